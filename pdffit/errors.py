@@ -1,0 +1,53 @@
+"""What a user can get wrong. Every message names the file, the place and the remedy."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class PdffitError(Exception):
+    """Base class of every error that a user can cause."""
+
+
+class InputError(PdffitError, ValueError):
+    """A file or an argument cannot be used as it is."""
+
+
+class OutputError(PdffitError):
+    """A result cannot be written, or would replace something."""
+
+
+class MissingDependencyError(PdffitError):
+    """An optional package is needed and not installed."""
+
+
+class WorkerError(PdffitError):
+    """A child process or a cluster failed."""
+
+
+class PdffitWarning(UserWarning):
+    """The work goes on, but the user should know."""
+
+
+def choices(wrong: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or all of them if they are few."""
+    names = list(known)
+    by_lower_case = {name.lower(): name for name in names}
+    nearest = difflib.get_close_matches(wrong.lower(), by_lower_case, n=1, cutoff=0.7)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"Choose from: {', '.join(names[:20])}{', …' if len(names) > 20 else '.'}"
+
+
+def require(module: str, purpose: str, extra: str | None = None) -> ModuleType:
+    """Import an optional package, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        remedy = (
+            f'Install the extra: pip install ".[{extra}]" in a clone of pdffit.'
+            if extra
+            else f"Install it with: pip install {module}"
+        )
+        raise MissingDependencyError(f"{purpose} needs the package {module}. {remedy}") from error

@@ -1,0 +1,1 @@
+"""Files as people really have them: decoding, numbers, tables, cards, and safe writing."""

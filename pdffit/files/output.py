@@ -1,0 +1,87 @@
+"""Writing: all or nothing, never over something unasked, and with users' text kept as text."""
+
+import contextlib
+import json
+import math
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pdffit.errors import OutputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def check_free(path: Path, overwrite: bool = False) -> None:
+    """Refuse, before any long work, a target that exists or cannot be written."""
+    if path.is_dir() and any(path.iterdir()):
+        raise OutputError(f"{path} is a folder with files in it. Choose another name.")
+    if path.is_file() and not overwrite:
+        raise OutputError(f"{path} exists. Choose another name, or pass --force to replace it.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise OutputError(f"{path}: cannot write in {folder}. Choose another place.")
+
+
+@contextlib.contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a hidden path to write a file or a folder at, which becomes `path` on success."""
+    partial = path.absolute().with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        partial.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise cannot_write(path, error) from error
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def cannot_write(path: Path, error: OSError) -> OutputError:
+    return OutputError(
+        f"{path}: cannot be written ({error.strerror or error}). "
+        "Free some space or check the permissions, then run the same command again."
+    )
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps(_without_nan(content), indent=2, ensure_ascii=False) + "\n")
+
+
+def _without_nan(content: Any) -> Any:
+    """JSON has no NaN; null stands for it."""
+    if isinstance(content, dict):
+        return {key: _without_nan(value) for key, value in content.items()}
+    if isinstance(content, list):
+        return [_without_nan(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content
+
+
+def write_csv(path: Path, frame: "pd.DataFrame") -> None:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    texts = [name for name in frame if frame[name].dtype.kind not in "fiub"]
+    safe = frame.assign(**{name: frame[name].map(_as_text) for name in texts})
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def _as_text(cell: str) -> str:
+    return f"'{cell}" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+
+def file_stem(name: str) -> str:
+    """The part of a user's name that is safe in a file name on any system."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:60] or "unnamed"

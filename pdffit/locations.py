@@ -1,0 +1,54 @@
+"""Where shipped files, the user's PDF sets and the cache live."""
+
+import os
+from pathlib import Path
+
+from pdffit.errors import InputError, choices
+
+_PACKAGE = Path(__file__).resolve().parent
+# A wheel carries the shipped folders inside the package; a clone has them beside it.
+_SHIPPED = _PACKAGE / "share" if (_PACKAGE / "share").is_dir() else _PACKAGE.parent
+
+GRIDS = _SHIPPED / "grids"
+THEORY = _SHIPPED / "theory"
+DATA = _SHIPPED / "data"
+
+PathLike = str | os.PathLike[str]
+
+
+def cache_folder() -> Path:
+    """Holds only what can be computed again."""
+    return _user_folder("XDG_CACHE_HOME", "~/.cache")
+
+
+def user_pdf_folder() -> Path:
+    return _user_folder("XDG_DATA_HOME", "~/.local/share") / "lhapdf"
+
+
+def _user_folder(variable: str, default: str) -> Path:
+    return expand(os.environ.get(variable) or default) / "pdffit"
+
+
+def expand(path: PathLike) -> Path:
+    """Replace a leading `~`. Unlike `Path.expanduser`, this accepts a file named `~x`."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def shipped_cards(*folders: Path) -> dict[str, Path]:
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.yaml"))}
+
+
+def find_card(name: PathLike, folder: Path) -> Path:
+    """The user's file of that name, or else the card of that name shipped in `folder`."""
+    if Path(name).is_file():
+        return Path(name)
+    shipped = shipped_cards(folder)
+    if str(name) not in shipped:
+        raise InputError(f"{name}: no such file or shipped card. {choices(str(name), shipped)}")
+    return shipped[str(name)]
+
+
+def find_input(name: PathLike, folder: Path = Path()) -> Path:
+    """The file `name` seen from `folder`, or else the shipped table or kinematics of that name."""
+    own = folder / expand(name)
+    return next((path for path in (own, GRIDS / name, DATA / name) if path.is_file()), own)

@@ -1,0 +1,74 @@
+"""Numerical ground shared by all parts: array types, compilation, quadrature, BLAS threads."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def kernel(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Compile a function with numba when it is first called, and cache the result on disk.
+
+    One signature per kernel keeps numba's cache safe when several workers fill it at once.
+    Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        compiled = None
+
+        @functools.wraps(function)
+        def call(*arguments: Any) -> Any:
+            nonlocal compiled
+            if compiled is None:
+                compiled = _compile(function, signature)
+            return compiled(*arguments)
+
+        return call
+
+    return decorate
+
+
+def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
+    import numba
+
+    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
+    try:
+        return numba.njit(signature, cache=True, **options)(function)
+    except (RuntimeError, OSError):  # No writable folder for the cache, or a full disk.
+        return numba.njit(signature, **options)(function)
+
+
+@functools.cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401 (SciPy brings its own BLAS, which must be loaded to be seen)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_thread() -> contextlib.AbstractContextManager[Any]:
+    """Hold BLAS to one thread, at once and until the context is left.
+
+    Our matrices are too small to gain from more, and results then do not depend on the core count.
+    """
+    return _blas().limit(limits=1, user_api="blas")
+
+
+def gauss_legendre(count: int, low: Any = 0.0, high: Any = 1.0) -> tuple[Array, Array]:
+    """Nodes and weights on [low, high], along a new last axis if the limits are arrays."""
+    nodes, weights = _unit_rule(count)
+    low, width = np.asarray(low)[..., None], np.asarray(high - low)[..., None]
+    return low + width * nodes, width * weights
+
+
+@functools.cache
+def _unit_rule(count: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2

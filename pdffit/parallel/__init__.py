@@ -1,0 +1,12 @@
+"""Run `function(shared, task)` for many tasks: here, in child processes, or on a Dask cluster.
+
+Every route sends `shared` to a worker once, holds BLAS to one thread, and yields (task, result)
+as tasks end. `function` must be importable. Pickle carries only our own objects between our own
+processes, never a user's file.
+"""
+
+from pdffit.parallel.cluster import run_on_cluster
+from pdffit.parallel.cpus import available_cpus
+from pdffit.parallel.processes import run_in_children, run_tasks
+
+__all__ = ["available_cpus", "run_in_children", "run_on_cluster", "run_tasks"]

@@ -1,0 +1,43 @@
+"""The program that a worker process runs. See `processes` for the other end of the pipes."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import traceback
+from typing import NoReturn
+
+from pdffit.errors import PdffitError
+
+
+def serve() -> NoReturn:
+    # Keep the real standard output for replies, and send whatever libraries print to the log.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
+    function, shared = pickle.loads(inbox.get())
+    while True:
+        task = pickle.loads(inbox.get())
+        try:
+            reply = (False, function(shared, task))
+        except Exception as error:
+            if not isinstance(error, PdffitError):
+                error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+            reply = (True, error)
+        pickle.dump(reply, replies)
+        replies.flush()
+
+
+def _listen(inbox: queue.SimpleQueue[bytes]) -> None:
+    """Standard input closes when the parent ends, even by SIGKILL. Then so do we, mid-task."""
+    try:
+        while True:
+            inbox.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    serve()
