@@ -1,0 +1,91 @@
+"""Activation functions φ with their slopes φ′.
+
+They stay outside the compiled kernels, so that a user's own function takes the same path.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from pdffit.errors import InputError
+from pdffit.numerics import Array
+
+UserActivation = tuple[Callable[[Any], Any], Callable[[Any], Any]]
+
+
+class Activation(NamedTuple):
+    value: Callable[[Any, Any], Any]
+    """y = φ(x) from x and an array namespace, `numpy` or `jax.numpy`."""
+    slope: Callable[[Array, Array], Array]
+    """z = φ′(x) from x and y."""
+
+
+def _sigmoid(x: Any, xp: Any) -> Any:
+    # Both equal 1/(1 + exp(−x)) and cannot overflow. SciPy's is faster, but JAX cannot trace it.
+    return expit(x) if xp is np else 0.5 + 0.5 * xp.tanh(0.5 * x)
+
+
+def _sigmoid_slope(x: Array, y: Array) -> Array:
+    return y - y * y
+
+
+def _tanh(x: Any, xp: Any) -> Any:
+    return xp.tanh(x)
+
+
+def _tanh_slope(x: Array, y: Array) -> Array:
+    return 1.0 - y * y
+
+
+def _identity(x: Any, xp: Any) -> Any:
+    return x
+
+
+def _identity_slope(x: Array, y: Array) -> Array:
+    return np.ones(x.shape)
+
+
+def _square(x: Any, xp: Any) -> Any:
+    return x * x
+
+
+def _square_slope(x: Array, y: Array) -> Array:
+    return 2.0 * x
+
+
+class _UserFunctions(NamedTuple):
+    function: Callable[[Any], Any]
+    derivative: Callable[[Any], Any]
+
+    def value(self, x: Any, xp: Any) -> Any:
+        return xp.asarray(self.function(x), dtype=float)
+
+    def slope(self, x: Array, y: Array) -> Array:
+        return np.broadcast_to(self.derivative(x), x.shape)
+
+
+def hidden_activation(choice: str | UserActivation) -> Activation:
+    match choice:
+        case "sigmoid":
+            return Activation(_sigmoid, _sigmoid_slope)
+        case "tanh":
+            return Activation(_tanh, _tanh_slope)
+        case (function, derivative) if callable(function) and callable(derivative):
+            user = _UserFunctions(function, derivative)
+            return Activation(user.value, user.slope)
+    raise InputError(
+        f"Unknown activation {choice!r}. Use 'sigmoid', 'tanh' or a pair (function, derivative)."
+    )
+
+
+def output_activation(mode: str, hidden: Activation) -> Activation:
+    match mode:
+        case "linear":
+            return Activation(_identity, _identity_slope)
+        case "activated":
+            return hidden
+        case "squared":
+            return Activation(_square, _square_slope)
+    raise InputError(f"Unknown output mode {mode!r}. Use 'linear', 'activated' or 'squared'.")

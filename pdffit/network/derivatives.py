@@ -1,0 +1,84 @@
+"""The three kinds of derivative that section 5 of the paper compares, from one forward pass."""
+
+from collections.abc import Callable
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from pdffit.errors import InputError, choices, require
+from pdffit.numerics import Array
+
+Derivatives = Literal["analytic", "automatic", "numeric"]
+
+Evaluator = Callable[..., tuple[Array, Callable[[], Array]]]
+"""(parameters, *constants) → the values, and a function that gives their Jacobian if asked."""
+
+
+class Differentiable(Protocol):
+    def forward(self, parameters: Any, constants: Any, xp: Any) -> tuple[Any, Any]:
+        """A flat array of values, and whatever `backward` needs from the pass."""
+
+    def backward(self, parameters: Array, trace: Any) -> Array:
+        """The analytic Jacobian, (parameters, values)."""
+
+
+def differentiate(function: Differentiable, kind: str) -> Evaluator:
+    """Evaluate `function` now and its Jacobian on demand: a rejected step never needs it."""
+    kinds = {"analytic": _analytic, "automatic": _automatic, "numeric": _numeric}
+    if kind not in kinds:
+        raise InputError(f"Unknown kind of derivatives {kind!r}. {choices(str(kind), kinds)}")
+    jacobian = kinds[kind](function)
+
+    def evaluate(parameters: Array, constants: Any = None) -> tuple[Array, Callable[[], Array]]:
+        values, trace = function.forward(parameters, constants, np)
+        return values, lambda: jacobian(parameters, constants, trace)
+
+    return evaluate
+
+
+_Jacobian = Callable[[Array, Any, Any], Array]
+
+
+def _analytic(function: Differentiable) -> _Jacobian:
+    return lambda parameters, constants, trace: function.backward(parameters, trace)
+
+
+def _automatic(function: Differentiable) -> _Jacobian:
+    jax = require("jax", "`derivatives: automatic`", extra="autodiff")
+
+    @jax.jit
+    def compiled(parameters: Any, constants: Any) -> Any:
+        def values(parameters: Any) -> Any:
+            return function.forward(parameters, constants, jax.numpy)[0]
+
+        tall = jax.eval_shape(values, parameters).size >= parameters.size
+        return (jax.jacfwd if tall else jax.jacrev)(values)(parameters).T
+
+    def jacobian(parameters: Array, constants: Any, trace: Any) -> Array:
+        try:
+            with jax.enable_x64(True):
+                return np.array(compiled(parameters, constants))
+        except jax.errors.JAXTypeError as error:
+            raise InputError(
+                "JAX cannot trace the activation. Write it with jax.numpy or plain arithmetic, "
+                "or use analytic or numeric derivatives."
+            ) from error
+
+    return jacobian
+
+
+def _numeric(function: Differentiable) -> _Jacobian:
+    # Central differences lose h² to truncation and ε/h to rounding, which balance at h = ε^⅓.
+    step = np.finfo(float).eps ** (1 / 3)
+
+    def jacobian(parameters: Array, constants: Any, trace: Any) -> Array:
+        rows = []
+        for index in range(parameters.size):
+            up, down = parameters.copy(), parameters.copy()
+            up[index] += step
+            down[index] -= step
+            rise = function.forward(up, constants, np)[0] - function.forward(down, constants, np)[0]
+            rows.append(rise / (up[index] - down[index]))
+        return np.array(rows)
+
+    return jacobian

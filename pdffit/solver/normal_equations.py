@@ -1,0 +1,84 @@
+"""Solve (JᵀJ + Λ)·δ = −(Jᵀr + p) for a diagonal Λ, in the smaller of the two spaces.
+
+Λ holds the damping and the prior's weight, and p is half the prior's gradient.
+"""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from pdffit.numerics import Array, kernel
+
+
+class ParameterSpace:
+    """Factorises JᵀJ + Λ. For at least as many rows as parameters."""
+
+    def __init__(self, jacobian: Array, scale: Array) -> None:
+        self._jacobian = jacobian
+        self._gram = blas.dsyrk(1.0, jacobian, 0.0, None, 1, 1)
+        self._scale = scale
+        _raise_to_diagonal(scale, self._gram)
+
+    def factorise(self, damping: float, weight: float) -> bool:
+        """Prepare `solve` for Λ = damping·scale + weight. False if the matrix is singular."""
+        damped = _damped(self._gram, self._scale, damping, weight)
+        self._factor, failure = lapack.dpotrf(damped, 1, 0, 1)
+        return failure == 0
+
+    def solve(self, residuals: Array, pull: Array | None = None) -> Array:
+        """−δ, for the residuals r and the prior's pull p."""
+        gradient = residuals.dot(self._jacobian)
+        if pull is not None:
+            gradient += pull
+        return lapack.dpotrs(self._factor, gradient, 1, 1)[0]
+
+
+class RowSpace:
+    """Factorises J·Jᵀ + λ, which needs Λ = λ·I. For more parameters than rows.
+
+    Such a network has many directions that the data do not see. Equal damping takes the shortest
+    step, which leaves them alone; a diagonal from J would leave them undamped.
+    """
+
+    def __init__(self, jacobian: Array, scale: Array) -> None:
+        self._jacobian = jacobian
+        self._gram = blas.dsyrk(1.0, jacobian, 0.0, None, 0, 1)
+        if not scale.any():
+            scale[:] = np.trace(self._gram) / scale.size
+        self._scale = scale
+
+    def factorise(self, damping: float, weight: float) -> bool:
+        self._shift = damping * self._scale[0] + weight
+        damped = _damped(self._gram, self._scale, damping, weight)
+        self._factor, failure = lapack.dpotrf(damped, 1, 0, 1)
+        return failure == 0
+
+    def solve(self, residuals: Array, pull: Array | None = None) -> Array:
+        # With δ = δ′ − p/λ the prior drops out, and (JᵀJ + λ)⁻¹Jᵀ = Jᵀ(J·Jᵀ + λ)⁻¹.
+        if pull is None:
+            return lapack.dpotrs(self._factor, residuals, 1)[0].dot(self._jacobian)
+        offset = pull / self._shift
+        return offset + self.solve(residuals - self._jacobian.dot(offset))
+
+
+NormalEquations = ParameterSpace | RowSpace
+
+
+def normal_equations(jacobian: Array, scale: Array) -> NormalEquations:
+    """Set up the equations, and update the damping diagonal `scale` in place."""
+    rows, parameters = jacobian.shape
+    return (ParameterSpace if rows >= parameters else RowSpace)(jacobian, scale)
+
+
+@kernel("void(f8[::1], f8[::1, :])")
+def _raise_to_diagonal(scale: Array, gram: Array) -> None:
+    """A diagonal that never shrinks keeps saturated nodes from running off to infinity."""
+    for i in range(scale.size):
+        scale[i] = max(scale[i], gram[i, i], 1e-12)
+
+
+@kernel("f8[::1, :](f8[::1, :], f8[::1], f8, f8)")
+def _damped(gram: Array, scale: Array, damping: float, weight: float) -> Array:
+    damped = gram.T.copy().T
+    for i in range(len(damped)):
+        damped[i, i] += damping * scale[i] + weight
+    return damped

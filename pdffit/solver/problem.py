@@ -1,0 +1,43 @@
+"""What the solver minimises: χ² = |r(θ)|² + constant, plus an optional prior."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pdffit.numerics import Array
+
+
+class Jacobian(NamedTuple):
+    """∂r/∂θ = Q·matrix, where Q has orthonormal columns and may drop many rows."""
+
+    matrix: Array
+    """(rows, parameters), in Fortran order for BLAS."""
+    project: Callable[[Array], Array] = np.asarray
+    """r → Qᵀr."""
+
+
+class Prior(NamedTuple):
+    """Adds weight·|θ − centre|² to what is minimised."""
+
+    centre: Array
+    weight: float
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    evaluate: Callable[[Array], tuple[Array, Callable[[], Jacobian]]]
+    """θ → the residuals r, and a function that gives their Jacobian if asked."""
+    constant: float = 0.0
+    prior: Prior | None = None
+
+    def chi2(self, parameters: Array) -> float:
+        residuals, _ = self.evaluate(parameters)
+        return float(residuals @ residuals) + self.constant
+
+    def gradient(self, parameters: Array) -> Array:
+        """∂χ²/∂θ = 2·Jᵀr."""
+        residuals, derive = self.evaluate(parameters)
+        matrix, project = derive()
+        return 2.0 * project(residuals) @ matrix

@@ -1,0 +1,55 @@
+"""When to stop, and why."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pdffit.numerics import Array
+from pdffit.solver.steps import MAX_DAMPING, Point
+
+_WINDOW = 10
+"""Accepted steps over which the gain is held against the tolerance."""
+
+
+@dataclass(frozen=True)
+class Stopping:
+    iterations: int = 1000
+    """Steps tried, accepted or not."""
+    tolerance: float = 0.0
+    """Stop when ten accepted steps in a row gain less than this in χ², all together."""
+    validation: Callable[[Array], float] | None = None
+    """θ → χ² of data that are not fitted. The point where it was lowest is kept."""
+    patience: int = 30
+    """Accepted steps that may pass without a better validation χ²."""
+
+
+class Progress:
+    """Follows the accepted points, and remembers the one to keep."""
+
+    def __init__(self, rules: Stopping, start: Point) -> None:
+        self._rules = rules
+        self._costs: list[float] = []
+        self.validation = self._best_validation = float("nan")
+        self.accept(start)
+
+    def accept(self, point: Point) -> None:
+        self._costs.append(point.cost)
+        if self._rules.validation is not None:
+            self.validation = self._rules.validation(point.parameters)
+        if len(self._costs) == 1 or not self.validation > self._best_validation:
+            self.best, self._best_validation = point, self.validation
+            self._best_step = len(self._costs)
+
+    def verdict(self, damping: float) -> str | None:
+        """Which test says stop, with its value and threshold. None to go on."""
+        rules, costs = self._rules, self._costs
+        if damping > MAX_DAMPING:
+            return f"converged: no step lowers χ², up to a damping of {MAX_DAMPING:g}"
+        if len(costs) > _WINDOW and (gain := costs[-_WINDOW - 1] - costs[-1]) < rules.tolerance:
+            return f"converged: χ² fell by {gain:.2g} < {rules.tolerance:g} in {_WINDOW} steps"
+        if len(costs) - self._best_step >= rules.patience and self._has_settled():
+            return f"validation: no better χ² in {len(costs) - self._best_step} steps"
+        return None
+
+    def _has_settled(self) -> bool:
+        """On an early plateau validation stalls too, but training still moves by a large factor."""
+        return self._costs[-self._rules.patience - 1] < 1.1 * self._costs[-1]
