@@ -1,0 +1,1 @@
+"""The FK table, its file formats, and observables made of tables."""

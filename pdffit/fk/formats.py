@@ -1,0 +1,85 @@
+"""Read and write FK tables in either format. Content decides when reading, the name when writing."""
+
+import gzip
+import io
+import tarfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pdffit import limits
+from pdffit.errors import InputError
+from pdffit.files.output import atomic, check_free
+from pdffit.files.text import opened
+from pdffit.fk.apfelgrid import format_apfelgrid, read_apfelgrid
+from pdffit.fk.pineappl_format import LZ4_MAGIC, damaged, read_pineappl, write_pineappl
+from pdffit.fk.table import FKTable
+from pdffit.locations import PathLike, find_input
+from pdffit.parallel.processes import ChildDiedError, run_in_children
+
+Outcome = TypeVar("Outcome")
+
+_PINEAPPL = (".pineappl.lz4", ".pineappl")
+_APFELGRID = (".dat", ".fk", ".txt", ".gz", ".tgz")
+
+
+def read_fk(path: PathLike) -> FKTable:
+    """Read an FK table: PineAPPL, or APFELgrid text (plain, gzip or tar.gz)."""
+    found = find_input(path)
+    return read_tables([found])[found]
+
+
+def read_tables(paths: Sequence[Path]) -> dict[Path, FKTable]:
+    unique = list(dict.fromkeys(paths))
+    binary = [path for path in unique if is_pineappl(path)]
+    tables = isolated(_read_pineappl, None, binary)
+    return {path: tables[path] if path in tables else read_apfelgrid(path) for path in unique}
+
+
+def is_pineappl(path: Path) -> bool:
+    with opened(path, limits.PINEAPPL_BYTES) as stream:
+        return stream.read(8).startswith((LZ4_MAGIC, b"PineAPPL"))
+
+
+def isolated(
+    function: Callable[[Any, Path], Outcome], shared: Any, paths: Sequence[Path]
+) -> dict[Path, Outcome]:
+    """Work on PineAPPL files in a child process, which a damaged one may abort."""
+    try:
+        return dict(run_in_children(function, shared, paths, workers=1))
+    except ChildDiedError as error:
+        raise damaged(Path(str(error.task))) from error
+
+
+def _read_pineappl(_: None, path: Path) -> FKTable:
+    return read_pineappl(path)
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    if not path.name.lower().endswith(_PINEAPPL + _APFELGRID):
+        raise InputError(
+            f"{path}: the name does not tell the format. End it in .pineappl.lz4 for PineAPPL, "
+            "or in .dat, .dat.gz or .tar.gz for APFELgrid."
+        )
+    check_free(path, overwrite)
+
+
+def write_fk(table: FKTable, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write PineAPPL (.pineappl.lz4, .pineappl) or APFELgrid (.dat, .fk, .gz, .tar.gz)."""
+    path = Path(path)
+    check_target(path, overwrite)
+    name = path.name.lower()
+    if not table.flavours:
+        raise InputError(f"{path}: every weight of the table is zero. Check how it was made.")
+    with atomic(path) as partial:
+        if name.endswith(_PINEAPPL):
+            write_pineappl(table, partial, compressed=name.endswith(".lz4"))
+            return
+        content = format_apfelgrid(table).encode()
+        if name.endswith((".tar.gz", ".tgz")):
+            member = tarfile.TarInfo(f"{path.name.split('.')[0]}.dat")
+            member.size = len(content)
+            with tarfile.open(partial, "w:gz") as archive:
+                archive.addfile(member, io.BytesIO(content))
+        else:
+            partial.write_bytes(gzip.compress(content) if name.endswith(".gz") else content)

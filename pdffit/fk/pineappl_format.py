@@ -1,0 +1,215 @@
+"""FK tables in PineAPPL's format, through the `pineappl` package.
+
+PineAPPL's weights multiply f, not x·f, and are not yet divided by the bin normalisations. Channel
+order and nodes differ from file to file, and even from subgrid to subgrid.
+"""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdffit import limits
+from pdffit.errors import InputError
+from pdffit.files.text import measure, opened
+from pdffit.fk.table import (
+    Bins,
+    Entries,
+    FKTable,
+    assemble,
+    contract,
+    entries,
+    locate,
+    merge_nodes,
+)
+from pdffit.numerics import Array
+from pdffit.pdf import flavours
+
+LZ4_MAGIC = b"\x04\x22\x4d\x18"
+PROTON = 2212
+# Keys that describe the conventions of the file that was read, not those of a table in memory.
+_CONVENTIONS = re.compile(r"initial_state_\d|lumi_id_types|convolution_\w+|x\d+_label")
+
+
+def damaged(path: Path, detail: object = "PineAPPL cannot read it") -> InputError:
+    return InputError(f"{path}: the file is truncated or damaged ({detail}). Get a whole copy.")
+
+
+@contextlib.contextmanager
+def guarded(path: Path) -> Iterator[None]:
+    """PineAPPL reports a bad file by a Rust panic, which `except Exception` misses."""
+    try:
+        yield
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":
+            raise
+        raise damaged(path, f"PineAPPL says: {str(error).splitlines()[0][:100]}") from None
+
+
+def open_grid(path: Path) -> Any:
+    """Read any PineAPPL grid. Call this in a child process: a bad file can abort it."""
+    import lz4.frame
+    from pineappl.grid import Grid
+
+    with opened(path, limits.PINEAPPL_BYTES) as stream:
+        if stream.read(4) == LZ4_MAGIC:
+            stream.seek(0)
+            try:
+                measure(lz4.frame.open(stream), path, limits.PINEAPPL_BYTES)
+            except (EOFError, RuntimeError) as error:
+                raise damaged(path, "it does not unpack") from error
+    with guarded(path):
+        grid = Grid.read(str(path))
+    limits.check(grid.bins(), limits.POINTS, "bins", path)
+    _check_hadrons(grid, path)
+    return grid
+
+
+def _check_hadrons(grid: Any, path: Path) -> None:
+    supported = "Use a grid for one or two unpolarised protons or antiprotons."
+    for convolution in grid.convolutions:
+        if convolution.convolution_types.polarized:
+            raise InputError(f"{path}: the grid needs polarised PDFs. {supported}")
+        if convolution.convolution_types.time_like:
+            raise InputError(f"{path}: the grid needs fragmentation functions. {supported}")
+        if abs(convolution.pid) != PROTON:
+            raise InputError(f"{path}: the grid is for the hadron {convolution.pid}. {supported}")
+    if len(grid.convolutions) not in (1, 2):
+        raise InputError(f"{path}: the grid has {len(grid.convolutions)} hadrons. {supported}")
+
+
+def read_pineappl(path: Path) -> FKTable:
+    with guarded(path):
+        return from_grid(open_grid(path), path)
+
+
+def from_grid(grid: Any, path: Path) -> FKTable:
+    """Convert a grid that has a single order and a single scale."""
+    hadrons = len(grid.convolutions)
+    orders = [order.as_tuple() for order in grid.orders()]
+    needed = grid.evolve_info([True] * len(orders))
+    if orders != [(0, 0, 0, 0, 0)] or len(needed.fac1) != 1:
+        raise InputError(
+            f"{path}: this PineAPPL grid is no FK table: it has {len(orders)} orders and "
+            f"{len(needed.fac1)} scales. Turn it into one with `pdffit grid evolve`."
+        )
+    if not (needed.fac1[0] > 0 and ((needed.x1 > 0) & (needed.x1 <= 1 + 1e-12)).all()):
+        raise damaged(path, "its scale or its nodes are out of range")
+    x = merge_nodes([needed.x1])
+    limits.check(x.size, limits.NODES, "nodes", path)
+
+    metadata = dict(grid.metadata)
+    bin_limits = np.array(grid.bin_limits(), dtype=float)
+    labels = tuple(metadata.get(f"x{i + 1}_label", "") for i in range(bin_limits.shape[1]))
+    bins = Bins(bin_limits, labels, np.array(grid.bin_normalizations()))
+    in_pids = str(grid.pid_basis).endswith("Pdg")
+    pieces = list(_entries(grid, path, x, bins.widths, in_pids))
+    kept = {key: value for key, value in sorted(metadata.items()) if not _CONVENTIONS.match(key)}
+    q0 = float(np.sqrt(needed.fac1[0]))
+    table = assemble(pieces, x, q0, hadrons, bins, metadata=kept, name=path.name)
+    if not np.isfinite(table._weights.data).all():
+        raise damaged(path, "it holds numbers that are not finite")
+    if in_pids:
+        rotation = np.kron(flavours.TO_PIDS, np.eye(x.size))
+        table = replace(table, _weights=contract(table, rotation))
+    return table
+
+
+def _entries(grid: Any, path: Path, x: Array, widths: Array, in_pids: bool) -> Iterator[Entries]:
+    """The weights on the proton's x·f, still in the grid's own basis."""
+    beams = [convolution.pid for convolution in grid.convolutions]
+    for channel, terms in enumerate(grid.channels()):
+        partons = [
+            ([_parton(path, *pair, in_pids) for pair in zip(ids, beams, strict=True)], factor)
+            for ids, factor in terms
+        ]
+        for bin_, width in enumerate(widths):
+            subgrid = grid.subgrid(0, bin_, channel)
+            if subgrid.is_empty():
+                continue
+            axes = [np.array(axis) for axis in subgrid.node_values[-len(beams) :]]
+            array = subgrid.to_array(subgrid.shape).reshape([axis.size for axis in axes])
+            where = np.nonzero(array)
+            nodes = [locate(x, axis)[index] for axis, index in zip(axes, where, strict=True)]
+            with np.errstate(all="ignore"):
+                weights = array[where] / width / np.prod([x[node] for node in nodes], axis=0)
+            for pair, factor in partons:
+                columns = tuple(f * x.size + n for (f, _), n in zip(pair, nodes, strict=True))
+                sign = np.prod([sign for _, sign in pair])
+                yield np.full(weights.size, bin_), columns, sign * factor * weights
+
+
+def _parton(path: Path, pid: int, beam: int, in_pids: bool) -> tuple[int, float]:
+    """The row of the proton's basis that a beam's parton stands for, and its sign."""
+    pid = pid or flavours.GLUON
+    ids = flavours.PIDS if in_pids else flavours.EVOLUTION_IDS
+    if pid not in ids:
+        raise InputError(f"{path}: unknown parton {pid}. Use a table of quarks, gluons and photons.")
+    if beam == PROTON or pid in (flavours.GLUON, flavours.PHOTON):
+        return ids.index(pid), 1.0
+    if in_pids:
+        return ids.index(-pid), 1.0
+    return ids.index(pid), flavours.CHARGE_PARITY[ids.index(pid)]
+
+
+def write_pineappl(table: FKTable, path: Path, compressed: bool) -> None:
+    """Write a grid with one order and unit channels, which is what PineAPPL calls an FK table."""
+    from pineappl.fk_table import FkTable
+    from pineappl.subgrid import ImportSubgridV1
+
+    n_nodes, hadrons = table.x.size, table.hadrons
+    bins, columns, weights = entries(table)
+    nodes = [column % n_nodes for column in columns]
+    weights = weights * table._bins.widths[bins] * np.prod([table.x[n] for n in nodes], axis=0)
+    flavour_shape = (flavours.N_FLAVOURS,) * hadrons
+    pairs = np.ravel_multi_index(tuple(column // n_nodes for column in columns), flavour_shape)
+    used, channels = np.unique(pairs, return_inverse=True)
+    ids = np.array(flavours.EVOLUTION_IDS)[np.column_stack(np.unravel_index(used, flavour_shape))]
+
+    grid = _empty_grid(table, ids.tolist())
+    axes = [[table.q0**2], *[table.x.tolist()] * hadrons]
+    subgrids = bins.astype(np.intp) * used.size + channels
+    order = np.argsort(subgrids, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(subgrids[order])) + 1):
+        array = np.zeros([len(axis) for axis in axes])
+        array[0, *(node[group] for node in nodes)] = weights[group]
+        subgrid = ImportSubgridV1(array, axes).into()
+        grid.set_subgrid(0, int(bins[group[0]]), int(channels[group[0]]), subgrid)
+    labels = {f"x{i}_label": label for i, label in enumerate(table._bins.labels, 1) if label}
+    for key, value in (table.metadata | labels).items():
+        grid.set_metadata(key, value)
+    try:
+        written = FkTable(grid)
+        (written.write_lz4 if compressed else written.write)(str(path))
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":
+            raise
+        raise OSError(str(error)) from None
+
+
+def _empty_grid(table: FKTable, channels: list[list[int]]) -> Any:
+    from pineappl import boc, convolutions, interpolation, pids
+    from pineappl.grid import Grid
+
+    edges = [[tuple(pair) for pair in bin_] for bin_ in table._bins.limits.tolist()]
+    widths = table._bins.widths.tolist()
+    proton = convolutions.Conv(convolutions.ConvType(False, False), PROTON)
+    scale = boc.ScaleFuncForm.Scale(0)
+    return Grid(
+        pid_basis=pids.PidBasis.Evol,
+        channels=[boc.Channel([(ids, 1.0)]) for ids in channels],
+        orders=[boc.Order(0, 0, 0, 0, 0)],
+        bins=boc.BinsWithFillLimits.from_limits_and_normalizations(edges, widths),
+        convolutions=[proton] * table.hadrons,
+        # Required, but unused: every subgrid brings its own nodes.
+        interpolations=[
+            interpolation.Interp(1.0, 1e8),
+            *[interpolation.Interp(1e-9, 1.0)] * table.hadrons,
+        ],
+        kinematics=[boc.Kinematics.Scale(0), *map(boc.Kinematics.X, range(table.hadrons))],
+        scale_funcs=boc.Scales(scale, scale, boc.ScaleFuncForm.NoScale(0)),
+    )

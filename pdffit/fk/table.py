@@ -1,0 +1,204 @@
+"""The FK table: T = FK · x·f for one hadron, and T = FK · (x·f ⊗ x·f) for two."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pdffit.errors import InputError
+from pdffit.numerics import Array, Indices
+from pdffit.pdf.flavours import EVOLUTION, N_FLAVOURS
+from pdffit.pdf.sets import AnyPDF, evolution_basis
+
+_SAME_NODE = 1e-10
+_SAME_SCALE = 1e-4
+
+
+@dataclass(frozen=True)
+class Bins:
+    """What a table says about its bins."""
+
+    limits: Array
+    """(bins, variables, 2): lower and upper edges."""
+    labels: tuple[str, ...]
+    """The name of each variable, or ""."""
+    widths: Array
+    """What each bin has been divided by."""
+
+    @classmethod
+    def numbered(cls, count: int) -> "Bins":
+        edges = np.arange(count)[:, None, None] + np.array([0.0, 1.0])
+        return cls(edges, ("",), np.ones(count))
+
+    @classmethod
+    def at(cls, points: dict[str, Array]) -> "Bins":
+        centres = np.column_stack(list(points.values()))
+        return cls(np.stack([centres, centres], axis=-1), tuple(points), np.ones(len(centres)))
+
+    def select(self, rows: Any) -> "Bins":
+        return Bins(self.limits[rows], self.labels, self.widths[rows])
+
+
+@dataclass(frozen=True, repr=False)
+class FKTable:
+    """An FK table. `read_fk` makes one.
+
+    Whatever the file's conventions, here it multiplies the proton's x·f at `q0`, in the evolution
+    basis, on the ascending nodes `x`. Two hadrons share the nodes.
+    """
+
+    _weights: sparse.csr_array
+    """(bins, n) or (bins, n·n), where the index below n is flavour·len(x) + node."""
+    x: Array
+    q0: float
+    hadrons: int
+    _bins: Bins
+    metadata: dict[str, str] = field(default_factory=dict)
+    name: str = "table"
+
+    def __repr__(self) -> str:
+        return f"<FKTable {self.name}: {self.n_bins} bins, {self.x.size} nodes, Q0 = {self.q0:g}>"
+
+    @property
+    def n_bins(self) -> int:
+        return int(self._weights.shape[0])
+
+    @property
+    def flavours(self) -> tuple[str, ...]:
+        """The members of the evolution basis that the table depends on."""
+        used = np.unique(np.concatenate(entries(self)[1]) // self.x.size)
+        return tuple(EVOLUTION[index] for index in used)
+
+    def predict(self, pdf: AnyPDF) -> Array:
+        """One value per bin, from any object with `xfxQ(pid, x, Q)`."""
+        xf = evolution_basis(pdf, self.x, self.q0).ravel()
+        bins, columns, weights = entries(self)
+        for column in columns:
+            weights = weights * xf[column]
+        return np.bincount(bins, weights, self.n_bins)
+
+
+# The functions below serve the rest of pdffit, and keep the class's public surface small.
+
+Entries = tuple[Indices, tuple[Indices, ...], Array]
+"""The weights that are not zero: their bin, their index per hadron, and their value."""
+
+
+def entries(table: FKTable) -> Entries:
+    weights = table._weights.tocoo()
+    shape = (N_FLAVOURS * table.x.size,) * table.hadrons
+    return weights.row, np.unravel_index(weights.col, shape), weights.data
+
+
+def assemble(
+    pieces: Sequence[Entries], x: Array, q0: float, hadrons: int, bins: Bins, **extra: Any
+) -> FKTable:
+    """A table from entries. Those in the same place add up."""
+    shape = (N_FLAVOURS * x.size,) * hadrons
+    none = np.zeros(0, dtype=np.intp)
+    rows = np.concatenate([none, *(piece[0] for piece in pieces)])
+    columns = np.concatenate([none, *(np.ravel_multi_index(piece[1], shape) for piece in pieces)])
+    values = np.concatenate([np.zeros(0), *(piece[2] for piece in pieces)])
+    weights = sparse.csr_array((values, (rows, columns)), (len(bins.widths), int(np.prod(shape))))
+    weights.eliminate_zeros()
+    return FKTable(weights, x, q0, hadrons, bins, **extra)
+
+
+def contract(table: FKTable, basis: Any) -> sparse.csr_array:
+    """The weights that multiply f, or f ⊗ f, where x·f on the nodes is `basis` @ f."""
+    basis = sparse.csr_array(basis)
+    return table._weights @ (basis if table.hadrons == 1 else sparse.kron(basis, basis, "csr"))
+
+
+def select(table: FKTable, rows: Indices) -> FKTable:
+    return replace(table, _weights=table._weights[rows], _bins=table._bins.select(rows))
+
+
+def scale(table: FKTable, factors: Array | float) -> FKTable:
+    """Multiply all bins by one factor, or each by its own."""
+    diagonal = sparse.diags_array(np.broadcast_to(factors, table.n_bins).astype(float))
+    return replace(table, _weights=sparse.csr_array(diagonal @ table._weights))
+
+
+def total(table: FKTable) -> FKTable:
+    """One bin: the integral of the distribution."""
+    weights = sparse.csr_array(table._bins.widths[None]) @ table._weights
+    return replace(table, _weights=weights, _bins=Bins.numbered(1))
+
+
+def empty_bins(table: FKTable) -> Indices:
+    return np.flatnonzero(np.diff(table._weights.indptr) == 0)
+
+
+def used_nodes(table: FKTable) -> Array:
+    return table.x[np.unique(np.concatenate(entries(table)[1]) % table.x.size)]
+
+
+def merge_nodes(grids: Sequence[Array]) -> Array:
+    """The union of x-grids. Nodes that differ only by rounding count as one."""
+    x = np.unique(np.concatenate(grids))
+    return x[np.diff(np.log(x), prepend=-np.inf) > _SAME_NODE]
+
+
+def locate(nodes: Array, x: Array) -> Indices:
+    """The index in `nodes` of each x, or −1 if it is not among them."""
+    index = np.minimum(np.searchsorted(nodes, x * (1 - 2 * _SAME_NODE)), nodes.size - 1)
+    return np.where(np.abs(nodes[index] / x - 1) <= 2 * _SAME_NODE, index, -1)
+
+
+def common_q0(tables: Sequence[FKTable]) -> float:
+    first = tables[0]
+    for table in tables:
+        if abs(table.q0 / first.q0 - 1) > _SAME_SCALE:
+            raise InputError(
+                f"{table.name} has Q0 = {table.q0:g} GeV, but {first.name} has Q0 = {first.q0:g} "
+                "GeV. All tables must start from one scale: build or evolve them with one theory."
+            )
+    return first.q0
+
+
+def join(tables: Sequence[FKTable]) -> FKTable:
+    """The bins of one table after those of the other."""
+    if len(tables) == 1:
+        return tables[0]
+    aligned = _aligned(tables)
+    parts = [table._bins for table in tables]
+    widths = np.concatenate([part.widths for part in parts])
+    bins = replace(Bins.numbered(widths.size), widths=widths)
+    if len({part.labels for part in parts}) == 1:
+        bins = Bins(np.concatenate([part.limits for part in parts]), parts[0].labels, widths)
+    weights = sparse.vstack([table._weights for table in aligned], format="csr")
+    return replace(aligned[0], _weights=weights, _bins=bins)
+
+
+def add(tables: Sequence[FKTable]) -> FKTable:
+    """The sum, bin by bin."""
+    first, *others = _aligned(tables)
+    for table in others:
+        check_same_bins(first, table)
+    return replace(first, _weights=sum((table._weights for table in others), first._weights))
+
+
+def check_same_bins(first: FKTable, second: FKTable) -> None:
+    if first.n_bins != second.n_bins:
+        raise InputError(
+            f"{first.name} has {first.n_bins} bins and {second.name} has {second.n_bins}. "
+            "Tables that are combined bin by bin need the same bins: check their names and order."
+        )
+
+
+def _aligned(tables: Sequence[FKTable]) -> list[FKTable]:
+    """The same tables, all on the same nodes."""
+    common_q0(tables)
+    if len({table.hadrons for table in tables}) > 1:
+        names = ", ".join(table.name for table in tables)
+        raise InputError(f"{names}: tables for one and two hadrons cannot be added or joined.")
+    x = merge_nodes([table.x for table in tables])
+    aligned = []
+    for table in tables:
+        nodes = sparse.eye_array(x.size, format="csr")[locate(x, table.x)]
+        weights = contract(table, sparse.kron(sparse.eye_array(N_FLAVOURS), nodes))
+        aligned.append(replace(table, _weights=weights, x=x))
+    return aligned

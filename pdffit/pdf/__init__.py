@@ -1,0 +1,1 @@
+"""Flavour bases, and LHAPDF sets: find, read, interpolate, write."""

@@ -1,0 +1,69 @@
+"""The flavour basis (PDG ids) and the evolution basis, and the rotation between them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pdffit.numerics import Array
+
+PHOTON, GLUON = 22, 21
+
+PIDS = (PHOTON, -6, -5, -4, -3, -2, -1, GLUON, 1, 2, 3, 4, 5, 6)
+"""After the photon, this is HOPPET's order."""
+PARTONS = (
+    *("photon", "tbar", "bbar", "cbar", "sbar", "ubar", "dbar"),
+    *("g", "d", "u", "s", "c", "b", "t"),
+)
+
+EVOLUTION = (
+    *("photon", "Sigma", "g", "V", "V3", "V8", "V15", "V24", "V35"),
+    *("T3", "T8", "T15", "T24", "T35"),
+)
+"""The order of APFELgrid's columns, and of every table inside pdffit."""
+EVOLUTION_IDS = (PHOTON, 100, GLUON, 200, 203, 208, 215, 224, 235, 103, 108, 115, 124, 135)
+"""PineAPPL's names for the same."""
+N_FLAVOURS = len(EVOLUTION)
+
+CHARGE_PARITY = np.array([-1.0 if name.startswith("V") else 1.0 for name in EVOLUTION])
+"""The signs that turn a proton into an antiproton."""
+
+
+def _rotation() -> Array:
+    """With q± = q ± q̄: Σ = Σq⁺, T3 = u⁺ − d⁺, T8 = u⁺ + d⁺ − 2s⁺, … and V, V3, … alike from q⁻."""
+    quarks = (2, 1, 3, 4, 5, 6)
+    combinations = {("Sigma", "V"): [1] * 6}
+    for n in range(2, 7):
+        combinations[f"T{n * n - 1}", f"V{n * n - 1}"] = [1] * (n - 1) + [1 - n]
+    matrix = np.zeros((N_FLAVOURS, N_FLAVOURS))
+    matrix[EVOLUTION.index("photon"), PIDS.index(PHOTON)] = 1
+    matrix[EVOLUTION.index("g"), PIDS.index(GLUON)] = 1
+    for (even, odd), weights in combinations.items():
+        for quark, weight in zip(quarks, weights, strict=False):
+            columns = [PIDS.index(quark), PIDS.index(-quark)]
+            matrix[EVOLUTION.index(even), columns] = weight, weight
+            matrix[EVOLUTION.index(odd), columns] = weight, -weight
+    return matrix
+
+
+TO_EVOLUTION = _rotation()
+"""(evolution, pid)."""
+TO_PIDS = TO_EVOLUTION.T / (TO_EVOLUTION**2).sum(axis=1)
+"""(pid, evolution): the inverse, since the rows above are orthogonal."""
+
+
+def embedding(flavours: Sequence[str]) -> Array:
+    """(evolution, flavours): the whole basis from some of its members.
+
+    A member that is left out is zero, but for those that say which heavy quarks are in the proton.
+    There is no bottom or top (T24 = T35 = Σ, V24 = V35 = V) and c = c̄ (V15 = V). Once T8 tells
+    the light quarks apart, there is no charm either (T15 = Σ) unless T15 is among the members.
+    """
+    follows = {"T24": "Sigma", "T35": "Sigma", "V15": "V", "V24": "V", "V35": "V"}
+    if "T8" in flavours:
+        follows["T15"] = "Sigma"
+    matrix = np.zeros((N_FLAVOURS, len(flavours)))
+    for row, name in enumerate(EVOLUTION):
+        source = name if name in flavours else follows.get(name)
+        if source is not None and source in flavours:
+            matrix[row, flavours.index(source)] = 1.0
+    return matrix

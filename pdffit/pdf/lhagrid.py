@@ -1,0 +1,144 @@
+"""LHAPDF 6's files: the set's .info, and a member's .dat in the format `lhagrid1`."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdffit import limits
+from pdffit.errors import InputError
+from pdffit.files.numbers import parse_block, parse_row
+from pdffit.files.output import atomic
+from pdffit.files.text import read_text
+from pdffit.numerics import Array
+from pdffit.pdf.flavours import GLUON
+from pdffit.pdf.interpolation import Subgrid
+
+_REMEDY = "The file is truncated or damaged: install the set again."
+
+
+class Info:
+    """`Key: value` lines. Published sets are often not strict YAML, so values stay text."""
+
+    def __init__(self, path: Path, lines: Iterable[str], parent: "Info | None" = None) -> None:
+        self.path = path
+        self._entries: dict[str, tuple[Path, str]] = dict(parent._entries) if parent else {}
+        key = None
+        for line in lines:
+            line = re.sub(r"(^|\s)#.*", "", line)
+            if match := re.match(r"(\w+)\s*:(.*)", line):
+                key = match[1]
+                self._entries[key] = (path, match[2].strip())
+            elif key is not None:
+                self._entries[key] = (path, f"{self._entries[key][1]} {line.strip()}".strip())
+
+    def text(self, key: str, default: str = "") -> str:
+        return self._entries[key][1].strip("\"'") if key in self._entries else default
+
+    def numbers(self, key: str) -> Array:
+        path, text = self._entries.get(key, (self.path, ""))
+        if text.count("[") != text.count("]"):
+            raise InputError(f"{path}, key {key}: the list is not closed. {_REMEDY}")
+        words = re.sub(r"[\[\],\"']|(^|\s)-\s", " ", text)
+        return np.array(parse_row(words, None, f"{path}, key {key}"))
+
+    def number(self, key: str, default: float) -> float:
+        values = self.numbers(key)
+        if values.size > 1:
+            raise InputError(f"{self.path}, key {key}: expected one number. Correct it.")
+        return float(values[0]) if values.size else default
+
+
+def read_info(path: Path) -> Info:
+    return Info(path, read_text(path, limits.CARD_BYTES).split("\n"))
+
+
+def member_path(folder: Path, name: str, member: int) -> Path:
+    return folder / f"{name}_{member:04d}.dat"
+
+
+def read_member(path: Path, info: Info) -> tuple[Info, list[Subgrid]]:
+    """A member's subgrids, and the set's `info` with the member's own header on top."""
+    lines = read_text(path, limits.PDF_MEMBER_BYTES).rstrip().split("\n")
+    lines = ["" if line.lstrip().startswith("#") else line for line in lines]
+    rules = [index for index, line in enumerate(lines) if line.strip() == "---"]
+    if len(rules) < 2 or any(lines[rules[-1] + 1 :]):
+        raise InputError(f"{path}, line {len(lines)}: no closing '---' ends the grid. {_REMEDY}")
+    info = Info(path, lines[: rules[0]], info)
+    if info.text("Format", "lhagrid1") != "lhagrid1":
+        raise InputError(f"{path}: the format is {info.text('Format')!r}. Use an lhagrid1 set.")
+    subgrids = []
+    for start, end in pairwise(rules):
+        subgrids.append(_parse_subgrid(path, lines, start + 1, end))
+        if len(subgrids) > 1 and not np.isclose(subgrids[-1].q[0], subgrids[-2].q[-1], rtol=1e-2):
+            raise InputError(f"{path}, line {start + 3}: the subgrids do not meet in Q. {_REMEDY}")
+    # A file cut just after a subgrid looks whole. Published values of QMax are only roughly right.
+    if subgrids[-1].q[-1] < info.number("QMax", 0.0) / 10:
+        raise InputError(
+            f"{path}: the grid ends at Q = {subgrids[-1].q[-1]:g} GeV, far below the set's QMax. "
+            + _REMEDY
+        )
+    return info, subgrids
+
+
+def _parse_subgrid(path: Path, lines: list[str], start: int, end: int) -> Subgrid:
+    heads = [index for index in range(start, end) if lines[index].strip()][:3]
+    if len(heads) < 3:
+        raise InputError(f"{path}, line {start + 1}: the subgrid has no knots. {_REMEDY}")
+    x, q, ids = (np.array(parse_row(lines[i], None, f"{path}, line {i + 1}")) for i in heads)
+    for knots, index in zip((x, q), heads, strict=False):
+        if knots.size < 2 or knots[0] <= 0 or (knots[1:] <= knots[:-1] * (1 + 1e-14)).any():
+            raise InputError(f"{path}, line {index + 1}: knots must be > 0 and rise. {_REMEDY}")
+    pids = tuple(int(pid) or GLUON for pid in ids)
+    if len(set(pids)) < len(pids) or (ids != np.round(ids)).any():
+        raise InputError(f"{path}, line {heads[2] + 1}: a flavour is wrong or repeated. {_REMEDY}")
+    values = parse_block(lines[heads[2] + 1 : end], len(pids), path, heads[2] + 2)
+    if len(values) != x.size * q.size:
+        raise InputError(
+            f"{path}, line {end + 1}: {len(values)} rows for {x.size} × {q.size} knots. {_REMEDY}"
+        )
+    return Subgrid(x, q, pids, values.reshape(x.size, q.size, -1))
+
+
+def write_set(folder: Path, info: Mapping[str, Any], members: Sequence[Sequence[Subgrid]]) -> None:
+    """Write a set named after `folder`, all or nothing. What the grids say is added to `info`."""
+    name, central = folder.absolute().name, members[0]
+    entries = {
+        **info,
+        "Format": "lhagrid1",
+        "DataVersion": 1,
+        "NumMembers": len(members),
+        "Particle": 2212,
+        "Flavors": list(central[0].pids),
+        "XMin": float(central[0].x[0]),
+        "XMax": float(central[0].x[-1]),
+        "QMin": float(central[0].q[0]),
+        "QMax": float(central[-1].q[-1]),
+    }
+    with atomic(folder) as partial:
+        partial.mkdir()
+        text = "".join(f"{key}: {_format(value)}\n" for key, value in entries.items())
+        (partial / f"{name}.info").write_text(text, encoding="utf-8")
+        for number, subgrids in enumerate(members):
+            kind = "replica" if number else "central"
+            blocks = [f"PdfType: {kind}\nFormat: lhagrid1\n", *map(_format_subgrid, subgrids), ""]
+            member_path(partial, name, number).write_text("---\n".join(blocks), encoding="utf-8")
+
+
+def _format(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_format, value))}]"
+    if isinstance(value, str):
+        return value if value.isalnum() else json.dumps(value, ensure_ascii=False)
+    return f"{value:.8e}" if isinstance(value, float) else str(value)
+
+
+def _format_subgrid(grid: Subgrid) -> str:
+    heads = [" ".join(map(_format, row)) for row in (grid.x.tolist(), grid.q.tolist(), grid.pids)]
+    row = " ".join(["%.7e"] * len(grid.pids)) + "\n"
+    values = (grid.values + 0.0).ravel().tolist()  # Adding zero turns −0 into 0.
+    return "\n".join(heads) + "\n" + (row * (grid.x.size * grid.q.size)) % tuple(values)
