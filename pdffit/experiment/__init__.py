@@ -1,0 +1,1 @@
+"""Datasets, cuts, covariance, pseudodata."""

@@ -1,0 +1,126 @@
+"""The covariance matrix of several datasets, kept as independent blocks.
+
+C = L·Lᵀ, so χ² = |L⁻¹(T − D)|². The entries of L⁻¹(T − D) are independent with unit variance,
+which is what lets a training/validation split or a resampling respect the correlations.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh, lapack, solve_triangular
+
+from pdffit import limits
+from pdffit.errors import InputError
+from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.numerics import Array, Indices
+
+
+@dataclass(frozen=True)
+class _Block:
+    rows: Indices
+    factor: Array
+    """L, or only its diagonal where the points are uncorrelated."""
+
+
+class Covariance:
+    """Datasets flagged in `last` go to the end of their block, so no other row depends on them."""
+
+    def __init__(self, datasets: Sequence[Dataset], last: Sequence[bool] | None = None) -> None:
+        self.size = sum(map(len, datasets))
+        rows = split_by_dataset(datasets, np.arange(self.size))
+        self._blocks = []
+        for group in _groups(datasets):
+            group.sort(key=lambda index: bool(last and last[index]))
+            factor = _factorise([datasets[index] for index in group])
+            indices = np.concatenate([rows[index] for index in group]).astype(np.intp)
+            self._blocks.append(_Block(indices, factor))
+
+    def whiten(self, values: Array) -> Array:
+        """L⁻¹·values, along the first axis."""
+        white = np.empty(values.shape)
+        for block in self._blocks:
+            part = values[block.rows]
+            if block.factor.ndim == 1:
+                white[block.rows] = (part.T / block.factor).T
+            else:
+                white[block.rows] = solve_triangular(
+                    block.factor, part, lower=True, check_finite=False
+                )
+        return white
+
+    def chi2(self, differences: Array) -> Array:
+        """Summed over the first axis."""
+        return (self.whiten(differences) ** 2).sum(axis=0)
+
+    def noise(self, generator: np.random.Generator) -> Array:
+        """One Gaussian draw. Nothing is redrawn for making a datum negative: that would bias it."""
+        draw = generator.standard_normal(self.size)
+        for block in self._blocks:
+            unit = draw[block.rows]
+            draw[block.rows] = block.factor * unit if block.factor.ndim == 1 else block.factor @ unit
+        return draw
+
+    def eigenbasis(self) -> Iterator[tuple[Indices, Array | None]]:
+        """The rows of each block, and its eigenvectors as columns. None for the unit matrix."""
+        for block in self._blocks:
+            diagonal = block.factor.ndim == 1
+            yield block.rows, None if diagonal else eigh(block.factor @ block.factor.T)[1]
+
+
+def _groups(datasets: Sequence[Dataset]) -> list[list[int]]:
+    """The datasets, gathered where shared sources link them."""
+    groups: list[tuple[set[str], list[int]]] = []
+    for index, dataset in enumerate(datasets):
+        names = {source.shared_as for source in dataset.sources if source.shared_as}
+        linked = [group for group in groups if group[0] & names]
+        groups = [group for group in groups if not group[0] & names]
+        members = sorted([index, *(member for group in linked for member in group[1])])
+        groups.append((names.union(*(group[0] for group in linked)), members))
+    return [members for _, members in groups]
+
+
+def _factorise(datasets: Sequence[Dataset]) -> Array:
+    first = datasets[0]
+    if len(datasets) == 1 and first.matrix is None and not any(s.correlated for s in first.sources):
+        for row in np.flatnonzero(~(first.sigma > 0)):
+            raise _not_positive(datasets, row)
+        return first.sigma
+    names = ", ".join(f"'{dataset.name}'" for dataset in datasets)
+    limits.check(sum(map(len, datasets)), limits.CORRELATED_POINTS, "correlated points", names)
+    matrix = _matrix(datasets)
+    factor, failure = lapack.dpotrf(matrix, lower=1)
+    # A singular matrix can slip through by rounding, with a pivot that is all noise.
+    lost = np.flatnonzero(~(np.diag(factor) ** 2 > 1e-12 * np.diag(matrix)))
+    if failure or lost.size:
+        raise _not_positive(datasets, failure - 1 if failure else lost[0])
+    return factor
+
+
+def _matrix(datasets: Sequence[Dataset]) -> Array:
+    size = sum(map(len, datasets))
+    matrix = np.zeros((size, size))
+    shared: dict[str, Array] = {}
+    start = 0
+    for dataset in datasets:
+        rows = slice(start, start + len(dataset))
+        start = rows.stop
+        own = np.array([s.correlated and not s.shared_as for s in dataset.sources], dtype=bool)
+        alone = np.array([not s.correlated for s in dataset.sources], dtype=bool)
+        matrix[rows, rows] = dataset.shifts[:, own] @ dataset.shifts[:, own].T
+        matrix[rows, rows] += np.diag((dataset.shifts[:, alone] ** 2).sum(axis=1))
+        if dataset.matrix is not None:
+            matrix[rows, rows] += dataset.matrix
+        for source, shifts in zip(dataset.sources, dataset.shifts.T, strict=True):
+            if source.correlated and source.shared_as:
+                shared.setdefault(source.shared_as, np.zeros(size))[rows] += shifts
+    columns = np.array(list(shared.values())).reshape(-1, size)
+    return matrix + columns.T @ columns
+
+
+def _not_positive(datasets: Sequence[Dataset], row: int) -> InputError:
+    name, point = [(d.name, point) for d in datasets for point in d.points][row]
+    return InputError(
+        f"The covariance matrix of the dataset '{name}' is not positive definite, from its point "
+        f"{point} on. Check the matrix, or give each point an uncorrelated uncertainty."
+    )

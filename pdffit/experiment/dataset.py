@@ -1,0 +1,91 @@
+"""A measurement: central values, kinematics, and its sources of uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdffit.files.arrays import Contents
+from pdffit.numerics import Array, Indices
+
+
+class Source(NamedTuple):
+    """How one source of uncertainty acts."""
+
+    correlated: bool = False
+    """Between the points of a dataset."""
+    multiplicative: bool = False
+    shared_as: str | None = None
+    """Sources with the same name here are one source, across datasets."""
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    values: Array
+    shifts: Array
+    """(points, sources): one standard deviation of each source, always absolute."""
+    sources: Sequence[Source]
+    points: Indices
+    """Each point's row before the cuts, counted from 0. It is also the point's bin in the table."""
+    kinematics: dict[str, Array] = field(default_factory=dict)
+    matrix: Array | None = None
+    """A covariance matrix, added to that of the sources."""
+
+    def __len__(self) -> int:
+        return self.values.size
+
+    @property
+    def sigma(self) -> Array:
+        """The total uncertainty of each point."""
+        variance = (self.shifts**2).sum(axis=1)
+        return np.sqrt(variance if self.matrix is None else variance + np.diag(self.matrix))
+
+    def select(self, rows: Indices) -> "Dataset":
+        return replace(
+            self,
+            values=self.values[rows],
+            shifts=self.shifts[rows],
+            points=self.points[rows],
+            kinematics={name: column[rows] for name, column in self.kinematics.items()},
+            matrix=None if self.matrix is None else self.matrix[np.ix_(rows, rows)],
+        )
+
+    def centred_on(self, values: Array) -> "Dataset":
+        """With other central values, which the multiplicative uncertainties follow.
+
+        With predictions for `values`, this is the t0 prescription (Ball et al., arXiv:0912.2276).
+        """
+        ratio = np.divide(values, self.values, out=np.ones(len(self)), where=self.values != 0)
+        multiplicative = np.array([source.multiplicative for source in self.sources], dtype=bool)
+        shifts = np.where(multiplicative, self.shifts * ratio[:, None], self.shifts)
+        return replace(self, values=values, shifts=shifts)
+
+
+def split_by_dataset(datasets: Sequence[Dataset], values: Array) -> list[Array]:
+    """Cut the last axis, which runs over the points of all datasets, into one part for each."""
+    return np.split(values, np.cumsum([len(dataset) for dataset in datasets])[:-1], axis=-1)
+
+
+def pack(dataset: Dataset, prefix: str = "") -> Contents:
+    """A header and arrays to store. `unpack` undoes it."""
+    arrays = {"values": dataset.values, "shifts": dataset.shifts, "points": dataset.points}
+    arrays |= {f"kinematics{i}": column for i, column in enumerate(dataset.kinematics.values())}
+    if dataset.matrix is not None:
+        arrays["matrix"] = dataset.matrix
+    header = {"name": dataset.name, "sources": dataset.sources, "kinematics": [*dataset.kinematics]}
+    return header, {prefix + name: array for name, array in arrays.items()}
+
+
+def unpack(header: dict[str, Any], arrays: dict[str, Any], prefix: str = "") -> Dataset:
+    names = header["kinematics"]
+    return Dataset(
+        name=header["name"],
+        values=arrays[f"{prefix}values"],
+        shifts=arrays[f"{prefix}shifts"],
+        sources=[Source(*source) for source in header["sources"]],
+        points=arrays[f"{prefix}points"],
+        kinematics={name: arrays[f"{prefix}kinematics{i}"] for i, name in enumerate(names)},
+        matrix=arrays.get(f"{prefix}matrix"),
+    )

@@ -1,0 +1,1 @@
+"""Theory cards, evolution, structure functions, and building tables from them."""

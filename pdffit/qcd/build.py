@@ -1,0 +1,108 @@
+"""Build FK tables: push each interpolation basis function through HOPPET."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from pdffit import limits
+from pdffit.errors import InputError, choices
+from pdffit.fk.table import Bins, FKTable
+from pdffit.numerics import Array, Mask
+from pdffit.pdf import flavours
+from pdffit.qcd import engine
+from pdffit.qcd.dis import Process
+from pdffit.qcd.fonll import fonll_probes
+from pdffit.qcd.massless import massless_probes, nachtmann
+from pdffit.qcd.nodes import MIN_X, Nodes
+from pdffit.qcd.theory import Theory
+
+MAX_Q2 = 1e10
+Locator = Callable[[int], str]
+"""The index of a point → its file and line, for messages."""
+
+
+def dis_table(
+    theory: Theory,
+    process: Process,
+    points: Mapping[str, Array],
+    place: Locator,
+    skip_below_q0: bool = False,
+    workers: int | None = None,
+) -> FKTable:
+    """One bin per point (x, q2, and y for a cross section). Charged currents are always massless."""
+    kept = _checked(theory, points, place, skip_below_q0)
+    x, q2 = points["x"][kept], points["q2"][kept]
+    y = points["y"][kept] if "y" in points else np.zeros(x.size)
+    nodes = _nodes(theory, nachtmann(x, q2, theory.target_mass), place)
+
+    structure, weights = massless_probes(process, theory, x, q2, y)
+    probes = engine.Probes(structure, weights=weights)
+    if theory.scheme == "FONLL" and process.current != "cc":
+        partons, massive = fonll_probes(process, theory, nodes, (x, q2, y), workers)
+        probes = engine.Probes(structure, partons, sparse.hstack([weights, massive], format="csr"))
+
+    table = np.zeros((kept.size, len(theory.input_flavours), nodes.count))
+    table[kept] = engine.basis_response(theory, nodes, probes, workers)
+    table[:, np.isin(theory.input_flavours, ("T3", "V3"))] *= process.isospin
+    bins = Bins.at({"Q2": points["q2"], "x": points["x"]} | _inelasticity(process, points))
+    return engine.as_table(table, theory, nodes, bins, **process.model_dump())
+
+
+def parton_table(
+    theory: Theory,
+    partons: Sequence[str],
+    points: Mapping[str, Array],
+    place: Locator,
+    workers: int | None = None,
+) -> FKTable:
+    """x·f itself at each point, for one parton after the other."""
+    known = flavours.PARTONS[1:]
+    for name in partons:
+        if name not in known:
+            raise InputError(f"Unknown parton {name!r}. {choices(name, known)}")
+    _checked(theory, points, place, skip_below_q0=False)
+    x, q2 = points["x"], points["q2"]
+    nodes = _nodes(theory, x, place)
+    probes = engine.Probes(partons=np.column_stack([x, np.sqrt(q2)]))
+    response = engine.basis_response(theory, nodes, probes, workers)
+    table = np.concatenate([response[known.index(name) :: len(known)] for name in partons])
+    pids = np.repeat([float(engine.PARTONS[known.index(name)]) for name in partons], x.size)
+    bins = Bins.at({"Q2": np.tile(q2, len(partons)), "x": np.tile(x, len(partons)), "pid": pids})
+    return engine.as_table(table, theory, nodes, bins, observable="xf")
+
+
+def _inelasticity(process: Process, points: Mapping[str, Array]) -> dict[str, Array]:
+    return {"y": points["y"]} if process.observable == "sigma_r" else {}
+
+
+def _nodes(theory: Theory, x: Array, place: Locator) -> Nodes:
+    nodes = Nodes.covering(x.min(), theory.x_step)
+    limits.check(nodes.count, limits.NODES, "nodes", "The theory card's x_step")
+    size = x.size * len(theory.input_flavours) * nodes.count
+    limits.check(size, limits.MATRIX_ENTRIES, "table entries", place(x.size - 1))
+    return nodes
+
+
+def _checked(
+    theory: Theory, points: Mapping[str, Array], place: Locator, skip_below_q0: bool
+) -> Mask:
+    """Refuse what would make HOPPET exit, and return the points to compute."""
+    engine.check_available()
+    # Published values of y overshoot 1 by rounding.
+    ranges = {"x": (MIN_X, 1 - 1e-9), "q2": (0.0, MAX_Q2), "y": (0.0, 1.01)}
+    for name, (low, high) in ranges.items():
+        values = points.get(name, np.empty(0))
+        for index in np.flatnonzero(~((low <= values) & (values <= high))):
+            raise InputError(
+                f"{place(index)}: {name} = {values[index]:g} is not between {low:g} and "
+                f"{high:.1g}. Correct it, or check the order of the columns."
+            )
+    kept = points["q2"] >= theory.q0**2 * (1 - 1e-9)
+    if not kept.any() or not (kept.all() or skip_below_q0):
+        index = int(np.argmin(kept))
+        raise InputError(
+            f"{place(index)}: Q² = {points['q2'][index]:g} GeV² is below Q0² = {theory.q0**2:g} "
+            "GeV². Remove such points, or leave their bins empty with --skip-below-q0."
+        )
+    return kept
