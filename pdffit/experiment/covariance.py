@@ -58,7 +58,9 @@ class Covariance:
         draw = generator.standard_normal(self.size)
         for block in self._blocks:
             unit = draw[block.rows]
-            draw[block.rows] = block.factor * unit if block.factor.ndim == 1 else block.factor @ unit
+            draw[block.rows] = (
+                block.factor * unit if block.factor.ndim == 1 else block.factor @ unit
+            )
         return draw
 
     def eigenbasis(self) -> Iterator[tuple[Indices, Array | None]]:

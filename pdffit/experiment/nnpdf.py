@@ -85,8 +85,12 @@ def _parse(name: str, variant: str | None) -> Contents:
     shifts, sources = _uncertainties(metadata.paths_uncertainties)
     kinematics = _kinematics(metadata)
     if {len(column) for column in (shifts, *kinematics.values())} != {values.size}:
-        raise InputError(f"The files of {name} in nnpdf-data differ in length. Try another variant.")
-    header, arrays = pack(Dataset(name, values, shifts, sources, np.arange(values.size), kinematics))
+        raise InputError(
+            f"The files of {name} in nnpdf-data differ in length. Try another variant."
+        )
+    header, arrays = pack(
+        Dataset(name, values, shifts, sources, np.arange(values.size), kinematics)
+    )
     theory = metadata.theory
     header["recipe"] = theory and Recipe(
         [list(operand) for operand in theory.FK_tables],

@@ -159,7 +159,9 @@ def _declared_columns(
     return columns
 
 
-def _sources(path: Path, columns: list[_Column], declared: Mapping[str, Systematic]) -> list[Source]:
+def _sources(
+    path: Path, columns: list[_Column], declared: Mapping[str, Systematic]
+) -> list[Source]:
     by_key = {column_key(name): systematic for name, systematic in declared.items()}
     sources, unsure = [], []
     for column in columns:

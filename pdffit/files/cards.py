@@ -56,10 +56,10 @@ def validate(
     content: Any,
     schema: type[S],
     source: object,
-    folder: Path = Path(),
+    folder: Path | None = Path(),
     lines: Mapping[Place, int] | None = None,
 ) -> S:
-    """Check a card's content. Paths in it are seen from `folder`."""
+    """Check a card's content. Paths in it are seen from `folder`, or left as they are if None."""
     if not isinstance(content, Mapping):
         raise InputError(f"{source}: a card is a list of `key: value` lines. Check the file.")
     try:

@@ -95,7 +95,9 @@ def _kernel(
         where = block[:, : len(shape)]
         wrong = ((where < 0) | (where >= shape) | (where != np.round(where))).any(axis=1)
         if wrong.any():
-            line = [i for i, text in enumerate(chunk, first + start) if text.strip()][wrong.argmax()]
+            line = [i for i, text in enumerate(chunk, first + start) if text.strip()][
+                wrong.argmax()
+            ]
             raise InputError(f"{path}, line {line}: no such bin or node. {_REMEDY}")
         bins, *nodes = where.astype(np.intp).T
         places.append(np.ravel_multi_index((bins, *nodes), shape))

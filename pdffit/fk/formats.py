@@ -48,7 +48,9 @@ def isolated(
     try:
         return dict(run_in_children(function, shared, paths, workers=1))
     except ChildDiedError as error:
-        raise damaged(Path(str(error.task))) from error
+        if not isinstance(error.task, Path):  # It was a child of the child.
+            raise
+        raise damaged(error.task) from error
 
 
 def _read_pineappl(_: None, path: Path) -> FKTable:

@@ -148,7 +148,9 @@ def _parton(path: Path, pid: int, beam: int, in_pids: bool) -> tuple[int, float]
     pid = pid or flavours.GLUON
     ids = flavours.PIDS if in_pids else flavours.EVOLUTION_IDS
     if pid not in ids:
-        raise InputError(f"{path}: unknown parton {pid}. Use a table of quarks, gluons and photons.")
+        raise InputError(
+            f"{path}: unknown parton {pid}. Use a table of quarks, gluons and photons."
+        )
     if beam == PROTON or pid in (flavours.GLUON, flavours.PHOTON):
         return ids.index(pid), 1.0
     if in_pids:

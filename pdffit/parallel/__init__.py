@@ -7,6 +7,6 @@ processes, never a user's file.
 
 from pdffit.parallel.cluster import run_on_cluster
 from pdffit.parallel.cpus import available_cpus
-from pdffit.parallel.processes import run_in_children, run_tasks
+from pdffit.parallel.processes import check_workers, run_in_children, run_tasks
 
-__all__ = ["available_cpus", "run_in_children", "run_on_cluster", "run_tasks"]
+__all__ = ["available_cpus", "check_workers", "run_in_children", "run_on_cluster", "run_tasks"]

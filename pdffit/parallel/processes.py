@@ -28,11 +28,8 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class ChildDiedError(WorkerError):
-    def __init__(self, task: object, code: int, last_words: str) -> None:
-        super().__init__(
-            f"A worker process ended with code {code}, {_ATTEMPTS} times on the same task. "
-            + (f"It said: {last_words}" if last_words else "If memory ran out, use fewer workers.")
-        )
+    def __init__(self, message: str, task: object = None) -> None:
+        super().__init__(message)
         self.task = task
 
 
@@ -78,9 +75,13 @@ def run_in_children(
             worker.stop()
 
 
-def _pool_size(workers: int | None, tasks: Sequence[Any]) -> int:
+def check_workers(workers: int | None) -> None:
     if workers is not None and workers < 1:
         raise InputError(f"{workers} workers cannot do the work. Ask for one or more.")
+
+
+def _pool_size(workers: int | None, tasks: Sequence[Any]) -> int:
+    check_workers(workers)
     return min(workers or available_cpus(), len(tasks))
 
 
@@ -119,7 +120,11 @@ class _Worker(threading.Thread):
             except (EOFError, OSError, pickle.UnpicklingError):
                 self._child = None
                 code, last_words = child.close()
-        raise ChildDiedError(task, code, last_words)
+        raise ChildDiedError(
+            f"A worker process ended with code {code}, {_ATTEMPTS} times on the same task. "
+            + (f"It said: {last_words}" if last_words else "If memory ran out, use fewer workers."),
+            task,
+        )
 
     def stop(self) -> None:
         with self._spawning:

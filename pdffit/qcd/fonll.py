@@ -85,7 +85,10 @@ def _chunk(shared: tuple[Theory, Nodes], task: tuple[int, Chunk]) -> Array:
 
     def compute() -> Contents:
         weights = [
-            [mass_correction(nodes, x, q2, mass, light, theory.loops, a_s) for mass, light in quarks]
+            [
+                mass_correction(nodes, x, q2, mass, light, theory.loops, a_s)
+                for mass, light in quarks
+            ]
             for x, q2, a_s in rows
         ]
         return {}, {"weights": np.array(weights)}

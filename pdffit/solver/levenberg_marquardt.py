@@ -1,6 +1,7 @@
 """The solver's one loop."""
 
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ class Result:
     parameters: Array
     chi2: float
     iterations: int
+    seconds: float
     reason: str
     """Why the solver stopped. Starts with "iterations", "converged", "validation" or "failed"."""
     history: Array
@@ -27,6 +29,7 @@ def minimise(problem: LeastSquares, start: Array, stopping: Stopping) -> Result:
 
     A singular matrix or a trial that is not finite is a rejected step, like any that goes uphill.
     """
+    began = time.perf_counter()
     with np.errstate(all="ignore"):
         point = visit(problem, np.array(start, dtype=float))
         progress = Progress(stopping, point)
@@ -49,6 +52,7 @@ def minimise(problem: LeastSquares, start: Array, stopping: Stopping) -> Result:
         parameters=progress.best.parameters,
         chi2=progress.best.chi2,
         iterations=len(history) - 1,
+        seconds=time.perf_counter() - began,
         reason=reason or f"iterations: reached the limit of {stopping.iterations}",
         history=np.array(history),
     )

@@ -1,0 +1,165 @@
+"""Run fits and closure tests, and make things of the stored ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pdffit.errors import InputError, OutputError
+from pdffit.experiment.dataset import split_by_dataset
+from pdffit.files.output import check_free, write_json
+from pdffit.fitting.card import CardSource, load_card
+from pdffit.fitting.closure import analyse, closure_card
+from pdffit.fitting.export import export_set
+from pdffit.fitting.results import Fit, data_frame, load_fit, write_tables
+from pdffit.fitting.run import default_folder, replica_numbers, run_fit
+from pdffit.fitting.setup import make_problem, prepare
+from pdffit.fitting.store import Store
+from pdffit.fitting.streams import Task
+from pdffit.locations import PathLike, expand
+from pdffit.numerics import one_thread
+from pdffit.pdf.sets import AnyPDF, find_set
+from pdffit.qcd.theory import evolution_part, load_theory
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def fit(
+    card: CardSource,
+    output: PathLike | None = None,
+    *,
+    replicas: int | str | range | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    report: bool = True,
+) -> Fit:
+    """Fit a card's replicas into a folder. Those that are already there are not fitted again.
+
+    Args:
+        card: a YAML file, a shipped card's name, or a mapping of the keys.
+        output: the folder, by default fits/NAME.
+        replicas: how many, or which: "41-60" or `range(41, 61)`. By default the card's number.
+        workers: processes on this machine, by default one per CPU that the job was given.
+        scheduler: a Dask scheduler's address, or a `distributed.Client`, to fit on instead.
+        report: whether to draw the plots and the page. The tables are always written.
+    """
+    run_card, numbers = replica_numbers(load_card(card), replicas)
+    store = Store(default_folder(card) if output is None else expand(output))
+    run_fit(run_card, store.folder, [Task(number) for number in numbers], workers, scheduler)
+    return _publish_fit(store, report, workers)
+
+
+def closure(
+    card: CardSource,
+    output: PathLike | None = None,
+    *,
+    fits: int | None = None,
+    replicas: int | None = None,
+    truth: PathLike | AnyPDF | None = None,
+    hold_out: Sequence[str] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+) -> dict[str, Any]:
+    """Run a closure test, and return what closure.json holds.
+
+    `fits`, `replicas`, `truth` and `hold_out` replace the keys of the card's `closure` section.
+    The rest is as for `fit`; the default folder is fits/NAME-closure.
+    """
+    store = Store(default_folder(card, "-closure") if output is None else expand(output))
+    run_card, tasks = closure_card(
+        load_card(card), fits=fits, replicas=replicas, truth=truth, hold_out=hold_out
+    )
+    run_fit(run_card, store.folder, tasks, workers, scheduler)
+    return _publish_closure(store, workers)
+
+
+def write_report(folder: PathLike, *, workers: int | None = None) -> dict[str, Any]:
+    """Write the tables, plots and page of a fit or a closure test anew, and return its summary."""
+    store = Store(expand(folder))
+    if store.load_setup().is_closure:
+        return _publish_closure(store, workers)
+    return _publish_fit(store, True, workers).summary
+
+
+def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:
+    # Under the lock, the last job to end is also the last to write, and it sees every replica.
+    with store.locked():
+        result = Fit(store)
+        write_tables(result)
+        if report:
+            from pdffit.report.fit_page import write_fit_page
+
+            write_fit_page(result, workers)
+    return result
+
+
+def _publish_closure(store: Store, workers: int | None) -> dict[str, Any]:
+    from pdffit.report.closure_page import write_closure_page
+
+    with store.locked():
+        result = analyse(store)
+        write_json(store.folder / "closure.json", result.summary)
+        write_closure_page(result, store.folder, workers)
+    return result.summary
+
+
+def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame":
+    """The pseudodata that `fit` would use. At level 2, `replica` picks that replica's draw."""
+    run_card = load_card(card)
+    if run_card.pseudodata is None:
+        name = "The card" if isinstance(card, Mapping) else card
+        raise InputError(f"{name} has no `pseudodata` section. Add one, with a `truth`.")
+    if replica is not None and not (run_card.resample and replica >= 1):
+        raise InputError("Replicas count from 1, and have data of their own only at `level: 2`.")
+    with one_thread():
+        setup, predictor = prepare(run_card)
+        data = setup.data if replica is None else make_problem(setup, predictor).data(Task(replica))
+    parts = zip(setup.datasets, split_by_dataset(setup.datasets, data), strict=True)
+    return data_frame([replace(dataset, values=values) for dataset, values in parts])
+
+
+def export(
+    fit: Fit | PathLike,
+    output: PathLike,
+    *,
+    theory: PathLike | Mapping[str, Any] | None = None,
+    workers: int | None = None,
+) -> Path:
+    """Write a fit as an LHAPDF 6 set, named after the new folder `output`.
+
+    `theory` is needed only if the fit's tables do not carry theirs.
+    """
+    evolution = None if theory is None else evolution_part(load_theory(theory))
+    result = fit if isinstance(fit, Fit) else load_fit(fit)
+    export_set(result._ensemble, expand(output), evolution, workers)
+    return expand(output)
+
+
+def compare(
+    sources: Sequence[Fit | PathLike],
+    output: PathLike = "comparison",
+    *,
+    q: float | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+) -> "pd.DataFrame":
+    """Overlay fits and LHAPDF sets, with ratios to the first, and return the bands.
+
+    `q` is in GeV, by default the lowest scale that all of them have.
+    """
+    from pdffit.report.comparison import PAGE, write_comparison
+
+    if isinstance(sources, str | Path | Fit) or not sources:
+        raise InputError("Give a list of one or more fits or LHAPDF sets to compare.")
+    folder = expand(output)
+    if not overwrite and any(folder.glob("[!.]*")):
+        raise OutputError(f"{folder} has files in it. Choose another with -o, or pass --force.")
+    check_free(folder / PAGE, overwrite)
+    return write_comparison([*map(_fit_or_set, sources)], folder, q, workers)
+
+
+def _fit_or_set(source: Fit | PathLike) -> Fit | Path:
+    if isinstance(source, Fit):
+        return source
+    return load_fit(source) if Store(expand(source)).has_setup() else find_set(source)

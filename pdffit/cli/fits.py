@@ -1,0 +1,120 @@
+"""Commands that run fits or work on stored ones. Heavy imports wait until a command runs."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pdffit
+from pdffit import locations
+from pdffit.cli import options
+from pdffit.errors import InputError, choices
+from pdffit.files.output import check_free, write_csv, write_text
+
+
+@click.command()
+@click.argument("card")
+@options.output("DIR", "The fit's folder. Default: fits/NAME.")
+@click.option("--replicas", metavar="N|A-B", help="How many (100), or which (41-60).")
+@options.workers
+@options.scheduler
+@click.option("--report/--no-report", default=True, help="Draw the plots and the page.")
+def fit(card: str, output: Path | None, **settings: Any) -> None:
+    """Fit the replicas of CARD, a file or a shipped card. Run it again to resume."""
+    began = time.perf_counter()
+    result = pdffit.fit(card, output, **settings)
+    _print_summary(result.summary)
+    where = result.folder / "report.html" if settings["report"] else result.folder
+    click.echo(f"Done in {time.perf_counter() - began:.1f} s. See {where}")
+
+
+@click.command()
+@click.argument("card")
+@options.output("DIR", "The test's folder. Default: fits/NAME-closure.")
+@click.option("--fits", type=int, help="Level-1 datasets. Default: the card's, or 25.")
+@click.option("--replicas", type=int, help="Replicas for each. Default: the card's, or 40.")
+@click.option("--truth", metavar="SET", help="An LHAPDF set. Default: the card's.")
+@click.option(
+    "--hold-out", metavar="NAME", multiple=True, help="Predict, but do not fit, a dataset."
+)
+@options.workers
+@options.scheduler
+def closure(card: str, output: Path | None, hold_out: tuple[str, ...], **settings: Any) -> None:
+    """Test whether the error bands of CARD cover a known truth. Run it again to resume."""
+    from pdffit.fitting.run import default_folder
+
+    folder = output or default_folder(card, "-closure")
+    _print_summary(pdffit.closure(card, folder, hold_out=hold_out or None, **settings))
+    click.echo(f"See {folder / 'report.html'}")
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@options.workers
+def report(folder: Path, workers: int | None) -> None:
+    """Gather the replicas in DIR, and write its tables, plots and page."""
+    _print_summary(pdffit.write_report(folder, workers=workers))
+    click.echo(f"See {folder / 'report.html'}")
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    from pdffit.fitting import closure, results
+
+    lines = (closure if "coverage" in summary else results).describe(summary)
+    click.echo("\n".join(lines))
+
+
+@click.command()
+@click.argument("name")
+@options.output("FILE", "Default: NAME.yaml.")
+@options.force
+def init(name: str, output: Path | None, force: bool) -> None:
+    """Write a shipped run card (paper, dis) or theory card here, to edit."""
+    cards = locations.shipped_cards(locations.DATA, locations.THEORY)
+    if name not in cards:
+        raise InputError(f"No card {name!r} is shipped. {choices(name, cards)}")
+    path = output or Path(f"{name}.yaml")
+    check_free(path, force)
+    write_text(path, cards[name].read_text(encoding="utf-8"))
+    click.echo(f"Wrote {path}")
+
+
+@click.command()
+@click.argument("card")
+@options.output("FILE.csv", "The table to write.", required=True)
+@click.option("--replica", type=int, help="At level 2, write this replica's own draw.")
+@options.force
+def pseudodata(card: str, output: Path, replica: int | None, force: bool) -> None:
+    """Write the pseudodata of CARD."""
+    check_free(output, force)
+    frame = pdffit.pseudodata(card, replica=replica)
+    write_csv(output, frame)
+    click.echo(f"Wrote {len(frame)} points to {output}")
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+@options.output("SETDIR", "A new folder, which names the set.", required=True)
+@click.option("--theory", metavar="CARD", help="Needed only if the tables do not carry theirs.")
+@options.workers
+def export(folder: str, output: Path, **settings: Any) -> None:
+    """Evolve the fit in DIR, and write it as an LHAPDF 6 set."""
+    click.echo(f"Wrote {pdffit.export(folder, output, **settings)}")
+
+
+@click.command()
+@click.argument("sources", metavar="DIR_OR_SET...", nargs=-1, required=True)
+@options.output("DIR", "Default: comparison.", default="comparison")
+@click.option(
+    "-q", "--q", "--Q", "q", type=float, help="In GeV. Default: the lowest that all have."
+)
+@options.force
+@options.workers
+def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any) -> None:
+    """Overlay fits and LHAPDF sets, with ratios to the first."""
+    pdffit.compare(sources, output, overwrite=force, **settings)
+    click.echo(f"See {output / 'comparison.html'}")
+
+
+COMMANDS = (fit, closure, report, init, pseudodata, export, compare)

@@ -1,0 +1,103 @@
+"""Commands on FK tables."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pdffit
+from pdffit.cli import options
+
+_OUTPUT = options.output("TABLE", "Ends in .pineappl.lz4, or .dat for APFELgrid.", required=True)
+
+
+@click.group()
+def grid() -> None:
+    """Inspect, convert and make FK tables."""
+
+
+@grid.command()
+@click.argument("path", metavar="TABLE")
+def info(path: str) -> None:
+    """Describe a table."""
+    table = pdffit.read_fk(path)
+    facts = {
+        "bins": table.n_bins,
+        "hadrons": table.hadrons,
+        "Q0": f"{table.q0:g} GeV",
+        "nodes": f"{table.x.size}, from x = {table.x[0]:.3g} to {table.x[-1]:.3g}",
+        "flavours": ", ".join(table.flavours),
+    }
+    for key, value in (*facts.items(), *table.metadata.items()):
+        line = " ".join(str(value).split())
+        click.echo(f"{key}: {line[:400]}{'…' if len(line) > 400 else ''}")
+
+
+@grid.command()
+@click.argument("source")
+@click.argument("target", type=click.Path(path_type=Path), required=False)
+@options.output("TABLE", "The same as TARGET.")
+@options.force
+def convert(source: str, target: Path | None, output: Path | None, force: bool) -> None:
+    """Write SOURCE as TARGET: .pineappl.lz4 for PineAPPL; .dat, .dat.gz, .tar.gz for APFELgrid."""
+    if (path := target or output) is None or (target and output):
+        raise click.UsageError("Name one table to write.")
+    _write(lambda: pdffit.read_fk(source), path, force)
+
+
+@grid.command()
+@click.argument("theory")
+@click.argument("kinematics")
+@_OUTPUT
+@click.option("--observable", type=click.Choice(["F2", "FL", "xF3", "sigma_r", "xf"]), default="F2")
+@click.option(
+    "--current", type=click.Choice(["em", "nc", "cc"]), help="Default: em for F2, FL; else nc."
+)
+@click.option("--lepton", type=click.Choice(["e-", "e+"]), default="e-")
+@click.option("--target", type=click.Choice(["proton", "neutron", "deuteron"]), default="proton")
+@click.option("--partons", default="u,ubar,d,dbar,s,sbar,g", show_default=True, help="For xf.")
+@click.option("--skip-below-q0", is_flag=True, help="Leave the bins of points below Q0 empty.")
+@options.force
+@options.workers
+def build(
+    theory: str, kinematics: str, output: Path, partons: str, force: bool, **rest: Any
+) -> None:
+    """Build a DIS table from a THEORY card and KINEMATICS.
+
+    KINEMATICS is a table with the columns x, q2 and, for sigma_r, y; or a dataset of nnpdf-data.
+    The defaults give F2 for e- on protons.
+    """
+    names = partons.replace(",", " ").split()
+    _write(lambda: pdffit.build_table(theory, kinematics, partons=names, **rest), output, force)
+
+
+@grid.command()
+@click.argument("path", metavar="GRID")
+@click.argument("theory")
+@_OUTPUT
+@click.option("--drop-photon", is_flag=True, help="Leave photon-initiated channels out.")
+@options.force
+@options.workers
+def evolve(path: str, theory: str, output: Path, force: bool, **settings: Any) -> None:
+    """Turn a PineAPPL GRID into a table, with the evolution of a THEORY card."""
+    _write(lambda: pdffit.evolve_grid(path, theory, **settings), output, force)
+
+
+def _write(make: Callable[[], Any], path: Path, force: bool) -> None:
+    from pdffit.fk.formats import check_target
+
+    check_target(path, force)
+    table = make()
+    pdffit.write_fk(table, path, overwrite=force)
+    click.echo(f"Wrote {path}: {table.n_bins} bins, {table.x.size} nodes, Q0 = {table.q0:g} GeV")
+
+
+@click.command()
+@click.argument("table")
+@click.argument("pdf")
+@click.option("--member", type=click.IntRange(min=0), default=0, help="Default: 0.")
+def predict(table: str, pdf: str, member: int) -> None:
+    """Print what TABLE predicts for the LHAPDF set PDF, as CSV."""
+    values = pdffit.read_fk(table).predict(pdffit.load_pdf(pdf, member))
+    click.echo("\n".join(["bin,value", *(f"{i},{v!r}" for i, v in enumerate(values.tolist()))]))

@@ -1,0 +1,205 @@
+"""The run card. docs/cards.md describes every key."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo
+
+from pdffit import limits, locations
+from pdffit.errors import choices
+from pdffit.experiment.cuts import Cuts
+from pdffit.experiment.tables import Systematic
+from pdffit.files.cards import Count, Positive, Real, Schema, Whole, read_card, validate
+from pdffit.fitting.settings import MinimiserCard, ModelCard, Range, listed
+from pdffit.fk.observables import Operation
+from pdffit.locations import PathLike
+
+CardSource = PathLike | Mapping[str, Any]
+"""A YAML file, a shipped card's name, or a mapping of the keys."""
+_SHIPPED = (locations.GRIDS, locations.DATA)
+
+
+def _text(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else value
+
+
+def _beside_card(name: str, info: ValidationInfo) -> str:
+    """An absolute path, or the bare name of a shipped file. A stored card has no folder."""
+    if (folder := (info.context or {}).get("folder")) is None:
+        return name
+    found = locations.find_input(name, folder)
+    return found.name if found.parent in _SHIPPED else str(found.absolute())
+
+
+def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
+    if hasattr(source, "xfxQ"):
+        return source
+    if not isinstance(name := _text(source), str) or not name:
+        raise ValueError("give the name or the folder of a PDF set")
+    folder = (info.context or {}).get("folder")
+    if folder is not None and (own := folder / locations.expand(name)).is_dir():
+        return str(own.absolute())
+    return name
+
+
+def _set_name(source: Any) -> str:
+    return source if isinstance(source, str) else f"<{type(source).__name__} object>"
+
+
+File = Annotated[str, Field(min_length=1), BeforeValidator(_text), AfterValidator(_beside_card)]
+Files = Annotated[list[File], BeforeValidator(listed)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+Names = Annotated[list[Name], BeforeValidator(listed)]
+Index = Annotated[Whole, Field(ge=0)]
+Replicas = Annotated[Count, Field(le=limits.REPLICAS)]
+PDFSource = Annotated[Any, AfterValidator(_set_beside_card), PlainSerializer(_set_name)]
+"""A set's name or folder, or from Python any object with `xfxQ`."""
+
+
+class TableCard(Schema):
+    table: File
+    cfactors: Files = []
+    factor: Real = 1.0
+
+
+def _operands(value: Any) -> Any:
+    """One table, a list of them, or a list of lists: always the last."""
+    return [
+        [table if isinstance(table, Mapping) else {"table": table} for table in listed(operand)]
+        for operand in listed(value)
+    ]
+
+
+def _shortest(operands: list[list[TableCard]]) -> Any:
+    def plain(card: TableCard) -> Any:
+        return card.model_dump() if card.cfactors or card.factor != 1 else card.table
+
+    items = [[*map(plain, cards)] if len(cards) > 1 else plain(cards[0]) for cards in operands]
+    return items[0] if len(items) == 1 and not isinstance(items[0], list) else items
+
+
+Operands = Annotated[
+    list[Annotated[list[TableCard], Field(min_length=1)]],
+    Field(min_length=1),
+    BeforeValidator(_operands),
+    PlainSerializer(_shortest),
+]
+
+
+class DatasetCard(Schema):
+    name: Name
+    fk: Operands | None = None
+    operation: Operation | None = None
+    data: File | None = None
+    covariance: File | None = None
+    systematics: dict[str, Systematic] = {}
+    nnpdf: Name | None = None
+    variant: Name | None = None
+    cfactors: Names = []
+    """The kinds to take from the theory folder, such as QCD."""
+    cuts: Cuts | None = None
+    exclude: Annotated[list[Index], BeforeValidator(listed)] = []
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _named(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping) and "nnpdf" in keys:
+            return {"name": keys["nnpdf"], **keys}
+        return keys
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.data and self.nnpdf:
+            raise ValueError("`data` and `nnpdf` both name the measurement. Keep one of them")
+        if self.fk and self.cfactors:
+            raise ValueError("give C-factors with their table: `fk: {table: …, cfactors: FILE}`")
+        needs = {"covariance": "data", "systematics": "data", "variant": "nnpdf", "operation": "fk"}
+        for key, needed in needs.items():
+            if getattr(self, key) and not getattr(self, needed):
+                raise ValueError(f"`{key}` needs the key `{needed}`. Add that, or remove `{key}`")
+        return self
+
+
+class PseudodataCard(Schema):
+    truth: PDFSource
+    member: Index = 0
+    level: Annotated[Whole, Field(ge=0, le=2)] = 0
+    uncertainty: Range = (0.05, 0.07)
+
+    @pydantic.field_validator("uncertainty")
+    @classmethod
+    def _shares(cls, value: tuple[float, float]) -> tuple[float, float]:
+        if not (value[0] > 0 and value[1] <= 1):
+            raise ValueError("give shares above 0 and up to 1: [0.05, 0.07] is 5% to 7%")
+        return value
+
+
+class PositivityCard(Schema):
+    fk: File
+    weight: Positive = 1e6
+
+
+class ClosureCard(Schema):
+    truth: PDFSource | None = None
+    member: Index = 0
+    fits: Annotated[Replicas, Field(ge=2)] = 25
+    replicas: Annotated[Replicas, Field(ge=2)] = 40
+    hold_out: Names = []
+
+
+class RunCard(Schema):
+    seed: Index = 1
+    replicas: Replicas = 100
+    resample: bool | None = None
+    """`load_card` fills this in."""
+    datasets: Annotated[list[DatasetCard], Field(min_length=1)]
+    cuts: Cuts = Cuts()
+    theory_folder: File | None = None
+    pseudodata: PseudodataCard | None = None
+    t0: PDFSource = "iterate"
+    positivity: Annotated[list[PositivityCard], BeforeValidator(listed)] = []
+    model: ModelCard = ModelCard()
+    minimiser: MinimiserCard = MinimiserCard()
+    closure: ClosureCard = ClosureCard()
+
+    @pydantic.model_validator(mode="after")
+    def _complete(self) -> Self:
+        names = [dataset.name for dataset in self.datasets]
+        for dataset in self.datasets:
+            name = f"the dataset '{dataset.name}'"
+            if names.count(dataset.name) > 1:
+                raise ValueError(f"{name} is listed twice. Give each its own name")
+            if not (dataset.data or dataset.nnpdf or self.pseudodata):
+                raise ValueError(f"{name} has no data. Give `data` or `nnpdf`, or add `pseudodata`")
+            if not (dataset.fk or (dataset.nnpdf and self.theory_folder)):
+                raise ValueError(f"{name} has no table. Give `fk`, or `nnpdf` and `theory_folder`")
+        for name in self.closure.hold_out:
+            if name not in names:
+                raise ValueError(f"closure.hold_out: no dataset '{name}'. {choices(name, names)}")
+        if set(names) <= set(self.closure.hold_out):
+            raise ValueError("closure.hold_out leaves nothing to fit. Hold out fewer datasets")
+        if self.pseudodata and self.pseudodata.level == 2 and self.resample is False:
+            raise ValueError("level 2 resamples each replica. Remove `resample`, or use level 1")
+        return self
+
+
+def load_card(source: CardSource) -> RunCard:
+    if isinstance(source, Mapping):
+        card = validate(source, RunCard, "The card")
+    else:
+        card = read_card(locations.find_card(source, locations.DATA), RunCard)
+    if card.resample is not None:
+        return card
+    return card.model_copy(update={"resample": not card.pseudodata or card.pseudodata.level == 2})
+
+
+def path_of(file: str) -> Path:
+    """Where a card's `File` is."""
+    return locations.find_input(file, locations.GRIDS)
+
+
+def with_keys(card: RunCard, source: str, **keys: Any) -> RunCard:
+    """The card with some keys replaced, checked as if they had been in it."""
+    return validate(dict(card) | keys, RunCard, source)

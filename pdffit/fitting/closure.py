@@ -1,0 +1,132 @@
+"""Closure tests: many level-1 datasets from one truth, each fitted with an ensemble."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdffit import limits
+from pdffit.errors import InputError
+from pdffit.experiment.covariance import Covariance
+from pdffit.fitting import estimators
+from pdffit.fitting.card import RunCard, with_keys
+from pdffit.fitting.ensemble import as_ranges, gather
+from pdffit.fitting.estimators import FitScore, Scorer
+from pdffit.fitting.results import LEFT_OUT
+from pdffit.fitting.setup import Setup
+from pdffit.fitting.store import FORMAT_VERSION, Store
+from pdffit.fitting.streams import Stream, Task, generator
+from pdffit.numerics import Array, Mask, one_thread
+
+
+@dataclass(frozen=True)
+class Closure:
+    setup: Setup
+    summary: dict[str, Any]
+    """The content of closure.json."""
+    scores: dict[str, list[FitScore]]
+    """For the "fitted" data and, if there are any, the "held out"."""
+
+
+def closure_card(card: RunCard, **overrides: Any) -> tuple[RunCard, list[Task]]:
+    """The card whose data are the truth's own predictions, and the replicas of all its fits."""
+    given = {key: value for key, value in overrides.items() if value is not None}
+    keys = dict(card.closure) | ({"member": 0} if "truth" in given else {}) | given
+    pseudodata = dict(card.pseudodata or {}) | {"level": 0}
+    if keys["truth"] is not None:
+        pseudodata |= {"truth": keys["truth"], "member": keys["member"]}
+    elif card.pseudodata is None:
+        raise InputError(
+            "A closure test needs a truth. Give --truth SET, or `closure: {truth: SET}`."
+        )
+    card = with_keys(card, "The closure test", closure=keys, pseudodata=pseudodata, resample=True)
+    fits, replicas = card.closure.fits, card.closure.replicas
+    limits.check(fits * replicas, limits.REPLICAS, "replicas", "The closure test")
+    return card, [Task(r, u) for u in range(1, fits + 1) for r in range(1, replicas + 1)]
+
+
+def analyse(store: Store) -> Closure:
+    """The estimators from whatever fits are there, holding one ensemble at a time."""
+    setup = store.load_setup()
+    assert setup.truth is not None
+    inside = setup.x < 1
+    with one_thread():
+        groups = _groups(setup)
+        scorers = {name: Scorer(cov, setup.data[rows]) for name, (rows, cov) in groups.items()}
+        scores: dict[str, list[FitScore]] = {name: [] for name in groups}
+        covered, counts = [], {}
+        for universe, group in itertools.groupby(store.replicas(LEFT_OUT), lambda r: r[0].universe):
+            ensemble = gather(setup, group, groups["fitted"][1], f"{store.folder}, fit {universe}")
+            counts[universe] = (len(ensemble.rows), len(ensemble.functions))
+            if len(ensemble.functions) > 1:
+                for name, (rows, _) in groups.items():
+                    scores[name].append(scorers[name](ensemble.predictions[:, rows]))
+                errors = ensemble.xf(setup.x[inside]) - setup.truth[:, inside]
+                covered.append(abs(estimators.pulls(errors)) < 1)
+    if len(covered) < 2:
+        raise InputError(f"{store.folder} holds fewer than two fits. Run the test again to resume.")
+
+    random, wanted = generator(setup.card.seed, Stream.BOOTSTRAP), setup.card.closure
+    stored, kept = np.sum(list(counts.values()), axis=0).tolist()
+    incomplete = (u for u in range(1, wanted.fits + 1) if counts.get(u, (0,))[0] < wanted.replicas)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "truth": setup.hashes["pseudodata.truth"][0],
+        "fits": len(covered),
+        "replicas": {"kept": kept, "left_out": stored - kept},
+        "incomplete_fits": as_ranges(incomplete),
+        "n_data": int(groups["fitted"][0].sum()),
+        **estimators.estimate(scores["fitted"], random),
+        "held_out": None,
+        "pdf_space": _by_flavour(setup, setup.x[inside], np.array(covered, dtype=float), random),
+        "versions": setup.versions,
+    }
+    if "held out" in groups:
+        facts = {"datasets": wanted.hold_out, "n_data": int(groups["held out"][0].sum())}
+        summary["held_out"] = facts | estimators.estimate(scores["held out"], random)
+    return Closure(setup, summary, scores)
+
+
+def _groups(setup: Setup) -> dict[str, tuple[Mask, Covariance]]:
+    """The points of the fitted and of the held-out datasets, each with their own covariance."""
+    groups = {}
+    for name, chosen in (("fitted", setup.fitted), ("held out", np.logical_not(setup.fitted))):
+        if datasets := list(itertools.compress(setup.datasets, chosen)):
+            rows = np.repeat(chosen, [len(dataset) for dataset in setup.datasets])
+            groups[name] = (rows, Covariance(datasets))
+    return groups
+
+
+def _by_flavour(setup: Setup, x: Array, covered: Array, random: np.random.Generator) -> Any:
+    """`covered` is (fits, flavours, x)."""
+    means = estimators.resampled_means(covered, random)
+    return {
+        name: {
+            "coverage": float(covered[:, k].mean()),
+            "coverage_error": float(means[:, k].mean(axis=-1).std(ddof=1)),
+            "x": x.tolist(),
+            "coverage_by_x": covered[:, k].mean(axis=0).tolist(),
+            "coverage_by_x_error": means[:, k].std(axis=0, ddof=1).tolist(),
+        }
+        for k, name in enumerate(setup.card.model.flavours)
+    }
+
+
+def describe(summary: Mapping[str, Any]) -> list[str]:
+    """closure.json in a few sentences."""
+    counts = summary["replicas"]
+    lines = [
+        f"{summary['fits']} fits to pseudodata from {summary['truth']}: "
+        f"{counts['kept']} replicas kept, {counts['left_out']} left out."
+    ]
+    for name, found in (("Fitted", summary), ("Held-out", summary["held_out"])):
+        if found:
+            lines.append(
+                f"{name} data: bias-variance ratio {found['bias_variance_ratio']:.3f} ± "
+                f"{found['bias_variance_ratio_error']:.3f} (ideally 1), coverage "
+                f"{found['coverage']:.3f} ± {found['coverage_error']:.3f} (ideally 0.683)."
+            )
+    incomplete = summary["incomplete_fits"]
+    return lines + ([f"Fits with missing replicas: {incomplete}."] if incomplete else [])

@@ -1,0 +1,108 @@
+"""Fit a network straight to points, as in section 4.1 of the paper."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdffit import limits
+from pdffit.errors import InputError
+from pdffit.network import Network, differentiate
+from pdffit.numerics import Array, one_thread
+from pdffit.solver import Jacobian, LeastSquares, Stopping, minimise
+
+
+@dataclass(frozen=True)
+class DirectFit:
+    chi2_per_point: float
+    iterations: int
+    seconds: float
+    reason: str
+    """Why the solver stopped."""
+    history: Array
+    """χ² per point, at the start and after each iteration."""
+
+
+def fit_network(
+    network: Network,
+    x: ArrayLike,
+    y: ArrayLike,
+    sigma: ArrayLike,
+    *,
+    iterations: int = 1000,
+    derivatives: str = "analytic",
+) -> DirectFit:
+    """Minimise Σ((N(x) − y)/σ)², from the network's parameters, and leave it with the best.
+
+    `x` is (points, inputs) and `y` (points, outputs); a single column may be flat. `sigma` is
+    shaped as `y`, or is one number. `derivatives` is "analytic", "automatic" or "numeric".
+
+    >>> x = np.linspace(-1, 1, 20)
+    >>> fit_network(Network([1, 5, 1]), x, x**2, 0.01, iterations=100).chi2_per_point < 0.01
+    True
+    """
+    if not isinstance(iterations, int | np.integer) or iterations < 1:
+        raise InputError(f"iterations is {iterations!r}. Give a whole number from 1.")
+    limits.check(iterations, limits.ITERATIONS, "iterations", "fit_network")
+    problem = direct_problem(network, x, y, sigma, derivatives)
+    with one_thread():
+        result = minimise(problem, network.parameters, Stopping(iterations))
+    network.parameters = result.parameters
+    count = np.size(y)
+    history = result.history[:, 0] / count
+    return DirectFit(result.chi2 / count, result.iterations, result.seconds, result.reason, history)
+
+
+def direct_problem(
+    network: Network, x: ArrayLike, y: ArrayLike, sigma: ArrayLike, derivatives: str
+) -> LeastSquares:
+    inputs = network._inputs(x)
+    shape = (inputs.shape[1], network.architecture[-1])
+    size = shape[0] * shape[1] * network.n_parameters
+    limits.check(size, limits.MATRIX_ENTRIES, "entries of the Jacobian", "fit_network")
+    targets = _columns("y", y, shape)
+    errors = _columns("sigma", np.full(shape, sigma) if np.ndim(sigma) == 0 else sigma, shape)
+    for name, wrong, wanted in (
+        ("x", ~np.isfinite(inputs), "finite"),
+        ("y", ~np.isfinite(targets), "finite"),
+        ("sigma", ~(np.isfinite(errors) & (errors > 0)), "finite and positive"),
+    ):
+        for point in np.flatnonzero(wrong.any(axis=0)):
+            raise InputError(f"{name}[{point}] is not {wanted}. Correct it, or drop the point.")
+    evaluate = differentiate(_Outputs(network, inputs), derivatives)
+    flat, weights = targets.ravel(), 1 / errors.ravel()
+
+    def residuals(parameters: Array) -> tuple[Array, Callable[[], Jacobian]]:
+        values, derive = evaluate(parameters)
+
+        def jacobian() -> Jacobian:
+            matrix = derive()
+            matrix *= weights
+            return Jacobian(np.asfortranarray(matrix.T))
+
+        return (values - flat) * weights, jacobian
+
+    return LeastSquares(residuals)
+
+
+def _columns(name: str, values: ArrayLike, shape: tuple[int, int]) -> Array:
+    """As (outputs, points)."""
+    array = np.asarray(values, dtype=float)
+    if not array.size or (array.shape != shape and (array.shape, 1) != (shape[:1], shape[1])):
+        raise InputError(f"{name} has shape {array.shape}. Give it as (points, outputs) = {shape}.")
+    return array.reshape(shape).T
+
+
+@dataclass(frozen=True)
+class _Outputs:
+    network: Network
+    inputs: Array
+
+    def forward(self, parameters: Any, constants: None, xp: Any) -> tuple[Any, Any]:
+        values, trace = self.network._forward(parameters, self.inputs, xp)
+        return values.ravel(), trace
+
+    def backward(self, parameters: Array, trace: Any) -> Array:
+        return self.network._backward(parameters, trace).reshape(parameters.size, -1)

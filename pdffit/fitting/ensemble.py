@@ -1,0 +1,149 @@
+"""The stored replicas of one fit, each judged: kept, failed or outlying."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdffit.errors import InputError
+from pdffit.experiment.covariance import Covariance
+from pdffit.fitting import model
+from pdffit.fitting.model import Function
+from pdffit.fitting.problem import Replica
+from pdffit.fitting.setup import Setup
+from pdffit.fitting.streams import Task
+from pdffit.fitting.sum_rules import SumRules
+from pdffit.numerics import Array
+
+KEPT = "ok"
+_SUM_RULE_TOLERANCE = 5e-4
+_OUTLIER_SPREADS = 5.0
+_HISTORIES = 100
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of replicas.csv."""
+
+    replica: int
+    chi2_per_point: float
+    """Against the central data, with the experimental covariance."""
+    iterations: int
+    seconds: float
+    status: str
+    chi2_training: float
+    """Per training point: against the replica's own data, with t0 and the penalties."""
+    stop: str
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    setup: Setup
+    rows: list[Row]
+    """Of all replicas. What follows is of the kept ones alone."""
+    functions: list[Function]
+    predictions: Array
+    histories: list[Array]
+    """χ² per point (iterations, training and validation) of the first hundred."""
+
+    def xf(self, x: Array) -> Array:
+        """x·f at Q0, (replicas, flavours, x)."""
+        return model.evaluate(self.setup.card.model, self.functions, x)
+
+
+def gather(
+    setup: Setup, replicas: Iterable[tuple[Task, Replica]], covariance: Covariance, where: object
+) -> Ensemble:
+    """Keeps only what averages need of each replica, so that memory stays nearly flat."""
+    facts, functions, predictions, histories, chi2 = [], [], [], {}, []
+    fitted = np.repeat(setup.fitted, [len(dataset) for dataset in setup.datasets])
+    data = setup.data[fitted]
+    for index, (task, replica) in enumerate(replicas):
+        counts = np.maximum([replica.training.sum(), (~replica.training).sum()], 1)
+        training = replica.chi2 / counts[0]
+        facts.append((task.replica, replica.iterations, replica.seconds, training, replica.reason))
+        functions.append(replica.function)
+        predictions.append(replica.predictions)
+        with np.errstate(all="ignore"):
+            # A closure test stores the truth as its data. Its replicas are judged on their own.
+            own = replica.data if setup.is_closure else data
+            chi2.append(float(covariance.chi2(replica.predictions[fitted] - own)))
+        if index < _HISTORIES:
+            histories[index] = replica.history / counts
+    if not facts:
+        raise InputError(f"{where} holds no whole replica yet. Run the fit again to resume it.")
+
+    statuses = _statuses(setup, functions, np.array(chi2), [fact[-1] for fact in facts])
+    rows = [
+        Row(number, total / data.size, iterations, seconds, status, training, stop)
+        for (number, iterations, seconds, training, stop), total, status in zip(
+            facts, chi2, statuses, strict=True
+        )
+    ]
+    kept = [index for index, status in enumerate(statuses) if status == KEPT]
+    if not kept:
+        raise InputError(f"{where}: every replica {statuses[0]}. Check the card's model and data.")
+    return Ensemble(
+        setup,
+        rows,
+        [functions[index] for index in kept],
+        np.array([predictions[index] for index in kept]),
+        [histories[index] for index in kept if index in histories],
+    )
+
+
+def sum_rules(setup: Setup, functions: list[Function]) -> dict[str, tuple[Array, float]]:
+    """Each replica's sums, by a finer rule than the fit's own, and what they should be."""
+    flavours = setup.card.model.flavours
+    if not {"Sigma", "g"} <= set(flavours):
+        return {}
+    rules = SumRules(flavours, refinement=4)
+    with np.errstate(all="ignore"):
+        found = [rules.values(xf) for xf in model.evaluate(setup.card.model, functions, rules.x)]
+    return {
+        "momentum" if flavours[k] == "g" else flavours[k]: (
+            np.array([f[k][0] for f in found]),
+            goal,
+        )
+        for k, (_, goal) in found[0].items()
+    }
+
+
+def _statuses(setup: Setup, functions: list[Function], chi2: Array, stops: list[str]) -> list[str]:
+    statuses = [stop if stop.startswith("failed") else KEPT for stop in stops]
+
+    def flag(wrong: np.ndarray, status: str) -> None:
+        for index in np.flatnonzero(wrong):
+            statuses[index] = status if statuses[index] == KEPT else statuses[index]
+
+    flag(~np.isfinite(chi2), "failed: the predictions are not finite")
+    if setup.card.model.sum_rules:
+        for name, (sums, goal) in sum_rules(setup, functions).items():
+            flag(~(abs(sums - goal) < _SUM_RULE_TOLERANCE), f"failed: the {name} sum rule is off")
+    if (good := chi2[np.equal(statuses, KEPT)]).size:
+        limit = _outlier_limit(good)
+        flag(chi2 > limit, f"outlier: χ² is above {limit:.5g}, far from the other replicas")
+    return statuses
+
+
+def _outlier_limit(chi2: Array) -> float:
+    """Five spreads above the median, both measured so that outliers do not move them.
+
+    Replicas of unvaried data can agree to many digits, so a difference that a χ² of this size
+    cannot resolve, √(2χ²) or 1, never counts.
+    """
+    median = float(np.median(chi2))
+    width = 1.4826 * float(np.median(abs(chi2 - median)))  # σ, for a Gaussian.
+    return median + max(_OUTLIER_SPREADS * width, (2 * median) ** 0.5, 1.0)
+
+
+def spread(values: Array) -> Array:
+    """The standard deviation over the replicas, on the first axis. Zero for a single one."""
+    return values.std(axis=0, ddof=min(len(values) - 1, 1))
+
+
+def as_ranges(numbers: Iterable[int]) -> str:
+    """As in "1-3, 7"."""
+    ordered = np.array(sorted(numbers))
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1) if ordered.size else []
+    return ", ".join(f"{run[0]}-{run[-1]}" if run.size > 1 else f"{run[0]}" for run in runs)

@@ -1,0 +1,140 @@
+"""The PDF model at Q0: x·f_k(x) = A_k · x^(1−α_k)·(1−x)^β_k · [N_k(x, ln x) − N_k(1, 0)].
+
+The paper has only the bracket. A comes from the sum rules, if the card asks for them.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdffit.fitting.settings import Exponents, ModelCard
+from pdffit.fitting.sum_rules import SumRules
+from pdffit.network import Network
+from pdffit.numerics import Array, kernel
+
+
+class Function(NamedTuple):
+    """All that tells one fitted PDF from another."""
+
+    weights: Array
+    """The network's parameters."""
+    exponents: Array
+    """(2, flavours): α and β."""
+    normalisation: Array
+
+
+class Model:
+    """x·f on the points `x`, flavour after flavour, as a function of the parameters.
+
+    The parameters are the network's, and then α and β if those are fitted. If they are not, they
+    enter through `constants`.
+    """
+
+    def __init__(self, card: ModelCard, x: Array) -> None:
+        self.card, self.x = card, x
+        self._network = Network(card.architecture, activation=card.activation, output=card.output)
+        self._rules = SumRules(card.flavours) if card.sum_rules else None
+        # The network sees the points, then those of the sum rules, then x = 1.
+        points = np.concatenate([x, self._rules.x if self._rules else [], [1.0]])
+        self._inputs = np.array([points, np.log(points)])
+        self._log_x = np.log(points[:-1])
+        # The bracket vanishes at x = 1, so any finite logarithm will do there.
+        self._log_1mx = np.log1p(-np.where(points[:-1] < 1, points[:-1], 0.0))
+        count = len(card.flavours)
+        self._unruled = (np.empty((count, 0)), np.ones(count), np.zeros((count, count)))
+
+    def draw(self, weights: np.random.Generator, exponents: np.random.Generator) -> Function:
+        """A random start."""
+        card = self.card
+        start = weights.uniform(-1.0, 1.0, self._network.n_parameters)
+        if card.start == "glorot":
+            layers = list(pairwise(card.architecture))
+            start *= np.concatenate([np.full((m + 1) * n, (6 / (m + n)) ** 0.5) for m, n in layers])
+        ranges = [card.exponents.get(name, Exponents()) for name in card.flavours]
+        low, high = np.array([[each.alpha, each.beta] for each in ranges]).T
+        return Function(start, exponents.uniform(low, high), np.ones(len(ranges)))
+
+    def parameters(self, function: Function) -> Array:
+        fitted = function.exponents.ravel() if self.card.fit_exponents else []
+        return np.concatenate([function.weights, fitted])
+
+    def constants(self, function: Function) -> Array:
+        return self._prefactor(function.exponents, np)
+
+    def function(self, parameters: Array, start: Function) -> Function:
+        """The inverse of `parameters`, with the normalisation worked out."""
+        weights, fitted = np.split(parameters, [self._network.n_parameters])
+        exponents = fitted.reshape(2, -1) if self.card.fit_exponents else start.exponents
+        *_, (_, normalisation) = self.forward(parameters, self.constants(start), np)[1]
+        return Function(weights, exponents, normalisation)
+
+    def forward(self, parameters: Any, prefactor: Any, xp: Any) -> tuple[Any, Any]:
+        network, trace = self._network._forward(parameters, self._inputs, xp)
+        bracket = network[:, :-1] - network[:, -1:]
+        if self.card.fit_exponents:
+            prefactor = self._prefactor(parameters[self._network.n_parameters :].reshape(2, -1), xp)
+        xf = shape = bracket * prefactor
+        integrals, normalisation = None, self._unruled[1]
+        if self._rules is not None:
+            integrals = self._rules.integrals(shape[:, self.x.size :])
+            normalisation = self._rules.normalisation(integrals, xp)
+            xf = normalisation[:, None] * shape[:, : self.x.size]
+        return xf.ravel(), (trace, bracket, prefactor, (integrals, normalisation))
+
+    def backward(self, parameters: Array, trace: Any) -> Array:
+        network_trace, bracket, prefactor, (integrals, normalisation) = trace
+        count, first = len(bracket), self._network.n_parameters
+        jacobian = self._network._backward(parameters, network_trace, parameters.size - first)
+        if self.card.fit_exponents:
+            # ∂/∂α and ∂/∂β multiply by −ln x and ln(1 − x): as if the network had done so.
+            jacobian[first:] = 0.0
+            own = np.arange(count)
+            jacobian[first + own, own, :-1] = -self._log_x * bracket
+            jacobian[first + count + own, own, :-1] = self._log_1mx * bracket
+        rules = self._unruled
+        if self._rules is not None:
+            slopes = self._rules.slopes(integrals, normalisation)
+            rules = (self._rules.weights, normalisation, slopes)
+        return _chain_rule(jacobian, bracket, prefactor, *rules)
+
+    def _prefactor(self, exponents: Any, xp: Any) -> Any:
+        alpha, beta = exponents[:, :, None]
+        return xp.exp((1 - alpha) * self._log_x + beta * self._log_1mx)
+
+
+def evaluate(card: ModelCard, functions: Sequence[Function], x: Array) -> Array:
+    """x·f of finished fits, (functions, flavours, x)."""
+    model = Model(card.model_copy(update={"sum_rules": False, "fit_exponents": False}), x)
+    values = np.empty((len(functions), len(card.flavours), x.size))
+    for row, function in zip(values, functions, strict=True):
+        shape = model.forward(function.weights, model.constants(function), np)[0]
+        row[:] = function.normalisation[:, None] * shape.reshape(row.shape)
+    return np.where(x < 1, values, 0.0)
+
+
+@kernel("f8[:, ::1](f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1])")
+def _chain_rule(
+    network: Array, bracket: Array, prefactor: Array, dx: Array, norm: Array, slopes: Array
+) -> Array:
+    """With u = prefactor·bracket and I = ∫u dx: ∂(A·u) = A·∂u + u·(∂A/∂I)·∂I."""
+    n_parameters, n_flavours, n_points = network.shape
+    n_nodes = n_points - 1 - dx.shape[1]
+    jacobian = np.empty((n_parameters, n_flavours, n_nodes))
+    d_integrals = np.empty(n_flavours)
+    measure = dx * prefactor[:, n_nodes:]
+    for p in range(n_parameters):
+        for k in range(n_flavours):
+            sampled, at_one, total = network[p, k, n_nodes:], network[p, k, n_points - 1], 0.0
+            for q in range(dx.shape[1]):
+                total += measure[k, q] * (sampled[q] - at_one)
+            d_integrals[k] = total
+        for k in range(n_flavours):
+            at_one, factor, d_norm = network[p, k, n_points - 1], norm[k], 0.0
+            for m in range(n_flavours):
+                d_norm += slopes[k, m] * d_integrals[m]
+            for i in range(n_nodes):
+                d_bracket = network[p, k, i] - at_one
+                jacobian[p, k, i] = prefactor[k, i] * (factor * d_bracket + d_norm * bracket[k, i])
+    return jacobian.reshape(n_parameters, n_flavours * n_nodes)

@@ -1,0 +1,55 @@
+"""All of a card's observables as functions of one vector f: x·f of the fitted flavours."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pdffit import limits
+from pdffit.errors import InputError
+from pdffit.fk.observables import Contraction, Observable
+from pdffit.fk.table import FKTable, common_q0, merge_nodes, used_nodes
+from pdffit.numerics import Array
+from pdffit.pdf.flavours import EVOLUTION, embedding
+from pdffit.pdf.sets import AnyPDF, evolution_basis
+
+
+class Predictor:
+    """f runs over the flavours and, within each, over the nodes `x` of all tables together."""
+
+    def __init__(
+        self,
+        observables: Sequence[Observable],
+        positive: Sequence[FKTable],
+        flavours: Sequence[str],
+    ) -> None:
+        tables = [*(table for each in observables for table in each.tables), *positive]
+        self.q0 = common_q0(tables)
+        self.flavours = tuple(flavours)
+        x = merge_nodes([used_nodes(table) for table in tables])
+        self.x = x[x < 1 - 1e-10]  # The model vanishes at x = 1.
+        self.size = len(flavours) * self.x.size
+        limits.check(self.x.size, 3 * limits.NODES, "different nodes", "The card's tables")
+        bins = sum(table.n_bins for table in tables)
+        limits.check(bins * self.size, limits.MATRIX_ENTRIES, "table entries", "The card's tables")
+
+        basis = embedding(flavours)
+        seen = basis[[EVOLUTION.index(name) for table in tables for name in table.flavours]]
+        if not seen.any():
+            raise InputError(
+                f"No table depends on {', '.join(flavours)}. Under model.flavours, list some of "
+                f"{', '.join(tables[0].flavours)}."
+            )
+        self.datasets = [Contraction(each, basis, self.x) for each in observables]
+        self.positive = [Contraction(Observable(table), basis, self.x) for table in positive]
+
+    def __call__(self, f: Array) -> Array:
+        """The predictions for the points of all datasets."""
+        with np.errstate(all="ignore"):
+            return np.concatenate([contraction(f)[0] for contraction in self.datasets])
+
+    def fitted_part(self, pdf: AnyPDF, x: Array) -> Array:
+        """A PDF's x·f (flavours, x) at Q0. As in the paper, its other flavours are dropped."""
+        return evolution_basis(pdf, x, self.q0)[[EVOLUTION.index(f) for f in self.flavours]]
+
+    def of_pdf(self, pdf: AnyPDF) -> Array:
+        return self(self.fitted_part(pdf, self.x).ravel())

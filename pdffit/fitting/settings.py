@@ -1,0 +1,94 @@
+"""The run card's `model` and `minimiser` sections. The defaults are those of the paper."""
+
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from pdffit import limits
+from pdffit.errors import choices
+from pdffit.files.cards import Count, Real, Schema
+from pdffit.network import Derivatives, count_parameters
+from pdffit.pdf.flavours import EVOLUTION
+
+NonNegative = Annotated[Real, Field(ge=0)]
+
+
+def listed(value: Any) -> list[Any]:
+    """Where a list belongs, one item may stand alone."""
+    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
+def _flavour(name: str) -> str:
+    if name not in EVOLUTION:
+        raise ValueError(f"'{name}' is not in the evolution basis. {choices(name, EVOLUTION)}")
+    return name
+
+
+def _range(value: Any) -> Any:
+    return listed(value) * 2 if len(listed(value)) == 1 else value
+
+
+def _rising(value: tuple[float, float]) -> tuple[float, float]:
+    if value[0] > value[1]:
+        raise ValueError("give the lower end of the range first")
+    return value
+
+
+Flavour = Annotated[str, AfterValidator(_flavour)]
+Range = Annotated[tuple[Real, Real], BeforeValidator(_range), AfterValidator(_rising)]
+"""Each replica draws from it uniformly. One number is a range of no width."""
+
+
+class Exponents(Schema):
+    """Of the factor x^(1−α)·(1−x)^β."""
+
+    alpha: Range = (1.0, 1.0)
+    beta: Range = (0.0, 0.0)
+
+
+class ModelCard(Schema):
+    flavours: Annotated[list[Flavour], Field(min_length=1), BeforeValidator(listed)] = [
+        "Sigma",
+        "g",
+    ]
+    hidden: Annotated[list[Count], BeforeValidator(listed)] = [10]
+    activation: Literal["sigmoid", "tanh"] = "sigmoid"
+    output: Literal["linear", "activated", "squared"] = "linear"
+    start: Literal["uniform", "glorot"] = "uniform"
+    exponents: dict[Flavour, Exponents] = {}
+    fit_exponents: bool = False
+    sum_rules: bool = False
+
+    @property
+    def architecture(self) -> list[int]:
+        """The inputs are x and ln x."""
+        return [2, *self.hidden, len(self.flavours)]
+
+    @property
+    def n_parameters(self) -> int:
+        return count_parameters(self.architecture) + 2 * len(self.flavours) * self.fit_exponents
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        limits.check(len(self.architecture), limits.LAYERS, "layers", "hidden")
+        limits.check(self.n_parameters, limits.PARAMETERS, "parameters", "hidden")
+        if len(set(self.flavours)) < len(self.flavours):
+            raise ValueError("a flavour is listed twice. Keep one")
+        for name in self.exponents:
+            if name not in self.flavours:
+                raise ValueError(f"'{name}' has exponents but is not among the flavours. Add it")
+        if self.sum_rules and not {"Sigma", "g"} <= set(self.flavours):
+            raise ValueError("the momentum sum rule needs the flavours Sigma and g. Add them")
+        return self
+
+
+class MinimiserCard(Schema):
+    iterations: Annotated[Count, Field(le=limits.ITERATIONS)] = 1000
+    derivatives: Derivatives = "analytic"
+    tolerance: NonNegative = 0.0
+    training_fraction: Annotated[Real, Field(gt=0, le=1)] = 1.0
+    patience: Count = 30
+    regularisation: NonNegative = 0.0
+    centre: Literal["start", "zero"] = "start"
+    """What the regularisation pulls the parameters towards."""

@@ -1,0 +1,161 @@
+"""A fit's folder: `setup.npz`, written once, and one file per replica. See docs/formats.md."""
+
+import contextlib
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from pdffit.errors import InputError, OutputError, PdffitWarning
+from pdffit.experiment.dataset import pack, unpack
+from pdffit.files.arrays import load_arrays, save_arrays
+from pdffit.files.cards import dump_card, validate
+from pdffit.files.output import cannot_write, check_free, write_text
+from pdffit.fitting.card import RunCard
+from pdffit.fitting.identity import differences, fingerprint
+from pdffit.fitting.model import Function
+from pdffit.fitting.problem import Replica
+from pdffit.fitting.setup import Setup
+from pdffit.fitting.streams import Task
+from pdffit.qcd.theory import Evolution
+
+FORMAT_VERSION = 1
+_SIZES = ("fits", "replicas")
+_REPLICA_NAME = re.compile(r"(?:fit_(\d+)_)?replica_(\d+)\.npz")
+_REPLICA_ARRAYS = ("data", "training", "predictions", "history")
+_REPLICA_FACTS = ("chi2", "iterations", "seconds", "reason")
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._setup_path = folder / "setup.npz"
+        self._fingerprint = ""
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """For the files that jobs in one folder share. A lock ends with its process."""
+        lock = filelock.FileLock(self.folder / ".lock")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except OSError as error:
+            raise cannot_write(self.folder, error) from error
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def check_usable(self) -> None:
+        """Refuse a folder that holds anything but a fit."""
+        if self.folder.exists() and not self.folder.is_dir():
+            raise OutputError(f"{self.folder} is a file. Choose another folder with -o.")
+        names = {path.name for path in self.folder.glob("[!.]*")}
+        if names and self._setup_path.name not in names:
+            raise OutputError(f"{self.folder} holds other files. Choose another folder with -o.")
+        check_free(self._setup_path, overwrite=True)
+
+    def has_setup(self) -> bool:
+        return self._setup_path.exists()
+
+    def resume(self, setup: Setup) -> Setup:
+        """The stored setup, if it is the same fit, grown to the number of replicas now wanted."""
+        stored = self.load_setup()
+        if found := differences(stored, setup):
+            more = f"; and {len(found) - 3} more" if len(found) > 3 else ""
+            raise OutputError(
+                f"{self.folder} holds a different fit: {'; '.join(found[:3])}{more}. "
+                "Choose another folder with -o, or undo the change."
+            )
+        old, new = stored.card, setup.card
+        sizes = {key: max(getattr(old.closure, key), getattr(new.closure, key)) for key in _SIZES}
+        update = {"closure": old.closure.model_copy(update=sizes)} if stored.is_closure else {}
+        card = old.model_copy(update={"replicas": max(old.replicas, new.replicas), **update})
+        if card != old or not (self.folder / "card.yaml").exists():
+            stored = replace(stored, card=card)
+            self.save_setup(stored)
+        return stored
+
+    def save_setup(self, setup: Setup) -> None:
+        packed = [pack(dataset, f"dataset{i}_") for i, dataset in enumerate(setup.datasets)]
+        arrays = {name: array for _, arrays in packed for name, array in arrays.items()}
+        optional = {"x": setup.x, "truth": setup.truth, "t0": setup.t0}
+        arrays |= {name: array for name, array in optional.items() if array is not None}
+        header = {
+            "card": setup.card.model_dump(mode="json"),
+            "is_closure": setup.is_closure,
+            "hashes": setup.hashes,
+            "datasets": [header for header, _ in packed],
+            "q0": setup.q0,
+            "versions": setup.versions,
+            "evolution": setup.evolution and setup.evolution.model_dump(),
+        }
+        self._fingerprint = self._fingerprint or fingerprint(setup)
+        header["fingerprint"] = self._fingerprint
+        save_arrays(self._setup_path, FORMAT_VERSION, header, arrays)
+        write_text(self.folder / "card.yaml", dump_card(setup.card))
+
+    def load_setup(self) -> Setup:
+        if not self.has_setup():
+            raise InputError(
+                f"{self.folder} holds no fit. Give the folder that `pdffit fit` wrote."
+            )
+        try:
+            header, arrays = load_arrays(self._setup_path, FORMAT_VERSION)
+            self._fingerprint = header["fingerprint"]
+            evolution = header["evolution"]
+            return Setup(
+                card=validate(header["card"], RunCard, self._setup_path, folder=None),
+                is_closure=header["is_closure"],
+                hashes={role: tuple(pair) for role, pair in header["hashes"].items()},
+                datasets=[
+                    unpack(h, arrays, f"dataset{i}_") for i, h in enumerate(header["datasets"])
+                ],
+                q0=header["q0"],
+                evolution=evolution and validate(evolution, Evolution, self._setup_path),
+                x=arrays["x"],
+                truth=arrays.get("truth"),
+                t0=arrays.get("t0"),
+                versions=header["versions"],
+            )
+        except (InputError, KeyError) as error:
+            fault = error if isinstance(error, InputError) else f"{self._setup_path} lacks {error}"
+            raise InputError(f"{fault}. Restore it, or fit again into a new folder.") from error
+
+    def save_replica(self, task: Task, replica: Replica) -> None:
+        header = {"task": task, "fingerprint": self._fingerprint}
+        header |= {name: getattr(replica, name) for name in _REPLICA_FACTS}
+        arrays = {name: getattr(replica, name) for name in _REPLICA_ARRAYS}
+        save_arrays(self._path(task), FORMAT_VERSION, header, arrays | replica.function._asdict())
+
+    def replicas(self, remedy: str, among: Any = None) -> Iterator[tuple[Task, Replica]]:
+        """The whole replicas, one at a time. A damaged one is named in a warning, with `remedy`."""
+        names = (_REPLICA_NAME.fullmatch(path.name) for path in self.folder.glob("replicas/*.npz"))
+        tasks = {Task(int(name[2]), int(name[1] or 0)) for name in names if name}
+        for task in sorted(tasks if among is None else tasks & set(among), key=lambda t: t[::-1]):
+            try:
+                yield task, self._load_replica(task)
+            except InputError as error:
+                warnings.warn(f"{error}. {remedy}", PdffitWarning, stacklevel=2)
+
+    def _load_replica(self, task: Task) -> Replica:
+        path = self._path(task)
+        header, arrays = load_arrays(path, FORMAT_VERSION)
+        if (header.get("task"), header.get("fingerprint")) != ([*task], self._fingerprint):
+            raise InputError(f"{path} belongs to another fit or another replica")
+        try:
+            return Replica(
+                Function(*(arrays[name] for name in Function._fields)),
+                **{name: arrays[name] for name in _REPLICA_ARRAYS},
+                **{name: header[name] for name in _REPLICA_FACTS},
+            )
+        except KeyError as error:
+            raise InputError(f"{path} is damaged (it lacks {error})") from error
+
+    def _path(self, task: Task) -> Path:
+        prefix = f"fit_{task.universe:03d}_" if task.universe else ""
+        return self.folder / "replicas" / f"{prefix}replica_{task.replica:04d}.npz"

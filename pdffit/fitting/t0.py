@@ -1,0 +1,52 @@
+"""The t0 prescription without refitting by hand: preliminary fits, iterated until stable."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pdffit.errors import InputError, PdffitWarning
+from pdffit.fitting.problem import Problem
+from pdffit.fitting.streams import Task
+from pdffit.numerics import Array
+from pdffit.solver import minimise
+
+_STARTS = 3
+_ROUNDS = 8
+_STABLE = 0.05
+"""The root-mean-square change of the predictions, in units of their data's uncertainties."""
+_TOLERANCE = 1.0
+_ITERATIONS = 150
+
+
+def iterate_t0(problem_for: Callable[[Array], Problem], data: Array, sigma: Array) -> Array:
+    """Predictions that a fit of the central data gives back when they are its t0.
+
+    The first round has the data for t0, and keeps the best of a few starts. Each later round goes
+    on from the one before, so it takes only a few steps.
+    """
+    t0, everything = data, np.ones(data.size, dtype=bool)
+    problem = problem_for(t0)
+    # Replicas count from 1, so these starts are nobody else's.
+    starts = [problem.start(Task(0, number)) for number in range(_STARTS)]
+    points = [(start, problem.model.parameters(start)) for start in starts]
+    for _ in range(_ROUNDS):
+        fits = []
+        for start, parameters in points:
+            objective, stopping = problem.objective(start, data, everything)
+            stopping = replace(stopping, iterations=_ITERATIONS, tolerance=_TOLERANCE)
+            fits.append((start, minimise(objective, parameters, stopping)))
+        start, best = min(fits, key=lambda fit: np.nan_to_num(fit[1].chi2, nan=np.inf))
+        if best.reason.startswith("failed"):
+            raise InputError(f"The fits for t0 {best.reason}. Check the model and the tables.")
+        previous, t0 = t0, problem.predictions(best, start)
+        if (change := np.sqrt(np.mean(((t0 - previous) / sigma) ** 2))) < _STABLE:
+            return t0
+        problem, points = problem_for(t0), [(start, best.parameters)]
+    warnings.warn(
+        f"t0 still moves by {change:.2g} σ after {_ROUNDS} rounds. Consider naming a set under `t0`.",
+        PdffitWarning,
+        stacklevel=2,
+    )
+    return t0

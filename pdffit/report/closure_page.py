@@ -1,0 +1,81 @@
+"""The report of a closure test."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pdffit.files.cards import dump_card
+from pdffit.fitting.closure import Closure, describe
+from pdffit.fitting.estimators import FitScore
+from pdffit.report.canvas import Chart, cells, logarithmic
+from pdffit.report.function_plots import symbol
+from pdffit.report.page import Section, write_page
+
+_ESTIMATORS = ("bias", "variance", "bias_variance_ratio", "coverage")
+
+
+def write_closure_page(closure: Closure, folder: Path, workers: int | None) -> None:
+    summary = closure.summary
+    groups = {"fitted": summary, "held out": summary["held_out"]}
+    table = [
+        ("Data", "Points", "Bias per point", "Variance per point", "Ratio", "Coverage"),
+        *(
+            (name, found["n_data"], *(_with_error(found, key) for key in _ESTIMATORS))
+            for name, found in groups.items()
+            if found
+        ),
+    ]
+    flavours = [
+        (name, _with_error(found, "coverage")) for name, found in summary["pdf_space"].items()
+    ]
+    pulls = Chart(
+        "pulls",
+        "(mean − truth)/σ along each eigendirection of the covariance matrix, over all fits.",
+        partial(_pulls_figure, closure.scores),
+    )
+    coverage = Chart(
+        "coverage",
+        "The share of fits whose band covers the truth at Q0. The dashed line is 0.683.",
+        partial(_coverage_figure, summary["pdf_space"]),
+    )
+    sections = [
+        Section("Data space", " ".join(describe(summary)), table, [pulls]),
+        Section("PDF space", table=[("Flavour", "Coverage over x"), *flavours], charts=[coverage]),
+        Section("Card", listing=dump_card(closure.setup.card)),
+    ]
+    write_page(folder / "report.html", f"Closure test: {folder.absolute().name}", sections, workers)
+
+
+def _with_error(found: Mapping[str, Any], key: str) -> str:
+    return f"{found[key]:.3g} ± {found[f'{key}_error']:.2g}"
+
+
+def _pulls_figure(scores: Mapping[str, list[FitScore]]) -> Figure:
+    figure, panels = cells(len(scores), (5.0, 3.6))
+    edges, smooth = np.linspace(-4, 4, 41), np.linspace(-4, 4, 200)
+    for (axes,), (name, fits) in zip(panels, scores.items(), strict=True):
+        pulls = np.concatenate([fit.pulls for fit in fits])
+        density = np.histogram(pulls[np.isfinite(pulls)], edges)[0] / pulls.size / np.diff(edges)
+        axes.stairs(density, edges, fill=True, alpha=0.5, label="pulls")
+        axes.plot(smooth, np.exp(-(smooth**2) / 2) / np.sqrt(2 * np.pi), "k", label="unit Gaussian")
+        axes.set(title=f"Data that were {name}", xlabel="pull", ylabel="density")
+        axes.legend(loc="upper right")
+    return figure
+
+
+def _coverage_figure(flavours: Mapping[str, Any]) -> Figure:
+    figure, panels = cells(len(flavours), (3.7, 2.6), columns=4)
+    for (axes,), (name, found) in zip(panels, flavours.items(), strict=True):
+        x, share, error = (
+            np.array(found[k]) for k in ("x", "coverage_by_x", "coverage_by_x_error")
+        )
+        axes.fill_between(x, share - error, share + error, alpha=0.3, linewidth=0)
+        axes.plot(x, share)
+        axes.axhline(0.683, color="k", linestyle="--")
+        axes.set(title=symbol(name), xlabel="x", ylabel="coverage", xlim=(x[0], 1), ylim=(0, 1.05))
+        logarithmic(axes)
+    return figure

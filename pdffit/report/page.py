@@ -1,0 +1,39 @@
+"""One self-contained HTML page: facts, tables and figures."""
+
+import base64
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+
+from pdffit.files.output import write_text
+from pdffit.parallel import run_tasks
+from pdffit.report.canvas import Chart, render
+from pdffit.version import __version__
+
+_FEW_CHARTS = 6
+"""Up to here, starting workers costs more than it saves."""
+
+
+class Section(NamedTuple):
+    title: str
+    text: str = ""
+    table: Sequence[Sequence[object]] = ()
+    """The first row is the header."""
+    charts: Sequence[Chart] = ()
+    listing: str = ""
+
+
+def write_page(path: Path, title: str, sections: Sequence[Section], workers: int | None) -> None:
+    """Each figure also goes to plots/ beside the page."""
+    charts = [chart for section in sections for chart in section.charts]
+    drawn = run_tasks(
+        render, path.parent / "plots", charts, workers if len(charts) > _FEW_CHARTS else 1
+    )
+    images = {chart.stem: base64.b64encode(png).decode() for chart, png in drawn}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pdffit.report"), autoescape=True, trim_blocks=True
+    )
+    content = {"title": title, "sections": sections, "images": images, "version": __version__}
+    write_text(path, environment.get_template("page.html").render(content))
