@@ -27,13 +27,13 @@ cuts: {q2_min: 3.49, w2_min: 12.5}    # GeV^2, for deep-inelastic data only
 t0: iterate                      # or an LHAPDF set
 
 positivity:                      # adds weight * min(xf, 0)^2 for u, d, s, their antiquarks and g
-  - {fk: dis_positivity.pineappl.lz4, weight: 1e6}    # at Q^2 = 5 GeV^2
+  - {fk: dis_positivity.pineappl.lz4, weight: 1e5}    # at Q^2 = 5 GeV^2
 
 model:
   flavours: [Sigma, g, V, V3, V8, T3, T8]
   hidden: [25, 20]
   activation: tanh
-  start: glorot
+  start: scaled
   sum_rules: true
   exponents:                     # of x^(1-alpha) (1-x)^beta, drawn for each replica
     Sigma: {alpha: [1.05, 1.2], beta: [1.5, 3.0]}
@@ -45,7 +45,7 @@ model:
     T8: {alpha: [0.6, 0.9], beta: [1.5, 3.0]}
 
 minimiser:
-  iterations: 300
+  iterations: 100
   tolerance: 0.5                 # stop when ten steps together gain less than this in chi2
   regularisation: 1.0
   centre: start

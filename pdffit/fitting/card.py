@@ -138,7 +138,7 @@ class PseudodataCard(Schema):
 
 class PositivityCard(Schema):
     fk: File
-    weight: Positive = 1e6
+    weight: Positive = 1e5
 
 
 class ClosureCard(Schema):

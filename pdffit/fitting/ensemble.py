@@ -1,7 +1,7 @@
 """The stored replicas of one fit, each judged: kept, failed or outlying."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Row:
     status: str
     chi2_training: float
     """Per training point: against the replica's own data, with t0 and the penalties."""
+    chi2_validation: float
+    """The same for the validation points, if there are any."""
     stop: str
 
 
@@ -55,31 +57,35 @@ def gather(
     setup: Setup, replicas: Iterable[tuple[Task, Replica]], covariance: Covariance, where: object
 ) -> Ensemble:
     """Keeps only what averages need of each replica, so that memory stays nearly flat."""
-    facts, functions, predictions, histories, chi2 = [], [], [], {}, []
+    rows, functions, predictions, histories = [], [], [], {}
     fitted = np.repeat(setup.fitted, [len(dataset) for dataset in setup.datasets])
     data = setup.data[fitted]
     for index, (task, replica) in enumerate(replicas):
         counts = np.maximum([replica.training.sum(), (~replica.training).sum()], 1)
-        training = replica.chi2 / counts[0]
-        facts.append((task.replica, replica.iterations, replica.seconds, training, replica.reason))
-        functions.append(replica.function)
-        predictions.append(replica.predictions)
         with np.errstate(all="ignore"):
             # A closure test stores the truth as its data. Its replicas are judged on their own.
-            own = replica.data if setup.is_closure else data
-            chi2.append(float(covariance.chi2(replica.predictions[fitted] - own)))
+            chi2 = covariance.chi2(replica.predictions[fitted] - (replica.data if task.universe else data))
+        rows.append(
+            Row(
+                replica=task.replica,
+                chi2_per_point=float(chi2) / data.size,
+                iterations=replica.iterations,
+                seconds=replica.seconds,
+                status=replica.reason if replica.reason.startswith("failed") else KEPT,
+                chi2_training=replica.chi2 / counts[0],
+                chi2_validation=replica.history[:, 1].min() / counts[1],
+                stop=replica.reason,
+            )
+        )
+        functions.append(replica.function)
+        predictions.append(replica.predictions)
         if index < _HISTORIES:
             histories[index] = replica.history / counts
-    if not facts:
+    if not rows:
         raise InputError(f"{where} holds no whole replica yet. Run the fit again to resume it.")
 
-    statuses = _statuses(setup, functions, np.array(chi2), [fact[-1] for fact in facts])
-    rows = [
-        Row(number, total / data.size, iterations, seconds, status, training, stop)
-        for (number, iterations, seconds, training, stop), total, status in zip(
-            facts, chi2, statuses, strict=True
-        )
-    ]
+    statuses = _statuses(setup, functions, rows, data.size)
+    rows = [replace(row, status=status) for row, status in zip(rows, statuses, strict=True)]
     kept = [index for index, status in enumerate(statuses) if status == KEPT]
     if not kept:
         raise InputError(f"{where}: every replica {statuses[0]}. Check the card's model and data.")
@@ -99,18 +105,17 @@ def sum_rules(setup: Setup, functions: list[Function]) -> dict[str, tuple[Array,
         return {}
     rules = SumRules(flavours, refinement=4)
     with np.errstate(all="ignore"):
-        found = [rules.values(xf) for xf in model.evaluate(setup.card.model, functions, rules.x)]
+        integrals = rules.integrals(model.evaluate(setup.card.model, functions, rules.x))
+        sums = rules.excess(integrals) + rules.targets
     return {
-        "momentum" if flavours[k] == "g" else flavours[k]: (
-            np.array([f[k][0] for f in found]),
-            goal,
-        )
-        for k, (_, goal) in found[0].items()
+        "momentum" if flavours[k] == "g" else flavours[k]: (sums[:, k], rules.targets[k])
+        for k in np.flatnonzero(rules.ruled)
     }
 
 
-def _statuses(setup: Setup, functions: list[Function], chi2: Array, stops: list[str]) -> list[str]:
-    statuses = [stop if stop.startswith("failed") else KEPT for stop in stops]
+def _statuses(setup: Setup, functions: list[Function], rows: list[Row], n_data: int) -> list[str]:
+    statuses = [row.status for row in rows]
+    chi2 = n_data * np.array([row.chi2_per_point for row in rows])
 
     def flag(wrong: np.ndarray, status: str) -> None:
         for index in np.flatnonzero(wrong):

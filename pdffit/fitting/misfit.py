@@ -1,13 +1,13 @@
 """χ² as a function of f, with the rows that are linear in f compressed into a triangle.
 
-The residuals are R·f − c, then the rows of ratios and hadronic data, then the penalties.
+The residuals are R·f − c, then the model's anchors, then the rows of ratios and hadronic data, then the penalties.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, block_diag
 
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset
@@ -19,6 +19,9 @@ from pdffit.solver import Jacobian, LeastSquares, LinearRows, Prior, stack
 Penalty = tuple[Contraction, float]
 """Adds weight·Σ min(T, 0)² for the bins T of a table."""
 
+_ANCHOR = 100.0
+"""1/σ of a sum before normalising. Any value gives the same functions, but for the prior."""
+
 
 class Misfit:
     """What all replicas share. The whitened predictions are L⁻¹·T = A·f + W·T_curved(f)."""
@@ -29,7 +32,9 @@ class Misfit:
         contractions: Sequence[Contraction],
         penalties: Sequence[Penalty],
         size: int,
+        n_anchors: int,
     ) -> None:
+        self._size, self._n_anchors = size, n_anchors
         is_curved = [not contraction.is_linear for contraction in contractions]
         self.covariance = Covariance(datasets, last=is_curved)
         self._penalties = penalties
@@ -56,7 +61,9 @@ class Misfit:
         target = self.covariance.whiten(data)
         straight, bent = training & ~self._is_curved, training[self._is_curved]
         rows = self._all_linear if training.all() else LinearRows(self._a[straight])
-        triangle, (compressed, constant) = rows.triangle, rows.compress(target[straight])
+        triangle = np.asfortranarray(block_diag(rows.triangle, _ANCHOR * np.eye(self._n_anchors)))
+        compressed, constant = rows.compress(target[straight])
+        compressed = np.pad(compressed, (0, self._n_anchors))
         curved_target = target[self._is_curved]
 
         def linear(parameters: Array) -> tuple[Array, Callable[[], Jacobian]]:
@@ -65,11 +72,12 @@ class Misfit:
 
         def general(parameters: Array) -> tuple[Array, Callable[[], Jacobian]]:
             f, derive = model(parameters, constants)
-            curved, d_curved = self._curved_rows(f)
-            penalties, d_penalties = self._penalty_rows(f)
+            curved, d_curved = self._curved_rows(f[: self._size])
+            penalties, d_penalties = self._penalty_rows(f[: self._size])
 
             def jacobian() -> Jacobian:
-                folded, project = stack(triangle, np.vstack([d_curved()[bent], *d_penalties()]))
+                extra = np.vstack([d_curved()[bent], *d_penalties()])
+                folded, project = stack(triangle, np.pad(extra, ((0, 0), (0, self._n_anchors))))
                 return Jacobian(_times(folded, derive()), project)
 
             parts = [triangle.dot(f) - compressed, (curved - curved_target)[bent], *penalties]

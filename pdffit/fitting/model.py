@@ -30,6 +30,10 @@ class Model:
 
     The parameters are the network's, and then α and β if those are fitted. If they are not, they
     enter through `constants`.
+
+    With sum rules, A would undo any rescaling of a flavour, and a fit would drift along that flat
+    direction until the integral vanished and A blew up. So the values end with `n_anchors` more:
+    by how much each sum is off before normalising. A fit holds those near zero, and A near 1.
     """
 
     def __init__(self, card: ModelCard, x: Array) -> None:
@@ -43,18 +47,37 @@ class Model:
         # The bracket vanishes at x = 1, so any finite logarithm will do there.
         self._log_1mx = np.log1p(-np.where(points[:-1] < 1, points[:-1], 0.0))
         count = len(card.flavours)
-        self._unruled = (np.empty((count, 0)), np.ones(count), np.zeros((count, count)))
+        self.n_anchors = count if self._rules else 0
+        self._ones = np.ones(count)
+        self._unruled = (np.empty((count, 0)), self._ones, np.zeros((count, count)), np.empty((0, count)))
 
     def draw(self, weights: np.random.Generator, exponents: np.random.Generator) -> Function:
         """A random start."""
         card = self.card
-        start = weights.uniform(-1.0, 1.0, self._network.n_parameters)
-        if card.start == "glorot":
-            layers = list(pairwise(card.architecture))
-            start *= np.concatenate([np.full((m + 1) * n, (6 / (m + n)) ** 0.5) for m, n in layers])
         ranges = [card.exponents.get(name, Exponents()) for name in card.flavours]
         low, high = np.array([[each.alpha, each.beta] for each in ranges]).T
-        return Function(start, exponents.uniform(low, high), np.ones(len(ranges)))
+        unit = weights.uniform(-1.0, 1.0, self._network.n_parameters)
+        start = Function(unit * _start_bounds(card), exponents.uniform(low, high), self._ones)
+        return start if self._rules is None else self._balanced(start, self._rules)
+
+    def _balanced(self, start: Function, rules: SumRules) -> Function:
+        """The start that meets the sum rules with A = 1, by the least change to the last layer.
+
+        From an integral of the wrong sign, a fit would have to pass through A = ∞.
+        """
+        weights, sampled = start.weights.copy(), slice(self.x.size, None)
+        *_, fan_in, width = self.card.architecture
+        last = slice(-(fan_in + 1) * width, None)
+        measure = rules.weights * self.constants(start)[:, sampled]
+        measure = np.column_stack([measure, -measure.sum(axis=1)])  # N(1) is the last point.
+        for _ in range(1 if self.card.output == "linear" else 5):
+            values, trace = self._network._forward(weights, self._inputs)
+            slopes = (self._network._backward(weights, trace)[last, :, sampled] * measure).sum(-1)
+            wanted = rules.typical - (values[:, sampled] * measure).sum(axis=1)
+            given = rules.typical != 0
+            if np.isfinite(slopes).all():
+                weights[last] += np.linalg.lstsq(slopes.T[given], wanted[given])[0]
+        return start._replace(weights=weights)
 
     def parameters(self, function: Function) -> Array:
         fitted = function.exponents.ravel() if self.card.fit_exponents else []
@@ -67,7 +90,7 @@ class Model:
         """The inverse of `parameters`, with the normalisation worked out."""
         weights, fitted = np.split(parameters, [self._network.n_parameters])
         exponents = fitted.reshape(2, -1) if self.card.fit_exponents else start.exponents
-        *_, (_, normalisation) = self.forward(parameters, self.constants(start), np)[1]
+        *_, normalisation = self.forward(parameters, self.constants(start), np)[1]
         return Function(weights, exponents, normalisation)
 
     def forward(self, parameters: Any, prefactor: Any, xp: Any) -> tuple[Any, Any]:
@@ -75,16 +98,17 @@ class Model:
         bracket = network[:, :-1] - network[:, -1:]
         if self.card.fit_exponents:
             prefactor = self._prefactor(parameters[self._network.n_parameters :].reshape(2, -1), xp)
-        xf = shape = bracket * prefactor
-        integrals, normalisation = None, self._unruled[1]
-        if self._rules is not None:
-            integrals = self._rules.integrals(shape[:, self.x.size :])
-            normalisation = self._rules.normalisation(integrals, xp)
-            xf = normalisation[:, None] * shape[:, : self.x.size]
-        return xf.ravel(), (trace, bracket, prefactor, (integrals, normalisation))
+        shape = bracket * prefactor
+        if self._rules is None:
+            return shape.ravel(), (trace, bracket, prefactor, None, self._ones)
+        integrals = self._rules.integrals(shape[:, self.x.size :])
+        normalisation = self._rules.normalisation(integrals, xp)
+        xf = normalisation[:, None] * shape[:, : self.x.size]
+        values = xp.concatenate([xf.ravel(), self._rules.excess(integrals)])
+        return values, (trace, bracket, prefactor, integrals, normalisation)
 
     def backward(self, parameters: Array, trace: Any) -> Array:
-        network_trace, bracket, prefactor, (integrals, normalisation) = trace
+        network_trace, bracket, prefactor, integrals, normalisation = trace
         count, first = len(bracket), self._network.n_parameters
         jacobian = self._network._backward(parameters, network_trace, parameters.size - first)
         if self.card.fit_exponents:
@@ -96,12 +120,23 @@ class Model:
         rules = self._unruled
         if self._rules is not None:
             slopes = self._rules.slopes(integrals, normalisation)
-            rules = (self._rules.weights, normalisation, slopes)
+            rules = (self._rules.weights, normalisation, slopes, self._rules.matrix)
         return _chain_rule(jacobian, bracket, prefactor, *rules)
 
     def _prefactor(self, exponents: Any, xp: Any) -> Any:
         alpha, beta = exponents[:, :, None]
         return xp.exp((1 - alpha) * self._log_x + beta * self._log_1mx)
+
+
+def _start_bounds(card: ModelCard) -> Array | float:
+    """How far from zero each parameter may start."""
+    if card.start == "uniform":
+        return 1.0
+    # Glorot's bounds keep deep layers from saturating. Those of the first layer, for x, ln x and
+    # the bias, spread the steps of its nodes over the whole range of x, large x included.
+    width, layers = card.architecture[1], pairwise(card.architecture[1:])
+    deep = [np.full((m + 1) * n, (6 / (m + n)) ** 0.5) for m, n in layers]
+    return np.concatenate([np.tile([4.0, 0.8], width), np.full(width, 3.0), *deep])
 
 
 def evaluate(card: ModelCard, functions: Sequence[Function], x: Array) -> Array:
@@ -114,14 +149,23 @@ def evaluate(card: ModelCard, functions: Sequence[Function], x: Array) -> Array:
     return np.where(x < 1, values, 0.0)
 
 
-@kernel("f8[:, ::1](f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1])")
+_MATRIX = "f8[:, ::1]"
+
+
+@kernel(f"{_MATRIX}(f8[:, :, ::1], {_MATRIX}, {_MATRIX}, {_MATRIX}, f8[::1], {_MATRIX}, {_MATRIX})")
 def _chain_rule(
-    network: Array, bracket: Array, prefactor: Array, dx: Array, norm: Array, slopes: Array
+    network: Array,
+    bracket: Array,
+    prefactor: Array,
+    dx: Array,
+    norm: Array,
+    norm_slopes: Array,
+    anchor_slopes: Array,
 ) -> Array:
     """With u = prefactor·bracket and I = ∫u dx: ∂(A·u) = A·∂u + u·(∂A/∂I)·∂I."""
     n_parameters, n_flavours, n_points = network.shape
-    n_nodes = n_points - 1 - dx.shape[1]
-    jacobian = np.empty((n_parameters, n_flavours, n_nodes))
+    n_nodes, n_anchors = n_points - 1 - dx.shape[1], len(anchor_slopes)
+    jacobian = np.empty((n_parameters, n_flavours * n_nodes + n_anchors))
     d_integrals = np.empty(n_flavours)
     measure = dx * prefactor[:, n_nodes:]
     for p in range(n_parameters):
@@ -131,10 +175,14 @@ def _chain_rule(
                 total += measure[k, q] * (sampled[q] - at_one)
             d_integrals[k] = total
         for k in range(n_flavours):
-            at_one, factor, d_norm = network[p, k, n_points - 1], norm[k], 0.0
-            for m in range(n_flavours):
-                d_norm += slopes[k, m] * d_integrals[m]
+            d_norm = d_anchor = 0.0
+            for m in range(n_anchors):
+                d_norm += norm_slopes[k, m] * d_integrals[m]
+                d_anchor += anchor_slopes[k, m] * d_integrals[m]
+            if n_anchors:
+                jacobian[p, n_flavours * n_nodes + k] = d_anchor
+            row, at_one, factor = jacobian[p, k * n_nodes :], network[p, k, n_points - 1], norm[k]
             for i in range(n_nodes):
                 d_bracket = network[p, k, i] - at_one
-                jacobian[p, k, i] = prefactor[k, i] * (factor * d_bracket + d_norm * bracket[k, i])
-    return jacobian.reshape(n_parameters, n_flavours * n_nodes)
+                row[i] = prefactor[k, i] * (factor * d_bracket + d_norm * bracket[k, i])
+    return jacobian

@@ -69,6 +69,7 @@ class Problem:
             [predictor.datasets[index] for index in kept],
             list(zip(predictor.positive, recipe.penalty_weights, strict=True)),
             predictor.size,
+            self.model.n_anchors,
         )
         self._data = data[np.repeat(fitted, [len(dataset) for dataset in datasets])]
         self._n_training = round(recipe.minimiser.training_fraction * self._data.size)
@@ -113,7 +114,7 @@ class Problem:
             chi2 = self.misfit.chi2_of(data, ~training)
 
             def validation(parameters: Array) -> float:
-                return chi2(self.evaluator(parameters, constants)[0])
+                return chi2(self._f(parameters, constants))
 
         return (
             self.misfit.least_squares(self.evaluator, constants, data, training, prior),
@@ -122,7 +123,10 @@ class Problem:
 
     def predictions(self, result: Result, start: Function) -> Array:
         with np.errstate(all="ignore"):
-            return self.predictor(self.evaluator(result.parameters, self.model.constants(start))[0])
+            return self.predictor(self._f(result.parameters, self.model.constants(start)))
+
+    def _f(self, parameters: Array, constants: Array) -> Array:
+        return self.evaluator(parameters, constants)[0][: self.predictor.size]
 
     def _rng(self, stream: Stream, task: Task) -> np.random.Generator:
         return generator(self.recipe.seed, stream, *task)

@@ -55,7 +55,7 @@ class ModelCard(Schema):
     hidden: Annotated[list[Count], BeforeValidator(listed)] = [10]
     activation: Literal["sigmoid", "tanh"] = "sigmoid"
     output: Literal["linear", "activated", "squared"] = "linear"
-    start: Literal["uniform", "glorot"] = "uniform"
+    start: Literal["uniform", "scaled"] = "uniform"
     exponents: dict[Flavour, Exponents] = {}
     fit_exponents: bool = False
     sum_rules: bool = False

@@ -13,7 +13,7 @@ VALENCE = {"V": 3.0, "V3": 1.0, "V8": 3.0, "V15": 3.0, "V24": 3.0, "V35": 3.0}
 
 # The integrals cover the range of an exported set. The last piece is linear in x.
 _EDGES = (1e-9, 1e-5, 3e-3, 0.1)
-_POINTS_PER_PIECE = 14
+_POINTS_PER_PIECE = 20
 
 
 def quadrature(refinement: int = 1) -> tuple[Array, Array]:
@@ -26,35 +26,34 @@ def quadrature(refinement: int = 1) -> tuple[Array, Array]:
 
 
 class SumRules:
-    """A_k = (c_k − Σ_l B_kl·I_l)/I_k, where I_k is the integral of flavour k before normalising.
+    """Each rule is linear in the integrals I of the flavours: S·I = c.
 
-    For the gluon c = 1, and B takes away the momentum of the others. For a valence flavour B = 0.
-    A flavour with no rule keeps A = 1.
+    Normalising flavour k by A_k = 1 − (S·I − c)_k/I_k meets its rule exactly. For the gluon S also
+    holds the momentum of the others. A flavour with no rule has S = c = 0, and keeps A = 1.
     """
 
     def __init__(self, flavours: Sequence[str], refinement: int = 1) -> None:
         self.x, dx = quadrature(refinement)
         self.weights = np.array([dx / self.x if name in VALENCE else dx for name in flavours])
-        targets = VALENCE | {"g": 1.0}
-        self._ruled = np.array([name in targets for name in flavours])
-        self._targets = np.array([targets.get(name, 1.0) for name in flavours])
-        others = np.isin(flavours, ("Sigma", "photon"))
-        self._sharing = np.outer(np.equal(flavours, "g"), others).astype(float)
+        self.targets = np.array([(VALENCE | {"g": 1.0}).get(name, 0.0) for name in flavours])
+        self.ruled = self.targets != 0
+        # Integrals that meet the rules, with the momentum shared evenly.
+        self.typical = np.where(np.isin(flavours, ("Sigma", "g")), 0.5, self.targets)
+        momentum = np.outer(np.equal(flavours, "g"), np.isin(flavours, ("Sigma", "photon")))
+        self.matrix = np.diag(self.ruled * 1.0) + momentum
 
     def integrals(self, xf: Any) -> Any:
-        """I, from x·f (flavours, x)."""
-        return (xf * self.weights).sum(axis=1)
+        """I, from x·f (…, flavours, x)."""
+        return (xf * self.weights).sum(axis=-1)
+
+    def excess(self, integrals: Any) -> Any:
+        """S·I − c."""
+        return integrals @ self.matrix.T - self.targets
 
     def normalisation(self, integrals: Any, xp: Any) -> Any:
-        return (self._targets - self._sharing @ integrals) / xp.where(self._ruled, integrals, 1.0)
+        return 1 - self.excess(integrals) / xp.where(self.ruled, integrals, 1.0)
 
     def slopes(self, integrals: Array, normalisation: Array) -> Array:
         """∂A_k/∂I_l."""
-        divisors = np.where(self._ruled, integrals, np.inf)
-        return -(self._sharing + np.diag(normalisation)) / divisors[:, None]
-
-    def values(self, xf: Array) -> dict[int, tuple[float, float]]:
-        """For each flavour with a rule, what its sum comes to and what it should be."""
-        integrals = self.integrals(xf)
-        sums = integrals + self._sharing @ integrals
-        return {int(k): (sums[k], self._targets[k]) for k in np.flatnonzero(self._ruled)}
+        divisors = np.where(self.ruled, integrals, 1.0)
+        return (np.diag(1 - normalisation) - self.matrix) / divisors[:, None]

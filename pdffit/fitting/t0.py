@@ -12,18 +12,18 @@ from pdffit.fitting.streams import Task
 from pdffit.numerics import Array
 from pdffit.solver import minimise
 
-_STARTS = 3
+_STARTS = 2
 _ROUNDS = 8
 _STABLE = 0.05
 """The root-mean-square change of the predictions, in units of their data's uncertainties."""
-_TOLERANCE = 1.0
-_ITERATIONS = 150
+_TOLERANCE = 5.0
+_ITERATIONS = 100
 
 
 def iterate_t0(problem_for: Callable[[Array], Problem], data: Array, sigma: Array) -> Array:
     """Predictions that a fit of the central data gives back when they are its t0.
 
-    The first round has the data for t0, and keeps the best of a few starts. Each later round goes
+    The first round has the data for t0, and keeps the best of two starts. Each later round goes
     on from the one before, so it takes only a few steps.
     """
     t0, everything = data, np.ones(data.size, dtype=bool)

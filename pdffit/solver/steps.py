@@ -16,7 +16,8 @@ from pdffit.solver.problem import Jacobian, LeastSquares
 FIRST_DAMPING = 1.0
 MIN_DAMPING = 1e-20
 MAX_DAMPING = 1e20
-_RELAX = 3.0
+# Transtrum and Sethna relax by 3. In the narrow valleys of a network, that wastes most steps.
+_RELAX = 1.6
 _TIGHTEN = 2.0
 _PROBE = 0.1
 """h: the fraction of the step at which the curvature along it is sampled."""
