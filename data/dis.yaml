@@ -26,8 +26,8 @@ datasets:
 cuts: {q2_min: 3.49, w2_min: 12.5}    # GeV^2, for deep-inelastic data only
 t0: iterate                      # or an LHAPDF set
 
-positivity:                      # adds weight * min(xf, 0)^2 for u, d, s, their antiquarks and g
-  - {fk: dis_positivity.pineappl.lz4, weight: 1e5}    # at Q^2 = 5 GeV^2
+positivity:                      # of u, d, s, their antiquarks and g, at Q^2 = 5 GeV^2
+  - {fk: dis_positivity.pineappl.lz4, weight: 1e4}    # -1% of a typical xf costs 1 in chi2
 
 model:
   flavours: [Sigma, g, V, V3, V8, T3, T8]

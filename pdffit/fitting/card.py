@@ -138,7 +138,7 @@ class PseudodataCard(Schema):
 
 class PositivityCard(Schema):
     fk: File
-    weight: Positive = 1e5
+    weight: Positive = 1e4
 
 
 class ClosureCard(Schema):

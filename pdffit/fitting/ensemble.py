@@ -64,7 +64,9 @@ def gather(
         counts = np.maximum([replica.training.sum(), (~replica.training).sum()], 1)
         with np.errstate(all="ignore"):
             # A closure test stores the truth as its data. Its replicas are judged on their own.
-            chi2 = covariance.chi2(replica.predictions[fitted] - (replica.data if task.universe else data))
+            chi2 = covariance.chi2(
+                replica.predictions[fitted] - (replica.data if task.universe else data)
+            )
         rows.append(
             Row(
                 replica=task.replica,
@@ -73,7 +75,7 @@ def gather(
                 seconds=replica.seconds,
                 status=replica.reason if replica.reason.startswith("failed") else KEPT,
                 chi2_training=replica.chi2 / counts[0],
-                chi2_validation=replica.history[:, 1].min() / counts[1],
+                chi2_validation=np.fmin.reduce(replica.history[:, 1]) / counts[1],
                 stop=replica.reason,
             )
         )

@@ -4,6 +4,8 @@ The residuals are R·f − c, then the model's anchors, then the rows of ratios 
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,12 @@ from pdffit.network.derivatives import Evaluator
 from pdffit.numerics import Array, Mask
 from pdffit.solver import Jacobian, LeastSquares, LinearRows, Prior, stack
 
+Rows = tuple[Array, Callable[[], Array]]
+"""Residuals, and a function that gives their gradient in f."""
 Penalty = tuple[Contraction, float]
-"""Adds weight·Σ min(T, 0)² for the bins T of a table."""
+"""Adds Σ hinge(√weight·T)² for the bins T of a table."""
 
-_ANCHOR = 100.0
+ANCHOR = 100.0
 """1/σ of a sum before normalising. Any value gives the same functions, but for the prior."""
 
 
@@ -61,7 +65,7 @@ class Misfit:
         target = self.covariance.whiten(data)
         straight, bent = training & ~self._is_curved, training[self._is_curved]
         rows = self._all_linear if training.all() else LinearRows(self._a[straight])
-        triangle = np.asfortranarray(block_diag(rows.triangle, _ANCHOR * np.eye(self._n_anchors)))
+        triangle = np.asfortranarray(block_diag(rows.triangle, ANCHOR * np.eye(self._n_anchors)))
         compressed, constant = rows.compress(target[straight])
         compressed = np.pad(compressed, (0, self._n_anchors))
         curved_target = target[self._is_curved]
@@ -70,20 +74,31 @@ class Misfit:
             f, derive = model(parameters, constants)
             return triangle.dot(f) - compressed, lambda: Jacobian(_times(triangle, derive()))
 
-        def general(parameters: Array) -> tuple[Array, Callable[[], Jacobian]]:
-            f, derive = model(parameters, constants)
-            curved, d_curved = self._curved_rows(f[: self._size])
-            penalties, d_penalties = self._penalty_rows(f[: self._size])
+        def curved_rows(f: Array) -> Rows:
+            values, gradient = self._curved_rows(f)
+            return (values - curved_target)[bent], lambda: gradient()[bent]
 
-            def jacobian() -> Jacobian:
-                extra = np.vstack([d_curved()[bent], *d_penalties()])
-                folded, project = stack(triangle, np.pad(extra, ((0, 0), (0, self._n_anchors))))
-                return Jacobian(_times(folded, derive()), project)
+        def with_rows(extra: Sequence[Callable[[Array], Rows]]) -> LeastSquares:
+            def stacked(parameters: Array) -> tuple[Array, Callable[[], Jacobian]]:
+                f, derive = model(parameters, constants)
+                values, gradients = zip(*(rows(f[: self._size]) for rows in extra), strict=True)
 
-            parts = [triangle.dot(f) - compressed, (curved - curved_target)[bent], *penalties]
-            return np.concatenate(parts), jacobian
+                def jacobian() -> Jacobian:
+                    below = np.vstack([gradient() for gradient in gradients])
+                    folded, project = stack(triangle, np.pad(below, ((0, 0), (0, self._n_anchors))))
+                    return Jacobian(_times(folded, derive()), project)
 
-        return LeastSquares(general if self._curved or self._penalties else linear, constant, prior)
+                return np.concatenate([triangle.dot(f) - compressed, *values]), jacobian
+
+            return LeastSquares(stacked if extra else linear, constant, prior)
+
+        penalties = [partial(_penalty_rows, *penalty) for penalty in self._penalties]
+        if not self._curved:
+            return with_rows(penalties)
+        # At a random start a denominator may cross zero, and no step can then get past the pole.
+        # The linear data have no such traps, and lead to where the denominators are sound.
+        warm_up = with_rows(penalties) if straight.any() else None
+        return replace(with_rows([curved_rows, *penalties]), warm_up=warm_up)
 
     def chi2_of(self, data: Array, rows: Mask) -> Callable[[Array], float]:
         """f → the χ² of some whitened rows, uncompressed and without the penalties."""
@@ -98,7 +113,7 @@ class Misfit:
 
         return chi2
 
-    def _curved_rows(self, f: Array) -> tuple[Array, Callable[[], Array]]:
+    def _curved_rows(self, f: Array) -> Rows:
         if not self._curved:
             return np.empty(0), lambda: self._a_curved
         values, parts = zip(*(contraction(f) for contraction in self._curved), strict=True)
@@ -108,12 +123,20 @@ class Misfit:
 
         return self._a_curved.dot(f) + self._w.dot(np.concatenate(values)), gradient
 
-    def _penalty_rows(self, f: Array) -> tuple[list[Array], Callable[[], list[Array]]]:
-        found = [(*contraction(f), weight**0.5) for contraction, weight in self._penalties]
-        return [root * np.minimum(values, 0.0) for values, _, root in found], lambda: [
-            (root * (values < 0))[:, None] * Contraction.gradient(parts)
-            for values, parts, root in found
-        ]
+
+def _penalty_rows(contraction: Contraction, weight: float, f: Array) -> Rows:
+    (predictions, parts), root = contraction(f), weight**0.5
+    values, slopes = hinge(root * predictions, np)
+    return values, lambda: (root * slopes)[:, None] * Contraction.gradient(parts)
+
+
+def hinge(z: Any, xp: Any) -> tuple[Any, Any]:
+    """min(z, 0) with its corner rounded for |z| < 1, and the slope.
+
+    A sharp corner is invisible from its flat side, and steps that run into it stall the fit.
+    """
+    slope = xp.clip((1 - z) / 2, 0.0, 1.0)
+    return xp.minimum(z + 1, 0.0) - slope**2, slope
 
 
 def _times(triangle: Array, jacobian: Array) -> Array:

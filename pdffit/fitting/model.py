@@ -49,7 +49,12 @@ class Model:
         count = len(card.flavours)
         self.n_anchors = count if self._rules else 0
         self._ones = np.ones(count)
-        self._unruled = (np.empty((count, 0)), self._ones, np.zeros((count, count)), np.empty((0, count)))
+        self._unruled = (
+            np.empty((count, 0)),
+            self._ones,
+            np.zeros((count, count)),
+            np.empty((0, count)),
+        )
 
     def draw(self, weights: np.random.Generator, exponents: np.random.Generator) -> Function:
         """A random start."""

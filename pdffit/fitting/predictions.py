@@ -7,7 +7,7 @@ import numpy as np
 from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.fk.observables import Contraction, Observable
-from pdffit.fk.table import FKTable, common_q0, merge_nodes, used_nodes
+from pdffit.fk.table import FKTable, common_q0, merge_nodes, scale, used_nodes
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION, embedding
 from pdffit.pdf.sets import AnyPDF, evolution_basis
@@ -40,7 +40,18 @@ class Predictor:
                 f"{', '.join(tables[0].flavours)}."
             )
         self.datasets = [Contraction(each, basis, self.x) for each in observables]
-        self.positive = [Contraction(Observable(table), basis, self.x) for table in positive]
+        self.positive = [self._in_own_units(table, basis) for table in positive]
+
+    def _in_own_units(self, table: FKTable, basis: Array) -> Contraction:
+        """Each bin over its typical size: its value for x·f = (1 − x)³, if nothing cancelled.
+
+        One weight then suits all bins, from the gluon at small x to the sea at large x.
+        """
+        typical = np.tile((1 - self.x) ** 3, len(self.flavours))
+        _, parts = Contraction(Observable(table), basis, self.x)(typical)
+        sizes = abs(Contraction.gradient(parts)) @ typical / table.hadrons
+        scaled = scale(table, 1 / np.where(sizes > 0, sizes, 1.0))
+        return Contraction(Observable(scaled), basis, self.x)
 
     def __call__(self, f: Array) -> Array:
         """The predictions for the points of all datasets."""

@@ -35,6 +35,8 @@ def iterate_t0(problem_for: Callable[[Array], Problem], data: Array, sigma: Arra
         fits = []
         for start, parameters in points:
             objective, stopping = problem.objective(start, data, everything)
+            if t0 is not data:
+                objective = replace(objective, warm_up=None)
             stopping = replace(stopping, iterations=_ITERATIONS, tolerance=_TOLERANCE)
             fits.append((start, minimise(objective, parameters, stopping)))
         start, best = min(fits, key=lambda fit: np.nan_to_num(fit[1].chi2, nan=np.inf))

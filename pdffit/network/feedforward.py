@@ -11,6 +11,7 @@ from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.network.activations import UserActivation, hidden_activation, output_activation
 from pdffit.network.backpropagation import backpropagate
+from pdffit.network.layer import weighted_sum
 from pdffit.numerics import Array
 
 Trace = tuple[list[Any], list[Any]]
@@ -51,12 +52,8 @@ class Network:
         hidden = hidden_activation(activation)
         self._activations = [hidden] * (len(self.architecture) - 2)
         self._activations.append(output_activation(output, hidden))
-        self._layout = []
-        start = 0
-        for fan_in, width in pairwise(self.architecture):
-            middle = start + width * fan_in
-            self._layout.append((slice(start, middle), slice(middle, middle + width), width))
-            start = middle + width
+        starts = [count_parameters(self.architecture[:n]) for n in range(1, len(self.architecture))]
+        self._layout = list(zip(starts, self.architecture[1:], strict=True))
 
     @property
     def parameters(self) -> Array:
@@ -98,9 +95,8 @@ class Network:
         """The one forward pass, for `xp` = `numpy` or `jax.numpy`. Values are (outputs, points)."""
         y = inputs
         xs, ys = [], [y]
-        for (weights, biases, width), phi in zip(self._layout, self._activations, strict=True):
-            x = parameters[weights].reshape(width, -1).dot(y)
-            x += parameters[biases, None]
+        for (start, width), phi in zip(self._layout, self._activations, strict=True):
+            x = weighted_sum(parameters, start, width, y, xp)
             y = phi.value(x, xp)
             xs.append(x)
             ys.append(y)

@@ -101,7 +101,7 @@ def chi2_figure(chi2: Mapping[str, float]) -> Figure:
 def history_figure(histories: Sequence[Array]) -> Figure:
     figure, ((axes,),) = cells(1, (8.0, 4.0))
     for column, label in enumerate(("training", "validation")):
-        if np.isfinite(histories[0][0, column]):
+        if np.isfinite(histories[0][-1, column]):
             lines = []
             for history in histories:
                 steps = np.unique(np.geomspace(1, len(history), 150).round().astype(int))

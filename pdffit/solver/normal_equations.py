@@ -71,9 +71,15 @@ def normal_equations(jacobian: Array, scale: Array) -> NormalEquations:
 
 @kernel("void(f8[::1], f8[::1, :])")
 def _raise_to_diagonal(scale: Array, gram: Array) -> None:
-    """A diagonal that never shrinks keeps saturated nodes from running off to infinity."""
+    """Halfway, in logarithm, between Marquardt's diagonal and Levenberg's multiple of 1.
+
+    That, and never shrinking, keeps saturated nodes from running off to infinity.
+    """
+    mean = 0.0
     for i in range(scale.size):
-        scale[i] = max(scale[i], gram[i, i], 1e-12)
+        mean += gram[i, i] / scale.size
+    for i in range(scale.size):
+        scale[i] = max(scale[i], np.sqrt(gram[i, i] * mean), 1e-12)
 
 
 @kernel("f8[::1, :](f8[::1, :], f8[::1], f8, f8)")

@@ -4,7 +4,8 @@ After Transtrum and Sethna, "Improvements to the Levenberg-Marquardt algorithm f
 least-squares minimization", whose symbols v (velocity) and a (acceleration) are used here.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +14,16 @@ from pdffit.numerics import Array, kernel
 from pdffit.solver.normal_equations import normal_equations
 from pdffit.solver.problem import Jacobian, LeastSquares
 
-FIRST_DAMPING = 1.0
+FIRST_DAMPING = 0.1
 MIN_DAMPING = 1e-20
 MAX_DAMPING = 1e20
 # Transtrum and Sethna relax by 3. In the narrow valleys of a network, that wastes most steps.
 _RELAX = 1.6
-_TIGHTEN = 2.0
+_TIGHTEN = 3.0
 _PROBE = 0.1
 """h: the fraction of the step at which the curvature along it is sampled."""
-_MAX_BEND = 0.75
+_CORRECTIONS = 4
+_MAX_BEND = 1.0
 """Past 2|a|/|v| of this, the second-order expansion is not trusted."""
 
 
@@ -43,8 +45,26 @@ def visit(problem: LeastSquares, parameters: Array) -> Point:
     return Point(parameters, residuals, derive, chi2, cost)
 
 
-class Linearisation:
-    """The problem expanded around one point, from which steps of any damping are tried."""
+def trials(
+    problem: LeastSquares, point: Point, damping: float, scale: Array
+) -> Iterator[tuple[Point | None, float]]:
+    """Points to try from `point`, with ever more damping, each with the damping that gave it.
+
+    None stands for equations that are singular, or a path that bends too much.
+    """
+    around = _Linearisation(problem, point, scale)
+    for failures in itertools.count(1):
+        for trial in around.attempts(damping):
+            yield trial, damping
+        damping *= _TIGHTEN**failures
+
+
+def relaxed(damping: float) -> float:
+    return max(damping / _RELAX, MIN_DAMPING)
+
+
+class _Linearisation:
+    """The problem expanded around one point."""
 
     def __init__(self, problem: LeastSquares, point: Point, scale: Array) -> None:
         self._problem = problem
@@ -57,45 +77,48 @@ class Linearisation:
         self._weight = 0.0 if prior is None else prior.weight
         self._pull = None if prior is None else prior.weight * (self._origin - prior.centre)
 
-    def step(self, damping: float) -> Point | None:
-        """The point θ + v + a/2, or None if the equations are singular or the path too bent."""
-        if not self._equations.factorise(damping, self._weight):
-            return None
-        velocity = -self._equations.solve(self._residuals, self._pull)
-        probed, _ = self._problem.evaluate(self._origin + _PROBE * velocity)
-        curvature = _curvature(self._project(probed), self._residuals, self._matrix, velocity)
-        target = np.empty(velocity.size)
-        deceleration = self._equations.solve(curvature)
-        if not _advance(self._origin, velocity, deceleration, self._scale, target):
-            return None
-        return visit(self._problem, target)
+    def attempts(self, damping: float) -> Iterator[Point | None]:
+        """θ + v + a/2, and then corrections to it for as long as they help.
+
+        A step that fails has mostly left the floor of a curved valley. Solving once more for what
+        the linear model missed there takes it back, and needs no new Jacobian or factorisation.
+        """
+        problem, equations = self._problem, self._equations
+        if not equations.factorise(damping, self._weight):
+            yield None
+            return
+        descent = equations.solve(self._residuals, self._pull)  # −v
+        fall = self._matrix.dot(descent)  # −J·v
+        probed = self._project(problem.evaluate(self._origin - _PROBE * descent)[0])
+        deceleration = equations.solve(_curvature(probed, self._residuals, fall))  # −a
+        target = np.empty(descent.size)
+        if not _advance(self._origin, descent, deceleration, self._scale, target):
+            yield None
+            return
+        yield (trial := visit(problem, target))
+        expected = self._residuals - fall
+        for _ in range(_CORRECTIONS):
+            missed = self._project(trial.residuals) - expected
+            previous, trial = trial, visit(problem, trial.parameters - equations.solve(missed))
+            yield trial
+            if not trial.cost < previous.cost:
+                return
 
 
-def next_damping(damping: float, accepted: bool) -> float:
-    return max(damping / _RELAX, MIN_DAMPING) if accepted else damping * _TIGHTEN
-
-
-@kernel("f8[::1](f8[::1], f8[::1], f8[::1, :], f8[::1])")
-def _curvature(probed: Array, residuals: Array, jacobian: Array, velocity: Array) -> Array:
+@kernel("f8[::1](f8[::1], f8[::1], f8[::1])")
+def _curvature(probed: Array, residuals: Array, fall: Array) -> Array:
     """The second derivative along v, from r(θ + h·v) = r + h·J·v + h²/2·r_vv."""
-    remainder = np.empty(residuals.size)
-    for row in range(residuals.size):
-        remainder[row] = (probed[row] - residuals[row]) * (2.0 / _PROBE**2)
-    for column in range(velocity.size):
-        slope = velocity[column] * (2.0 / _PROBE)
-        for row in range(residuals.size):
-            remainder[row] -= jacobian[row, column] * slope
-    return remainder
+    return (probed - residuals + _PROBE * fall) * (2.0 / _PROBE**2)
 
 
 @kernel("b1(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
 def _advance(
-    origin: Array, velocity: Array, deceleration: Array, scale: Array, target: Array
+    origin: Array, descent: Array, deceleration: Array, scale: Array, target: Array
 ) -> bool:
     """Fill `target` with θ + v + a/2, and say whether a is finite and small beside v."""
     speed = bend = 0.0
     for i in range(origin.size):
-        target[i] = origin[i] + velocity[i] - 0.5 * deceleration[i]
-        speed += scale[i] * velocity[i] ** 2
+        target[i] = origin[i] - descent[i] - 0.5 * deceleration[i]
+        speed += scale[i] * descent[i] ** 2
         bend += scale[i] * deceleration[i] ** 2
     return 4.0 * bend <= _MAX_BEND**2 * speed
