@@ -84,7 +84,7 @@ def direct_problem(
 
         return (values - flat) * weights, jacobian
 
-    return LeastSquares(residuals)
+    return LeastSquares(residuals, stiffness=network._stiffness())
 
 
 def _columns(name: str, values: ArrayLike, shape: tuple[int, int]) -> Array:

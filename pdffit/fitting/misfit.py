@@ -13,6 +13,7 @@ from scipy.linalg import blas, block_diag
 
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset
+from pdffit.fitting.model import Model
 from pdffit.fk.observables import Contraction
 from pdffit.network.derivatives import Evaluator
 from pdffit.numerics import Array, Mask
@@ -36,9 +37,9 @@ class Misfit:
         contractions: Sequence[Contraction],
         penalties: Sequence[Penalty],
         size: int,
-        n_anchors: int,
+        model: Model,
     ) -> None:
-        self._size, self._n_anchors = size, n_anchors
+        self._size, self._n_anchors, self._stiffness = size, model.n_anchors, model.stiffness
         is_curved = [not contraction.is_linear for contraction in contractions]
         self.covariance = Covariance(datasets, last=is_curved)
         self._penalties = penalties
@@ -90,7 +91,7 @@ class Misfit:
 
                 return np.concatenate([triangle.dot(f) - compressed, *values]), jacobian
 
-            return LeastSquares(stacked if extra else linear, constant, prior)
+            return LeastSquares(stacked if extra else linear, constant, prior, self._stiffness)
 
         penalties = [partial(_penalty_rows, *penalty) for penalty in self._penalties]
         if not self._curved:

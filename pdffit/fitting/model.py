@@ -48,6 +48,7 @@ class Model:
         self._log_1mx = np.log1p(-np.where(points[:-1] < 1, points[:-1], 0.0))
         count = len(card.flavours)
         self.n_anchors = count if self._rules else 0
+        self.stiffness = self._network._stiffness(card.n_parameters - self._network.n_parameters)
         self._ones = np.ones(count)
         self._unruled = (
             np.empty((count, 0)),

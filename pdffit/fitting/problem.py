@@ -69,7 +69,7 @@ class Problem:
             [predictor.datasets[index] for index in kept],
             list(zip(predictor.positive, recipe.penalty_weights, strict=True)),
             predictor.size,
-            self.model.n_anchors,
+            self.model,
         )
         self._data = data[np.repeat(fitted, [len(dataset) for dataset in datasets])]
         self._n_training = round(recipe.minimiser.training_fraction * self._data.size)

@@ -81,6 +81,13 @@ class Network:
 
     # The methods below serve the fits. Their arrays have the points on the last axis.
 
+    def _stiffness(self, spare_rows: int = 0) -> Array:
+        """Hold the output layer back in a fit. Left free, its weights grow large and cancel one
+        another, and χ² becomes a valley so narrow that it takes half as many steps again."""
+        stiffness = np.ones(self.n_parameters + spare_rows)
+        stiffness[self._layout[-1][0] : self.n_parameters] = 30.0
+        return stiffness
+
     def _inputs(self, x: ArrayLike) -> Array:
         """`x` as (inputs, points). A flat array is one point, or many if there is one input."""
         n_inputs = self.architecture[0]

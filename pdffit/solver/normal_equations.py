@@ -12,11 +12,11 @@ from pdffit.numerics import Array, kernel
 class ParameterSpace:
     """Factorises JᵀJ + Λ. For at least as many rows as parameters."""
 
-    def __init__(self, jacobian: Array, scale: Array) -> None:
+    def __init__(self, jacobian: Array, scale: Array, stiffness: Array) -> None:
         self._jacobian = jacobian
         self._gram = blas.dsyrk(1.0, jacobian, 0.0, None, 1, 1)
         self._scale = scale
-        _raise_to_diagonal(scale, self._gram)
+        _raise_to_diagonal(scale, self._gram, stiffness)
 
     def factorise(self, damping: float, weight: float) -> bool:
         """Prepare `solve` for Λ = damping·scale + weight. False if the matrix is singular."""
@@ -63,14 +63,16 @@ class RowSpace:
 NormalEquations = ParameterSpace | RowSpace
 
 
-def normal_equations(jacobian: Array, scale: Array) -> NormalEquations:
+def normal_equations(jacobian: Array, scale: Array, stiffness: Array | None) -> NormalEquations:
     """Set up the equations, and update the damping diagonal `scale` in place."""
     rows, parameters = jacobian.shape
-    return (ParameterSpace if rows >= parameters else RowSpace)(jacobian, scale)
+    if rows < parameters:
+        return RowSpace(jacobian, scale)
+    return ParameterSpace(jacobian, scale, np.ones(parameters) if stiffness is None else stiffness)
 
 
-@kernel("void(f8[::1], f8[::1, :])")
-def _raise_to_diagonal(scale: Array, gram: Array) -> None:
+@kernel("void(f8[::1], f8[::1, :], f8[::1])")
+def _raise_to_diagonal(scale: Array, gram: Array, stiffness: Array) -> None:
     """Halfway, in logarithm, between Marquardt's diagonal and Levenberg's multiple of 1.
 
     That, and never shrinking, keeps saturated nodes from running off to infinity.
@@ -79,7 +81,7 @@ def _raise_to_diagonal(scale: Array, gram: Array) -> None:
     for i in range(scale.size):
         mean += gram[i, i] / scale.size
     for i in range(scale.size):
-        scale[i] = max(scale[i], np.sqrt(gram[i, i] * mean), 1e-12)
+        scale[i] = max(scale[i], stiffness[i] * np.sqrt(gram[i, i] * mean), 1e-12)
 
 
 @kernel("f8[::1, :](f8[::1, :], f8[::1], f8, f8)")

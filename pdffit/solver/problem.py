@@ -31,6 +31,8 @@ class LeastSquares:
     """θ → the residuals r, and a function that gives their Jacobian if asked."""
     constant: float = 0.0
     prior: Prior | None = None
+    stiffness: Array | None = None
+    """How much more than the others each parameter is damped. Unused with fewer rows than those."""
     warm_up: "LeastSquares | None" = None
     """An easier problem with a minimum nearby, on which the first few steps are taken."""
 

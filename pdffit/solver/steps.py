@@ -14,11 +14,11 @@ from pdffit.numerics import Array, kernel
 from pdffit.solver.normal_equations import normal_equations
 from pdffit.solver.problem import Jacobian, LeastSquares
 
-FIRST_DAMPING = 0.1
+FIRST_DAMPING = 0.03
 MIN_DAMPING = 1e-20
 MAX_DAMPING = 1e20
 # Transtrum and Sethna relax by 3. In the narrow valleys of a network, that wastes most steps.
-_RELAX = 1.6
+_RELAX = 1.8
 _TIGHTEN = 3.0
 _PROBE = 0.1
 """h: the fraction of the step at which the curvature along it is sampled."""
@@ -72,7 +72,7 @@ class _Linearisation:
         self._scale = scale
         self._matrix, self._project = point.derive()
         self._residuals = self._project(point.residuals)
-        self._equations = normal_equations(self._matrix, scale)
+        self._equations = normal_equations(self._matrix, scale, problem.stiffness)
         prior = problem.prior
         self._weight = 0.0 if prior is None else prior.weight
         self._pull = None if prior is None else prior.weight * (self._origin - prior.centre)
