@@ -38,7 +38,7 @@ def main(output: str = "results/calibration") -> None:
     if not truth.exists():
         pdffit.export(pdffit.fit(card(SPLIT), folder / "fit_0", replicas=24, report=False), truth)
     decay = cross_validate(folder)
-    remedies = {
+    remedies: dict[str, Any] = {
         "75% training split": SPLIT,
         "50% training split": SPLIT | {"training_fraction": 0.5},
         "90% training split": SPLIT | {"training_fraction": 0.9},

@@ -86,7 +86,7 @@ def _factorise(datasets: Sequence[Dataset]) -> Array:
     first = datasets[0]
     if len(datasets) == 1 and first.matrix is None and not any(s.correlated for s in first.sources):
         for row in np.flatnonzero(~(first.sigma > 0)):
-            raise _not_positive(datasets, row)
+            raise _not_positive(datasets, int(row))
         return first.sigma
     names = ", ".join(f"'{dataset.name}'" for dataset in datasets)
     limits.check(sum(map(len, datasets)), limits.CORRELATED_POINTS, "correlated points", names)

@@ -63,7 +63,7 @@ class Dataset:
         return replace(self, values=values, shifts=shifts)
 
 
-def split_by_dataset(datasets: Sequence[Dataset], values: Array) -> list[Array]:
+def split_by_dataset(datasets: Sequence[Dataset], values: Any) -> list[Any]:
     """Cut the last axis, which runs over the points of all datasets, into one part for each."""
     return np.split(values, np.cumsum([len(dataset) for dataset in datasets])[:-1], axis=-1)
 

@@ -199,7 +199,7 @@ def _sigma(table: Table, values: Array, required: bool) -> Array | None:
     sigma = table.numbers(column, percent_of=values)
     for row in np.flatnonzero(sigma <= 0 if required else sigma < 0):
         raise InputError(
-            f"{table.place(row, column)}: sigma is {sigma[row]:g}, but an uncertainty must be "
+            f"{table.place(int(row), column)}: sigma is {sigma[row]:g}, but an uncertainty must be "
             "positive. Correct it, or remove the row."
         )
     return sigma
@@ -223,7 +223,7 @@ def _covariance(path: Path, data: Path, size: int, sigma: Array | None) -> Array
         )
     for row in np.flatnonzero(np.abs(errors - sigma) > 0.02 * errors) if sigma is not None else ():
         raise InputError(
-            f"{path}, row {row + 1}: the diagonal gives σ = {errors[row]:g}, which is not the sigma "
+            f"{path}, row {row + 1}: the diagonal gives σ = {errors[row]:g}, not the sigma "
             f"in {data}. The matrix must be the total covariance: remove the column sigma, or "
             "rename it and list it under `systematics` to add it."
         )

@@ -76,15 +76,12 @@ def validate(
 
 def _typed_part(content: Any, location: Place) -> Place:
     """The steps of pydantic's `location` that are keys and items of the card itself."""
-    place = []
+    place: list[Any] = []
     for step in location:
-        if isinstance(content, Mapping) and step in content:
-            content = content[step]
-        elif isinstance(content, list) and isinstance(step, int) and step < len(content):
-            content = content[step]
-        else:
-            continue
-        place.append(step)
+        keys = range(len(content)) if isinstance(content, list) else content
+        if isinstance(content, Mapping | list) and step in keys:
+            place.append(step)
+            content = content[place[-1]]
     return tuple(place)
 
 

@@ -1,6 +1,7 @@
 """χ² as a function of f, with the rows that are linear in f compressed into a triangle.
 
-The residuals are R·f − c, then the model's anchors, then the rows of ratios and hadronic data, then the penalties.
+The residuals are R·f − c, then the model's anchors, then the rows of ratios and hadronic
+data, then the penalties.
 """
 
 from collections.abc import Callable, Sequence

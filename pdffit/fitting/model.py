@@ -86,7 +86,7 @@ class Model:
         return start._replace(weights=weights)
 
     def parameters(self, function: Function) -> Array:
-        fitted = function.exponents.ravel() if self.card.fit_exponents else []
+        fitted = function.exponents.ravel() if self.card.fit_exponents else np.empty(0)
         return np.concatenate([function.weights, fitted])
 
     def constants(self, function: Function) -> Array:

@@ -63,7 +63,7 @@ class Problem:
         size = recipe.model.n_parameters * len(predictor.flavours) * (predictor.x.size + 60)
         limits.check(size, limits.MATRIX_ENTRIES, "entries of the Jacobian", "The card's model")
         self.model = Model(recipe.model, predictor.x)
-        kept = np.flatnonzero(fitted)
+        kept = np.flatnonzero(fitted).tolist()
         self.misfit = Misfit(
             [datasets[index] for index in kept],
             [predictor.datasets[index] for index in kept],

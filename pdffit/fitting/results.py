@@ -154,6 +154,7 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
     lines = [
         f"χ²/N = {summary['chi2_per_point']:.4g} for the mean prediction, with "
         f"{summary['n_data']} points and {summary['n_parameters']} parameters.",
-        f"Replicas: {counts['kept']} kept, {counts['failed']} failed, {counts['outliers']} outlying.",
+        f"Replicas: {counts['kept']} kept, {counts['failed']} failed, "
+        f"{counts['outliers']} outlying.",
     ]
     return lines + ([f"Missing replicas: {counts['missing']}."] if counts["missing"] else [])

@@ -47,7 +47,7 @@ def iterate_t0(problem_for: Callable[[Array], Problem], data: Array, sigma: Arra
             return t0
         problem, points = problem_for(t0), [(start, best.parameters)]
     warnings.warn(
-        f"t0 still moves by {change:.2g} σ after {_ROUNDS} rounds. Consider naming a set under `t0`.",
+        f"t0 still moves by {change:.2g} σ after {_ROUNDS} rounds. Name a set under `t0`.",
         PdffitWarning,
         stacklevel=2,
     )

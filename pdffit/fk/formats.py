@@ -1,4 +1,4 @@
-"""Read and write FK tables in either format. Content decides when reading, the name when writing."""
+"""Read and write FK tables in either format. Content decides to read, the name to write."""
 
 import gzip
 import io

@@ -178,7 +178,7 @@ def write_pineappl(table: FKTable, path: Path, compressed: bool) -> None:
     order = np.argsort(subgrids, kind="stable")
     for group in np.split(order, np.flatnonzero(np.diff(subgrids[order])) + 1):
         array = np.zeros([len(axis) for axis in axes])
-        array[0, *(node[group] for node in nodes)] = weights[group]
+        array[0][tuple(node[group] for node in nodes)] = weights[group]
         subgrid = ImportSubgridV1(array, axes).into()
         grid.set_subgrid(0, int(bins[group[0]]), int(channels[group[0]]), subgrid)
     labels = {f"x{i}_label": label for i, label in enumerate(table._bins.labels, 1) if label}

@@ -77,7 +77,7 @@ class FKTable:
         bins, columns, weights = entries(self)
         for column in columns:
             weights = weights * xf[column]
-        return np.bincount(bins, weights, self.n_bins)
+        return np.bincount(bins, weights, self.n_bins).astype(float)
 
 
 # The functions below serve the rest of pdffit, and keep the class's public surface small.

@@ -33,7 +33,7 @@ def _stencil(knots: Array, at: Array, cubic: bool = True) -> tuple[Indices, Arra
         return indices, (1 - t) * low + t * high
 
     def slope(rise: Array, run: Array) -> Array:
-        """At one end, per unit of t, given the interval beyond it. That has no length at an edge."""
+        """At one end, per unit of t, given the interval beyond it. At an edge there is none."""
         beyond = rise * (width / np.where(run > 0, run, 1.0))[:, None]
         return np.where(run[:, None] > 0, (high - low + beyond) / 2, high - low)
 

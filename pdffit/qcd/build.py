@@ -30,7 +30,7 @@ def dis_table(
     skip_below_q0: bool = False,
     workers: int | None = None,
 ) -> FKTable:
-    """One bin per point (x, q2, and y for a cross section). Charged currents are always massless."""
+    """One bin per point (x, q2, and y for a cross section). Charged currents are massless."""
     kept = _checked(theory, points, place, skip_below_q0)
     x, q2 = points["x"][kept], points["q2"][kept]
     y = points["y"][kept] if "y" in points else np.zeros(x.size)
@@ -95,14 +95,14 @@ def _checked(
         values = points.get(name, np.empty(0))
         for index in np.flatnonzero(~((low <= values) & (values <= high))):
             raise InputError(
-                f"{place(index)}: {name} = {values[index]:g} is not between {low:g} and "
+                f"{place(int(index))}: {name} = {values[index]:g} is not between {low:g} and "
                 f"{high:.1g}. Correct it, or check the order of the columns."
             )
     kept = points["q2"] >= theory.q0**2 * (1 - 1e-9)
     if not kept.any() or not (kept.all() or skip_below_q0):
-        index = int(np.argmin(kept))
+        first = int(np.argmin(kept))
         raise InputError(
-            f"{place(index)}: Q² = {points['q2'][index]:g} GeV² is below Q0² = {theory.q0**2:g} "
+            f"{place(first)}: Q² = {points['q2'][first]:g} GeV² is below Q0² = {theory.q0**2:g} "
             "GeV². Remove such points, or leave their bins empty with --skip-below-q0."
         )
     return kept

@@ -52,11 +52,12 @@ def tabulate(
     values = evolve(theory, inputs, X_KNOTS, inside, workers)
 
     n_flavours = 3 + len(theory.thresholds)
-    kept = slice(6 - n_flavours, 7 + n_flavours)
+    kept = [i for i, pid in enumerate(engine.PARTONS) if pid == GLUON or abs(pid) <= n_flavours]
+    pids = tuple(engine.PARTONS[i] for i in kept)
     borders = np.cumsum([q.size for q in knots])[:-1]
     members = [
         [
-            Subgrid(X_KNOTS, q, engine.PARTONS[kept], part[..., kept])
+            Subgrid(X_KNOTS, q, pids, part[..., kept])
             for q, part in zip(knots, np.split(member, borders, axis=1), strict=True)
         ]
         for member in (values.mean(axis=0), *values)

@@ -1,7 +1,7 @@
 """Figures of how a fit describes its data, and how it got there."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -45,8 +45,8 @@ class Points(NamedTuple):
 def data_figure(name: str, points: Points) -> Figure:
     figure, ((axes,),) = cells(1, (8.0, 4.4))
     for colour, (label, part) in enumerate(points.by_scale().items()):
-        style = {"fmt": ".", "markersize": 3, "elinewidth": 0.6, "color": f"C{colour}"}
-        axes.errorbar(part.x, part.value, part.sigma, label=label, **style)  # type: ignore[arg-type]
+        style: Any = {"fmt": ".", "markersize": 3, "elinewidth": 0.6, "color": f"C{colour}"}
+        axes.errorbar(part.x, part.value, part.sigma, label=label, **style)
     axes.set(title=plain(name), xlabel="x", ylabel="data")
     axes.legend(loc="upper right")
     logarithmic(axes)
@@ -106,7 +106,7 @@ def history_figure(histories: Sequence[Array]) -> Figure:
             for history in histories:
                 steps = np.unique(np.geomspace(1, len(history), 150).round().astype(int))
                 lines.append(np.column_stack([steps, history[steps - 1, column].clip(min=1e-30)]))
-            style = {"color": f"C{column}", "linewidth": 0.6, "alpha": 0.4}
+            style: Any = {"color": f"C{column}", "linewidth": 0.6, "alpha": 0.4}
             axes.add_collection(LineCollection(lines, label=label, **style))
     axes.set(xscale="log", yscale="log", xlabel="iteration + 1", ylabel="χ²/N")
     axes.autoscale()

@@ -1,4 +1,4 @@
-"""The `dis` fit with a 75% training split, against Adam on JAX: same model, data, split and start."""
+"""The `dis` fit with a 75% split, against Adam on JAX: same model, data, split and start."""
 
 import time
 from collections.abc import Callable, Iterator

@@ -1,0 +1,124 @@
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdffit
+from helpers import PAPER_TABLE, ROOT, TRUTH, cli, python, small_card, write
+
+
+def test_init_pseudodata_and_fit(tmp_path):
+    cli("init", "paper")
+    assert "exists" in cli("init", "paper", ok=False)
+    assert "Did you mean 'paper'" in cli("init", "papr", ok=False)
+    cli("pseudodata", "paper.yaml", "-o", "data.csv")
+    write(
+        "own.yaml",
+        {"resample": False, "datasets": [{"name": "F2", "fk": PAPER_TABLE, "data": "data.csv"}]},
+    )
+    for name in ("paper", "own"):
+        assert "1 kept" in cli("fit", f"{name}.yaml", "--replicas", 1, "--no-report")
+    assert pdffit.load_fit("fits/own").predictions.equals(pdffit.load_fit("fits/paper").predictions)
+
+
+def test_grid_commands_and_predict():
+    write("points.txt", "x Q2\n0.01 10\n0.3 50\n")
+    cli(
+        "grid",
+        "build",
+        "paper_q165",
+        "points.txt",
+        "-o",
+        "own.pineappl.lz4",
+        "--target",
+        "deuteron",
+    )
+    cli("grid", "convert", "own.pineappl.lz4", "own.dat")
+    assert {"bins: 2", "Q0: 1.65 GeV", "target: deuteron"} <= set(
+        cli("grid", "info", "own.dat").splitlines()
+    )
+    table = pd.read_csv(io.StringIO(cli("predict", "own.dat", TRUTH)))
+    assert list(table) == ["bin", "value"]
+    np.testing.assert_allclose(
+        table["value"], pdffit.read_fk("own.pineappl.lz4").predict(pdffit.load_pdf(TRUTH))
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fit nothing.yaml", "no such file or shipped card"),
+        ("fit paper --replicas 9-3", "such as 41-60"),
+        ("fit paper --replicas 0", "such as 41-60"),
+        ("fit paper_q1", "pdffit pdf install NNPDF31_nlo_pch_as_0118"),
+        ("report .", "holds no fit"),
+        ("export . -o set", "holds no fit"),
+        ("pseudodata dis -o data.csv", "no `pseudodata` section"),
+        (f"predict {PAPER_TABLE} {TRUTH} --member 1", "no member 1"),
+        (f"grid convert {PAPER_TABLE} table.xlsx", "does not tell the format"),
+    ],
+)
+def test_errors_take_one_line(arguments, message):
+    output = cli(*arguments.split(), ok=False)
+    assert message in output and len(output.splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("module", "call", "message"),
+    [
+        (
+            "jax",
+            lambda: pdffit.fit(small_card(minimiser={"derivatives": "automatic"})),
+            r"\[autodiff\]",
+        ),
+        (
+            "distributed",
+            lambda: pdffit.fit(small_card(), scheduler="tcp://127.0.0.1:1"),
+            r"\[cluster\]",
+        ),
+        ("yadism", lambda: pdffit.build_table("dis_fonll", {"x": 0.1, "q2": 10}), r"\[massive\]"),
+        (
+            "hoppet",
+            lambda: pdffit.build_table("paper_q1", {"x": 0.1, "q2": 10}),
+            "needs the package hoppet",
+        ),
+    ],
+)
+def test_a_missing_optional_package_is_explained(monkeypatch, module, call, message):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(pdffit.PdffitError, match=message):
+        call()
+
+
+def test_a_fit_needs_no_optional_package():
+    hide = (
+        "import sys; sys.modules.update(dict.fromkeys(['hoppet', 'jax', 'distributed', 'yadism']))"
+    )
+    assert "1 replicas" in python(
+        f"{hide}; import pdffit; print(pdffit.fit({small_card(replicas=1)!r}))"
+    )
+
+
+def test_starting_the_command_imports_nothing_heavy():
+    loaded = python("import sys, pdffit.cli; print(*sys.modules)").split()
+    assert not {"numba", "matplotlib", "pandas", "scipy"} & set(loaded)
+
+
+def test_every_public_name_exists():
+    assert all(getattr(pdffit, name) is not None for name in pdffit.__all__)
+
+
+def test_the_scripts_run(tmp_path):
+    def script(name, *arguments):
+        return subprocess.check_output(
+            [sys.executable, ROOT / "scripts" / name, *arguments], text=True
+        )
+
+    script("generate_pseudodata.py")
+    assert len(pd.read_csv("pseudodata.csv")) == 1000
+    assert "2 replicas" in script("fit_replicas.py", "paper", "fit", "2")
+    assert "Sigma: within 0." in script("compare_with_truth.py", "fit")
+    assert "χ²/N = 0." in script("fit_legendre.py") and (tmp_path / "legendre.png").exists()

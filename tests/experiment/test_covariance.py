@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import pdffit
+from pdffit.experiment import nnpdf
+from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.dataset import Dataset, Source
+
+SOURCES = [Source(), Source(correlated=True), Source(True, True, "luminosity")]
+A = Dataset(
+    "a", np.array([1.0, 2.0]), np.array([[1, 0.5, 0.1], [2, -0.5, 0.2]]), SOURCES, np.arange(2)
+)
+B = Dataset("b", np.array([4.0]), np.array([[3, 1, 0.4]]), SOURCES, np.arange(1))
+# By hand: only the named source links the two datasets.
+MATRIX = np.array([[1.26, -0.23, 0.04], [-0.23, 4.29, 0.08], [0.04, 0.08, 10.16]])
+
+
+@pytest.mark.parametrize("last", [None, [True, False]])
+def test_chi2_is_that_of_the_full_matrix(last):
+    d = np.array([0.3, -1.0, 2.0])
+    assert Covariance([A, B], last).chi2(d) == pytest.approx(d @ np.linalg.solve(MATRIX, d))
+
+
+def test_noise_has_the_covariance_and_no_bias():
+    covariance, rng = Covariance([A, B]), np.random.default_rng(0)
+    draws = np.array([covariance.noise(rng) for _ in range(20_000)])
+    sigma = np.sqrt(np.diag(MATRIX))
+    # Four standard errors of 20,000 draws.
+    assert (abs(draws.mean(axis=0)) < 0.03 * sigma).all()
+    assert (abs(np.cov(draws.T) - MATRIX) < 0.04 * np.outer(sigma, sigma)).all()
+
+
+def test_t0_rescales_only_the_multiplicative_sources():
+    np.testing.assert_allclose(B.centred_on(np.array([2.0])).shifts, [[3, 1, 0.2]])
+
+
+def test_a_singular_matrix_names_its_dataset():
+    flat = Dataset("flat", np.ones(2), np.array([[0.1], [0.3]]), [Source(True, True)], np.arange(2))
+    with pytest.raises(pdffit.PdffitError, match="'flat' is not positive definite"):
+        Covariance([A, flat])
+
+
+@pytest.mark.parametrize(
+    ("name", "variant", "message"),
+    [
+        ("SLAC_NC_NOTFIXD_P_EM-F2", None, "Did you mean 'SLAC_NC_NOTFIXED_P_EM-F2'"),
+        ("SLAC_NC_NOTFIXED_P_EM-F2", "legasy", "Did you mean 'legacy'"),
+    ],
+)
+def test_unknown_nnpdf_names_get_a_suggestion(name, variant, message):
+    with pytest.raises(pdffit.PdffitError, match=message):
+        nnpdf.load_dataset(name, variant)

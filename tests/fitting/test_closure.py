@@ -1,0 +1,79 @@
+import json
+
+import numpy as np
+import pytest
+
+import pdffit
+from helpers import PAPER_TABLE, cli, small_card, write
+from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.dataset import Dataset
+from pdffit.fitting.estimators import Scorer, estimate
+
+
+def linear_closure(stated_share, fits, replicas):
+    """Generalised least squares on a linear model, whose replicas have exactly the right spread."""
+    rng = np.random.default_rng(0)
+    design, root = rng.normal(size=(30, 8)), rng.normal(size=(30, 30)) + 4 * np.eye(30)
+    truth, matrix = design @ rng.normal(size=8), root @ root.T
+    hat = design @ np.linalg.pinv(np.linalg.solve(root, design)) @ np.linalg.inv(root)
+    dataset = Dataset(
+        "linear", truth, np.empty((30, 0)), [], np.arange(30), {}, stated_share**2 * matrix
+    )
+    score = Scorer(Covariance([dataset]), truth)
+    scores = []
+    for _ in range(fits):
+        level_1 = truth + root @ rng.normal(size=30)
+        level_2 = level_1[:, None] + stated_share * root @ rng.normal(size=(30, replicas))
+        scores.append(score((hat @ level_2).T))
+    return estimate(scores, rng)
+
+
+@pytest.mark.parametrize(("share", "ratio", "coverage"), [(1.0, 1.0, 0.683), (0.5, 2.0, 0.383)])
+def test_estimators_on_a_linear_model(share, ratio, coverage):
+    """With errors understated by half, the band is ±σ/2, which holds 38.3% of a Gaussian."""
+    found = linear_closure(share, fits=400, replicas=400)
+    assert (
+        abs(found["bias_variance_ratio"] - ratio)
+        < 3 * found["bias_variance_ratio_error"]
+        < 0.05 * ratio
+    )
+    assert abs(found["coverage"] - coverage) < 3 * found["coverage_error"] < 0.03
+    assert found["variance"] == pytest.approx(8 / 30, rel=0.01)
+
+
+def test_small_ensembles_are_corrected_for():
+    # Uncorrected, three replicas would give a ratio of √((1 + 1/3)/(2/3)) = 1.41.
+    found = linear_closure(1.0, fits=2000, replicas=3)
+    assert abs(found["bias_variance_ratio"] - 1) < 3 * found["bias_variance_ratio_error"] < 0.04
+    # The bias of one fit is χ² with 8 degrees of freedom, over 30; the 4/3 is its finite ensemble.
+    assert found["bias_error"] == pytest.approx(4 / 3 * 4 / 30 / 2000**0.5, rel=0.1)
+
+
+def test_the_command_runs_holds_out_and_resumes(tmp_path):
+    datasets = [
+        {"name": "even", "fk": PAPER_TABLE, "exclude": list(range(1, 1000, 2))},
+        {"name": "odd", "fk": PAPER_TABLE, "exclude": list(range(0, 1000, 2))},
+    ]
+    command = [
+        "closure",
+        write("card.yaml", small_card(datasets=datasets)),
+        "-o",
+        "test",
+        "--hold-out",
+        "odd",
+    ]
+    cli(*command, "--fits", 2, "--replicas", 8)
+    assert "Held-out data: bias-variance ratio" in cli(*command, "--fits", 12, "--replicas", 8)
+    found = json.loads((tmp_path / "test" / "closure.json").read_text())
+    assert (found["fits"], found["n_data"], found["held_out"]["n_data"]) == (12, 500, 500)
+    for part in (found, found["held_out"]):
+        # With no regularisation, replicas of an unbiased fit have the right spread.
+        assert abs(part["bias_variance_ratio"] - 1) < 3 * part["bias_variance_ratio_error"] < 0.4
+    assert set(found["pdf_space"]) == {"Sigma", "g"}
+    assert np.load("test/replicas/fit_012_replica_0008.npz")["data"].size == 500
+    assert (tmp_path / "test" / "plots" / "pulls.png").exists()
+
+
+def test_a_truth_is_needed():
+    with pytest.raises(pdffit.PdffitError, match="needs a truth"):
+        pdffit.closure({"datasets": [{"name": "a", "fk": PAPER_TABLE, "data": "data.csv"}]})

@@ -1,0 +1,57 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pdffit
+from helpers import LesHouches, random_table, write
+from pdffit.fitting.predictions import Predictor
+from pdffit.fk.cfactors import apply_cfactors
+from pdffit.fk.observables import combine
+from pdffit.pdf.flavours import EVOLUTION
+
+TOY = LesHouches()
+WIDTHS = np.array([1.0, 0.5, 2.0])
+
+
+@pytest.mark.parametrize("hadrons", [1, 2])
+@pytest.mark.parametrize(
+    ("operation", "formula"),
+    [
+        ("join", lambda a, b: np.concatenate([a, b])),
+        ("sum", lambda a, b: a + b),
+        ("ratio", lambda a, b: a / b),
+        ("asymmetry", lambda a, b: (a - b) / (a + b)),
+        ("normalised", lambda a, b: a / (b @ WIDTHS)),
+    ],
+)
+def test_operations_on_tables_with_different_nodes(operation, formula, hadrons):
+    a, b = random_table(1, hadrons=hadrons), random_table(2, hadrons=hadrons, nodes=4)
+    b = replace(b, _bins=replace(b._bins, widths=WIDTHS))
+    found = Predictor([combine(operation, [a, b])], [], EVOLUTION).of_pdf(TOY)
+    np.testing.assert_allclose(found, formula(a.predict(TOY), b.predict(TOY)), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        ({"bins": 2}, "same bins"),
+        ({"q0": 1.0}, "one scale"),
+        ({"hadrons": 2}, "one and two hadrons"),
+    ],
+)
+def test_tables_that_do_not_go_together(other, message):
+    with pytest.raises(pdffit.PdffitError, match=message):
+        combine("sum", [random_table(1), random_table(2, **other)])
+
+
+def test_cfactors_multiply_each_bin():
+    table, path = (
+        random_table(0),
+        write("CF.dat", "****\nSetName: 3\n****\n1.1 0\n1.2 0\n1.3D0 0.1\n"),
+    )
+    np.testing.assert_allclose(
+        apply_cfactors(table, path).predict(TOY), table.predict(TOY) * [1.1, 1.2, 1.3]
+    )
+    with pytest.raises(pdffit.PdffitError, match="3 C-factors, but table has 2 bins"):
+        apply_cfactors(random_table(0, bins=2), path)

@@ -1,0 +1,115 @@
+"""What many tests share."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import yaml
+from click.testing import CliRunner
+from hypothesis import strategies as st
+
+from pdffit.cli import main
+from pdffit.fk.table import Bins, assemble
+
+ROOT = Path(__file__).resolve().parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+TRUTH = "NNPDF31_nlo_as_0118_luxqed_central_lowQ"
+PAPER_TABLE = "paper_F2.pineappl.lz4"
+COMMAND = [sys.executable, "-m", "pdffit"]
+
+
+class LesHouches:
+    """The input of the Les Houches evolution benchmark, hep-ph/0204316."""
+
+    def xfxQ(self, pid, x, Q):
+        dbar = 0.1939875 * x**-0.1 * (1 - x) ** 6
+        ubar = (1 - x) * dbar
+        return {
+            21: 1.7 * x**-0.1 * (1 - x) ** 5,
+            1: 3.06432 * x**0.8 * (1 - x) ** 4 + dbar,
+            2: 5.1072 * x**0.8 * (1 - x) ** 3 + ubar,
+            -1: dbar,
+            -2: ubar,
+            3: 0.2 * (ubar + dbar),
+            -3: 0.2 * (ubar + dbar),
+        }.get(pid, 0 * x)
+
+
+def les_houches_input(x):
+    """The same, as an input of the evolution."""
+    pids = (-6, -5, -4, -3, -2, -1, 21, 1, 2, 3, 4, 5, 6)
+    return np.array([[LesHouches().xfxQ(pid, x, None) for pid in pids]])
+
+
+def small_card(**keys):
+    return {
+        "replicas": 4,
+        "datasets": [{"name": "F2", "fk": PAPER_TABLE}],
+        "pseudodata": {"truth": TRUTH, "level": 2},
+        "minimiser": {"iterations": 100},
+    } | keys
+
+
+def write(name, content):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if isinstance(content, dict):
+        content = yaml.safe_dump(content)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def cli(*arguments, ok=True):
+    """Run the command in this process. An exception that is no clean exit fails the test."""
+    result = CliRunner().invoke(main, [*map(str, arguments)], catch_exceptions=False)
+    assert (result.exit_code == 0) == ok, result.output
+    return result.output
+
+
+def python(code, *arguments, **options):
+    result = subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        **options,
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+def random_table(seed, bins=3, hadrons=1, nodes=5, q0=1.65):
+    """Positive weights on Σ, g, V and T3."""
+    rng = np.random.default_rng(seed)
+    x = np.sort(rng.uniform(0.01, 0.8, nodes))
+    used = (np.array([1, 2, 3, 9])[:, None] * nodes + np.arange(nodes)).ravel()
+    rows, *columns = (a.ravel() for a in np.meshgrid(np.arange(bins), *[used] * hadrons))
+    piece = (rows, tuple(columns), rng.uniform(0.1, 1, rows.size) / used.size**hadrons)
+    return assemble([piece], x, q0, hadrons, Bins.numbered(bins))
+
+
+def finite_differences(function, point, step=1e-6):
+    """Central differences, with the parameters on the last axis."""
+    shifts = step * np.eye(point.size)
+    return np.stack([(function(point + s) - function(point - s)) / (2 * step) for s in shifts], -1)
+
+
+@st.composite
+def altered(draw, content):
+    """`content` with a few bytes replaced, removed or inserted."""
+    data = bytearray(content)
+    for _ in range(draw(st.integers(1, 3))):
+        start = draw(st.integers(0, len(data) - 1))
+        words = st.sampled_from(
+            [b"", b"\n", b" ", b"-", b"nan", b"1e999", b"9" * 30, b"#", b'"', b"0"]
+        )
+        data[start : start + draw(st.integers(0, 6))] = draw(words | st.binary(max_size=3))
+    return bytes(data)

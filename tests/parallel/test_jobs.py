@@ -1,0 +1,173 @@
+"""However a job is spread, stopped or resumed, its replicas are the same to the bit."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import pdffit
+from helpers import COMMAND, ROOT, python, small_card, wait_for, write
+from pdffit.parallel import available_cpus, run_in_children
+
+pytestmark = pytest.mark.xdist_group("jobs")
+CARD = small_card(
+    replicas=24,
+    model={"sum_rules": True, "exponents": {"g": {"beta": [1, 3]}}},
+    minimiser={"iterations": 600, "training_fraction": 0.75, "patience": 600},
+)
+
+
+def stored(folder="fit"):
+    return sorted(Path(folder).glob("replicas/*.npz"))
+
+
+def contents(folder="fit"):
+    found = {}
+    for path in stored(folder):
+        with np.load(path) as arrays:
+            found[path.name] = [arrays[name].tobytes() for name in arrays if name != "header"]
+    return found, Path(folder, "functions.csv").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    fit = pdffit.fit(CARD, tmp_path_factory.mktemp("one") / "fit", workers=1, report=False)
+    assert len(stored(fit.folder)) == 24
+    return contents(fit.folder)
+
+
+def start(*options):
+    if not Path("card.yaml").exists():
+        write("card.yaml", CARD)
+    command = [*COMMAND, "fit", "card.yaml", "-o", "fit", "--no-report", *options]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+
+
+def finish(process, code=0):
+    errors = process.communicate(timeout=300)[1]
+    assert process.returncode == code, errors
+    return errors
+
+
+def alive(processes):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in processes)
+    return alive(processes)
+
+
+def test_two_workers_from_a_script_with_no_main_guard(expected):
+    write(
+        "script.py",
+        f"import pdffit\npdffit.fit({CARD!r}, 'fit', workers=2, report=False)\nprint('once')",
+    )
+    assert subprocess.check_output([sys.executable, "script.py"], text=True) == "once\n"
+    assert contents() == expected
+
+
+def test_two_ranges_at_the_same_time(expected):
+    for process in [
+        start("--replicas", numbers, "--workers", "1") for numbers in ("1-12", "13-24")
+    ]:
+        finish(process)
+    assert contents() == expected
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_leaves_no_process_and_resumes(expected, stop):
+    process = start("--workers", "2")
+    wait_for(lambda: len(stored()) >= 2)
+    children = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(stop)
+    errors = finish(process, 130 if stop == signal.SIGINT else -stop)
+    assert len(children) == 2 and len(stored()) < 24
+    wait_for(lambda: not alive(children), seconds=10)
+    if stop == signal.SIGINT:
+        assert "same command again to resume" in errors and "Traceback" not in errors
+    finish(start())
+    assert contents() == expected
+
+
+def test_a_killed_worker_is_replaced(expected):
+    process = start("--workers", "2")
+    wait_for(lambda: len(stored()) >= 2)
+    psutil.Process(process.pid).children()[0].kill()
+    finish(process)
+    assert contents() == expected
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two worker processes on loopback, in a folder with none of the job's files."""
+    distributed = pytest.importorskip("distributed")
+    (tmp_path / "cluster").mkdir()
+    processes = []
+
+    def launch(program, *options):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", "--host", "127.0.0.1"]
+        command += ["--scheduler-file", "address.json", "--no-dashboard", *options]
+        processes.append(
+            subprocess.Popen(command, cwd=tmp_path / "cluster", stderr=subprocess.DEVNULL)
+        )
+
+    try:
+        launch("scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0")
+        for _ in range(2):
+            launch("worker", "--no-nanny", "--nthreads", "1", "--dashboard-address", "127.0.0.1:0")
+        with distributed.Client(
+            scheduler_file=tmp_path / "cluster" / "address.json", timeout=60
+        ) as client:
+            client.wait_for_workers(2, timeout=60)
+            yield client, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_dask_client(expected, cluster):
+    pdffit.fit(CARD, "fit", scheduler=cluster[0], report=False)
+    assert contents() == expected
+
+
+def test_a_killed_dask_worker_costs_no_replica(expected, cluster):
+    client, workers = cluster
+    process = start("--scheduler", client.scheduler.address)
+    wait_for(lambda: len(stored()) >= 2)
+    workers[0].kill()
+    assert len(stored()) < 24
+    finish(process)
+    assert contents() == expected
+
+
+def test_a_task_that_always_kills_its_worker_is_an_error():
+    with pytest.raises(pdffit.PdffitError, match="3 times on the same task"):
+        list(run_in_children(exec, "import os; os.abort()", [{}]))
+
+
+def test_the_cpus_given_to_the_job_are_respected(monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    assert available_cpus() == 1
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "9999")
+    assert available_cpus() <= os.cpu_count()
+
+
+def test_an_installation_with_nowhere_to_cache(tmp_path):
+    """Files stand where caches would go, which stops even root from writing there."""
+    for name in ("pdffit", "grids", "data"):
+        shutil.copytree(
+            ROOT / name, tmp_path / "site" / name, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for package in list(tmp_path.glob("site/pdffit/**/__init__.py")):
+        write(package.parent / "__pycache__", "")
+    nowhere = str(write("file", "").absolute() / "folder")
+    environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), nowhere)
+    code = f"import pdffit; print(pdffit.__file__, pdffit.fit({small_card(replicas=1)!r}, report=False))"
+    output = python(code, env=environment | {"PYTHONPATH": str(tmp_path / "site")})
+    assert str(tmp_path / "site") in output and "1 replicas" in output

@@ -1,0 +1,115 @@
+import contextlib
+import shutil
+import sys
+import types
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pdffit
+from helpers import PAPER_TABLE, TRUTH, LesHouches, altered, write
+from pdffit.pdf import flavours
+from pdffit.pdf.bands import band, band_of_set
+from pdffit.pdf.interpolation import Subgrid
+from pdffit.pdf.lhagrid import write_set
+
+X, Q = np.geomspace(1e-3, 1, 5), np.array([1.0, 2, 4, 8])
+
+
+def small_set(folder, members=(1.0,), **info):
+    grids = [[Subgrid(X, Q, (21, 2), m * np.arange(1, 41.0).reshape(5, 4, 2))] for m in members]
+    write_set(folder, info, grids)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["myMSTW2008nlo90cl", "myNNPDF31_nlo_as_0118"])
+def test_values_match_lhapdf_in_every_region(reference, name):
+    pdf = pdffit.load_pdf(reference / "lhapdf" / name)
+    read = lambda what: pd.read_csv(  # noqa: E731
+        reference / "lhapdf_values" / f"{name}_0000_{what}.csv", float_precision="round_trip"
+    )
+    for (pid, region), rows in read("xfxQ").groupby(["pid", "region"]):
+        # The absolute tolerance is for x = 1, where LHAPDF's zero is rounding noise.
+        found = pdf.xfxQ(pid, rows["x"], rows["Q"])
+        np.testing.assert_allclose(found, rows["xfxQ"], rtol=1e-10, atol=1e-15, err_msg=region)
+    rows = read("alphasQ")
+    np.testing.assert_allclose(pdf.alphasQ(rows["Q"]), rows["alphasQ"], rtol=1e-10)
+
+
+def test_gluon_id_absent_flavours_and_force_positive(tmp_path):
+    pdf = pdffit.load_pdf(small_set(tmp_path / "plain", [-1.0]))
+    assert pdf.xfxQ(0, X[0], 1) == pdf.xfxQ(21, X[0], 1) == -1
+    assert pdf.xfxQ(5, 0.1, 2) == 0
+    assert (
+        pdffit.load_pdf(small_set(tmp_path / "one", [-1.0], ForcePositive=1)).xfxQ(2, 0.1, 2) == 0
+    )
+    assert (
+        pdffit.load_pdf(small_set(tmp_path / "two", [-1.0], ForcePositive=2)).xfxQ(2, 0.1, 2)
+        == 1e-10
+    )
+
+
+def test_sets_are_found_by_name(tmp_path, monkeypatch):
+    small_set(tmp_path / "a" / "first")
+    small_set(tmp_path / "b" / "second")
+    with pytest.raises(pdffit.PdffitError, match="pdffit pdf install first"):
+        pdffit.load_pdf("first")
+    monkeypatch.setenv("LHAPDF_DATA_PATH", str(tmp_path / "a"))
+    monkeypatch.setitem(
+        sys.modules, "lhapdf", types.SimpleNamespace(paths=lambda: [tmp_path / "b"])
+    )
+    assert [pdffit.load_pdf(name).name for name in ("first", "second")] == ["first", "second"]
+    with pytest.raises(pdffit.PdffitError, match="no member 3"):
+        pdffit.load_pdf("first", 3)
+
+
+def test_a_truth_below_its_range_is_refused():
+    with pytest.raises(pdffit.PdffitError, match="below its range"):
+        pdffit.read_fk("paper_q1_F2.pineappl.lz4").predict(pdffit.load_pdf(TRUTH))
+    like_lhapdf = LesHouches()
+    like_lhapdf.q2Min = 4.0
+    with pytest.raises(pdffit.PdffitError, match="below its range"):
+        pdffit.read_fk(PAPER_TABLE).predict(like_lhapdf)
+
+
+def test_the_evolution_basis_has_its_textbook_definition():
+    q = dict(zip(flavours.PARTONS, np.random.default_rng(0).normal(size=14), strict=True))
+    found = dict(zip(flavours.EVOLUTION, flavours.TO_EVOLUTION @ [*q.values()], strict=True))
+    assert found["T3"] == pytest.approx(q["u"] + q["ubar"] - q["d"] - q["dbar"])
+    assert found["V8"] == pytest.approx(
+        q["u"] - q["ubar"] + q["d"] - q["dbar"] - 2 * (q["s"] - q["sbar"])
+    )
+    np.testing.assert_allclose(flavours.TO_PIDS @ flavours.TO_EVOLUTION, np.eye(14), atol=1e-15)
+
+
+@given(st.data())
+def test_damaged_members_give_the_right_value_or_a_clear_error(tmp_path, data):
+    shutil.rmtree(tmp_path / "set", ignore_errors=True)
+    folder = small_set(tmp_path / "set", AlphaS_Qs=[1.0, 2.0, 3.0], AlphaS_Vals=[0.4, 0.3, 0.25])
+    path = folder / data.draw(st.sampled_from(["set_0000.dat", "set.info"]))
+    whole, expected = path.read_bytes(), pdffit.load_pdf(folder).xfxQ(2, 0.9, 7.0)
+    write(path, whole[: data.draw(st.integers(0, len(whole)))])
+    with contextlib.suppress(pdffit.PdffitError):
+        assert pdffit.load_pdf(folder).xfxQ(2, 0.9, 7.0) == expected
+    write(path, data.draw(altered(whole)))
+    with contextlib.suppress(pdffit.PdffitError), np.errstate(all="ignore"):
+        pdf = pdffit.load_pdf(folder)
+        assert pdf.xfxQ(2, [0.02, 0.5], 3.0).shape == pdf.alphasQ([1.5, 2.5]).shape
+
+
+def test_bands_follow_the_error_type():
+    # By hand: the pairs are (+3, −1) and (+4, +2).
+    central, members = np.array([10.0]), np.array([[13.0], [9.0], [14.0], [12.0]])
+    np.testing.assert_allclose(np.ravel(band(central, members, "hessian")), [10, 9, 15], rtol=1e-7)
+    assert band(central, members, "symmhessian").high == pytest.approx(10 + 30**0.5)
+    assert band(central, members, "replicas").high == pytest.approx(10 + (14 / 3) ** 0.5)
+    assert band(central, members, "hessian", level=90).high == pytest.approx(10 + 5 / 1.644854)
+
+
+def test_parameter_variations_are_no_part_of_the_band(tmp_path):
+    folder = small_set(tmp_path / "set", [1.0, 1.5, 9.0, 9.0], ErrorType="symmhessian+as")
+    gluon = np.equal(flavours.PIDS, 21)[None] * 1.0
+    assert band_of_set(folder / "set.info", gluon, X[:1], 1.0).high == pytest.approx(1.5)

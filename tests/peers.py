@@ -1,0 +1,44 @@
+"""PineAPPL on its own, as the independent reader, writer and convolver of grids."""
+
+import numpy as np
+from pineappl import boc, convolutions, interpolation, pids, subgrid
+from pineappl.fk_table import FkTable
+from pineappl.grid import Grid
+
+
+def convolve(path, pdf):
+    table = FkTable(Grid.read(str(path)))
+    proton = convolutions.Conv(convolutions.ConvType(False, False), 2212)
+    seen = {}
+
+    def xfx(pid, x, q2):
+        if (pid, x) not in seen:
+            seen[pid, x] = float(pdf.xfxQ(pid, x, q2**0.5))
+        return seen[pid, x]
+
+    return np.array(table.convolve([proton], [xfx]))
+
+
+def write_grid(path, channels, beams, basis="Pdg", kind=(False, False), order=(0, 0, 0, 0, 0)):
+    """Three bins of unequal width with random weights, and other nodes for each hadron."""
+    rng, scale = np.random.default_rng(0), boc.ScaleFuncForm.Scale(0)
+    none = boc.ScaleFuncForm.NoScale(0)
+    grid = Grid(
+        pid_basis=getattr(pids.PidBasis, basis),
+        channels=[boc.Channel([(list(ids), 1.0)]) for ids in channels],
+        orders=[boc.Order(*order)],
+        bins=boc.BinsWithFillLimits.from_fill_limits([0.0, 1.0, 1.5, 4.0]),
+        convolutions=[convolutions.Conv(convolutions.ConvType(*kind), pid) for pid in beams],
+        interpolations=[
+            interpolation.Interp(1.0, 1e8),
+            *[interpolation.Interp(1e-9, 1.0)] * len(beams),
+        ],
+        kinematics=[boc.Kinematics.Scale(0), *map(boc.Kinematics.X, range(len(beams)))],
+        scale_funcs=boc.Scales(scale, scale, scale if kind[1] else none),
+    )
+    axes = [[4.0], [0.5, 0.1, 0.01], [0.6, 0.3, 0.1, 0.02]][: 1 + len(beams)]
+    for index in np.ndindex(3, len(channels)):
+        array = rng.uniform(size=[len(axis) for axis in axes])
+        grid.set_subgrid(0, *index, subgrid.ImportSubgridV1(array, axes).into())
+    grid.write_lz4(str(path))
+    return path

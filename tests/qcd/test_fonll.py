@@ -1,0 +1,112 @@
+import importlib.util
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import pdffit
+from helpers import ROOT, LesHouches, python
+from pdffit.qcd import engine
+from pdffit.qcd.dis import Process
+from pdffit.qcd.fonll import _corrections, _on_partons
+from pdffit.qcd.massless import target_mass_mixing
+from pdffit.qcd.nodes import Nodes
+from pdffit.qcd.theory import load_theory
+
+pytestmark = [
+    pytest.mark.skipif(not importlib.util.find_spec("yadism"), reason="needs the `massive` extra"),
+    pytest.mark.xdist_group("fonll"),
+]
+TOY = LesHouches()
+
+RUNNER = """
+import json, os, sys
+os.environ["YADISM_SILENT_MODE"] = "1"
+import numpy as np, yadism
+x, q2, pto, nodes = json.loads(sys.argv[1])
+theory = dict(
+    PTO=pto, PTODIS=2, NfFF=3, nf0=3, Q0=1.0, mc=1.51, mb=4.92, mt=172.5, kcThr=1, kbThr=1, ktThr=1,
+    FONLLParts="massive", TMC=0, MP=0.938, MZ=91.1876, MW=80.4, GF=1.166e-5, SIN2TW=0.23126,
+    CKM="1 0 0 0 1 0 0 0 1", n3lo_cf_variation=0, RenScaleVar=False, FactScaleVar=False,
+)
+observables = dict(
+    interpolation_xgrid=nodes, interpolation_is_log=True, interpolation_polynomial_degree=4,
+    prDIS="NC", ProjectileDIS="electron", TargetDIS="proton", PolarizationDIS=0,
+    PropagatorCorrection=0, NCPositivityCharge=None, observables={"F2_total": [dict(x=x, Q2=q2)]},
+)
+weights = 0
+for scheme, sign in (("FONLL-FFNS", 1), ("FONLL-FFN0", -1)):
+    output = yadism.run_yadism(theory | {"FNS": scheme}, observables)
+    orders = output["F2_total"][0].orders
+    weights += sign * sum(0.02 ** key[0] * value[0] for key, value in orders.items() if not any(key[1:]))
+print(json.dumps(dict(zip(output["pids"], weights.tolist()))))
+"""
+
+
+@pytest.mark.parametrize("card", ["paper_q1_fonll", "dis_fonll"])
+def test_the_charm_correction_matches_yadisms_own_runner(card):
+    theory, x, q2, nodes = load_theory(card), 0.02, 15.0, Nodes.covering(0.02, 0.25)
+    corrections = _corrections(theory, nodes, [[x, q2, 0.02]], 1)
+    corrections[:, 1] = 0  # The runner is asked for charm alone.
+    process = Process(observable="F2", current="nc", lepton="e-", target="proton")
+    weights = _on_partons(process, theory, np.array([q2]), np.eye(3)[:1], corrections)[0]
+    ours = sum(
+        w @ TOY.xfxQ(pid, nodes.x, None) for pid, w in zip(engine.PARTONS, weights.T, strict=True)
+    )
+
+    grid = np.concatenate([np.geomspace(0.015, 0.2, 16, endpoint=False), np.linspace(0.2, 1, 14)])
+    output = python(RUNNER, json.dumps([x, q2, theory.loops - 1, grid.tolist()]))
+    theirs = json.loads(output.splitlines()[-1])
+    expected = sum(w @ (TOY.xfxQ(int(pid), grid, None) / grid) for pid, w in theirs.items())
+    assert ours == pytest.approx(expected, rel=0.01)
+
+
+def mass_effect(points, **process):
+    """F(FONLL-C) − F(massless), and F(massless), with no target mass."""
+    cards = (
+        load_theory(name).model_dump() | {"target_mass": 0}
+        for name in ("dis_fonll", "dis_massless")
+    )
+    fonll, massless = (pdffit.build_table(card, points, **process).predict(TOY) for card in cards)
+    return fonll - massless, massless
+
+
+def test_masses_matter_near_threshold_and_not_far_above():
+    points = {"x": [1e-3, 1e-3, 0.3], "q2": [8, 1e5, 1e5], "y": 0.9}
+    effect, massless = mass_effect(points, observable="sigma_r")
+    assert abs(effect / massless)[0] > 0.01 and (abs(effect / massless)[1:] < 1e-3).all()
+
+
+def test_the_mass_correction_needs_no_target_mass_correction():
+    """At the edge of the `dis` cuts, where both are largest, it would move F2 by under 0.1%."""
+    x, q2 = np.array([0.2, 0.4, 0.6, 0.75]), np.array([3.5, 8.4, 19.0, 38.0])
+    u, mixing = target_mass_mixing(x, q2, 0.938)
+    samples = np.column_stack([x, u])
+    effect, massless = (
+        v.reshape(samples.shape) for v in mass_effect({"x": samples, "q2": q2[:, None]})
+    )
+    corrected = (mixing[:, :, 0, 0] * effect[:, 1:]).sum(axis=1)
+    assert (abs(corrected - effect[:, 0]) < 1e-3 * massless[:, 0]).all()
+
+
+def test_truncation_and_damping_explain_the_distance_to_the_authors_table(reference):
+    command = [
+        sys.executable,
+        ROOT / "scripts" / "explain_fonll.py",
+        reference / "nnad" / "FK_nCT_nPDF.dat",
+    ]
+    rows = subprocess.check_output(command, text=True).splitlines()[2:]
+    left = [float(row.split("|")[-2].strip(" %")) for row in rows]
+    assert len(left) == 9 and max(map(abs, left)) < 1.5
+
+
+def test_a_build_resumes_from_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    arguments = (load_theory("dis_fonll"), Nodes.covering(0.3, 0.5))
+    first = _corrections(*arguments, [[0.3, 10.0, 0.02]] * 20, 1)
+    (chunk,) = tmp_path.rglob("*.npz")
+    written = chunk.stat().st_mtime_ns
+    assert (_corrections(*arguments, [[0.3, 10.0, 0.02]] * 21, 1)[:20] == first).all()
+    assert chunk.stat().st_mtime_ns == written and len(list(tmp_path.rglob("*.npz"))) == 2
