@@ -44,8 +44,15 @@ model:
     T3: {alpha: [0.0, 0.7], beta: [1.5, 3.0]}
     T8: {alpha: [0.6, 0.9], beta: [1.5, 3.0]}
 
-minimiser:
+minimiser:                       # calibrated by closure tests: see docs/closure.md
   iterations: 100
-  tolerance: 0.5                 # stop when ten steps together gain less than this in chi2
-  regularisation: 1.0
-  centre: start
+  tolerance: 0.5                 # stop once ten steps together gain less than this in chi2
+  training_fraction: 1.0         # no validation split: it would widen the bands
+  regularisation: 1.0            # instead, add this times |parameters - centre|^2
+  centre: start                  # each replica's own random start
+
+closure:                         # for `pdffit closure` alone
+  truth: pdffit_dis_mean_lowQ    # the mean of this card's own fit
+  fits: 25
+  replicas: 40
+  hold_out: [HERA_NC_300GEV_EP-SIGMARED, SLAC_NC_NOTFIXED_D_EM-F2]

@@ -19,9 +19,11 @@ def legendre_points(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def main(output: str = "legendre.png") -> None:
     x, y, sigma = legendre_points(100)
-    network = pdffit.Network([1, 25, 1], seed=0)
-    fit = pdffit.fit_network(network, x, y, sigma, iterations=1000)
-    print(f"χ²/N = {fit.chi2_per_point:.3f} in {fit.seconds:.2f} s. The truth has 1.")
+    # A σ that happens to be tiny makes some starts slow. Like the paper, keep the best of several.
+    networks = [pdffit.Network([1, 25, 1], seed) for seed in range(10)]
+    chi2 = [pdffit.fit_network(each, x, y, sigma).chi2_per_point for each in networks]
+    network = networks[int(np.argmin(chi2))]
+    print(f"Best χ²/N = {min(chi2):.3f}, median {np.median(chi2):.3f}. The truth has 1.")
 
     smooth, figure = np.linspace(-1, 1, 500), Figure((7, 4), layout="constrained")
     axes = figure.subplots()

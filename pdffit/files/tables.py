@@ -152,7 +152,7 @@ def read_matrix(path: Path) -> Array:
     start = next(i for i, line in enumerate(lines) if _mostly_numbers(_words(line.text)))
     width = len(_split(last, delimiter, path))
     table = _collect(path, [], delimiter, lines[start:], width)
-    labelled = not any(_holds_numbers(row[:1]) for row in table.rows)
+    labelled = width > 1 and not any(_holds_numbers(row[:1]) for row in table.rows)
     return np.column_stack([table.numbers(column) for column in range(labelled, width)])
 
 

@@ -116,7 +116,7 @@ class Network:
         jacobian = np.empty((self.n_parameters + spare_rows, *ys[-1].shape))
         y = np.ascontiguousarray(np.concatenate(ys[:-1]))
         z = np.ascontiguousarray(np.concatenate(zs, dtype=float))
-        backpropagate(self._sizes, parameters, y, z, jacobian)
+        backpropagate(self._sizes, parameters[: self.n_parameters], y, z, jacobian)
         return jacobian
 
 

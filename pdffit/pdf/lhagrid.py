@@ -109,6 +109,7 @@ def write_set(folder: Path, info: Mapping[str, Any], members: Sequence[Sequence[
     name, central = folder.absolute().name, members[0]
     entries = {
         **info,
+        "SetIndex": 0,  # LHAPDF hands these out, but some readers insist on the key.
         "Format": "lhagrid1",
         "DataVersion": 1,
         "NumMembers": len(members),

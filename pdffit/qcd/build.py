@@ -30,7 +30,7 @@ def dis_table(
     skip_below_q0: bool = False,
     workers: int | None = None,
 ) -> FKTable:
-    """One bin per point (x, q2, and y for a cross section). Charged currents are massless."""
+    """One bin per point: x, q2, and y for a cross section. W exchange and xF3 are massless."""
     kept = _checked(theory, points, place, skip_below_q0)
     x, q2 = points["x"][kept], points["q2"][kept]
     y = points["y"][kept] if "y" in points else np.zeros(x.size)
@@ -38,7 +38,7 @@ def dis_table(
 
     structure, weights = massless_probes(process, theory, x, q2, y)
     probes = engine.Probes(structure, weights=weights)
-    if theory.scheme == "FONLL" and process.current != "cc":
+    if theory.scheme == "FONLL" and process.current != "cc" and process.observable != "xF3":
         partons, massive = fonll_probes(process, theory, nodes, (x, q2, y), workers)
         probes = engine.Probes(structure, partons, sparse.hstack([weights, massive], format="csr"))
 

@@ -65,16 +65,9 @@ def exchanges(process: Process, theory: Theory, q2: Array) -> dict[str, tuple[Ar
 
 
 def quark_couplings(process: Process, theory: Theory, q2: Array, quark: int) -> Array:
-    """(3, points): a quark's neutral-current weights VV and AA in F2 and FL, and VA in xF3."""
+    """(2, points): a quark's neutral-current weights VV and AA in F2 and FL."""
     charge, axial = (2 / 3, 0.5) if quark % 2 == 0 else (-1 / 3, -0.5)
     vector = axial - 2 * charge * theory.sin2_theta_w
-    own = {
-        "EM": (charge**2, 0.0, 0.0),
-        "gZ": (2 * charge * vector, 0.0, 2 * charge * axial),
-        "Z": (vector**2, axial**2, 2 * vector * axial),
-    }
-    terms = [
-        np.array(own[name])[:, None] * [even, even, odd]
-        for name, (even, odd) in exchanges(process, theory, q2).items()
-    ]
-    return np.sum(terms, axis=0)
+    own = {"EM": (charge**2, 0.0), "gZ": (2 * charge * vector, 0.0), "Z": (vector**2, axial**2)}
+    factors = exchanges(process, theory, q2)
+    return np.sum([np.outer(own[name], even) for name, (even, _) in factors.items()], axis=0)

@@ -14,7 +14,7 @@ from pdffit.parallel import run_in_children
 from pdffit.pdf.flavours import GLUON
 from pdffit.qcd import engine
 from pdffit.qcd.dis import Process, quark_couplings, structure_weights
-from pdffit.qcd.heavy_quarks import mass_correction
+from pdffit.qcd.heavy_quarks import KINDS, mass_correction
 from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.theory import Theory
 from pdffit.version import __version__
@@ -56,17 +56,15 @@ def _on_partons(
     """(points, nodes, partons): the corrections with their electroweak couplings."""
     weights = np.zeros((q2.size, corrections.shape[-1], len(engine.PARTONS)))
     for heavy, correction in zip((4, 5), corrections.swapaxes(0, 1), strict=True):
-        weighted = kinds[:, :, None, None] * correction
-        gluon_vv, gluon_aa, singlet_vv, singlet_aa, even = weighted[:, :2].sum(1).swapaxes(0, 1)
-        odd = weighted[:, 2, -1]
-        vv, aa, _ = quark_couplings(process, theory, q2, heavy)[..., None]
+        channels = np.einsum("pk,pkcn->cpn", kinds[:, : len(KINDS)], correction)
+        gluon_vv, gluon_aa, singlet_vv, singlet_aa, non_singlet = channels
+        vv, aa = quark_couplings(process, theory, q2, heavy)[..., None]
         weights[..., engine.PARTONS.index(GLUON)] += vv * gluon_vv + aa * gluon_aa
         singlet = vv * singlet_vv + aa * singlet_aa
         for quark in range(1, heavy):
-            vv, aa, va = quark_couplings(process, theory, q2, quark)[..., None]
-            for sign in (1, -1):
-                struck = (vv + aa) * even + sign * va * odd
-                weights[..., engine.PARTONS.index(sign * quark)] += singlet + struck
+            struck = quark_couplings(process, theory, q2, quark).sum(axis=0)[:, None] * non_singlet
+            for pid in (quark, -quark):
+                weights[..., engine.PARTONS.index(pid)] += singlet + struck
     return weights
 
 

@@ -5,7 +5,7 @@ weights on x·f at the scale Q. To O(αs²) they may be taken with the PDFs and 
 scheme, since the logarithms that tell the schemes apart cancel in the product αs·g.
 
 yadism's own runner integrates each basis function apart, adaptively. One fixed rule for all of them
-at once is about a hundred times faster, and the tests hold it against that runner.
+at once is many times faster, and the tests hold it against that runner.
 """
 
 import importlib
@@ -19,10 +19,16 @@ import numpy as np
 from pdffit.numerics import Array, gauss_legendre
 from pdffit.qcd.nodes import Nodes
 
-KINDS = ("f2", "fl", "f3")
+KINDS = ("f2", "fl")
+"""xF3 stays massless. Its correction is O(αs²·m²/Q²), and so negligible wherever xF3 is not, while
+yadism's massive and asymptotic forms of it differ by a term that grows with ln Q²."""
 CHANNELS = ("GluonVV", "GluonAA", "SingletVV", "SingletAA", "NonSinglet")
 """The boson strikes the heavy quark in the first four, and a light quark in the last."""
 _POINTS = 96
+_ASYMPTOTIC = 4000.0
+"""Above this Q²/m² the massive form is replaced by its limit, which it then equals to 2e-4 of F2.
+Its tabulation in yadism fails not much further on."""
+_TOWERS = ("LL", "NLL", "NNLL")
 
 
 def mass_correction(
@@ -37,7 +43,9 @@ def mass_correction(
     asymptotic = _Convolution(nodes, x, 1.0)
     # The massless scheme has the quark only above its mass. FONLL-B, with NLO evolution, resums the
     # logarithms of the O(αs²) term but not its constant; FONLL-C resums all three.
-    towers = ("LL", "NLL", "NNLL")[:loops] if q2 > mass**2 else ()
+    towers = dict.fromkeys(_TOWERS[:loops], -1.0) if q2 > mass**2 else {}
+    if far_above := q2 > _ASYMPTOTIC * mass**2:
+        towers = dict.fromkeys(_TOWERS[loops:], 1.0)
 
     def coefficients(family: str, kind: str, name: str) -> Iterator[tuple[float, Any]]:
         if hasattr(module := _yadism(family, kind), name):
@@ -50,14 +58,14 @@ def mass_correction(
     weights = np.zeros((len(KINDS), len(CHANNELS), nodes.count))
     for k, kind in enumerate(KINDS):
         for c, name in enumerate(CHANNELS):
-            for power, distribution in coefficients("heavy", kind, name):
+            for power, distribution in () if far_above else coefficients("heavy", kind, name):
                 # A virtual correction multiplies the Born term, and FL has none. With the term that
                 # yadism gives it, the massive FL would not tend to its own asymptotic form.
                 weights[k, c] += power * massive(distribution, local=kind != "fl")
-            for tower in towers:
+            for tower, sign in towers.items():
                 limit = f"Asy{tower}{name.removesuffix('VV').removesuffix('AA')}"
                 for power, distribution in coefficients("asy", kind, limit):
-                    weights[k, c] -= power * asymptotic(distribution)
+                    weights[k, c] += sign * power * asymptotic(distribution)
     return weights
 
 

@@ -16,11 +16,11 @@ class ParameterSpace:
         self._jacobian = jacobian
         self._gram = blas.dsyrk(1.0, jacobian, 0.0, None, 1, 1)
         self._scale = scale
-        _raise_to_diagonal(scale, self._gram, stiffness)
+        _raise_to_diagonal(scale, self._gram.T, stiffness)
 
     def factorise(self, damping: float, weight: float) -> bool:
         """Prepare `solve` for Λ = damping·scale + weight. False if the matrix is singular."""
-        damped = _damped(self._gram, self._scale, damping, weight)
+        damped = _damped(self._gram.T, self._scale, damping, weight).T
         self._factor, failure = lapack.dpotrf(damped, 1, 0, 1)
         return failure == 0
 
@@ -48,7 +48,7 @@ class RowSpace:
 
     def factorise(self, damping: float, weight: float) -> bool:
         self._shift = damping * self._scale[0] + weight
-        damped = _damped(self._gram, self._scale, damping, weight)
+        damped = _damped(self._gram.T, self._scale, damping, weight).T
         self._factor, failure = lapack.dpotrf(damped, 1, 0, 1)
         return failure == 0
 
@@ -71,7 +71,7 @@ def normal_equations(jacobian: Array, scale: Array, stiffness: Array | None) -> 
     return ParameterSpace(jacobian, scale, np.ones(parameters) if stiffness is None else stiffness)
 
 
-@kernel("void(f8[::1], f8[::1, :], f8[::1])")
+@kernel("void(f8[::1], f8[:, ::1], f8[::1])")
 def _raise_to_diagonal(scale: Array, gram: Array, stiffness: Array) -> None:
     """Halfway, in logarithm, between Marquardt's diagonal and Levenberg's multiple of 1.
 
@@ -84,9 +84,9 @@ def _raise_to_diagonal(scale: Array, gram: Array, stiffness: Array) -> None:
         scale[i] = max(scale[i], stiffness[i] * np.sqrt(gram[i, i] * mean), 1e-12)
 
 
-@kernel("f8[::1, :](f8[::1, :], f8[::1], f8, f8)")
+@kernel("f8[:, ::1](f8[:, ::1], f8[::1], f8, f8)")
 def _damped(gram: Array, scale: Array, damping: float, weight: float) -> Array:
-    damped = gram.T.copy().T
+    damped = gram.copy()
     for i in range(len(damped)):
         damped[i, i] += damping * scale[i] + weight
     return damped

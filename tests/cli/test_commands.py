@@ -1,4 +1,5 @@
 import io
+import os
 import subprocess
 import sys
 
@@ -93,13 +94,11 @@ def test_a_missing_optional_package_is_explained(monkeypatch, module, call, mess
         call()
 
 
-def test_a_fit_needs_no_optional_package():
-    hide = (
-        "import sys; sys.modules.update(dict.fromkeys(['hoppet', 'jax', 'distributed', 'yadism']))"
-    )
-    assert "1 replicas" in python(
-        f"{hide}; import pdffit; print(pdffit.fit({small_card(replicas=1)!r}))"
-    )
+def test_a_fit_needs_no_optional_package(tmp_path):
+    for name in ("hoppet", "jax", "distributed", "yadism"):
+        write(f"absent/{name}.py", "raise ImportError")
+    code = f"import pdffit; print(pdffit.fit({small_card(replicas=2)!r}, workers=2))"
+    assert "2 replicas" in python(code, env=os.environ | {"PYTHONPATH": str(tmp_path / "absent")})
 
 
 def test_starting_the_command_imports_nothing_heavy():

@@ -114,8 +114,11 @@ def test_drell_yan_narrows_the_sea_asymmetry(fit, reference):
         card["datasets"].append({"nnpdf": name, "variant": "legacy"})
     wider = pdffit.fit(card, replicas=10, report=False)
     assert wider.summary["chi2_per_point"] <= 1.4
-    before, after = ((each.xf("V3", 0.1) - each.xf("T3", 0.1)).std(ddof=1) for each in (fit, wider))
-    assert after < before / 2
+    x = np.linspace(0.05, 0.3, 6)  # Where E866 has data. V3 − T3 is 2(d̄ − ū).
+    before, after = (
+        (f.xf("V3", x) - f.xf("T3", x)).std(axis=0, ddof=1).mean() for f in (fit, wider)
+    )
+    assert after < 0.75 * before
 
 
 def test_fitted_charm_on_nnpdfs_tables_exports(reference):

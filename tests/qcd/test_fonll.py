@@ -74,7 +74,7 @@ def mass_effect(points, **process):
 
 
 def test_masses_matter_near_threshold_and_not_far_above():
-    points = {"x": [1e-3, 1e-3, 0.3], "q2": [8, 1e5, 1e5], "y": 0.9}
+    points = {"x": [1e-3, 0.01, 0.3, 0.01, 0.3], "q2": [8, 9e3, 9e3, 9e4, 9e4], "y": 0.9}
     effect, massless = mass_effect(points, observable="sigma_r")
     assert abs(effect / massless)[0] > 0.01 and (abs(effect / massless)[1:] < 1e-3).all()
 
