@@ -54,7 +54,10 @@ class Info:
 
 
 def read_info(path: Path) -> Info:
-    return Info(path, read_text(path, limits.CARD_BYTES).split("\n"))
+    info = Info(path, read_text(path, limits.CARD_BYTES).split("\n"))
+    if not info._entries:
+        raise InputError(f"{path}: found no `Key: value` lines. {_REMEDY}")
+    return info
 
 
 def member_path(folder: Path, name: str, member: int) -> Path:

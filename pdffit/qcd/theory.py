@@ -25,7 +25,8 @@ class Evolution(Schema):
     """The part of a theory that fixes αs and the evolution. Scales and pole masses in GeV."""
 
     order: Annotated[
-        Literal["LO", "NLO", "NNLO"], pydantic.BeforeValidator(lambda order: str(order).upper())
+        Literal["LO", "NLO", "NNLO"],
+        pydantic.BeforeValidator(lambda text: text and str(text).upper()),
     ]
     q0: Annotated[Real, pydantic.Field(ge=0.9, le=100)]
     alphas: Annotated[Real, pydantic.Field(ge=0.01, le=0.6)] = 0.118
