@@ -1,5 +1,7 @@
 """The `pdffit` command: parse, call the API, print."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Any
@@ -39,6 +41,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 @click.version_option(__version__, prog_name="pdffit")
 def main() -> None:
     """Fit parton distribution functions with neural networks. Try: pdffit fit paper"""
+    atexit.register(gc.freeze)  # Spares the last collection, over every object of every library.
     if hasattr(sys.stdout, "reconfigure"):  # A batch job's locale may have no χ.
         sys.stdout.reconfigure(errors="replace")
 

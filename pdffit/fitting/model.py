@@ -36,8 +36,8 @@ class Model:
     by how much each sum is off before normalising. A fit holds those near zero, and A near 1.
     """
 
-    def __init__(self, card: ModelCard, x: Array) -> None:
-        self.card, self.x = card, x
+    def __init__(self, card: ModelCard, x: Array, hot: bool = True) -> None:
+        self.card, self.x, self._hot = card, x, hot
         self._network = Network(card.architecture, activation=card.activation, output=card.output)
         self._rules = SumRules(card.flavours) if card.sum_rules else None
         # The network sees the points, then those of the sum rules, then x = 1.
@@ -100,7 +100,7 @@ class Model:
         return Function(weights, exponents, normalisation)
 
     def forward(self, parameters: Any, prefactor: Any, xp: Any) -> tuple[Any, Any]:
-        network, trace = self._network._forward(parameters, self._inputs, xp)
+        network, trace = self._network._forward(parameters, self._inputs, xp, self._hot)
         bracket = network[:, :-1] - network[:, -1:]
         if self.card.fit_exponents:
             prefactor = self._prefactor(parameters[self._network.n_parameters :].reshape(2, -1), xp)
@@ -147,7 +147,9 @@ def _start_bounds(card: ModelCard) -> Array | float:
 
 def evaluate(card: ModelCard, functions: Sequence[Function], x: Array) -> Array:
     """x·f of finished fits, (functions, flavours, x)."""
-    model = Model(card.model_copy(update={"sum_rules": False, "fit_exponents": False}), x)
+    model = Model(
+        card.model_copy(update={"sum_rules": False, "fit_exponents": False}), x, hot=False
+    )
     values = np.empty((len(functions), len(card.flavours), x.size))
     for row, function in zip(values, functions, strict=True):
         shape = model.forward(function.weights, model.constants(function), np)[0]

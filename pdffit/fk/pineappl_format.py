@@ -5,6 +5,7 @@ order and nodes differ from file to file, and even from subgrid to subgrid.
 """
 
 import contextlib
+import functools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -122,25 +123,26 @@ def from_grid(grid: Any, path: Path) -> FKTable:
 def _entries(grid: Any, path: Path, x: Array, widths: Array, in_pids: bool) -> Iterator[Entries]:
     """The weights on the proton's x·f, still in the grid's own basis."""
     beams = [convolution.pid for convolution in grid.convolutions]
+    located = functools.cache(lambda axis: locate(x, np.array(axis)))  # Most subgrids share theirs.
     for channel, terms in enumerate(grid.channels()):
-        partons = [
-            ([_parton(path, *pair, in_pids) for pair in zip(ids, beams, strict=True)], factor)
-            for ids, factor in terms
-        ]
-        for bin_, width in enumerate(widths):
+        pieces = []
+        for bin_ in range(widths.size):
             subgrid = grid.subgrid(0, bin_, channel)
-            if subgrid.is_empty():
-                continue
-            axes = [np.array(axis) for axis in subgrid.node_values[-len(beams) :]]
-            array = subgrid.to_array(subgrid.shape).reshape([axis.size for axis in axes])
-            where = np.nonzero(array)
-            nodes = [locate(x, axis)[index] for axis, index in zip(axes, where, strict=True)]
-            with np.errstate(all="ignore"):
-                weights = array[where] / width / np.prod([x[node] for node in nodes], axis=0)
-            for pair, factor in partons:
-                columns = tuple(f * x.size + n for (f, _), n in zip(pair, nodes, strict=True))
-                sign = np.prod([sign for _, sign in pair])
-                yield np.full(weights.size, bin_), columns, sign * factor * weights
+            if not subgrid.is_empty():
+                axes = [located(tuple(axis)) for axis in subgrid.node_values[-len(beams) :]]
+                array = subgrid.to_array(subgrid.shape).reshape([axis.size for axis in axes])
+                where = array.nonzero()
+                places = (axis[index] for axis, index in zip(axes, where, strict=True))
+                pieces.append((array[where], np.full(where[0].size, bin_), *places))
+        if not pieces:
+            continue
+        values, bins, *nodes = map(np.concatenate, zip(*pieces, strict=True))
+        with np.errstate(all="ignore"):
+            weights = values / widths[bins] / np.prod([x[node] for node in nodes], axis=0)
+        for ids, factor in terms:
+            partons = [_parton(path, *pair, in_pids) for pair in zip(ids, beams, strict=True)]
+            columns = tuple(f * x.size + n for (f, _), n in zip(partons, nodes, strict=True))
+            yield bins, columns, np.prod([sign for _, sign in partons]) * factor * weights
 
 
 def _parton(path: Path, pid: int, beam: int, in_pids: bool) -> tuple[int, float]:

@@ -98,12 +98,17 @@ class Network:
             raise InputError(f"x has shape {np.shape(x)}. Give it as (points, {n_inputs}).")
         return np.ascontiguousarray(points.T)
 
-    def _forward(self, parameters: Any, inputs: Array, xp: Any = np) -> tuple[Any, Trace]:
-        """The one forward pass, for `xp` = `numpy` or `jax.numpy`. Values are (outputs, points)."""
+    def _forward(
+        self, parameters: Any, inputs: Array, xp: Any = np, hot: bool = True
+    ) -> tuple[Any, Trace]:
+        """The one forward pass, for `xp` = `numpy` or `jax.numpy`. Values are (outputs, points).
+
+        Outside a `hot` loop, loading the compiled kernel would take longer than it saves.
+        """
         y = inputs
         xs, ys = [], [y]
         for (start, width), phi in zip(self._layout, self._activations, strict=True):
-            x = weighted_sum(parameters, start, width, y, xp)
+            x = weighted_sum(parameters, start, width, y, hot and xp is np)
             y = phi.value(x, xp)
             xs.append(x)
             ys.append(y)

@@ -10,9 +10,9 @@ _SMALL = 20_000
 """Multiplications up to which a loop beats the several calls that lead to BLAS."""
 
 
-def weighted_sum(parameters: Any, start: int, width: int, y: Any, xp: Any) -> Any:
+def weighted_sum(parameters: Any, start: int, width: int, y: Any, compiled: bool) -> Any:
     """x (width, points) from y (fan in, points). The layer's ω and θ begin at `start`."""
-    if xp is np and width * y.size < _SMALL and y.flags.c_contiguous:
+    if compiled and width * y.size < _SMALL and y.flags.c_contiguous:
         return _small_sum(parameters, start, width, y)
     middle = start + width * len(y)
     x = parameters[start:middle].reshape(width, -1).dot(y)

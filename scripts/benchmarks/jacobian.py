@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +24,17 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
     for sizes, count in CASES:
         network = pdffit.Network(sizes)
         x = np.random.default_rng(0).uniform(-1, 1, (count, sizes[0]))
-        ours = best_time(partial(network.derive, x), quick)
-        row = [f"{sizes}, {count} points", f"{1e6 * ours:.0f}"]
-        for ways in (_jax(network, x), _torch(network, x)):
-            for way in ways:
-                np.testing.assert_allclose(np.asarray(way()), network.derive(x)[1], atol=1e-12)
-            best = min(best_time(way, quick) for way in ways)
-            row.append(f"{1e6 * best:.0f} ({best / ours:.1f}×)")
-        rows.append(row)
+        peers = (_jax(network, x), _torch(network, x))
+        for way in chain(*peers):
+            np.testing.assert_allclose(np.asarray(way()), network.derive(x)[1], atol=1e-12)
+        # Each peer's best way, then rounds in turn, so that a drifting machine treats all alike.
+        best = [min(ways, key=partial(best_time, quick=True)) for ways in peers]
+        calls = (partial(network.derive, x), *best)
+        ours, *theirs = np.min(
+            [[best_time(call, quick) for call in calls] for _ in range(3)], axis=0
+        )
+        cells = (f"{1e6 * each:.0f} ({each / ours:.1f}×)" for each in theirs)
+        rows.append((f"{sizes}, {count} points", f"{1e6 * ours:.0f}", *cells))
     yield table(("Network", "pdffit, µs", "JAX, µs", "PyTorch, µs"), rows)
 
 
