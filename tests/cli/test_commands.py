@@ -83,7 +83,7 @@ def test_errors_take_one_line(arguments, message):
         ("yadism", lambda: pdffit.build_table("dis_fonll", {"x": 0.1, "q2": 10}), r"\[massive\]"),
         (
             "hoppet",
-            lambda: pdffit.build_table("paper_q1", {"x": 0.1, "q2": 10}),
+            lambda: pdffit.build_table("paper_q1_massless", {"x": 0.1, "q2": 10}),
             "needs the package hoppet",
         ),
     ],

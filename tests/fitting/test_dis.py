@@ -52,7 +52,8 @@ def test_neopdf_reads_the_fitted_functions_back(fit, exported, monkeypatch):
         import json, sys
         from neopdf.pdf import PDF
         pdf, x = PDF.mkPDF("MyFit", 2), json.loads(sys.argv[1])
-        print(json.dumps({pid: [pdf.xfxQ2(pid, v, 1.0) for v in x] for pid in (21, 1, 2, 3, -1, -2, -3)}))
+        pids = (21, 1, 2, 3, -1, -2, -3)
+        print(json.dumps({pid: [pdf.xfxQ2(pid, v, 1.0) for v in x] for pid in pids}))
     """
     x = np.concatenate([np.geomspace(1e-5, 0.1, 37), np.linspace(0.11, 0.99, 37)])
     assert (exported / "MyFit_0002.dat").exists()  # On a miss, neopdf would try to download.

@@ -39,7 +39,7 @@ def test_the_stored_card_resumes_its_own_folder(folder):
 
 
 def test_another_card_is_refused_by_key(folder):
-    with pytest.raises(pdffit.PdffitError, match="minimiser.iterations was 100 and is now 7"):
+    with pytest.raises(pdffit.PdffitError, match=r"minimiser\.iterations was 100 and is now 7"):
         pdffit.fit(small_card(minimiser={"iterations": 7}), folder)
     with pytest.raises(pdffit.PdffitError, match="pdffit fit and is now pdffit closure"):
         pdffit.closure(small_card(), folder)
@@ -124,7 +124,7 @@ def test_failed_and_outlying_replicas_are_flagged_and_left_out(folder):
 def test_a_newer_format_is_refused_and_not_replaced(folder):
     path = folder / "replicas" / "replica_0001.npz"
     save_arrays(path, 99, *load_arrays(path, 1))
-    with pytest.raises(pdffit.PdffitError, match="format version 99.*Upgrade"):
+    with pytest.raises(pdffit.PdffitError, match=r"format version 99.*Upgrade"):
         again(folder)
 
 

@@ -104,7 +104,7 @@ def test_a_killed_worker_is_replaced(expected):
 
 @pytest.fixture
 def cluster(tmp_path):
-    """A scheduler and two worker processes on loopback, in a folder with none of the job's files."""
+    """A scheduler and two worker processes on loopback, in a folder without the job's files."""
     distributed = pytest.importorskip("distributed")
     (tmp_path / "cluster").mkdir()
     processes = []
@@ -168,6 +168,7 @@ def test_an_installation_with_nowhere_to_cache(tmp_path):
         write(package.parent / "__pycache__", "")
     nowhere = str(write("file", "").absolute() / "folder")
     environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), nowhere)
-    code = f"import pdffit; print(pdffit.__file__, pdffit.fit({small_card(replicas=1)!r}, report=False))"
+    card = small_card(replicas=1)
+    code = f"import pdffit; print(pdffit.__file__, pdffit.fit({card!r}, report=False))"
     output = python(code, env=environment | {"PYTHONPATH": str(tmp_path / "site")})
     assert str(tmp_path / "site") in output and "1 replicas" in output

@@ -76,7 +76,7 @@ def test_target_mass_corrections_match_the_double_integral():
 def test_the_massless_table_is_near_the_authors(reference):
     x = np.loadtxt(reference / "nnad" / "F2p_dataCT0.dat", usecols=1)
     theirs = pdffit.read_fk(reference / "nnad" / "FK_nCT_nPDF.dat").predict(TOY)
-    ours = pdffit.build_table("paper_q1", "paper_kinematics.csv").predict(TOY)
+    ours = pdffit.build_table("paper_q1_massless", "paper_kinematics.csv").predict(TOY)
     np.testing.assert_allclose(ours[x <= 0.7], theirs[x <= 0.7], rtol=0.06)
 
 

@@ -40,7 +40,8 @@ weights = 0
 for scheme, sign in (("FONLL-FFNS", 1), ("FONLL-FFN0", -1)):
     output = yadism.run_yadism(theory | {"FNS": scheme}, observables)
     orders = output["F2_total"][0].orders
-    weights += sign * sum(0.02 ** key[0] * value[0] for key, value in orders.items() if not any(key[1:]))
+    central = {key[0]: value[0] for key, value in orders.items() if not any(key[1:])}
+    weights += sign * sum(0.02**power * value for power, value in central.items())
 print(json.dumps(dict(zip(output["pids"], weights.tolist()))))
 """
 
