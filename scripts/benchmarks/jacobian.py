@@ -29,7 +29,7 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
             np.testing.assert_allclose(np.asarray(way()), network.derive(x)[1], atol=1e-12)
         # Each peer's best way, then rounds in turn, so that a drifting machine treats all alike.
         best = [min(ways, key=partial(best_time, quick=True)) for ways in peers]
-        calls = (partial(network.derive, x), *best)
+        calls: list[Callable[[], Any]] = [partial(network.derive, x), *best]
         ours, *theirs = np.min(
             [[best_time(call, quick) for call in calls] for _ in range(3)], axis=0
         )

@@ -47,7 +47,14 @@ def start(*options):
     if not Path("card.yaml").exists():
         write("card.yaml", CARD)
     command = [*COMMAND, "fit", "card.yaml", "-o", "fit", "--no-report", *options]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell that runs the tests in the background has them ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
 
 
 def finish(process, code=0):
