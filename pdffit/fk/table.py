@@ -68,7 +68,7 @@ class FKTable:
     @property
     def flavours(self) -> tuple[str, ...]:
         """The members of the evolution basis that the table depends on."""
-        used = np.unique(np.concatenate(entries(self)[1]) // self.x.size)
+        used = np.unique(_used_columns(self) // self.x.size)
         return tuple(EVOLUTION[index] for index in used)
 
     def predict(self, pdf: AnyPDF) -> Array:
@@ -133,7 +133,12 @@ def empty_bins(table: FKTable) -> Indices:
 
 
 def used_nodes(table: FKTable) -> Array:
-    return table.x[np.unique(np.concatenate(entries(table)[1]) % table.x.size)]
+    return table.x[np.unique(_used_columns(table) % table.x.size)]
+
+
+def _used_columns(table: FKTable) -> Indices:
+    """The pairs of flavour and node that have a weight, for either hadron."""
+    return np.flatnonzero(np.bincount(np.concatenate(entries(table)[1])))
 
 
 def merge_nodes(grids: Sequence[Array]) -> Array:

@@ -1,11 +1,33 @@
 """Fewer rows, same χ²: what makes a step cost the same for any number of data."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack, qr
+from scipy.linalg import lapack
 
 from pdffit.numerics import Array, Indices
+
+_BATCH = 500
+"""Rows folded at a time. They stay in the CPU's cache, so the time is linear in their number."""
+
+
+class _Rotation(NamedTuple):
+    """An orthogonal matrix Q, as LAPACK's blocked Householder reflectors."""
+
+    reflectors: Array
+    blocks: Array
+
+    def apply(self, top: Array, bottom: Array) -> tuple[Array, Array]:
+        """Qᵀ·[top; bottom], as the part beside R and the part that no column reaches."""
+        top, bottom, _ = lapack.dtpmqrt(0, *self, top[:, None], bottom[:, None], trans="T")
+        return top[:, 0], bottom[:, 0]
+
+
+def _fold(triangle: Array, rows: Array) -> tuple[Array, _Rotation]:
+    """R and Q of [triangle; rows] = Q·R."""
+    folded, reflectors, blocks, _ = lapack.dtpqrt(0, min(16, len(triangle)), triangle, rows)
+    return folded, _Rotation(reflectors, blocks)
 
 
 class LinearRows:
@@ -17,18 +39,19 @@ class LinearRows:
 
     def __init__(self, matrix: Array) -> None:
         rows, columns = matrix.shape
-        self._q = np.zeros((rows, 0))
         self.triangle = np.zeros((columns, columns), order="F")
-        if rows:
-            self._q, r = qr(matrix, mode="economic")
-            self.triangle[: len(r)] = r
+        self._rotations: dict[int, _Rotation] = {}
+        for start in range(0, rows, _BATCH):
+            batch = matrix[start : start + _BATCH]
+            self.triangle, self._rotations[start] = _fold(self.triangle, batch)
 
     def compress(self, target: Array) -> tuple[Array, float]:
         """c and the constant, for the right-hand side b."""
-        compressed = target @ self._q
-        unreachable = target - self._q @ compressed
-        padding = len(self.triangle) - compressed.size
-        return np.pad(compressed, (0, padding)), float(unreachable @ unreachable)
+        compressed, constant = np.zeros(len(self.triangle)), 0.0
+        for start, rotation in self._rotations.items():
+            compressed, unreachable = rotation.apply(compressed, target[start : start + _BATCH])
+            constant += float(unreachable @ unreachable)
+        return compressed, constant
 
 
 def stack(triangle: Array, extra: Array) -> tuple[Array, Callable[[Array], Array]]:
@@ -40,10 +63,5 @@ def stack(triangle: Array, extra: Array) -> tuple[Array, Callable[[Array], Array
     active: Indices = np.flatnonzero(extra.any(axis=1))
     if not active.size:
         return triangle, lambda residuals: residuals[:size]
-    folded, reflectors, blocks, _ = lapack.dtpqrt(0, min(16, size), triangle, extra[active])
-
-    def project(residuals: Array) -> Array:
-        top, bottom = residuals[:size, None], residuals[size + active, None]
-        return lapack.dtpmqrt(0, reflectors, blocks, top, bottom, trans="T")[0][:, 0]
-
-    return folded, project
+    folded, rotation = _fold(triangle, extra[active])
+    return folded, lambda residuals: rotation.apply(residuals[:size], residuals[size + active])[0]

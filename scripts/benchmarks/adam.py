@@ -20,7 +20,7 @@ from pdffit.numerics import Array
 from pdffit.solver import minimise
 from scripts.benchmarks.common import matmul_share, problem_of, table
 
-RATES = (1e-3, 3e-3, 1e-2)
+RATES = (1e-3, 3e-3, 1e-2, 3e-2)
 MARGINS = (0.02, 0.01, 0.005, 0.0)
 """Targets, as a share above the lowest validation χ² that both reach."""
 TIMES = np.geomspace(0.01, 30, 2000)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pdffit.solver import Jacobian, LeastSquares, LinearRows, Prior, Stopping, minimise, stack
@@ -68,6 +68,7 @@ def test_patience_outlasts_a_plateau_while_training_still_falls():
     assert minimise(decay, np.zeros(1), stopping).parameters[0] > 5
 
 
+@example(rows=1234, columns=5, extra_rows=2, seed=0)  # Folded in several batches.
 @given(st.integers(0, 12), st.integers(1, 6), st.integers(1, 4), st.integers(0, 1000))
 def test_compression_keeps_chi2_and_its_gradient(rows, columns, extra_rows, seed):
     rng = np.random.default_rng(seed)
