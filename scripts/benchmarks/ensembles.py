@@ -30,7 +30,8 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
         *(f"paper --replicas {count}" for count in ((few + many) // 2, many)),
     ]
     found = [_fit(command) for command in commands]
-    one, two = found[2:4]
+    # A ratio of two single runs follows the machine's drift: each gets a second turn.
+    found[2:4] = one, two = [min(found[index], _fit(commands[index])) for index in (2, 3)]
     assert one.chi2 == two.chi2, "the result depends on the number of workers"
     rows = [
         (
