@@ -11,7 +11,7 @@ import numpy as np
 import pdffit
 from pdffit.fitting.card import load_card
 from pdffit.fitting.predictions import Predictor
-from pdffit.fitting.problem import fit_replica
+from pdffit.fitting.problem import Problem, fit_replica
 from pdffit.fitting.setup import make_problem, prepare
 from pdffit.fitting.streams import Task
 from pdffit.fk.observables import Observable
@@ -19,26 +19,32 @@ from scripts.benchmarks.common import table
 
 
 def run(quick: bool, folder: Path) -> Iterator[str]:
-    setup, _ = prepare(load_card("paper"))
-    whole = Observable(pdffit.read_fk("paper_F2.pineappl.lz4"))
+    counts = (1000, 2000) if quick else (1000, 10_000, 100_000)
+    problems, seconds, peaks = zip(*map(_set_up, counts), strict=True)
+    # Replica by replica, so that a machine whose speed drifts treats all sizes alike.
+    tasks = map(Task, range(1, 3 if quick else 21))
+    fits = zip(*([fit_replica(each, task) for each in problems] for task in tasks), strict=True)
     rows = []
-    for count in (1000, 2000) if quick else (1000, 10_000, 100_000):
-        bins = np.arange(count) % 1000
-        observable, datasets = whole.select(bins), [setup.datasets[0].select(bins)]
-        seconds = []
-        for traced in (False, False, True):  # Tracing memory slows the set-up.
-            if traced:
-                tracemalloc.start()
-            began = time.perf_counter()
-            predictor = Predictor([observable], [], setup.card.model.flavours)
-            problem = make_problem(replace(setup, datasets=datasets), predictor)
-            seconds.append(time.perf_counter() - began)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        replicas = [fit_replica(problem, Task(number)) for number in range(1, 3 if quick else 21)]
+    for count, replicas, set_up, peak in zip(counts, fits, seconds, peaks, strict=True):
         assert np.median([replica.chi2 for replica in replicas]) / count < 1e-3
         step = np.median([replica.seconds / replica.iterations for replica in replicas])
-        rows.append(
-            (f"{count:,}", f"{1e6 * step:.0f}", f"{1e3 * min(seconds):.0f}", f"{peak / 1e6:.1f}")
-        )
+        rows.append((f"{count:,}", f"{1e6 * step:.0f}", f"{1e3 * set_up:.0f}", f"{peak / 1e6:.1f}"))
     yield table(("Points", "µs per iteration", "Set-up, ms", "Set-up, MB"), rows)
+
+
+def _set_up(count: int) -> tuple[Problem, float, int]:
+    """The problem with `count` points, and the seconds and the peak bytes that making it takes."""
+    setup, _ = prepare(load_card("paper"))
+    bins = np.arange(count) % 1000
+    observable = Observable(pdffit.read_fk("paper_F2.pineappl.lz4")).select(bins)
+    setup = replace(setup, datasets=[setup.datasets[0].select(bins)])
+    seconds = []
+    for traced in (False, False, True):  # Tracing memory slows the set-up.
+        if traced:
+            tracemalloc.start()
+        began = time.perf_counter()
+        problem = make_problem(setup, Predictor([observable], [], setup.card.model.flavours))
+        seconds.append(time.perf_counter() - began)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return problem, min(seconds), peak
