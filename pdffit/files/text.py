@@ -26,7 +26,7 @@ _LOOKALIKES = {"\u00a0": " ", "\u2009": " ", "\u202f": " ", "\ufeff": "", "\u200
 
 
 @contextlib.contextmanager
-def opened(path: Path, limit: int) -> Iterator[IO[bytes]]:
+def opened(path: Path, limit: int) -> Iterator[io.BufferedReader]:
     """Open a regular file of at most `limit` bytes for reading."""
     try:
         if not path.is_file():
@@ -59,7 +59,7 @@ def measure(stream: IO[bytes] | io.BufferedIOBase, path: Path, limit: int) -> No
 
 def sha256(path: Path) -> str:
     with opened(path, limits.PINEAPPL_BYTES) as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[arg-type]
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def read_text(path: Path, limit: int) -> str:

@@ -63,7 +63,8 @@ class Model:
         ranges = [card.exponents.get(name, Exponents()) for name in card.flavours]
         low, high = np.array([[each.alpha, each.beta] for each in ranges]).T
         unit = weights.uniform(-1.0, 1.0, self._network.n_parameters)
-        start = Function(unit * _start_bounds(card), exponents.uniform(low, high), self._ones)
+        powers = exponents.uniform(low, high, (2, len(ranges)))
+        start = Function(unit * _start_bounds(card), powers, self._ones)
         return start if self._rules is None else self._balanced(start, self._rules)
 
     def _balanced(self, start: Function, rules: SumRules) -> Function:
