@@ -20,7 +20,7 @@ def best_time(call: Callable[[], object], quick: bool) -> float:
     """Seconds per call, after one call to compile."""
     call()
     number = 1 if quick else max(int(0.1 / timeit.timeit(call, number=1)), 1)
-    return min(timeit.repeat(call, number=number, repeat=5)) / number
+    return min(timeit.repeat(call, number=number, repeat=1 if quick else 5)) / number
 
 
 def problem_of(card: RunCard) -> Problem:
