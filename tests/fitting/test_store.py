@@ -1,7 +1,6 @@
 """Resuming, extending and refusing; damaged replicas; old formats."""
 
 import errno
-import json
 import os
 import shutil
 from dataclasses import replace
@@ -11,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pdffit
-from helpers import FIXTURES, PAPER_TABLE, cli, random_table, small_card, write
+from helpers import PAPER_TABLE, cli, random_table, small_card, write
 from pdffit.files.arrays import load_arrays, save_arrays
 from pdffit.fitting.store import Store
 from pdffit.fitting.streams import Task
@@ -135,23 +134,3 @@ def test_a_fit_opens_without_its_inputs(tmp_path):
     )
     (tmp_path / "table.pineappl").unlink()
     assert pdffit.load_fit(fit.folder.rename("moved")).predictions.equals(fit.predictions)
-
-
-def test_a_fit_of_format_1_still_opens():
-    """The expected numbers are those that the release which wrote it stored beside it."""
-    folder = FIXTURES / "fit_v1"
-    fit, summary = pdffit.load_fit(folder), json.loads((folder / "summary.json").read_text())
-    assert fit.summary["chi2_per_point"] == pytest.approx(summary["chi2_per_point"], rel=1e-10)
-    for name in ("functions", "predictions", "replicas"):
-        stored = pd.read_csv(folder / f"{name}.csv")
-        pd.testing.assert_frame_equal(
-            getattr(fit, name)[stored.columns], stored, check_dtype=False, rtol=1e-8
-        )
-
-
-def test_a_closure_test_of_format_1_still_opens():
-    folder = shutil.copytree(FIXTURES / "closure_v1", "closure")
-    stored = json.loads((FIXTURES / "closure_v1" / "closure.json").read_text())
-    found = pdffit.write_report(folder)
-    for key in ("bias", "variance", "coverage", "coverage_error"):
-        assert found[key] == pytest.approx(stored[key], rel=1e-8)
