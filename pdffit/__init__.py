@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from pdffit.api.fits import closure, compare, export, fit, pseudodata, write_report
     from pdffit.api.tables import build_table, evolve_grid
     from pdffit.fitting.direct import fit_network
-    from pdffit.fitting.results import load_fit
     from pdffit.fk.formats import read_fk, write_fk
     from pdffit.network import Network
     from pdffit.pdf.sets import load_pdf
+    from pdffit.store.results import load_fit
 
 __all__ = [
     "Network",
@@ -43,7 +43,7 @@ _HOMES = {
     "api.fits": ("closure", "compare", "export", "fit", "pseudodata", "write_report"),
     "api.tables": ("build_table", "evolve_grid"),
     "fitting.direct": ("fit_network",),
-    "fitting.results": ("load_fit",),
+    "store.results": ("load_fit",),
     "fk.formats": ("read_fk", "write_fk"),
     "network": ("Network",),
     "pdf.sets": ("load_pdf",),

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import pdffit
-from pdffit.fitting.card import load_card
+from pdffit.card.run import load_card
 
 SEED = 100
 SPLIT = {"iterations": 300, "training_fraction": 0.75}

@@ -24,7 +24,7 @@ INFO = {
 def main(fit: str, folder: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         mean = pdffit.load_pdf(pdffit.export(fit, Path(scratch, "whole")))
-    write_set(Path(folder, NAME), INFO, [mean._subgrids[:1]])
+    write_set(Path(folder, NAME), INFO, [mean.subgrids[:1]])
 
 
 if __name__ == "__main__":

@@ -17,7 +17,6 @@ ROOT = Path(__file__).resolve().parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 TRUTH = "NNPDF31_nlo_as_0118_luxqed_central_lowQ"
 PAPER_TABLE = "paper_F2.pineappl.lz4"
-COMMAND = [sys.executable, "-m", "pdffit"]
 
 
 class LesHouches:

@@ -10,7 +10,7 @@ import pytest
 
 import pdffit
 from helpers import ROOT, cli, python, write
-from pdffit.fitting.card import RunCard
+from pdffit.card.run import RunCard
 from pdffit.qcd.theory import Theory
 
 DOCS = ROOT / "docs"

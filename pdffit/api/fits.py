@@ -5,21 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pdffit.analysis.closure import analyse
+from pdffit.analysis.export import export_set
+from pdffit.card.run import CardSource, load_card
 from pdffit.errors import InputError, OutputError
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.files.output import check_free, write_json
-from pdffit.fitting.card import CardSource, load_card
-from pdffit.fitting.closure import analyse, closure_card
-from pdffit.fitting.export import export_set
-from pdffit.fitting.results import Fit, data_frame, load_fit, write_tables
-from pdffit.fitting.run import default_folder, replica_numbers, run_fit
-from pdffit.fitting.setup import make_problem, prepare
-from pdffit.fitting.store import Store
-from pdffit.fitting.streams import Task
+from pdffit.fitting.prepare import make_problem, prepare
+from pdffit.fitting.run import closure_card, default_folder, replica_numbers, run_fit
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.pdf.sets import AnyPDF, find_set
 from pdffit.qcd.theory import evolution_part, load_theory
+from pdffit.store.folder import Store
+from pdffit.store.records import Task
+from pdffit.store.results import Fit, data_frame, load_fit, write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -132,7 +132,7 @@ def export(
     """
     evolution = None if theory is None else evolution_part(load_theory(theory))
     result = fit if isinstance(fit, Fit) else load_fit(fit)
-    export_set(result._ensemble, expand(output), evolution, workers)
+    export_set(result.ensemble, expand(output), evolution, workers)
     return expand(output)
 
 

@@ -59,7 +59,8 @@ def report(folder: Path, workers: int | None) -> None:
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    from pdffit.fitting import closure, results
+    from pdffit.analysis import closure
+    from pdffit.store import results
 
     lines = (closure if "coverage" in summary else results).describe(summary)
     click.echo("\n".join(lines))

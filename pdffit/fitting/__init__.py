@@ -1,1 +1,1 @@
-"""Run card → problem → replicas → stored fit. `run.run_fit` is the place to start reading."""
+"""Make replicas: the central fit, the random streams, one replica, the run."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pdffit import limits
 from pdffit.errors import InputError
-from pdffit.network import Network, differentiate
+from pdffit.network import FeedForward, Network, differentiate
 from pdffit.numerics import Array, one_thread
 from pdffit.solver import Jacobian, LeastSquares, Stopping, minimise
 
@@ -58,7 +58,7 @@ def fit_network(
 def direct_problem(
     network: Network, x: ArrayLike, y: ArrayLike, sigma: ArrayLike, derivatives: str
 ) -> LeastSquares:
-    inputs = network._inputs(x)
+    inputs = network.layers.inputs(x)
     shape = (inputs.shape[1], network.architecture[-1])
     size = shape[0] * shape[1] * network.n_parameters
     limits.check(size, limits.MATRIX_ENTRIES, "entries of the Jacobian", "fit_network")
@@ -71,7 +71,7 @@ def direct_problem(
     ):
         for point in np.flatnonzero(wrong.any(axis=0)):
             raise InputError(f"{name}[{point}] is not {wanted}. Correct it, or drop the point.")
-    evaluate = differentiate(_Outputs(network, inputs), derivatives)
+    evaluate = differentiate(_Outputs(network.layers, inputs), derivatives)
     flat, weights = targets.ravel(), 1 / errors.ravel()
 
     def residuals(parameters: Array) -> tuple[Array, Callable[[], Jacobian]]:
@@ -84,7 +84,7 @@ def direct_problem(
 
         return (values - flat) * weights, jacobian
 
-    return LeastSquares(residuals, stiffness=network._stiffness())
+    return LeastSquares(residuals, stiffness=network.layers.stiffness())
 
 
 def _columns(name: str, values: ArrayLike, shape: tuple[int, int]) -> Array:
@@ -97,12 +97,12 @@ def _columns(name: str, values: ArrayLike, shape: tuple[int, int]) -> Array:
 
 @dataclass(frozen=True)
 class _Outputs:
-    network: Network
+    layers: FeedForward
     inputs: Array
 
     def forward(self, parameters: Any, constants: None, xp: Any) -> tuple[Any, Any]:
-        values, trace = self.network._forward(parameters, self.inputs, xp)
+        values, trace = self.layers.forward(parameters, self.inputs, xp)
         return values.ravel(), trace
 
     def backward(self, parameters: Array, trace: Any) -> Array:
-        return self.network._backward(parameters, trace).reshape(parameters.size, -1)
+        return self.layers.backward(parameters, trace).reshape(parameters.size, -1)

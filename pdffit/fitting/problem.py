@@ -8,33 +8,18 @@ from typing import Any
 import numpy as np
 
 from pdffit import limits
+from pdffit.card.settings import MinimiserCard, ModelCard
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset
-from pdffit.fitting.misfit import Misfit
-from pdffit.fitting.model import Function, Model
-from pdffit.fitting.predictions import Predictor
-from pdffit.fitting.settings import MinimiserCard, ModelCard
-from pdffit.fitting.streams import Stream, Task, generator
+from pdffit.fitting.streams import Stream, generator
+from pdffit.likelihood.misfit import Misfit
+from pdffit.likelihood.predictions import Predictor
+from pdffit.model.functions import Function, Model
 from pdffit.network import differentiate
 from pdffit.network.derivatives import Evaluator
 from pdffit.numerics import Array, Mask
 from pdffit.solver import LeastSquares, Prior, Result, Stopping, minimise
-
-
-@dataclass(frozen=True)
-class Replica:
-    function: Function
-    data: Array
-    """What it was fitted to."""
-    training: Mask
-    """The whitened rows that it was trained on."""
-    predictions: Array
-    chi2: float
-    """Of the training rows, with the penalties."""
-    history: Array
-    iterations: int
-    seconds: float
-    reason: str
+from pdffit.store.records import Replica, Task
 
 
 @dataclass(frozen=True)
@@ -69,7 +54,8 @@ class Problem:
             [predictor.datasets[index] for index in kept],
             list(zip(predictor.positive, recipe.penalty_weights, strict=True)),
             predictor.size,
-            self.model,
+            self.model.n_anchors,
+            self.model.stiffness,
         )
         self._data = data[np.repeat(fitted, [len(dataset) for dataset in datasets])]
         self._n_training = round(recipe.minimiser.training_fraction * self._data.size)

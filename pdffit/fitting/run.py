@@ -10,16 +10,16 @@ from typing import Any
 from tqdm import tqdm
 
 from pdffit import limits
+from pdffit.card.run import CardSource, RunCard, load_card, with_keys
 from pdffit.errors import InputError
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
-from pdffit.fitting.card import CardSource, RunCard, load_card
+from pdffit.fitting.prepare import make_problem, prepare, with_t0
 from pdffit.fitting.problem import fit_replica
-from pdffit.fitting.setup import make_problem, prepare, with_t0
-from pdffit.fitting.store import Store
-from pdffit.fitting.streams import Task
 from pdffit.numerics import one_thread
 from pdffit.parallel import check_workers, run_on_cluster, run_tasks
+from pdffit.store.folder import Store
+from pdffit.store.records import Task
 
 
 def run_fit(
@@ -70,6 +70,23 @@ def replica_numbers(card: RunCard, wanted: int | str | range | None) -> tuple[Ru
         )
     limits.check(numbers[-1], limits.REPLICAS, "replicas", "The fit")
     return card.model_copy(update={"replicas": max(size, numbers[-1])}), numbers
+
+
+def closure_card(card: RunCard, **overrides: Any) -> tuple[RunCard, list[Task]]:
+    """The card whose data are the truth's own predictions, and the replicas of all its fits."""
+    given = {key: value for key, value in overrides.items() if value is not None}
+    keys = dict(card.closure) | ({"member": 0} if "truth" in given else {}) | given
+    pseudodata = dict(card.pseudodata or {}) | {"level": 0}
+    if keys["truth"] is not None:
+        pseudodata |= {"truth": keys["truth"], "member": keys["member"]}
+    elif card.pseudodata is None:
+        raise InputError(
+            "A closure test needs a truth. Give --truth SET, or `closure: {truth: SET}`."
+        )
+    card = with_keys(card, "The closure test", closure=keys, pseudodata=pseudodata, resample=True)
+    fits, replicas = card.closure.fits, card.closure.replicas
+    limits.check(fits * replicas, limits.REPLICAS, "replicas", "The closure test")
+    return card, [Task(r, u) for u in range(1, fits + 1) for r in range(1, replicas + 1)]
 
 
 def default_folder(source: CardSource, suffix: str = "") -> Path:

@@ -1,15 +1,8 @@
 """Separate random streams, so that a replica depends on the seed and its own number alone."""
 
 import enum
-from typing import NamedTuple
 
 import numpy as np
-
-
-class Task(NamedTuple):
-    replica: int
-    universe: int = 0
-    """From 1, the level-1 dataset of a closure test."""
 
 
 class Stream(enum.IntEnum):

@@ -8,9 +8,9 @@ import numpy as np
 
 from pdffit.errors import InputError, PdffitWarning
 from pdffit.fitting.problem import Problem
-from pdffit.fitting.streams import Task
 from pdffit.numerics import Array
 from pdffit.solver import minimise
+from pdffit.store.records import Task
 
 _STARTS = 2
 _ROUNDS = 8

@@ -112,11 +112,11 @@ def from_grid(grid: Any, path: Path) -> FKTable:
     kept = {key: value for key, value in sorted(metadata.items()) if not _CONVENTIONS.match(key)}
     q0 = float(np.sqrt(needed.fac1[0]))
     table = assemble(pieces, x, q0, hadrons, bins, metadata=kept, name=path.name)
-    if not np.isfinite(table._weights.data).all():
+    if not np.isfinite(table.weights.data).all():
         raise damaged(path, "it holds numbers that are not finite")
     if in_pids:
         rotation = np.kron(flavours.TO_PIDS, np.eye(x.size))
-        table = replace(table, _weights=contract(table, rotation))
+        table = replace(table, weights=contract(table, rotation))
     return table
 
 
@@ -168,7 +168,7 @@ def write_pineappl(table: FKTable, path: Path, compressed: bool) -> None:
     n_nodes, hadrons = table.x.size, table.hadrons
     bins, columns, weights = entries(table)
     nodes = [column % n_nodes for column in columns]
-    weights = weights * table._bins.widths[bins] * np.prod([table.x[n] for n in nodes], axis=0)
+    weights = weights * table.bins.widths[bins] * np.prod([table.x[n] for n in nodes], axis=0)
     flavour_shape = (flavours.N_FLAVOURS,) * hadrons
     pairs = np.ravel_multi_index(tuple(column // n_nodes for column in columns), flavour_shape)
     used, channels = np.unique(pairs, return_inverse=True)
@@ -183,7 +183,7 @@ def write_pineappl(table: FKTable, path: Path, compressed: bool) -> None:
         array[0][tuple(node[group] for node in nodes)] = weights[group]
         subgrid = ImportSubgridV1(array, axes).into()
         grid.set_subgrid(0, int(bins[group[0]]), int(channels[group[0]]), subgrid)
-    labels = {f"x{i}_label": label for i, label in enumerate(table._bins.labels, 1) if label}
+    labels = {f"x{i}_label": label for i, label in enumerate(table.bins.labels, 1) if label}
     for key, value in (table.metadata | labels).items():
         grid.set_metadata(key, value)
     try:
@@ -199,8 +199,8 @@ def _empty_grid(table: FKTable, channels: list[list[int]]) -> Any:
     from pineappl import boc, convolutions, interpolation, pids
     from pineappl.grid import Grid
 
-    edges = [[tuple(pair) for pair in bin_] for bin_ in table._bins.limits.tolist()]
-    widths = table._bins.widths.tolist()
+    edges = [[tuple(pair) for pair in bin_] for bin_ in table.bins.limits.tolist()]
+    widths = table.bins.widths.tolist()
     proton = convolutions.Conv(convolutions.ConvType(False, False), PROTON)
     scale = boc.ScaleFuncForm.Scale(0)
     return Grid(

@@ -49,12 +49,12 @@ class FKTable:
     basis, on the ascending nodes `x`. Two hadrons share the nodes.
     """
 
-    _weights: sparse.csr_array
+    weights: sparse.csr_array
     """(bins, n) or (bins, n·n), where the index below n is flavour·len(x) + node."""
     x: Array
     q0: float
     hadrons: int
-    _bins: Bins
+    bins: Bins
     metadata: dict[str, str] = field(default_factory=dict)
     name: str = "table"
 
@@ -63,7 +63,7 @@ class FKTable:
 
     @property
     def n_bins(self) -> int:
-        return int(self._weights.shape[0])
+        return int(self.weights.shape[0])
 
     @property
     def flavours(self) -> tuple[str, ...]:
@@ -87,7 +87,7 @@ Entries = tuple[Indices, tuple[Indices, ...], Array]
 
 
 def entries(table: FKTable) -> Entries:
-    weights = table._weights.tocoo()
+    weights = table.weights.tocoo()
     shape = (N_FLAVOURS * table.x.size,) * table.hadrons
     return weights.row, np.unravel_index(weights.col, shape), weights.data
 
@@ -109,27 +109,27 @@ def assemble(
 def contract(table: FKTable, basis: Any) -> sparse.csr_array:
     """The weights that multiply f, or f ⊗ f, where x·f on the nodes is `basis` @ f."""
     basis = sparse.csr_array(basis)
-    return table._weights @ (basis if table.hadrons == 1 else sparse.kron(basis, basis, "csr"))
+    return table.weights @ (basis if table.hadrons == 1 else sparse.kron(basis, basis, "csr"))
 
 
 def select(table: FKTable, rows: Indices) -> FKTable:
-    return replace(table, _weights=table._weights[rows], _bins=table._bins.select(rows))
+    return replace(table, weights=table.weights[rows], bins=table.bins.select(rows))
 
 
 def scale(table: FKTable, factors: Array | float) -> FKTable:
     """Multiply all bins by one factor, or each by its own."""
     diagonal = sparse.diags_array(np.broadcast_to(factors, table.n_bins).astype(float))
-    return replace(table, _weights=sparse.csr_array(diagonal @ table._weights))
+    return replace(table, weights=sparse.csr_array(diagonal @ table.weights))
 
 
 def total(table: FKTable) -> FKTable:
     """One bin: the integral of the distribution."""
-    weights = sparse.csr_array(table._bins.widths[None]) @ table._weights
-    return replace(table, _weights=weights, _bins=Bins.numbered(1))
+    weights = sparse.csr_array(table.bins.widths[None]) @ table.weights
+    return replace(table, weights=weights, bins=Bins.numbered(1))
 
 
 def empty_bins(table: FKTable) -> Indices:
-    return np.flatnonzero(np.diff(table._weights.indptr) == 0)
+    return np.flatnonzero(np.diff(table.weights.indptr) == 0)
 
 
 def used_nodes(table: FKTable) -> Array:
@@ -169,13 +169,13 @@ def join(tables: Sequence[FKTable]) -> FKTable:
     if len(tables) == 1:
         return tables[0]
     aligned = _aligned(tables)
-    parts = [table._bins for table in tables]
+    parts = [table.bins for table in tables]
     widths = np.concatenate([part.widths for part in parts])
     bins = replace(Bins.numbered(widths.size), widths=widths)
     if len({part.labels for part in parts}) == 1:
         bins = Bins(np.concatenate([part.limits for part in parts]), parts[0].labels, widths)
-    weights = sparse.vstack([table._weights for table in aligned], format="csr")
-    return replace(aligned[0], _weights=weights, _bins=bins)
+    weights = sparse.vstack([table.weights for table in aligned], format="csr")
+    return replace(aligned[0], weights=weights, bins=bins)
 
 
 def add(tables: Sequence[FKTable]) -> FKTable:
@@ -183,7 +183,7 @@ def add(tables: Sequence[FKTable]) -> FKTable:
     first, *others = _aligned(tables)
     for table in others:
         check_same_bins(first, table)
-    return replace(first, _weights=sum((table._weights for table in others), first._weights))
+    return replace(first, weights=sum((table.weights for table in others), first.weights))
 
 
 def check_same_bins(first: FKTable, second: FKTable) -> None:
@@ -205,5 +205,5 @@ def _aligned(tables: Sequence[FKTable]) -> list[FKTable]:
     for table in tables:
         nodes = sparse.eye_array(x.size, format="csr")[locate(x, table.x)]
         weights = contract(table, sparse.kron(sparse.eye_array(N_FLAVOURS), nodes))
-        aligned.append(replace(table, _weights=weights, x=x))
+        aligned.append(replace(table, weights=weights, x=x))
     return aligned

@@ -26,21 +26,21 @@ class Info:
 
     def __init__(self, path: Path, lines: Iterable[str], parent: "Info | None" = None) -> None:
         self.path = path
-        self._entries: dict[str, tuple[Path, str]] = dict(parent._entries) if parent else {}
+        self.entries: dict[str, tuple[Path, str]] = dict(parent.entries) if parent else {}
         key = None
         for line in lines:
             line = re.sub(r"(^|\s)#.*", "", line)
             if match := re.match(r"(\w+)\s*:(.*)", line):
                 key = match[1]
-                self._entries[key] = (path, match[2].strip())
+                self.entries[key] = (path, match[2].strip())
             elif key is not None:
-                self._entries[key] = (path, f"{self._entries[key][1]} {line.strip()}".strip())
+                self.entries[key] = (path, f"{self.entries[key][1]} {line.strip()}".strip())
 
     def text(self, key: str, default: str = "") -> str:
-        return self._entries[key][1].strip("\"'") if key in self._entries else default
+        return self.entries[key][1].strip("\"'") if key in self.entries else default
 
     def numbers(self, key: str) -> Array:
-        path, text = self._entries.get(key, (self.path, ""))
+        path, text = self.entries.get(key, (self.path, ""))
         if text.count("[") != text.count("]"):
             raise InputError(f"{path}, key {key}: the list is not closed. {_REMEDY}")
         words = re.sub(r"[\[\],\"']|(^|\s)-\s", " ", text)
@@ -55,7 +55,7 @@ class Info:
 
 def read_info(path: Path) -> Info:
     info = Info(path, read_text(path, limits.CARD_BYTES).split("\n"))
-    if not info._entries:
+    if not info.entries:
         raise InputError(f"{path}: found no `Key: value` lines. {_REMEDY}")
     return info
 

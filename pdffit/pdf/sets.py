@@ -41,9 +41,9 @@ class PDF:
                 f"{path}: the set has no member {member}. It has {count_members(info_path)} "
                 "member files, numbered from 0. Choose one of them, or install the set again."
             )
-        self._info, self._subgrids = read_member(path, read_info(info_path))
-        self.q_min = float(self._subgrids[0].q[0])
-        self.q_max = float(self._subgrids[-1].q[-1])
+        self._info, self.subgrids = read_member(path, read_info(info_path))
+        self.q_min = float(self.subgrids[0].q[0])
+        self.q_max = float(self.subgrids[-1].q[-1])
         self._floor = _FLOORS.get(int(self._info.number("ForcePositive", 0)), -np.inf)
         interpolator = self._info.text("Interpolator", "logcubic")
         if interpolator.lower() not in ("logcubic", "logbicubic"):
@@ -58,12 +58,12 @@ class PDF:
     def xfxQ(self, pid: int, x: ArrayLike, Q: ArrayLike) -> Any:
         """x·f(x, Q) of a parton. The gluon is 21 or 0; a flavour that the set lacks is zero."""
         xs, qs = np.broadcast_arrays(np.asarray(x, dtype=float), self._scales(Q))
-        x_max = self._subgrids[0].x[-1]
+        x_max = self.subgrids[0].x[-1]
         if not ((xs > 0) & (xs <= x_max)).all():
             raise InputError(f"{self.name}: x must be above 0 and at most {x_max:g}.")
         pid = pid or GLUON
-        values = interpolation.xf(self._subgrids, pid, xs.ravel(), qs.ravel())
-        if any(pid in grid.pids for grid in self._subgrids):
+        values = interpolation.xf(self.subgrids, pid, xs.ravel(), qs.ravel())
+        if any(pid in grid.pids for grid in self.subgrids):
             values = np.maximum(values, self._floor)
         return values.reshape(xs.shape)[()]
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from pdffit.analysis.closure import Closure, describe
+from pdffit.analysis.estimators import FitScore
 from pdffit.files.cards import dump_card
-from pdffit.fitting.closure import Closure, describe
-from pdffit.fitting.estimators import FitScore
 from pdffit.report.canvas import Chart, cells, logarithmic
 from pdffit.report.function_plots import symbol
 from pdffit.report.page import Section, write_page

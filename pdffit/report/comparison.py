@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pdffit.analysis.export import partons_at
 from pdffit.errors import InputError
 from pdffit.files.output import write_csv
-from pdffit.fitting.export import partons_at
-from pdffit.fitting.results import Fit
 from pdffit.pdf.bands import Band, band, band_of_set
 from pdffit.pdf.sets import PDF
 from pdffit.qcd.build import MAX_Q2
 from pdffit.report.canvas import Chart
 from pdffit.report.function_plots import FLAVOUR_BASIS, FROM_PARTONS, functions_figure
 from pdffit.report.page import Section, write_page
+from pdffit.store.results import Fit
 
 PAGE = "comparison.html"
 X = np.concatenate([np.logspace(-4, -1, 75, endpoint=False), np.arange(10, 100, 2) / 100])
@@ -38,7 +38,7 @@ def write_comparison(
     bands: dict[str, Band] = {}
     for number, source in enumerate(sources, 1):
         if isinstance(source, Fit):
-            values = FROM_PARTONS @ partons_at(source._ensemble, X, q, workers)
+            values = FROM_PARTONS @ partons_at(source.ensemble, X, q, workers)
             name, found = source.folder.absolute().name, band(values.mean(0), values, "replicas")
         else:
             name, found = source.stem, band_of_set(source, FROM_PARTONS, X, q)

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from pdffit.analysis.export import partons_at
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
-from pdffit.fitting.ensemble import KEPT, Ensemble, spread, sum_rules
-from pdffit.fitting.export import partons_at
-from pdffit.fitting.results import Fit, describe
 from pdffit.pdf.bands import Band, band
 from pdffit.pdf.flavours import TO_PIDS, embedding
 from pdffit.report import fit_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.function_plots import FLAVOUR_BASIS, FROM_PARTONS, functions_figure
 from pdffit.report.page import Section, write_page
+from pdffit.store.ensemble import KEPT, Ensemble, spread, sum_rules
+from pdffit.store.results import Fit, describe
 
 
 def write_fit_page(fit: Fit, workers: int | None) -> None:
-    ensemble = fit._ensemble
+    ensemble = fit.ensemble
     sections = [
         _overview(fit.summary),
         Section("Fitted functions", charts=list(_function_charts(ensemble))),

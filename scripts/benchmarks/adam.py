@@ -12,12 +12,12 @@ import numpy as np
 import optax
 from matplotlib.figure import Figure
 
-from pdffit.fitting.card import load_card, with_keys
-from pdffit.fitting.misfit import ANCHOR, hinge
+from pdffit.card.run import load_card, with_keys
 from pdffit.fitting.problem import Problem, fit_replica
-from pdffit.fitting.streams import Task
+from pdffit.likelihood.misfit import ANCHOR, hinge
 from pdffit.numerics import Array
 from pdffit.solver import minimise
+from pdffit.store.records import Task
 from scripts.benchmarks.common import matmul_share, problem_of, table
 
 RATES = (1e-3, 3e-3, 1e-2, 3e-2)
@@ -96,14 +96,14 @@ def _chi2(problem: Problem, task: Task) -> Callable[[Any], tuple[Any, Any]]:
     misfit, size = problem.misfit, problem.predictor.size
     data, training = misfit.covariance.whiten(problem.data(task)), problem.training(task)
     constants = problem.model.constants(problem.start(task))
-    (ratio,), ((positive, weight),) = misfit._curved, misfit._penalties
+    (ratio,), ((positive, weight),) = misfit.curved, misfit.penalties
     (_, top), (_, bottom), (_, penalised) = (*ratio(np.ones(size))[1], *positive(np.ones(size))[1])
-    curved = np.flatnonzero(misfit._is_curved)
+    curved = np.flatnonzero(misfit.is_curved)
 
     def chi2(parameters: Any) -> tuple[Any, Any]:
         f, anchors = jnp.split(problem.model.forward(parameters, constants, jnp)[0], [size])
-        residuals = jnp.dot(misfit._a, f) - data
-        squares = residuals.at[curved].add(jnp.dot(misfit._w, (top @ f) / (bottom @ f))) ** 2
+        residuals = jnp.dot(misfit.a, f) - data
+        squares = residuals.at[curved].add(jnp.dot(misfit.w, (top @ f) / (bottom @ f))) ** 2
         penalty = (hinge(weight**0.5 * (penalised @ f), jnp)[0] ** 2).sum() + (
             (ANCHOR * anchors) ** 2
         ).sum()

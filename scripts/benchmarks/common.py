@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from pdffit.fitting.card import RunCard
+from pdffit.card.run import RunCard
+from pdffit.fitting.prepare import make_problem, prepare, with_t0
 from pdffit.fitting.problem import Problem
-from pdffit.fitting.setup import make_problem, prepare, with_t0
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -15,7 +15,7 @@ import optimistix
 import pyceres
 from scipy.optimize import least_squares
 
-from pdffit.fitting.model import Model
+from pdffit.model.functions import Model
 from pdffit.numerics import Array
 
 

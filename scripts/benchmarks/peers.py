@@ -12,10 +12,10 @@ from typing import NamedTuple
 import lineax
 import numpy as np
 
-from pdffit.fitting.card import RunCard, load_card
-from pdffit.fitting.streams import Task
+from pdffit.card.run import RunCard, load_card
 from pdffit.numerics import Array
 from pdffit.solver import LinearRows, Stopping, minimise
+from pdffit.store.records import Task
 from scripts.benchmarks import minimisers
 from scripts.benchmarks.common import matmul_share, problem_of, table
 from scripts.benchmarks.minimisers import Residuals, Run
@@ -37,7 +37,7 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
     tasks = [Task(number) for number in range(1, 2 if quick else 11)]
     first, data, limit = problem.start(tasks[0]), problem.data(tasks[0]), 30 if quick else 5000
     starts = [problem.start(task).weights for task in tasks]
-    whitened = (problem.misfit._a, problem.misfit.covariance.whiten(data))
+    whitened = (problem.misfit.a, problem.misfit.covariance.whiten(data))
     full = Residuals(problem.model, problem.model.constants(first), *whitened, TARGET * data.size)
     rows = LinearRows(full.matrix)
     compressed, constant = rows.compress(full.data)

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 import pdffit
-from pdffit.fitting.card import load_card
-from pdffit.fitting.predictions import Predictor
+from pdffit.card.run import load_card
+from pdffit.fitting.prepare import make_problem, prepare
 from pdffit.fitting.problem import Problem, fit_replica
-from pdffit.fitting.setup import make_problem, prepare
-from pdffit.fitting.streams import Task
 from pdffit.fk.observables import Observable
+from pdffit.likelihood.predictions import Predictor
+from pdffit.store.records import Task
 from scripts.benchmarks.common import table
 
 

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 
 import pdffit
 from helpers import PAPER_TABLE, TRUTH, altered, write
+from pdffit.card.run import load_card
 from pdffit.files.cards import dump_card
-from pdffit.fitting.card import load_card
 
 CARD = f"""# Müller's fit
 datasets:

@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 
 import pdffit
 from helpers import python
-from pdffit.fitting.card import load_card
+from pdffit.card.run import load_card
 from pdffit.pdf.lhagrid import read_info
 
 pytestmark = pytest.mark.xdist_group("dis")
@@ -81,7 +81,7 @@ def test_the_set_is_complete_and_consistent(fit, exported):
     assert mean.xfxQ(21, 0.01, 50) == pytest.approx(
         np.mean([m.xfxQ(21, 0.01, 50) for m in members])
     )
-    assert [grid.q[0] for grid in mean._subgrids] == [1.0, 1.51, 4.92]
+    assert [grid.q[0] for grid in mean.subgrids] == [1.0, 1.51, 4.92]
     assert mean.xfxQ(4, 0.01, 1.5) == mean.xfxQ(5, 0.01, 4.9) == 0 != mean.xfxQ(5, 0.01, 6)
     assert mean.alphasQ(91.1876) == pytest.approx(0.118, abs=1e-5)
     # The set must predict what the fit did: this closes the loop through the tables.

@@ -90,7 +90,7 @@ def test_a_truncated_text_table_is_refused_or_right(length, packed):
 def test_an_altered_text_table_is_refused_or_read(content):
     with contextlib.suppress(pdffit.PdffitError):
         table = pdffit.read_fk(write("altered.dat", content))
-        assert np.isfinite(table._weights.data).all()
+        assert np.isfinite(table.weights.data).all()
 
 
 @pytest.mark.parametrize("name", ["table.pineappl", "table.pineappl.lz4"])

@@ -5,9 +5,9 @@ import pytest
 
 import pdffit
 from helpers import LesHouches, random_table, write
-from pdffit.fitting.predictions import Predictor
 from pdffit.fk.cfactors import apply_cfactors
 from pdffit.fk.observables import combine
+from pdffit.likelihood.predictions import Predictor
 from pdffit.pdf.flavours import EVOLUTION
 
 TOY = LesHouches()
@@ -27,7 +27,7 @@ WIDTHS = np.array([1.0, 0.5, 2.0])
 )
 def test_operations_on_tables_with_different_nodes(operation, formula, hadrons):
     a, b = random_table(1, hadrons=hadrons), random_table(2, hadrons=hadrons, nodes=4)
-    b = replace(b, _bins=replace(b._bins, widths=WIDTHS))
+    b = replace(b, bins=replace(b.bins, widths=WIDTHS))
     found = Predictor([combine(operation, [a, b])], [], EVOLUTION).of_pdf(TOY)
     np.testing.assert_allclose(found, formula(a.predict(TOY), b.predict(TOY)), rtol=1e-12)
 

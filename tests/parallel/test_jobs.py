@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import pdffit
-from helpers import COMMAND, ROOT, python, small_card, wait_for, write
+from helpers import ROOT, python, small_card, wait_for, write
 from pdffit.parallel import available_cpus, run_in_children
 
 pytestmark = pytest.mark.xdist_group("jobs")
@@ -46,14 +46,15 @@ def expected(tmp_path_factory):
 def start(*options):
     if not Path("card.yaml").exists():
         write("card.yaml", CARD)
-    command = [*COMMAND, "fit", "card.yaml", "-o", "fit", "--no-report", *options]
+    # A shell that runs the tests in the background has them ignore Ctrl-C. Undoing that in
+    # `preexec_fn` would fork this process, in which other tests may have started JAX's threads.
+    program = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from pdffit.cli import main; main()"
+    )
+    command = [sys.executable, "-c", program, "fit", "card.yaml", "-o", "fit", "--no-report"]
     return subprocess.Popen(
-        command,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-        # A shell that runs the tests in the background has them ignore Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        [*command, *options], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
     )
 
 

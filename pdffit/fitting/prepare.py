@@ -1,60 +1,26 @@
 """From a card to what a fit starts from: data, truth and t0, and the problem made of them."""
 
 import hashlib
-import importlib.metadata
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from pdffit.card.run import RunCard
 from pdffit.errors import InputError, require
 from pdffit.experiment import pseudodata
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset, split_by_dataset
-from pdffit.fitting.card import RunCard
-from pdffit.fitting.inputs import Inputs, load_inputs
-from pdffit.fitting.predictions import Predictor
 from pdffit.fitting.problem import Problem, Recipe
 from pdffit.fitting.streams import Stream, generator
 from pdffit.fitting.t0 import iterate_t0
+from pdffit.likelihood.inputs import Inputs, load_inputs
+from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array
 from pdffit.pdf.sets import AnyPDF, load_pdf
 from pdffit.qcd.theory import Evolution, evolution_of
-from pdffit.version import __version__
-
-
-def _versions() -> dict[str, str]:
-    libraries = ("numpy", "scipy", "numba", "pineappl", "nnpdf-data")
-    return {"pdffit": __version__} | {name: importlib.metadata.version(name) for name in libraries}
-
-
-@dataclass(frozen=True)
-class Setup:
-    """What a stored fit keeps besides its replicas. With it, no input file is needed again."""
-
-    card: RunCard
-    is_closure: bool
-    hashes: dict[str, tuple[str, str]]
-    datasets: list[Dataset]
-    q0: float
-    evolution: Evolution | None
-    """None if the tables do not say, or disagree."""
-    x: Array
-    """Where functions are tabulated."""
-    truth: Array | None
-    """x·f, (flavours, x)."""
-    t0: Array | None
-    versions: dict[str, str] = field(default_factory=_versions)
-
-    @property
-    def data(self) -> Array:
-        return np.concatenate([dataset.values for dataset in self.datasets])
-
-    @property
-    def fitted(self) -> list[bool]:
-        held_out = self.card.closure.hold_out if self.is_closure else []
-        return [dataset.name not in held_out for dataset in self.datasets]
+from pdffit.store.records import Setup
 
 
 def prepare(card: RunCard, is_closure: bool = False) -> tuple[Setup, Predictor]:

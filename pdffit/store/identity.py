@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from pdffit.fitting.setup import Setup
+from pdffit.store.records import Setup
 
 
 def fingerprint(setup: Setup) -> str:

@@ -5,12 +5,12 @@ import pytest
 
 import pdffit
 from helpers import PAPER_TABLE, TRUTH, LesHouches, random_table, small_card, write
+from pdffit.card.run import load_card
 from pdffit.experiment.covariance import Covariance
-from pdffit.fitting.card import load_card
-from pdffit.fitting.inputs import load_inputs
-from pdffit.fitting.predictions import Predictor
-from pdffit.fitting.setup import prepare
+from pdffit.fitting.prepare import prepare
 from pdffit.fk.table import select
+from pdffit.likelihood.inputs import load_inputs
+from pdffit.likelihood.predictions import Predictor
 from pdffit.pdf.flavours import EVOLUTION
 
 CUTS = {"q2_min": 3.49, "w2_min": 12.5}

@@ -8,11 +8,11 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo
 
 from pdffit import limits, locations
+from pdffit.card.settings import MinimiserCard, ModelCard, Range, listed
 from pdffit.errors import choices
 from pdffit.experiment.cuts import Cuts
 from pdffit.experiment.tables import Systematic
 from pdffit.files.cards import Count, Positive, Real, Schema, Whole, read_card, validate
-from pdffit.fitting.settings import MinimiserCard, ModelCard, Range, listed
 from pdffit.fk.observables import Operation
 from pdffit.locations import PathLike
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pdffit import limits
+from pdffit.card.run import DatasetCard, RunCard, path_of
 from pdffit.errors import InputError
 from pdffit.experiment import nnpdf
 from pdffit.experiment.cuts import Cuts
@@ -14,11 +15,10 @@ from pdffit.experiment.dataset import Dataset, pack
 from pdffit.experiment.tables import read_data
 from pdffit.files.tables import column_key
 from pdffit.files.text import sha256
-from pdffit.fitting.card import DatasetCard, RunCard, path_of
-from pdffit.fitting.operands import plan
 from pdffit.fk.formats import read_tables
 from pdffit.fk.observables import Observable
 from pdffit.fk.table import FKTable, empty_bins
+from pdffit.likelihood.operands import plan
 
 _ROUNDING = 0.01
 """How far a data table's kinematics may lie outside a bin: typed values have few digits."""
@@ -85,7 +85,7 @@ def _matched(card: DatasetCard, dataset: Dataset | None, table: FKTable) -> Data
             "per bin, in the table's order, and drop points with `cuts` or `exclude`."
         )
     from_table = {}
-    for label, (low, high) in zip(table._bins.labels, table._bins.limits.transpose(1, 2, 0)):  # noqa: B905
+    for label, (low, high) in zip(table.bins.labels, table.bins.limits.transpose(1, 2, 0)):  # noqa: B905
         name = column_key(label)
         if table.hadrons > 1 or name not in ("x", "q2", "y"):
             continue

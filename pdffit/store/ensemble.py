@@ -7,13 +7,10 @@ import numpy as np
 
 from pdffit.errors import InputError
 from pdffit.experiment.covariance import Covariance
-from pdffit.fitting import model
-from pdffit.fitting.model import Function
-from pdffit.fitting.problem import Replica
-from pdffit.fitting.setup import Setup
-from pdffit.fitting.streams import Task
-from pdffit.fitting.sum_rules import SumRules
+from pdffit.model.functions import Function, evaluate
+from pdffit.model.sum_rules import SumRules
 from pdffit.numerics import Array
+from pdffit.store.records import Replica, Setup, Task
 
 KEPT = "ok"
 _SUM_RULE_TOLERANCE = 5e-4
@@ -50,7 +47,7 @@ class Ensemble:
 
     def xf(self, x: Array) -> Array:
         """x·f at Q0, (replicas, flavours, x)."""
-        return model.evaluate(self.setup.card.model, self.functions, x)
+        return evaluate(self.setup.card.model, self.functions, x)
 
 
 def gather(
@@ -107,7 +104,7 @@ def sum_rules(setup: Setup, functions: list[Function]) -> dict[str, tuple[Array,
         return {}
     rules = SumRules(flavours, refinement=4)
     with np.errstate(all="ignore"):
-        integrals = rules.integrals(model.evaluate(setup.card.model, functions, rules.x))
+        integrals = rules.integrals(evaluate(setup.card.model, functions, rules.x))
         sums = rules.excess(integrals) + rules.targets
     return {
         "momentum" if flavours[k] == "g" else flavours[k]: (sums[:, k], rules.targets[k])

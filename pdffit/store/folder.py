@@ -10,18 +10,16 @@ from typing import Any
 
 import filelock
 
+from pdffit.card.run import RunCard
 from pdffit.errors import InputError, OutputError, PdffitWarning
 from pdffit.experiment.dataset import pack, unpack
 from pdffit.files.arrays import load_arrays, save_arrays
 from pdffit.files.cards import dump_card, validate
 from pdffit.files.output import cannot_write, check_free, write_text
-from pdffit.fitting.card import RunCard
-from pdffit.fitting.identity import differences, fingerprint
-from pdffit.fitting.model import Function
-from pdffit.fitting.problem import Replica
-from pdffit.fitting.setup import Setup
-from pdffit.fitting.streams import Task
+from pdffit.model.functions import Function
 from pdffit.qcd.theory import Evolution
+from pdffit.store.identity import differences, fingerprint
+from pdffit.store.records import Replica, Setup, Task
 
 FORMAT_VERSION = 1
 _SIZES = ("fits", "replicas")

@@ -12,8 +12,8 @@ import pytest
 import pdffit
 from helpers import PAPER_TABLE, cli, random_table, small_card, write
 from pdffit.files.arrays import load_arrays, save_arrays
-from pdffit.fitting.store import Store
-from pdffit.fitting.streams import Task
+from pdffit.store.folder import Store
+from pdffit.store.records import Task
 
 
 @pytest.fixture

@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from helpers import finite_differences, random_table
+from pdffit.card.settings import MinimiserCard, ModelCard
 from pdffit.experiment.dataset import Dataset, Source
-from pdffit.fitting.model import Model, evaluate
-from pdffit.fitting.predictions import Predictor
 from pdffit.fitting.problem import Problem, Recipe
-from pdffit.fitting.settings import MinimiserCard, ModelCard
-from pdffit.fitting.streams import Task
 from pdffit.fk.observables import combine
 from pdffit.fk.table import scale
+from pdffit.likelihood.predictions import Predictor
+from pdffit.model.functions import Model, evaluate
 from pdffit.network import differentiate
 from pdffit.pdf.flavours import embedding
+from pdffit.store.records import Task
 
 FLAVOURS = ["Sigma", "g", "V", "T3"]
 X = np.array([1e-4, 0.03, 0.5, 1.0])
@@ -94,7 +94,7 @@ def test_chi2_gradient_and_curvature_match_jax(fraction):
 
     def contract(table, f):
         xf = (embedding(FLAVOURS) @ f[:, np.searchsorted(predictor.x, table.x)]).ravel()
-        return table._weights.toarray() @ (xf if table.hadrons == 1 else jnp.outer(xf, xf).ravel())
+        return table.weights.toarray() @ (xf if table.hadrons == 1 else jnp.outer(xf, xf).ravel())
 
     def residuals(parameters):
         values = problem.model.forward(parameters, None, jnp)[0]

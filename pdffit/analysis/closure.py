@@ -7,18 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from pdffit import limits
+from pdffit.analysis import estimators
+from pdffit.analysis.estimators import FitScore, Scorer
 from pdffit.errors import InputError
 from pdffit.experiment.covariance import Covariance
-from pdffit.fitting import estimators
-from pdffit.fitting.card import RunCard, with_keys
-from pdffit.fitting.ensemble import as_ranges, gather
-from pdffit.fitting.estimators import FitScore, Scorer
-from pdffit.fitting.results import LEFT_OUT
-from pdffit.fitting.setup import Setup
-from pdffit.fitting.store import FORMAT_VERSION, Store
-from pdffit.fitting.streams import Stream, Task, generator
+from pdffit.fitting.streams import Stream, generator
 from pdffit.numerics import Array, Mask, one_thread
+from pdffit.store.ensemble import as_ranges, gather
+from pdffit.store.folder import FORMAT_VERSION, Store
+from pdffit.store.records import Setup
+from pdffit.store.results import LEFT_OUT
 
 
 @dataclass(frozen=True)
@@ -28,23 +26,6 @@ class Closure:
     """The content of closure.json."""
     scores: dict[str, list[FitScore]]
     """For the "fitted" data and, if there are any, the "held out"."""
-
-
-def closure_card(card: RunCard, **overrides: Any) -> tuple[RunCard, list[Task]]:
-    """The card whose data are the truth's own predictions, and the replicas of all its fits."""
-    given = {key: value for key, value in overrides.items() if value is not None}
-    keys = dict(card.closure) | ({"member": 0} if "truth" in given else {}) | given
-    pseudodata = dict(card.pseudodata or {}) | {"level": 0}
-    if keys["truth"] is not None:
-        pseudodata |= {"truth": keys["truth"], "member": keys["member"]}
-    elif card.pseudodata is None:
-        raise InputError(
-            "A closure test needs a truth. Give --truth SET, or `closure: {truth: SET}`."
-        )
-    card = with_keys(card, "The closure test", closure=keys, pseudodata=pseudodata, resample=True)
-    fits, replicas = card.closure.fits, card.closure.replicas
-    limits.check(fits * replicas, limits.REPLICAS, "replicas", "The closure test")
-    return card, [Task(r, u) for u in range(1, fits + 1) for r in range(1, replicas + 1)]
 
 
 def analyse(store: Store) -> Closure:

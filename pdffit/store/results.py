@@ -13,10 +13,10 @@ from pdffit.errors import InputError, choices
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.files.output import write_csv, write_json
-from pdffit.fitting.ensemble import as_ranges, gather, spread
-from pdffit.fitting.store import FORMAT_VERSION, Store
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import Array, one_thread
+from pdffit.store.ensemble import as_ranges, gather, spread
+from pdffit.store.folder import FORMAT_VERSION, Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +38,7 @@ class Fit:
             raise InputError(f"{self.folder} holds a closure test. Read its closure.json instead.")
         with one_thread():
             covariance = Covariance(setup.datasets)
-            self._ensemble = gather(setup, store.replicas(LEFT_OUT), covariance, self.folder)
+            self.ensemble = gather(setup, store.replicas(LEFT_OUT), covariance, self.folder)
             self.summary: dict[str, Any] = self._summarise(covariance)
         self.card: dict[str, Any] = setup.card.model_dump(mode="json")
         self.q0: float = setup.q0
@@ -54,20 +54,20 @@ class Fit:
             raise InputError(f"The fit has no flavour {flavour!r}. {choices(flavour, flavours)}")
         if not ((points > 0) & (points <= 1)).all():
             raise InputError("x must be above 0 and at most 1.")
-        values = self._ensemble.xf(points.ravel())[:, flavours.index(flavour)]
+        values = self.ensemble.xf(points.ravel())[:, flavours.index(flavour)]
         return values.reshape(len(values), *points.shape)
 
     @cached_property
     def replicas(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(map(asdict, self._ensemble.rows))
+        return pd.DataFrame(map(asdict, self.ensemble.rows))
 
     @cached_property
     def functions(self) -> "pd.DataFrame":
         import pandas as pd
 
-        setup, values = self._setup, self._ensemble.xf(self._setup.x)
+        setup, values = self._setup, self.ensemble.xf(self._setup.x)
         columns = {
             "flavour": np.repeat(setup.card.model.flavours, setup.x.size),
             "x": np.tile(setup.x, values.shape[1]),
@@ -80,12 +80,12 @@ class Fit:
 
     @cached_property
     def predictions(self) -> "pd.DataFrame":
-        values = self._ensemble.predictions
+        values = self.ensemble.predictions
         return data_frame(self._setup.datasets).assign(mean=values.mean(axis=0), std=spread(values))
 
     def _summarise(self, covariance: Covariance) -> dict[str, Any]:
-        setup, rows = self._setup, self._ensemble.rows
-        difference = self._ensemble.predictions.mean(axis=0) - setup.data
+        setup, rows = self._setup, self.ensemble.rows
+        difference = self.ensemble.predictions.mean(axis=0) - setup.data
         parts = zip(setup.datasets, split_by_dataset(setup.datasets, difference), strict=True)
         statuses = [row.status.partition(":")[0] for row in rows]
         missing = set(range(1, setup.card.replicas + 1)) - {row.replica for row in rows}
@@ -102,7 +102,7 @@ class Fit:
                 for dataset, part in parts
             },
             "replicas": {
-                "kept": len(self._ensemble.functions),
+                "kept": len(self.ensemble.functions),
                 "failed": statuses.count("failed"),
                 "outliers": statuses.count("outlier"),
                 "missing": as_ranges(missing),

@@ -14,7 +14,6 @@ from scipy.linalg import blas, block_diag
 
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset
-from pdffit.fitting.model import Model
 from pdffit.fk.observables import Contraction
 from pdffit.network.derivatives import Evaluator
 from pdffit.numerics import Array, Mask
@@ -38,14 +37,15 @@ class Misfit:
         contractions: Sequence[Contraction],
         penalties: Sequence[Penalty],
         size: int,
-        model: Model,
+        n_anchors: int,
+        stiffness: Array,
     ) -> None:
-        self._size, self._n_anchors, self._stiffness = size, model.n_anchors, model.stiffness
+        self._size, self._n_anchors, self._stiffness = size, n_anchors, stiffness
         is_curved = [not contraction.is_linear for contraction in contractions]
         self.covariance = Covariance(datasets, last=is_curved)
-        self._penalties = penalties
-        self._curved = [each for each in contractions if not each.is_linear]
-        self._is_curved: Mask = np.repeat(is_curved, [len(dataset) for dataset in datasets])
+        self.penalties = penalties
+        self.curved = [each for each in contractions if not each.is_linear]
+        self.is_curved: Mask = np.repeat(is_curved, [len(dataset) for dataset in datasets])
 
         blocks = [
             each.gradient(each(np.zeros(size))[1])
@@ -53,24 +53,24 @@ class Misfit:
             else np.zeros((len(data), size))
             for each, data in zip(contractions, datasets, strict=True)
         ]
-        self._a = self.covariance.whiten(np.concatenate(blocks))
-        unit = np.zeros((self._is_curved.size, self._is_curved.sum()))
-        unit[self._is_curved] = np.eye(unit.shape[1])
-        self._w = self.covariance.whiten(unit)[self._is_curved]
-        self._a_curved = self._a[self._is_curved]
-        self._all_linear = LinearRows(self._a[~self._is_curved])
+        self.a = self.covariance.whiten(np.concatenate(blocks))
+        unit = np.zeros((self.is_curved.size, self.is_curved.sum()))
+        unit[self.is_curved] = np.eye(unit.shape[1])
+        self.w = self.covariance.whiten(unit)[self.is_curved]
+        self._a_curved = self.a[self.is_curved]
+        self._all_linear = LinearRows(self.a[~self.is_curved])
 
     def least_squares(
         self, model: Evaluator, constants: Any, data: Array, training: Mask, prior: Prior | None
     ) -> LeastSquares:
         """One replica's problem. `training` picks whitened rows, which are independent."""
         target = self.covariance.whiten(data)
-        straight, bent = training & ~self._is_curved, training[self._is_curved]
-        rows = self._all_linear if training.all() else LinearRows(self._a[straight])
+        straight, bent = training & ~self.is_curved, training[self.is_curved]
+        rows = self._all_linear if training.all() else LinearRows(self.a[straight])
         triangle = np.asfortranarray(block_diag(rows.triangle, ANCHOR * np.eye(self._n_anchors)))
         compressed, constant = rows.compress(target[straight])
         compressed = np.pad(compressed, (0, self._n_anchors))
-        curved_target = target[self._is_curved]
+        curved_target = target[self.is_curved]
 
         def linear(parameters: Array) -> tuple[Array, Callable[[], Jacobian]]:
             f, derive = model(parameters, constants)
@@ -94,8 +94,8 @@ class Misfit:
 
             return LeastSquares(stacked if extra else linear, constant, prior, self._stiffness)
 
-        penalties = [partial(_penalty_rows, *penalty) for penalty in self._penalties]
-        if not self._curved:
+        penalties = [partial(_penalty_rows, *penalty) for penalty in self.penalties]
+        if not self.curved:
             return with_rows(penalties)
         # At a random start a denominator may cross zero, and no step can then get past the pole.
         # The linear data have no such traps, and lead to where the denominators are sound.
@@ -105,25 +105,25 @@ class Misfit:
     def chi2_of(self, data: Array, rows: Mask) -> Callable[[Array], float]:
         """f → the χ² of some whitened rows, uncompressed and without the penalties."""
         target = self.covariance.whiten(data)
-        straight, bent = rows & ~self._is_curved, rows[self._is_curved]
-        matrix = self._a[straight]
+        straight, bent = rows & ~self.is_curved, rows[self.is_curved]
+        matrix = self.a[straight]
 
         def chi2(f: Array) -> float:
             linear = matrix.dot(f) - target[straight]
-            curved = (self._curved_rows(f)[0] - target[self._is_curved])[bent]
+            curved = (self._curved_rows(f)[0] - target[self.is_curved])[bent]
             return float(linear.dot(linear) + curved.dot(curved))
 
         return chi2
 
     def _curved_rows(self, f: Array) -> Rows:
-        if not self._curved:
+        if not self.curved:
             return np.empty(0), lambda: self._a_curved
-        values, parts = zip(*(contraction(f) for contraction in self._curved), strict=True)
+        values, parts = zip(*(contraction(f) for contraction in self.curved), strict=True)
 
         def gradient() -> Array:
-            return self._a_curved + self._w.dot(np.vstack([*map(Contraction.gradient, parts)]))
+            return self._a_curved + self.w.dot(np.vstack([*map(Contraction.gradient, parts)]))
 
-        return self._a_curved.dot(f) + self._w.dot(np.concatenate(values)), gradient
+        return self._a_curved.dot(f) + self.w.dot(np.concatenate(values)), gradient
 
 
 def _penalty_rows(contraction: Contraction, weight: float, f: Array) -> Rows:

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from pdffit.card.run import DatasetCard, TableCard, path_of
 from pdffit.errors import InputError
 from pdffit.experiment.nnpdf import Recipe
-from pdffit.fitting.card import DatasetCard, TableCard, path_of
 from pdffit.fk import table as fk
 from pdffit.fk.cfactors import apply_cfactors
 from pdffit.fk.observables import Observable, Operation, combine

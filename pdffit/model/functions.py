@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.fitting.settings import Exponents, ModelCard
-from pdffit.fitting.sum_rules import SumRules
-from pdffit.network import Network
+from pdffit.card.settings import Exponents, ModelCard
+from pdffit.model.sum_rules import SumRules
+from pdffit.network import FeedForward, Trace
 from pdffit.numerics import Array, kernel
 
 
@@ -23,6 +23,17 @@ class Function(NamedTuple):
     exponents: Array
     """(2, flavours): α and β."""
     normalisation: Array
+
+
+class Pass(NamedTuple):
+    """What `Model.forward` saw, for the derivatives."""
+
+    network: Trace
+    bracket: Any
+    prefactor: Any
+    integrals: Any
+    """Of each flavour before normalising. None without sum rules."""
+    normalisation: Any
 
 
 class Model:
@@ -38,7 +49,7 @@ class Model:
 
     def __init__(self, card: ModelCard, x: Array, hot: bool = True) -> None:
         self.card, self.x, self._hot = card, x, hot
-        self._network = Network(card.architecture, activation=card.activation, output=card.output)
+        self._network = FeedForward(card.architecture, card.activation, card.output)
         self._rules = SumRules(card.flavours) if card.sum_rules else None
         # The network sees the points, then those of the sum rules, then x = 1.
         points = np.concatenate([x, self._rules.x if self._rules else [], [1.0]])
@@ -48,7 +59,7 @@ class Model:
         self._log_1mx = np.log1p(-np.where(points[:-1] < 1, points[:-1], 0.0))
         count = len(card.flavours)
         self.n_anchors = count if self._rules else 0
-        self.stiffness = self._network._stiffness(card.n_parameters - self._network.n_parameters)
+        self.stiffness = self._network.stiffness(card.n_parameters - self._network.n_parameters)
         self._ones = np.ones(count)
         self._unruled = (
             np.empty((count, 0)),
@@ -78,8 +89,8 @@ class Model:
         measure = rules.weights * self.constants(start)[:, sampled]
         measure = np.column_stack([measure, -measure.sum(axis=1)])  # N(1) is the last point.
         for _ in range(1 if self.card.output == "linear" else 5):
-            values, trace = self._network._forward(weights, self._inputs)
-            slopes = (self._network._backward(weights, trace)[last, :, sampled] * measure).sum(-1)
+            values, trace = self._network.forward(weights, self._inputs)
+            slopes = (self._network.backward(weights, trace)[last, :, sampled] * measure).sum(-1)
             wanted = rules.typical - (values[:, sampled] * measure).sum(axis=1)
             given = rules.typical != 0
             if np.isfinite(slopes).all():
@@ -97,27 +108,27 @@ class Model:
         """The inverse of `parameters`, with the normalisation worked out."""
         weights, fitted = np.split(parameters, [self._network.n_parameters])
         exponents = fitted.reshape(2, -1) if self.card.fit_exponents else start.exponents
-        *_, normalisation = self.forward(parameters, self.constants(start), np)[1]
+        normalisation = self.forward(parameters, self.constants(start), np)[1].normalisation
         return Function(weights, exponents, normalisation)
 
-    def forward(self, parameters: Any, prefactor: Any, xp: Any) -> tuple[Any, Any]:
-        network, trace = self._network._forward(parameters, self._inputs, xp, self._hot)
+    def forward(self, parameters: Any, prefactor: Any, xp: Any) -> tuple[Any, Pass]:
+        network, trace = self._network.forward(parameters, self._inputs, xp, self._hot)
         bracket = network[:, :-1] - network[:, -1:]
         if self.card.fit_exponents:
             prefactor = self._prefactor(parameters[self._network.n_parameters :].reshape(2, -1), xp)
         shape = bracket * prefactor
         if self._rules is None:
-            return shape.ravel(), (trace, bracket, prefactor, None, self._ones)
+            return shape.ravel(), Pass(trace, bracket, prefactor, None, self._ones)
         integrals = self._rules.integrals(shape[:, self.x.size :])
         normalisation = self._rules.normalisation(integrals, xp)
         xf = normalisation[:, None] * shape[:, : self.x.size]
         values = xp.concatenate([xf.ravel(), self._rules.excess(integrals)])
-        return values, (trace, bracket, prefactor, integrals, normalisation)
+        return values, Pass(trace, bracket, prefactor, integrals, normalisation)
 
-    def backward(self, parameters: Array, trace: Any) -> Array:
+    def backward(self, parameters: Array, trace: Pass) -> Array:
         network_trace, bracket, prefactor, integrals, normalisation = trace
         count, first = len(bracket), self._network.n_parameters
-        jacobian = self._network._backward(parameters, network_trace, parameters.size - first)
+        jacobian = self._network.backward(parameters, network_trace, parameters.size - first)
         if self.card.fit_exponents:
             # ∂/∂α and ∂/∂β multiply by −ln x and ln(1 − x): as if the network had done so.
             jacobian[first:] = 0.0

@@ -6,17 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from pdffit.card.settings import ModelCard
 from pdffit.errors import InputError, OutputError
 from pdffit.files.output import check_free
-from pdffit.fitting import model
-from pdffit.fitting.ensemble import Ensemble
-from pdffit.fitting.model import Function
-from pdffit.fitting.settings import ModelCard
+from pdffit.model.functions import Function, evaluate
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
 from pdffit.pdf.lhagrid import write_set
 from pdffit.qcd import engine, tabulate
 from pdffit.qcd.theory import Evolution
+from pdffit.store.ensemble import Ensemble
 from pdffit.version import __version__
 
 _REPLICAS_PER_TASK = 10
@@ -87,4 +86,4 @@ def _inputs(ensemble: Ensemble, theory: Evolution) -> list[engine.Input]:
 
 
 def _partons(card: ModelCard, functions: list[Function], rotation: Array, x: Array) -> Array:
-    return rotation @ model.evaluate(card, functions, x)
+    return rotation @ evaluate(card, functions, x)

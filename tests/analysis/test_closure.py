@@ -5,9 +5,9 @@ import pytest
 
 import pdffit
 from helpers import PAPER_TABLE, cli, small_card, write
+from pdffit.analysis.estimators import Scorer, estimate
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset
-from pdffit.fitting.estimators import Scorer, estimate
 
 
 def linear_closure(stated_share, fits, replicas):

@@ -1,0 +1,1 @@
+"""The run card's schema. docs/cards.md describes every key."""

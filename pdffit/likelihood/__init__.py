@@ -1,0 +1,1 @@
+"""Data and tables → χ²(f). It knows no network."""

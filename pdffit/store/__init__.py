@@ -1,0 +1,1 @@
+"""A fit's folder: its records, their formats, its identity and its ensemble."""
