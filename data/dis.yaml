@@ -31,25 +31,21 @@ positivity:                      # of u, d, s, their antiquarks and g, at Q^2 = 
 
 model:
   flavours: [Sigma, g, V, V3, V8, T3, T8]
-  hidden: [25, 20]
+  hidden: [100]
   activation: tanh
-  start: scaled
+  start: spread
   sum_rules: true
   exponents:                     # of x^(1-alpha) (1-x)^beta, drawn for each replica
-    Sigma: {alpha: [1.05, 1.2], beta: [1.5, 3.0]}
+    Sigma: {alpha: [1.05, 1.2], beta: [0.75, 2.75]}
     g: {alpha: [0.8, 1.2], beta: [2.5, 5.0]}
-    V: {alpha: [0.4, 0.7], beta: [1.5, 3.0]}
-    V3: {alpha: [0.2, 0.5], beta: [1.5, 3.0]}
-    V8: {alpha: [0.4, 0.7], beta: [1.5, 3.0]}
-    T3: {alpha: [0.0, 0.7], beta: [1.5, 3.0]}
-    T8: {alpha: [0.6, 0.9], beta: [1.5, 3.0]}
+    V: {alpha: [0.4, 0.7], beta: [0.75, 2.75]}
+    V3: {alpha: [0.2, 0.5], beta: [0.75, 2.75]}
+    V8: {alpha: [0.4, 0.7], beta: [0.75, 2.75]}
+    T3: {alpha: [0.3, 1.0], beta: [0.75, 2.75]}
+    T8: {alpha: [0.6, 1.0], beta: [0.75, 2.75]}
 
-minimiser:                       # calibrated by closure tests: see docs/closure.md
+minimiser:                       # the prior's scale is chosen by the evidence: see docs/method.md
   iterations: 100
-  tolerance: 0.5                 # stop once ten steps together gain less than this in chi2
-  training_fraction: 1.0         # no validation split: it would widen the bands
-  regularisation: 1.0            # instead, add this times |parameters - centre|^2
-  centre: start                  # each replica's own random start
 
 closure:                         # for `pdffit closure` alone
   truth: pdffit_dis_mean_lowQ    # the mean of this card's own fit

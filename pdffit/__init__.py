@@ -11,13 +11,14 @@ from pdffit.errors import PdffitError, PdffitWarning
 from pdffit.version import __version__
 
 if TYPE_CHECKING:
-    from pdffit.api.fits import closure, compare, export, fit, pseudodata, write_report
-    from pdffit.api.tables import build_table, evolve_grid
+    from pdffit.api.data import list_data, show_data
+    from pdffit.api.fits import closure, fit, pseudodata, write_report
+    from pdffit.api.sources import chi2, compare, export, predict
+    from pdffit.api.tables import build_table, evolve_grid, fetch_grids
     from pdffit.fitting.direct import fit_network
     from pdffit.fk.formats import read_fk, write_fk
     from pdffit.network import Network
-    from pdffit.pdf.sets import load_pdf
-    from pdffit.store.results import load_fit
+    from pdffit.store.results import load_fit, load_pdf
 
 __all__ = [
     "Network",
@@ -25,28 +26,34 @@ __all__ = [
     "PdffitWarning",
     "__version__",
     "build_table",
+    "chi2",
     "closure",
     "compare",
     "evolve_grid",
     "export",
+    "fetch_grids",
     "fit",
     "fit_network",
+    "list_data",
     "load_fit",
     "load_pdf",
+    "predict",
     "pseudodata",
     "read_fk",
+    "show_data",
     "write_fk",
     "write_report",
 ]
 
 _HOMES = {
-    "api.fits": ("closure", "compare", "export", "fit", "pseudodata", "write_report"),
-    "api.tables": ("build_table", "evolve_grid"),
+    "api.data": ("list_data", "show_data"),
+    "api.fits": ("closure", "fit", "pseudodata", "write_report"),
+    "api.sources": ("chi2", "compare", "export", "predict"),
+    "api.tables": ("build_table", "evolve_grid", "fetch_grids"),
     "fitting.direct": ("fit_network",),
-    "store.results": ("load_fit",),
     "fk.formats": ("read_fk", "write_fk"),
     "network": ("Network",),
-    "pdf.sets": ("load_pdf",),
+    "store.results": ("load_fit", "load_pdf"),
 }
 
 

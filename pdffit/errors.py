@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import warnings
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -28,6 +29,10 @@ class WorkerError(PdffitError):
 
 class PdffitWarning(UserWarning):
     """The work goes on, but the user should know."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, PdffitWarning, stacklevel=3)
 
 
 def choices(wrong: str, known: Iterable[str]) -> str:

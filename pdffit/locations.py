@@ -21,6 +21,16 @@ def cache_folder() -> Path:
     return _user_folder("XDG_CACHE_HOME", "~/.cache")
 
 
+def collections() -> dict[str, Path]:
+    """What `pdffit grid fetch` can make: each name, with its list of files."""
+    return {path.stem: path for path in sorted((DATA / "collections").glob("*.json"))}
+
+
+def theory_folder(name: str) -> Path:
+    """Where a card's `theory_folder` is."""
+    return cache_folder() / "tables" / name if name in collections() else Path(name)
+
+
 def user_pdf_folder() -> Path:
     return _user_folder("XDG_DATA_HOME", "~/.local/share") / "lhapdf"
 

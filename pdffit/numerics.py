@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import types
 from collections.abc import Callable
 from typing import Any
 
@@ -13,10 +14,11 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
-def kernel(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def kernel(signature: str, variant: str = "") -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Compile a function with numba when it is first called, and cache the result on disk.
 
-    One signature per kernel keeps numba's cache safe when several workers fill it at once.
+    One signature per kernel keeps numba's cache safe when several workers fill it at once, so
+    a second signature of one function needs a `variant`, which names its own cache.
     Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
     """
 
@@ -27,12 +29,18 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]
         def call(*arguments: Any) -> Any:
             nonlocal compiled
             if compiled is None:
-                compiled = _compile(function, signature)
+                compiled = _compile(_renamed(function, variant), signature)
             return compiled(*arguments)
 
         return call
 
     return decorate
+
+
+def _renamed(function: Any, variant: str) -> Callable[..., Any]:
+    copy = types.FunctionType(function.__code__, function.__globals__)
+    copy.__qualname__ += variant
+    return copy
 
 
 def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
@@ -59,6 +67,12 @@ def one_thread() -> contextlib.AbstractContextManager[Any]:
     Our matrices are too small to gain from more, and results then do not depend on the core count.
     """
     return _blas().limit(limits=1, user_api="blas")
+
+
+def first_true(mask: Any) -> int | None:
+    """The index of the first true entry, if there is one."""
+    found = np.flatnonzero(mask)
+    return int(found[0]) if found.size else None
 
 
 def gauss_legendre(count: int, low: Any = 0.0, high: Any = 1.0) -> tuple[Array, Array]:

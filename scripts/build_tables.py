@@ -1,38 +1,71 @@
-"""Build every table in grids/, and the kinematics in data/. Needs the `massive` extra."""
+"""Build the tables in grids/ whose names start with PREFIX, and the kinematics in data/.
 
+python scripts/build_tables.py [PREFIX]. Needs the `massive` extra.
+"""
+
+import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import pdffit
+from pdffit.experiment import nnpdf
 
 ROOT = Path(__file__).resolve().parent.parent
 
-# Table: (dataset of nnpdf-data, observable, current, lepton, target)
-DIS = {
+HERA = ("NC_225GEV_EP", "NC_251GEV_EP", "NC_300GEV_EP", "NC_318GEV_EP", "NC_318GEV_EM")
+HERA_CC = ("CC_318GEV_EP", "CC_318GEV_EM")
+DEUTERON = {"target": "deuteron"}
+# Table: (dataset of nnpdf-data, options)
+DIS: dict[str, tuple[str, dict[str, str]]] = {
     **{
-        name: (name, "sigma_r", name[5:7].lower(), "e+" if "_EP-" in name else "e-", "proton")
-        for name in (
-            "HERA_NC_225GEV_EP-SIGMARED",
-            "HERA_NC_251GEV_EP-SIGMARED",
-            "HERA_NC_300GEV_EP-SIGMARED",
-            "HERA_NC_318GEV_EP-SIGMARED",
-            "HERA_NC_318GEV_EM-SIGMARED",
-            "HERA_CC_318GEV_EP-SIGMARED",
-            "HERA_CC_318GEV_EM-SIGMARED",
+        f"HERA_{name}": (
+            f"HERA_{name}-SIGMARED",
+            {"observable": "sigma_r", "current": name[:2].lower()}
+            | {"lepton": "e+" if name.endswith("EP") else "e-"},
         )
+        for name in HERA + HERA_CC
     },
-    "NMC_RATIO_D": ("NMC_NC_NOTFIXED_EM-F2", "F2", "em", "e-", "deuteron"),
-    "NMC_RATIO_P": ("NMC_NC_NOTFIXED_EM-F2", "F2", "em", "e-", "proton"),
-    "NMC_P": ("NMC_NC_NOTFIXED_P_EM-SIGMARED", "sigma_r", "em", "e-", "proton"),
-    "BCDMS_P": ("BCDMS_NC_NOTFIXED_P_EM-F2", "F2", "em", "e-", "proton"),
-    "BCDMS_D": ("BCDMS_NC_NOTFIXED_D_EM-F2", "F2", "em", "e-", "deuteron"),
-    "SLAC_P": ("SLAC_NC_NOTFIXED_P_EM-F2", "F2", "em", "e-", "proton"),
-    "SLAC_D": ("SLAC_NC_NOTFIXED_D_EM-F2", "F2", "em", "e-", "deuteron"),
+    "NMC_RATIO_D": ("NMC_NC_NOTFIXED_EM-F2", DEUTERON),
+    "NMC_RATIO_P": ("NMC_NC_NOTFIXED_EM-F2", {}),
+    "NMC_P": ("NMC_NC_NOTFIXED_P_EM-SIGMARED", {"observable": "sigma_r", "current": "em"}),
+    "BCDMS_P": ("BCDMS_NC_NOTFIXED_P_EM-F2", {}),
+    "BCDMS_D": ("BCDMS_NC_NOTFIXED_D_EM-F2", DEUTERON),
+    "SLAC_P": ("SLAC_NC_NOTFIXED_P_EM-F2", {}),
+    "SLAC_D": ("SLAC_NC_NOTFIXED_D_EM-F2", DEUTERON),
+}
+MORE_DIS = {
+    **{
+        f"HERA_{quark.upper()}": (
+            f"HERA_NC_318GEV_EAVG_{quark.upper()}-SIGMARED",
+            {"observable": "sigma_r", "quark": quark},
+        )
+        for quark in ("charm", "bottom")
+    },
+    **{
+        f"{experiment}_{beam}": (
+            f"{experiment}_CC_NOTFIXED_{nucleus}_{beam}-SIGMARED",
+            options | {"lepton": lepton},
+        )
+        for experiment, nucleus, options in (
+            ("NUTEV", "FE", {"observable": "sigma_nutev", "target": "iron", "quark": "charm"}),
+            ("CHORUS", "PB", {"observable": "dsigma", "target": "lead"}),
+        )
+        for beam, lepton in (("NU", "nu"), ("NB", "nubar"))
+    },
 }
 
 
-def kinematics(name: str, x: np.ndarray, q2: np.ndarray) -> Path:
+class Job(NamedTuple):
+    name: str
+    theory: str
+    points: Any
+    options: dict[str, Any]
+
+
+def kinematics(name: str, x: np.ndarray, q2: Any) -> Path:
     """Write every x at every Q²."""
     path = ROOT / "data" / f"{name}_kinematics.csv"
     rows = [(scale, fraction) for scale in q2 for fraction in x]
@@ -40,25 +73,35 @@ def kinematics(name: str, x: np.ndarray, q2: np.ndarray) -> Path:
     return path
 
 
-def build(name: str, theory: str, points: Path | str, **options: str) -> None:
-    table = pdffit.build_table(theory, points, skip_below_q0=True, **options)  # type: ignore[arg-type]
-    pdffit.write_fk(table, ROOT / "grids" / f"{name}.pineappl.lz4", overwrite=True)
-    print(name, table, flush=True)
-
-
-def main() -> None:
+def jobs() -> Iterator[Job]:
     paper = kinematics("paper", 10 ** (-3 + 3 * np.arange(200) / 200), np.geomspace(3.5, 6000, 5))
-    build("paper_F2", "paper_q165", paper)
-    build("paper_q1_F2", "paper_q1_fonll", paper)
+    yield Job("paper_F2", "paper_q165", paper, {})
+    yield Job("paper_q1_F2", "paper_q1_fonll", paper, {})
 
     x = np.concatenate([np.geomspace(5e-5, 0.1, 10, endpoint=False), np.linspace(0.1, 0.9, 9)])
-    build(
-        "dis_positivity", "dis_fonll", kinematics("positivity", x, np.array([5.0])), observable="xf"
+    positivity = kinematics("positivity", x, [5.0])
+    yield Job("dis_positivity", "dis_fonll", positivity, {"observable": "xf"})
+    for name, (dataset, options) in DIS.items():
+        # `dis` has massless charged currents, and NMC's proton data at the x that labels each bin.
+        points = nnpdf.load_dataset(dataset, "legacy")[0].kinematics
+        yield Job(name, "dis_massless" if "_CC_" in name else "dis_fonll", points, options)
+
+    for name, (dataset, options) in (MORE_DIS | DIS).items():
+        yield Job(f"full_{name}", "global_fonll", dataset, options)
+    x = np.concatenate([np.geomspace(5e-7, 5e-5, 5, endpoint=False), x, [0.96]])
+    yield Job("full_positivity", "global_fonll", {"x": x, "q2": 5.0}, {"observable": "xf"})
+    yield Job(
+        "full_positivity_F2c", "global_fonll", {"x": x[x > 0.15], "q2": 5.0}, {"quark": "charm"}
     )
-    for name, (dataset, *process) in DIS.items():
-        options = dict(zip(("observable", "current", "lepton", "target"), process, strict=True))
-        build(name.removesuffix("-SIGMARED"), "dis_fonll", dataset, **options)
+
+
+def main(prefix: str = "") -> None:
+    for job in jobs():
+        if job.name.startswith(prefix):
+            table = pdffit.build_table(job.theory, job.points, skip_below_q0=True, **job.options)
+            pdffit.write_fk(table, ROOT / "grids" / f"{job.name}.pineappl.lz4", overwrite=True)
+            print(job.name, table, flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

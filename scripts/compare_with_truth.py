@@ -1,19 +1,30 @@
-"""How far a fit to pseudodata is from its truth: python scripts/compare_with_truth.py [DIR]"""
+"""Say how far the fit to pseudodata in FOLDER is from its truth, and draw both."""
 
-import sys
+import click
 
 import pdffit
+from pdffit.cli.options import Command
+from pdffit.report.canvas import render
+from pdffit.report.fit_page import fitted_flavours_chart
 
 RANGES = {"Sigma": (1e-3, 0.7), "g": (0.005, 0.3)}
+STEM = "truth"
 
 
-def main(folder: str = "fits/paper") -> None:
-    for flavour, rows in pdffit.load_fit(folder).functions.groupby("flavour", sort=False):
+@click.command(cls=Command, help=__doc__)
+@click.argument("folder", default="fits/paper")
+def main(folder: str) -> None:
+    fit = pdffit.load_fit(folder)
+    if "truth" not in fit.functions:
+        raise click.ClickException(f"{folder} has no truth. Give a fit to pseudodata.")
+    for flavour, rows in fit.functions.groupby("flavour", sort=False):
         low, high = RANGES.get(flavour, (1e-3, 0.7))
         inside = rows[rows["x"].between(low, high)]
         worst = (inside["mean"] / inside["truth"] - 1).abs().max()
         print(f"{flavour}: within {worst:.3%} of the truth for {low} < x < {high}")
+    render(fit.folder / "plots", fitted_flavours_chart(fit)._replace(stem=STEM))
+    print(f"See {fit.folder / 'plots' / STEM}.png")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

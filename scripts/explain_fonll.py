@@ -15,7 +15,7 @@ from scipy.special import loggamma
 
 import pdffit
 from pdffit.numerics import Array, gauss_legendre
-from pdffit.qcd.heavy_quarks import mass_correction
+from pdffit.qcd.heavy_quarks import pair_correction
 from pdffit.qcd.nodes import Nodes
 
 os.environ["NUMBA_DISABLE_JIT"] = "1"  # EKO would compile for a quarter of an hour.
@@ -133,7 +133,7 @@ def damping_shift(x: float, q2: float, moments: tuple[Array, Array, Array]) -> f
         if q2 > mass**2:
             light = quark - 1
             # With no loops nothing is subtracted, so the difference is F(massive, m → 0).
-            massive, fonll = (mass_correction(nodes, x, q2, mass, light, n, a_s)[0] for n in (0, 2))
+            massive, fonll = (pair_correction(nodes, x, q2, a_s, mass, light, n)[0] for n in (0, 2))
             on_gluon, _, on_singlet, _, on_light = massive - fonll
             limit = CHARGES[light] * (on_gluon @ gluon + on_singlet @ plus[:light].sum(axis=0))
             limit += on_light @ (CHARGES[:light] @ plus[:light])

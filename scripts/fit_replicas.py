@@ -1,15 +1,20 @@
-"""Fit an ensemble: python scripts/fit_replicas.py [CARD] [DIR] [REPLICAS]"""
+"""Fit an ensemble of REPLICAS of CARD, by default the paper's, into FOLDER."""
 
-import sys
+import click
 
 import pdffit
+from pdffit.cli.options import Command
 
 
-def main(card: str = "paper", folder: str | None = None, replicas: str | None = None) -> None:
+@click.command(cls=Command, help=__doc__)
+@click.argument("card", default="paper")
+@click.argument("folder", required=False)
+@click.argument("replicas", required=False)
+def main(card: str, folder: str | None, replicas: str | None) -> None:
     fit = pdffit.fit(card, folder, replicas=replicas)
     print(fit)
     print(fit.replicas[["chi2_per_point", "iterations", "seconds"]].describe())
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,18 +1,16 @@
-"""Write the closure truth of `dis`: the lowest Q subgrid of the mean of its own fit.
+"""Write the closure truth of a card: the lowest Q subgrid of the mean of its own fit.
 
-python scripts/make_closure_truth.py fits/dis data
+python scripts/make_closure_truth.py fits/global data
 """
 
 import sys
-import tempfile
 from pathlib import Path
 
 import pdffit
 from pdffit.pdf.lhagrid import write_set
+from pdffit.qcd.tabulate import Tabulation
 
-NAME = "pdffit_dis_mean_lowQ"
 INFO = {
-    "SetDesc": "For closure tests: the mean of `pdffit fit dis`, for 1 <= Q <= 1.51 GeV",
     "OrderQCD": 2,
     "FlavorScheme": "variable",
     "NumFlavors": 5,
@@ -21,10 +19,13 @@ INFO = {
 }
 
 
-def main(fit: str, folder: str) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        mean = pdffit.load_pdf(pdffit.export(fit, Path(scratch, "whole")))
-    write_set(Path(folder, NAME), INFO, [mean.subgrids[:1]])
+def main(folder: str, output: str) -> None:
+    fit = pdffit.load_fit(folder)
+    knots = Tabulation(fit.partons.theory)
+    lowest = knots.subgrids(knots.values(fit.partons.inputs(), None).mean(axis=0))[0]
+    about = f"the mean of `pdffit fit {fit.name}`, for {lowest.q[0]:g} <= Q <= {lowest.q[-1]:g} GeV"
+    info = {"SetDesc": f"For closure tests: {about}", **INFO}
+    write_set(Path(output, f"pdffit_{fit.name}_mean_lowQ"), info, [[lowest]])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Closure tests: many level-1 datasets from one truth, each fitted with an ensemble."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +13,13 @@ from pdffit.errors import InputError
 from pdffit.experiment.covariance import Covariance
 from pdffit.fitting.streams import Stream, generator
 from pdffit.numerics import Array, Mask, one_thread
+from pdffit.pdf.flavours import PARTONS, TO_PIDS
 from pdffit.store.ensemble import as_ranges, gather
 from pdffit.store.folder import FORMAT_VERSION, Store
 from pdffit.store.records import Setup
 from pdffit.store.results import LEFT_OUT
+
+_PARTON_RANGE = (1e-5, 0.8)
 
 
 @dataclass(frozen=True)
@@ -33,19 +36,23 @@ def analyse(store: Store) -> Closure:
     setup = store.load_setup()
     assert setup.truth is not None
     inside = setup.x < 1
+    x, (names, rotation) = setup.x[inside], _fitted_partons(setup)
+    shown = (x > _PARTON_RANGE[0] * (1 + 1e-9)) & (x < _PARTON_RANGE[1])
     with one_thread():
         groups = _groups(setup)
         scorers = {name: Scorer(cov, setup.data[rows]) for name, (rows, cov) in groups.items()}
         scores: dict[str, list[FitScore]] = {name: [] for name in groups}
-        covered, counts = [], {}
+        covered, partons, counts, unconverged = [], [], {}, 0
         for universe, group in itertools.groupby(store.replicas(LEFT_OUT), lambda r: r[0].universe):
             ensemble = gather(setup, group, groups["fitted"][1], f"{store.folder}, fit {universe}")
             counts[universe] = (len(ensemble.rows), len(ensemble.functions))
+            unconverged += ensemble.unconverged
             if len(ensemble.functions) > 1:
                 for name, (rows, _) in groups.items():
                     scores[name].append(scorers[name](ensemble.predictions[:, rows]))
                 errors = ensemble.xf(setup.x[inside]) - setup.truth[:, inside]
                 covered.append(abs(estimators.pulls(errors)) < 1)
+                partons.append(abs(estimators.pulls(rotation @ errors[..., shown])) < 1)
     if len(covered) < 2:
         raise InputError(f"{store.folder} holds fewer than two fits. Run the test again to resume.")
 
@@ -56,17 +63,19 @@ def analyse(store: Store) -> Closure:
         "format_version": FORMAT_VERSION,
         "truth": setup.hashes["pseudodata.truth"][0],
         "fits": len(covered),
-        "replicas": {"kept": kept, "left_out": stored - kept},
+        "replicas": {"kept": kept, "left_out": stored - kept, "unconverged": unconverged},
         "incomplete_fits": as_ranges(incomplete),
         "n_data": int(groups["fitted"][0].sum()),
         **estimators.estimate(scores["fitted"], random),
         "held_out": None,
-        "pdf_space": _by_flavour(setup, setup.x[inside], np.array(covered, dtype=float), random),
+        "pdf_space": _by_flavour(setup.card.model.flavours, x, covered, random),
+        "prior_scales": [found.scale for found in setup.calibrations.values()],
         "versions": setup.versions,
     }
     if "held out" in groups:
         facts = {"datasets": wanted.hold_out, "n_data": int(groups["held out"][0].sum())}
         summary["held_out"] = facts | estimators.estimate(scores["held out"], random)
+    summary["parton_space"] = _by_flavour(names, x[shown], partons, random)
     return Closure(setup, summary, scores)
 
 
@@ -80,8 +89,20 @@ def _groups(setup: Setup) -> dict[str, tuple[Mask, Covariance]]:
     return groups
 
 
-def _by_flavour(setup: Setup, x: Array, covered: Array, random: np.random.Generator) -> Any:
-    """`covered` is (fits, flavours, x)."""
+def _fitted_partons(setup: Setup) -> tuple[list[str], Array]:
+    """The partons that the fitted flavours tell apart, and the map (those, flavours) to them."""
+    flavours = setup.card.model.flavours
+    names = ["g"] * ("g" in flavours)
+    if {"Sigma", "T3", "T8"} <= set(flavours):
+        names += ["u", "d", "s", "ubar", "dbar", "sbar"] + ["c"] * ("T15" in flavours)
+    return names, (TO_PIDS @ setup.card.basis)[[PARTONS.index(name) for name in names]]
+
+
+def _by_flavour(
+    names: Sequence[str], x: Array, by_fit: Sequence[Mask], random: np.random.Generator
+) -> dict[str, Any]:
+    """`by_fit` says whether each band (flavours, x) covers the truth."""
+    covered = np.array(by_fit, dtype=float)
     means = estimators.resampled_means(covered, random)
     return {
         name: {
@@ -91,7 +112,7 @@ def _by_flavour(setup: Setup, x: Array, covered: Array, random: np.random.Genera
             "coverage_by_x": covered[:, k].mean(axis=0).tolist(),
             "coverage_by_x_error": means[:, k].std(axis=0, ddof=1).tolist(),
         }
-        for k, name in enumerate(setup.card.model.flavours)
+        for k, name in enumerate(names)
     }
 
 

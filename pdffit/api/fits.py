@@ -1,25 +1,22 @@
-"""Run fits and closure tests, and make things of the stored ones."""
+"""Run fits and closure tests."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdffit.analysis.closure import analyse
-from pdffit.analysis.export import export_set
 from pdffit.card.run import CardSource, load_card
-from pdffit.errors import InputError, OutputError
+from pdffit.errors import InputError, warn
 from pdffit.experiment.dataset import split_by_dataset
-from pdffit.files.output import check_free, write_json
+from pdffit.files.output import write_json
 from pdffit.fitting.prepare import make_problem, prepare
-from pdffit.fitting.run import closure_card, default_folder, replica_numbers, run_fit
+from pdffit.fitting.run import card_for, closure_card, default_folder, replica_numbers, run_fit
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
-from pdffit.pdf.sets import AnyPDF, find_set
-from pdffit.qcd.theory import evolution_part, load_theory
+from pdffit.pdf.partons import AnyPDF
 from pdffit.store.folder import Store
 from pdffit.store.records import Task
-from pdffit.store.results import Fit, data_frame, load_fit, write_tables
+from pdffit.store.results import Fit, data_frame, doubts, write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,8 +41,8 @@ def fit(
         scheduler: a Dask scheduler's address, or a `distributed.Client`, to fit on instead.
         report: whether to draw the plots and the page. The tables are always written.
     """
-    run_card, numbers = replica_numbers(load_card(card), replicas)
     store = Store(default_folder(card) if output is None else expand(output))
+    run_card, numbers = replica_numbers(card_for(card, store), replicas)
     run_fit(run_card, store.folder, [Task(number) for number in numbers], workers, scheduler)
     return _publish_fit(store, report, workers)
 
@@ -68,7 +65,7 @@ def closure(
     """
     store = Store(default_folder(card, "-closure") if output is None else expand(output))
     run_card, tasks = closure_card(
-        load_card(card), fits=fits, replicas=replicas, truth=truth, hold_out=hold_out
+        card_for(card, store), fits=fits, replicas=replicas, truth=truth, hold_out=hold_out
     )
     run_fit(run_card, store.folder, tasks, workers, scheduler)
     return _publish_closure(store, workers)
@@ -91,6 +88,8 @@ def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:
             from pdffit.report.fit_page import write_fit_page
 
             write_fit_page(result, workers)
+    for doubt in doubts(result.summary["replicas"]):
+        warn(doubt)
     return result
 
 
@@ -101,6 +100,8 @@ def _publish_closure(store: Store, workers: int | None) -> dict[str, Any]:
         result = analyse(store)
         write_json(store.folder / "closure.json", result.summary)
         write_closure_page(result, store.folder, workers)
+    for doubt in doubts(result.summary["replicas"]):
+        warn(doubt)
     return result.summary
 
 
@@ -117,49 +118,3 @@ def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame
         data = setup.data if replica is None else make_problem(setup, predictor).data(Task(replica))
     parts = zip(setup.datasets, split_by_dataset(setup.datasets, data), strict=True)
     return data_frame([replace(dataset, values=values) for dataset, values in parts])
-
-
-def export(
-    fit: Fit | PathLike,
-    output: PathLike,
-    *,
-    theory: PathLike | Mapping[str, Any] | None = None,
-    workers: int | None = None,
-) -> Path:
-    """Write a fit as an LHAPDF 6 set, named after the new folder `output`.
-
-    `theory` is needed only if the fit's tables do not carry theirs.
-    """
-    evolution = None if theory is None else evolution_part(load_theory(theory))
-    result = fit if isinstance(fit, Fit) else load_fit(fit)
-    export_set(result.ensemble, expand(output), evolution, workers)
-    return expand(output)
-
-
-def compare(
-    sources: Sequence[Fit | PathLike],
-    output: PathLike = "comparison",
-    *,
-    q: float | None = None,
-    overwrite: bool = False,
-    workers: int | None = None,
-) -> "pd.DataFrame":
-    """Overlay fits and LHAPDF sets, with ratios to the first, and return the bands.
-
-    `q` is in GeV, by default the lowest scale that all of them have.
-    """
-    from pdffit.report.comparison import PAGE, write_comparison
-
-    if isinstance(sources, str | Path | Fit) or not sources:
-        raise InputError("Give a list of one or more fits or LHAPDF sets to compare.")
-    folder = expand(output)
-    if not overwrite and any(folder.glob("[!.]*")):
-        raise OutputError(f"{folder} has files in it. Choose another with -o, or pass --force.")
-    check_free(folder / PAGE, overwrite)
-    return write_comparison([*map(_fit_or_set, sources)], folder, q, workers)
-
-
-def _fit_or_set(source: Fit | PathLike) -> Fit | Path:
-    if isinstance(source, Fit):
-        return source
-    return load_fit(source) if Store(expand(source)).has_setup() else find_set(source)

@@ -1,4 +1,4 @@
-"""The run card. docs/cards.md describes every key."""
+"""The run card, and its sections on data."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,11 +10,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Va
 from pdffit import limits, locations
 from pdffit.card.settings import MinimiserCard, ModelCard, Range, listed
 from pdffit.errors import choices
+from pdffit.experiment.columns import Stated, Statements, Systematic
 from pdffit.experiment.cuts import Cuts
-from pdffit.experiment.tables import Systematic
 from pdffit.files.cards import Count, Positive, Real, Schema, Whole, read_card, validate
 from pdffit.fk.observables import Operation
 from pdffit.locations import PathLike
+from pdffit.numerics import Array
+from pdffit.pdf.flavours import embedding
 
 CardSource = PathLike | Mapping[str, Any]
 """A YAML file, a shipped card's name, or a mapping of the keys."""
@@ -33,6 +35,12 @@ def _beside_card(name: str, info: ValidationInfo) -> str:
     return found.name if found.parent in _SHIPPED else str(found.absolute())
 
 
+def _folder_beside_card(name: str, info: ValidationInfo) -> str:
+    """An absolute path, or the bare name of a collection that `pdffit grid fetch` makes."""
+    path = _beside_card(name, info)
+    return name if name in locations.collections() and not Path(path).is_dir() else path
+
+
 def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
     if hasattr(source, "xfxQ"):
         return source
@@ -40,7 +48,7 @@ def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
         raise ValueError("give the name or the folder of a PDF set")
     folder = (info.context or {}).get("folder")
     if folder is not None and (own := folder / locations.expand(name)).is_dir():
-        return str(own.absolute())
+        return own.name if own.parent in _SHIPPED else str(own.absolute())
     return name
 
 
@@ -49,6 +57,9 @@ def _set_name(source: Any) -> str:
 
 
 File = Annotated[str, Field(min_length=1), BeforeValidator(_text), AfterValidator(_beside_card)]
+Folder = Annotated[
+    str, Field(min_length=1), BeforeValidator(_text), AfterValidator(_folder_beside_card)
+]
 Files = Annotated[list[File], BeforeValidator(listed)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Names = Annotated[list[Name], BeforeValidator(listed)]
@@ -60,8 +71,9 @@ PDFSource = Annotated[Any, AfterValidator(_set_beside_card), PlainSerializer(_se
 
 class TableCard(Schema):
     table: File
-    cfactors: Files = []
-    factor: Real = 1.0
+    cfactors: Files | None = None
+    factor: Real | None = None
+    """Where either is None, an `nnpdf` dataset supplies its own."""
 
 
 def _operands(value: Any) -> Any:
@@ -74,7 +86,7 @@ def _operands(value: Any) -> Any:
 
 def _shortest(operands: list[list[TableCard]]) -> Any:
     def plain(card: TableCard) -> Any:
-        return card.model_dump() if card.cfactors or card.factor != 1 else card.table
+        return card.table if card.cfactors is None and card.factor is None else card.model_dump()
 
     items = [[*map(plain, cards)] if len(cards) > 1 else plain(cards[0]) for cards in operands]
     return items[0] if len(items) == 1 and not isinstance(items[0], list) else items
@@ -95,12 +107,18 @@ class DatasetCard(Schema):
     data: File | None = None
     covariance: File | None = None
     systematics: dict[str, Systematic] = {}
+    columns: dict[str, Stated] = {}
+    quantity: Annotated[list[Annotated[str, BeforeValidator(str)]], BeforeValidator(listed)] = []
     nnpdf: Name | None = None
     variant: Name | None = None
-    cfactors: Names = []
-    """The kinds to take from the theory folder, such as QCD."""
+    cfactors: Names | None = None
+    """Kinds, such as QCD. By default those that `nnpdf-data` has for the dataset."""
     cuts: Cuts | None = None
     exclude: Annotated[list[Index], BeforeValidator(listed)] = []
+
+    @property
+    def statements(self) -> Statements:
+        return Statements(self.systematics, self.columns, tuple(self.quantity))
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -115,7 +133,8 @@ class DatasetCard(Schema):
             raise ValueError("`data` and `nnpdf` both name the measurement. Keep one of them")
         if self.fk and self.cfactors:
             raise ValueError("give C-factors with their table: `fk: {table: …, cfactors: FILE}`")
-        needs = {"covariance": "data", "systematics": "data", "variant": "nnpdf", "operation": "fk"}
+        needs = dict.fromkeys(("covariance", "systematics", "columns", "quantity"), "data")
+        needs |= {"variant": "nnpdf", "operation": "fk"}
         for key, needed in needs.items():
             if getattr(self, key) and not getattr(self, needed):
                 raise ValueError(f"`{key}` needs the key `{needed}`. Add that, or remove `{key}`")
@@ -156,13 +175,20 @@ class RunCard(Schema):
     """`load_card` fills this in."""
     datasets: Annotated[list[DatasetCard], Field(min_length=1)]
     cuts: Cuts = Cuts()
-    theory_folder: File | None = None
+    theory_folder: Folder | None = None
     pseudodata: PseudodataCard | None = None
     t0: PDFSource = "iterate"
     positivity: Annotated[list[PositivityCard], BeforeValidator(listed)] = []
     model: ModelCard = ModelCard()
     minimiser: MinimiserCard = MinimiserCard()
     closure: ClosureCard = ClosureCard()
+    conventions: Annotated[Whole, Field(ge=1, le=2)] = 2
+    """1 is what a card meant to the first release. docs/formats.md has the differences."""
+
+    @property
+    def basis(self) -> Array:
+        """(evolution basis, fitted flavours)."""
+        return embedding(self.model.flavours, self.model.sum_rules and self.conventions > 1)
 
     @pydantic.model_validator(mode="after")
     def _complete(self) -> Self:
@@ -203,3 +229,13 @@ def path_of(file: str) -> Path:
 def with_keys(card: RunCard, source: str, **keys: Any) -> RunCard:
     """The card with some keys replaced, checked as if they had been in it."""
     return validate(dict(card) | keys, RunCard, source)
+
+
+def resolved(card: RunCard) -> RunCard:
+    """The card with either a `prior` or a `regularisation`, as its other keys decide."""
+    own, is_noisy = card.minimiser, card.pseudodata is not None and card.pseudodata.level == 1
+    by_default = card.conventions > 1 and (card.resample or is_noisy)
+    keys: dict[str, Any] = {"prior": own.prior or "evidence"}
+    if own.excludes_prior or not (own.prior or by_default):
+        keys = {"prior": None, "regularisation": own.regularisation or 0.0}
+    return card.model_copy(update={"minimiser": own.model_copy(update=keys)})

@@ -3,11 +3,11 @@
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
 from pdffit import limits
 from pdffit.errors import choices
-from pdffit.files.cards import Count, Real, Schema
+from pdffit.files.cards import Count, Positive, Real, Schema
 from pdffit.network import Derivatives, count_parameters
 from pdffit.pdf.flavours import EVOLUTION
 
@@ -55,7 +55,7 @@ class ModelCard(Schema):
     hidden: Annotated[list[Count], BeforeValidator(listed)] = [10]
     activation: Literal["sigmoid", "tanh"] = "sigmoid"
     output: Literal["linear", "activated", "squared"] = "linear"
-    start: Literal["uniform", "scaled"] = "uniform"
+    start: Literal["uniform", "scaled", "spread"] = "uniform"
     exponents: dict[Flavour, Exponents] = {}
     fit_exponents: bool = False
     sum_rules: bool = False
@@ -83,12 +83,33 @@ class ModelCard(Schema):
         return self
 
 
+def _prior(value: Any, check: Any) -> Any:
+    try:
+        return check(value)
+    except pydantic.ValidationError:
+        raise ValueError(
+            "give `evidence` or a positive number. For no prior, set `regularisation: 0`"
+        ) from None
+
+
 class MinimiserCard(Schema):
     iterations: Annotated[Count, Field(le=limits.ITERATIONS)] = 1000
     derivatives: Derivatives = "analytic"
     tolerance: NonNegative = 0.0
     training_fraction: Annotated[Real, Field(gt=0, le=1)] = 1.0
     patience: Count = 30
-    regularisation: NonNegative = 0.0
+    regularisation: NonNegative | None = None
     centre: Literal["start", "zero"] = "start"
     """What the regularisation pulls the parameters towards."""
+    prior: Annotated[Literal["evidence"] | Positive | None, WrapValidator(_prior)] = None
+    """The scale of the output layer's prior."""
+
+    @property
+    def excludes_prior(self) -> bool:
+        return self.regularisation is not None or self.training_fraction < 1
+
+    @pydantic.model_validator(mode="after")
+    def _one_remedy(self) -> Self:
+        if isinstance(self.prior, float) and self.excludes_prior:
+            raise ValueError("`prior` replaces `regularisation` and `training_fraction`. Keep one")
+        return self

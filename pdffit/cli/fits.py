@@ -1,4 +1,4 @@
-"""Commands that run fits or work on stored ones. Heavy imports wait until a command runs."""
+"""Commands that run fits. Heavy imports wait until a command runs."""
 
 import time
 from pathlib import Path
@@ -34,7 +34,7 @@ def fit(card: str, output: Path | None, **settings: Any) -> None:
 @options.output("DIR", "The test's folder. Default: fits/NAME-closure.")
 @click.option("--fits", type=int, help="Level-1 datasets. Default: the card's, or 25.")
 @click.option("--replicas", type=int, help="Replicas for each. Default: the card's, or 40.")
-@click.option("--truth", metavar="SET", help="An LHAPDF set. Default: the card's.")
+@click.option("--truth", metavar="SET", help="An LHAPDF set or a fit. Default: the card's.")
 @click.option(
     "--hold-out", metavar="NAME", multiple=True, help="Predict, but do not fit, a dataset."
 )
@@ -71,7 +71,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
 @options.output("FILE", "Default: NAME.yaml.")
 @options.force
 def init(name: str, output: Path | None, force: bool) -> None:
-    """Write a shipped run card (paper, dis) or theory card here, to edit."""
+    """Write a shipped run card (such as paper, dis, global) or theory card here, to edit."""
     cards = locations.shipped_cards(locations.DATA, locations.THEORY)
     if name not in cards:
         raise InputError(f"No card {name!r} is shipped. {choices(name, cards)}")
@@ -94,28 +94,4 @@ def pseudodata(card: str, output: Path, replica: int | None, force: bool) -> Non
     click.echo(f"Wrote {len(frame)} points to {output}")
 
 
-@click.command()
-@click.argument("folder", metavar="DIR")
-@options.output("SETDIR", "A new folder, which names the set.", required=True)
-@click.option("--theory", metavar="CARD", help="Needed only if the tables do not carry theirs.")
-@options.workers
-def export(folder: str, output: Path, **settings: Any) -> None:
-    """Evolve the fit in DIR, and write it as an LHAPDF 6 set."""
-    click.echo(f"Wrote {pdffit.export(folder, output, **settings)}")
-
-
-@click.command()
-@click.argument("sources", metavar="DIR_OR_SET...", nargs=-1, required=True)
-@options.output("DIR", "Default: comparison.", default="comparison")
-@click.option(
-    "-q", "--q", "--Q", "q", type=float, help="In GeV. Default: the lowest that all have."
-)
-@options.force
-@options.workers
-def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any) -> None:
-    """Overlay fits and LHAPDF sets, with ratios to the first."""
-    pdffit.compare(sources, output, overwrite=force, **settings)
-    click.echo(f"See {output / 'comparison.html'}")
-
-
-COMMANDS = (fit, closure, report, init, pseudodata, export, compare)
+COMMANDS = (fit, closure, report, init, pseudodata)

@@ -50,13 +50,21 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
 @click.argument("theory")
 @click.argument("kinematics")
 @_OUTPUT
-@click.option("--observable", type=click.Choice(["F2", "FL", "xF3", "sigma_r", "xf"]), default="F2")
 @click.option(
-    "--current", type=click.Choice(["em", "nc", "cc"]), help="Default: em for F2, FL; else nc."
+    "--observable",
+    type=click.Choice(["F2", "FL", "xF3", "sigma_r", "dsigma", "sigma_nutev", "xf"]),
+    default="F2",
 )
-@click.option("--lepton", type=click.Choice(["e-", "e+"]), default="e-")
-@click.option("--target", type=click.Choice(["proton", "neutron", "deuteron"]), default="proton")
+@click.option(
+    "--current",
+    type=click.Choice(["em", "nc", "cc"]),
+    help="Default: cc for neutrinos; em for F2, FL; else nc.",
+)
+@click.option("--lepton", type=click.Choice(["e-", "e+", "nu", "nubar"]), default="e-")
+@click.option("--target", default="proton", help="proton, neutron, deuteron, lead, iron, or Z/A.")
+@click.option("--quark", type=click.Choice(["all", "charm", "bottom"]), default="all")
 @click.option("--partons", default="u,ubar,d,dbar,s,sbar,g", show_default=True, help="For xf.")
+@options.quantity
 @click.option("--skip-below-q0", is_flag=True, help="Leave the bins of points below Q0 empty.")
 @options.force
 @options.workers
@@ -65,8 +73,8 @@ def build(
 ) -> None:
     """Build a DIS table from a THEORY card and KINEMATICS.
 
-    KINEMATICS is a table with the columns x, q2 and, for sigma_r, y; or a dataset of nnpdf-data.
-    The defaults give F2 for e- on protons.
+    KINEMATICS is a table with the columns x, q2 and, for a cross section, y; or a dataset of
+    nnpdf-data. The defaults give F2 for e- on protons.
     """
     names = partons.replace(",", " ").split()
     _write(lambda: pdffit.build_table(theory, kinematics, partons=names, **rest), output, force)
@@ -77,11 +85,22 @@ def build(
 @click.argument("theory")
 @_OUTPUT
 @click.option("--drop-photon", is_flag=True, help="Leave photon-initiated channels out.")
+@click.option("--skip-below-q0", is_flag=True, help="Leave bins with a scale below Q0 empty.")
+@click.option("--qcd-only", is_flag=True, help="Leave electroweak orders and the photon out.")
 @options.force
 @options.workers
 def evolve(path: str, theory: str, output: Path, force: bool, **settings: Any) -> None:
     """Turn a PineAPPL GRID into a table, with the evolution of a THEORY card."""
     _write(lambda: pdffit.evolve_grid(path, theory, **settings), output, force)
+
+
+@grid.command()
+@click.argument("name")
+@click.option("--from", "source", metavar="PLACE", help="A folder or mirror: grids/, cfactor/.")
+@options.workers
+def fetch(name: str, source: str | None, workers: int | None) -> None:
+    """Download and evolve the grids of the card NAME (global), once. Run it again to resume."""
+    click.echo(f"The tables are in {pdffit.fetch_grids(name, source, workers=workers)}")
 
 
 def _write(make: Callable[[], Any], path: Path, force: bool) -> None:
@@ -91,13 +110,3 @@ def _write(make: Callable[[], Any], path: Path, force: bool) -> None:
     table = make()
     pdffit.write_fk(table, path, overwrite=force)
     click.echo(f"Wrote {path}: {table.n_bins} bins, {table.x.size} nodes, Q0 = {table.q0:g} GeV")
-
-
-@click.command()
-@click.argument("table")
-@click.argument("pdf")
-@click.option("--member", type=click.IntRange(min=0), default=0, help="Default: 0.")
-def predict(table: str, pdf: str, member: int) -> None:
-    """Print what TABLE predicts for the LHAPDF set PDF, as CSV."""
-    values = pdffit.read_fk(table).predict(pdffit.load_pdf(pdf, member))
-    click.echo("\n".join(["bin,value", *(f"{i},{v!r}" for i, v in enumerate(values.tolist()))]))

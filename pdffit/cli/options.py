@@ -1,18 +1,48 @@
-"""Options that several commands share."""
+"""What commands share: options, and how they fail."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
+from pdffit.errors import PdffitError, PdffitWarning
+
 workers = click.option(
     "--workers", type=click.IntRange(min=1), help="Processes. Default: the CPUs given to this job."
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster.")
+quantity = click.option(
+    "--quantity", multiple=True, help="In a file of several: its name, or each block's number."
+)
 force = click.option("--force", is_flag=True, help="Replace the output if it exists.")
 
 
 def output(metavar: str, text: str, **settings: Any) -> Callable[[Any], Any]:
     path = click.Path(path_type=Path)
     return click.option("-o", "--output", type=path, metavar=metavar, help=text, **settings)
+
+
+class Command(click.Command):
+    """Turns what a user can cause into a line or two, with no traceback."""
+
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", PdffitWarning)
+                warnings.showwarning = _show_warning
+                return super().invoke(context)
+        except PdffitError as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException(
+                "Out of memory. Use fewer workers or smaller inputs."
+            ) from None
+        except KeyboardInterrupt:
+            click.echo("\nStopped. Run the same command again to resume.", err=True)
+            raise click.exceptions.Exit(130) from None
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)

@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh, lapack, solve_triangular
+from scipy.linalg import cho_solve, eigh, lapack, solve_triangular
 
 from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, split_by_dataset
-from pdffit.numerics import Array, Indices
+from pdffit.numerics import Array, Indices, first_true
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,17 @@ class Covariance:
         """Summed over the first axis."""
         return (self.whiten(differences) ** 2).sum(axis=0)
 
+    def solve(self, values: Array) -> Array:
+        """C⁻¹·values."""
+        solved = np.empty(values.shape)
+        for block in self._blocks:
+            part, factor = values[block.rows], block.factor
+            is_diagonal = factor.ndim == 1
+            solved[block.rows] = (
+                part / factor**2 if is_diagonal else cho_solve((factor, True), part)
+            )
+        return solved
+
     def noise(self, generator: np.random.Generator) -> Array:
         """One Gaussian draw. Nothing is redrawn for making a datum negative: that would bias it."""
         draw = generator.standard_normal(self.size)
@@ -85,8 +96,8 @@ def _groups(datasets: Sequence[Dataset]) -> list[list[int]]:
 def _factorise(datasets: Sequence[Dataset]) -> Array:
     first = datasets[0]
     if len(datasets) == 1 and first.matrix is None and not any(s.correlated for s in first.sources):
-        for row in np.flatnonzero(~(first.sigma > 0)):
-            raise _not_positive(datasets, int(row))
+        if (row := first_true(~(first.sigma > 0))) is not None:
+            raise _not_positive(datasets, row)
         return first.sigma
     names = ", ".join(f"'{dataset.name}'" for dataset in datasets)
     limits.check(sum(map(len, datasets)), limits.CORRELATED_POINTS, "correlated points", names)
@@ -124,5 +135,6 @@ def _not_positive(datasets: Sequence[Dataset], row: int) -> InputError:
     name, point = [(d.name, point) for d in datasets for point in d.points][row]
     return InputError(
         f"The covariance matrix of the dataset '{name}' is not positive definite, from its point "
-        f"{point} on. Check the matrix, or give each point an uncorrelated uncertainty."
+        f"{point} on. If it is a normalised distribution, `exclude` one of its points. Otherwise "
+        "check the matrix, or give each point an uncorrelated uncertainty."
     )

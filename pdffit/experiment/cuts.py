@@ -1,15 +1,27 @@
 """Kinematic cuts."""
 
-import numpy as np
+import re
+from collections.abc import Mapping
+from typing import Any
 
-from pdffit.errors import InputError
+import numpy as np
+import pydantic
+
+from pdffit.errors import InputError, choices
 from pdffit.experiment.dataset import Dataset
 from pdffit.files.cards import Real, Schema
-from pdffit.numerics import Mask
+from pdffit.files.names import column_key
+from pdffit.numerics import Array, Mask
 
 
 class Cuts(Schema):
-    """Strict bounds, in GeV². W² is Q²(1/x − 1), without the target's mass, as NNPDF has it."""
+    """Strict bounds: COLUMN_min and COLUMN_max, for any column of the kinematics.
+
+    W² is Q²(1/x − 1), without the target's mass, as NNPDF has it.
+    """
+
+    model_config = pydantic.ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Real | None] = pydantic.Field(init=False)
 
     q2_min: Real | None = None
     q2_max: Real | None = None
@@ -17,22 +29,41 @@ class Cuts(Schema):
     x_min: Real | None = None
     x_max: Real | None = None
 
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _bounds(cls, keys: Any) -> Any:
+        for key in keys if isinstance(keys, Mapping) else ():
+            if not re.fullmatch(r".+_(min|max)", str(key)):
+                raise ValueError(
+                    f"unknown key {key!r}. A cut is a column's name with _min or _max. "
+                    + choices(str(key), cls.model_fields)
+                )
+        return keys
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        return self.model_dump(exclude_none=True)
+
     def passed(self, dataset: Dataset) -> Mask:
         passed = np.ones(len(dataset), dtype=bool)
-        for key, bound in self.model_dump(exclude_none=True).items():
-            variable, side = key.split("_")
-            values = _variable(dataset, variable)
+        for key, bound in self.bounds.items():
+            variable, _, side = key.rpartition("_")
+            values = column(dataset, variable)
             passed &= values > bound if side == "min" else values < bound
         return passed
 
 
-def _variable(dataset: Dataset, name: str) -> np.ndarray:
-    if name == "w2":
+def column(dataset: Dataset, name: str) -> Array:
+    columns = {column_key(own): values for own, values in dataset.kinematics.items()}
+    if (key := column_key(name)) in columns:
+        return columns[key]
+    if key == "y" and "rapidity" in columns:
+        return columns["rapidity"]
+    if key == "w2":
         with np.errstate(divide="ignore", invalid="ignore"):
-            return _variable(dataset, "q2") * (1 / _variable(dataset, "x") - 1)
-    if name not in dataset.kinematics:
-        raise InputError(
-            f"The cuts need {name}, which neither the data nor the table of the dataset "
-            f"'{dataset.name}' has. Add that column, or give the dataset `cuts: {{}}`."
-        )
-    return dataset.kinematics[name]
+            return column(dataset, "q2") * (1 / column(dataset, "x") - 1)
+    raise InputError(
+        f"The cuts need {name}, which neither the data nor the table of the dataset "
+        f"'{dataset.name}' has. Its columns are: {', '.join(dataset.kinematics) or 'none'}. "
+        "Cut on those, or give the dataset `cuts: {}`."
+    )

@@ -1,6 +1,6 @@
 """A measurement: central values, kinematics, and its sources of uncertainty."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -20,6 +20,18 @@ class Source(NamedTuple):
     """Sources with the same name here are one source, across datasets."""
 
 
+class Captions(NamedTuple):
+    """What plots and pages need to know."""
+
+    process: str = ""
+    value: str = ""
+    """The measured quantity, with its unit."""
+    columns: Mapping[str, str] = {}
+    """The same for the kinematics."""
+    axis: str = ""
+    """The column that the data are usually drawn against."""
+
+
 @dataclass(frozen=True)
 class Dataset:
     name: str
@@ -32,6 +44,11 @@ class Dataset:
     kinematics: dict[str, Array] = field(default_factory=dict)
     matrix: Array | None = None
     """A covariance matrix, added to that of the sources."""
+    captions: Captions = field(default_factory=Captions)
+    edges: dict[str, Array] = field(default_factory=dict)
+    """(2, points) for the kinematics of a file. Like the next, it only serves to match a table."""
+    unmeasured: int = 0
+    """Rows of the file that have no value."""
 
     def __len__(self) -> int:
         return self.values.size
@@ -50,6 +67,7 @@ class Dataset:
             points=self.points[rows],
             kinematics={name: column[rows] for name, column in self.kinematics.items()},
             matrix=None if self.matrix is None else self.matrix[np.ix_(rows, rows)],
+            edges={name: edges[:, rows] for name, edges in self.edges.items()},
         )
 
     def centred_on(self, values: Array) -> "Dataset":
@@ -75,7 +93,9 @@ def pack(dataset: Dataset, prefix: str = "") -> Contents:
     if dataset.matrix is not None:
         arrays["matrix"] = dataset.matrix
     header = {"name": dataset.name, "sources": dataset.sources, "kinematics": [*dataset.kinematics]}
-    return header, {prefix + name: array for name, array in arrays.items()}
+    return header | {"captions": dataset.captions}, {
+        prefix + name: array for name, array in arrays.items()
+    }
 
 
 def unpack(header: dict[str, Any], arrays: dict[str, Any], prefix: str = "") -> Dataset:
@@ -88,4 +108,5 @@ def unpack(header: dict[str, Any], arrays: dict[str, Any], prefix: str = "") -> 
         points=arrays[f"{prefix}points"],
         kinematics={name: arrays[f"{prefix}kinematics{i}"] for i, name in enumerate(names)},
         matrix=arrays.get(f"{prefix}matrix"),
+        captions=Captions(*header.get("captions", ())),
     )

@@ -8,7 +8,7 @@ import numpy as np
 from pdffit.errors import InputError
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset, Source, split_by_dataset
-from pdffit.numerics import Array
+from pdffit.numerics import Array, first_true
 
 
 def noiseless(
@@ -17,7 +17,7 @@ def noiseless(
     """Level 0. A measurement lends its uncertainties; otherwise σ = |truth|·U(a, b)."""
     if dataset.sources or dataset.matrix is not None:
         return dataset.centred_on(truth)
-    for row in np.flatnonzero(~(np.abs(truth) > 0)):
+    if (row := first_true(~(np.abs(truth) > 0))) is not None:
         raise InputError(
             f"The truth gives {truth[row]:g} for point {dataset.points[row]} of the dataset "
             f"'{dataset.name}', so a relative uncertainty is no use. Cut it, or fit more flavours."

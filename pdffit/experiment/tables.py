@@ -1,230 +1,208 @@
-"""Users' own tables of data and kinematics, and the CSV files that HEPData exports."""
+"""Users' own tables of data and kinematics, and those of HEPData."""
 
-import re
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import NamedTuple
 
 import numpy as np
-import pydantic
 
-from pdffit import limits
-from pdffit.errors import InputError, PdffitWarning, choices
-from pdffit.experiment.dataset import Dataset, Source
-from pdffit.files.cards import Schema
-from pdffit.files.tables import Table, column_key, parse_table, read_lines, read_matrix
-from pdffit.numerics import Array
+from pdffit.errors import InputError, warn
+from pdffit.experiment import spellings, units
+from pdffit.experiment.blocks import (
+    Block,
+    blocks_of,
+    chosen_blocks,
+    quantities,
+    read_tables,
+    rows_of_dataset,
+)
+from pdffit.experiment.columns import Statements, check_distinct, check_statements
+from pdffit.experiment.dataset import Captions, Dataset
+from pdffit.experiment.kinematics import Variable
+from pdffit.experiment.matrix import covariance_for
+from pdffit.experiment.uncertainties import (
+    Uncertainty,
+    check_stated,
+    read_uncertainty,
+    without_totals,
+)
+from pdffit.files.names import column_key
+from pdffit.numerics import Array, first_true
 
-_VALUE = ("value", "cv")
-_SIGMA = ("sigma", "sd")
-_KINEMATICS = {"x": ("x", "xbj", "xb"), "q2": ("q2",), "y": ("y",)}
-_LOOKS_LIKE_AN_ERROR = re.compile(r"sys|stat(?!us|e)|err|unc|norm|lumi|corr|sigma|delta")
-_SAYS_UNCORRELATED = re.compile(r"stat|uncor|total|^error$")
-
-
-class Systematic(Schema):
-    """What a run card says about one column of uncertainties."""
-
-    correlated: bool = True
-    multiplicative: bool | None = None
-    """By default, true for a column of percentages."""
-    shared_as: Annotated[str, pydantic.Field(min_length=1)] | None = None
-
-
-@dataclass(frozen=True)
-class _Column:
-    """One source of uncertainty, as the table has it."""
-
-    name: str
-    shifts: Array
-    percent: bool
+_DIS = ("x", "q2", "y")
 
 
-def read_kinematics(path: Path, needs_y: bool) -> tuple[dict[str, Array], Table]:
-    needed = ["x", "q2", "y"] if needs_y else ["x", "q2"]
-    table = parse_table(
-        path,
-        read_lines(path),
-        lambda keys: all(keys & set(_KINEMATICS[name]) for name in needed),
-        f"the columns {', '.join(needed)}",
+class Reading(NamedTuple):
+    """A dataset, and how its file was understood."""
+
+    dataset: Dataset
+    blocks: list[Block]
+    used: list[Uncertainty]
+    in_matrix: list[Uncertainty]
+
+
+def read_kinematics(
+    path: Path, needs_y: bool, quantity: Sequence[str] = ()
+) -> tuple[dict[str, Array], list[int]]:
+    """x, q2 and y of the rows that were measured, and the line of each."""
+    needed = _DIS[: 2 + needs_y]
+
+    def is_header(names: list[str]) -> bool:
+        edges = (edge.label for edge in map(spellings.edge_of, names) if edge)
+        own = set(map(spellings.dis_variable, [*names, *edges]))
+        return set(needed) <= own or bool(own - {None} and Statements().is_header(names))
+
+    tables = read_tables(path, is_header, f"the columns {', '.join(needed)}")
+    blocks = blocks_of(tables, Statements())
+    groups = [_kinematics(group) for group in quantities(blocks)]
+    same = {b"".join(own[n].values.tobytes() for n in needed if n in own) for own in groups}
+    blocks = (
+        quantities(blocks)[0]
+        if len(same) == 1 and not quantity
+        else chosen_blocks(path, blocks, quantity)
     )
-    return _kinematics(table), table
+    found = _kinematics(blocks)
+    if lacking := [name for name in needed if name not in found]:
+        raise InputError(
+            f"{path} has no {' or '.join(lacking)}, in a column or in a line such as `#: X,0.05`. "
+            f"It has: {', '.join(found) or 'nothing'}. Add what is missing."
+        )
+    return {name: found[name].values for name in _DIS if name in found}, _lines(path, blocks)
 
 
-def _kinematics(table: Table) -> dict[str, Array]:
-    columns = {}
-    for name, spellings in _KINEMATICS.items():
-        low, high = (table.find(*(s + edge for s in spellings)) for edge in ("low", "high"))
-        if (centre := table.find(*spellings)) is not None:
-            columns[name] = table.numbers(centre)
-        elif low is not None and high is not None:
-            columns[name] = (table.numbers(low) + table.numbers(high)) / 2
-    return columns
+def _lines(path: Path, blocks: list[Block]) -> list[int]:
+    if not (lines := [line for block in blocks for line in block.table.lines]):
+        raise InputError(f"{path}: every value is -, so nothing was measured. Check the file.")
+    return lines
+
+
+def _kinematics(blocks: list[Block]) -> dict[str, Variable]:
+    """What all the blocks have."""
+    own = [block.kinematics for block in blocks if block.table.rows]
+    return {
+        name: Variable(
+            np.concatenate([each[name].values for each in own]),
+            np.hstack([each[name].edges for each in own]),
+            variable.label,
+        )
+        for name, variable in (own[0].items() if own else ())
+        if all(name in each for each in own)
+    }
 
 
 def read_data(
-    path: Path, name: str, systematics: Mapping[str, Systematic], covariance: Path | None = None
-) -> Dataset:
-    """A table with `value` and `sigma`, or one with HEPData's pairs of "… +" and "… -" columns."""
-    table = parse_table(path, read_lines(path), _is_header, "the columns value and sigma")
-    table = _rows_of(table, name)
-    pairs = _error_pairs(table)
-    value = table.find(*_VALUE)
-    values = table.numbers(min(pairs.values()) - 1 if value is None else value)
-    columns = [_symmetrised(table, label, plus, values) for label, plus in pairs.items()]
-    columns += _declared_columns(table, systematics, pairs, values)
-    shifts = [column.shifts for column in columns]
-    sources = _sources(path, columns, systematics)
+    path: Path, name: str | None, statements: Statements, covariance: Path | None = None
+) -> Reading:
+    """With no `name`, a file of several datasets is read whole."""
+    needed = "the columns value and sigma (or those that the card's `columns` name)"
+    tables = [rows_of_dataset(t, name) for t in read_tables(path, statements.is_header, needed)]
+    blocks = chosen_blocks(path, blocks_of(tables, statements), statements.quantity)
+    check_statements(path, statements, [(block.table, block.columns) for block in blocks])
+    lines, notes = _lines(path, blocks), _guesses(blocks)
+    values, found, unit = _measurement(path, [block for block in blocks if block.table.rows])
+    is_measured = np.concatenate([block.is_measured for block in blocks])
 
-    sigma = _sigma(table, values, required=not (columns or covariance))
-    matrix = None if covariance is None else _covariance(covariance, path, values.size, sigma)
-    if sigma is not None and matrix is None:
-        shifts.append(sigma)
-        sources.append(Source())
-    block = np.column_stack(shifts) if shifts else np.empty((values.size, 0))
-    dataset = Dataset(name, values, block, sources, np.arange(values.size), _kinematics(table))
-    dataset = replace(dataset, matrix=matrix)
-    for row in np.flatnonzero(~((dataset.sigma > 0) & (dataset.sigma < 1e150))):
+    matrix, in_matrix = None, list[Uncertainty]()
+    if covariance is not None:
+        matrix, in_matrix, note = covariance_for(covariance, path, values, is_measured, found)
+        notes += [note] if note else []
+    rest = [each for each in found if not any(each is other for other in in_matrix)]
+    used = without_totals(path, rest, notes)
+    _check_complete(path, blocks[0], used, has_matrix=matrix is not None)
+    check_stated(path, used, notes)
+    used.sort(
+        key=lambda each: (each.is_sigma, len(each.column.places) == 1, _rank(each, statements))
+    )
+
+    # A pure number's unit is applied. One such as [10^-38 cm^2] is for the table to share.
+    scale = 1.0 if unit.base else unit.factor * (unit.share or 1.0)
+    notes += [f"the values are multiplied by {scale:g}, as their unit says."] * (scale != 1)
+    kinematics, value = _kinematics(blocks), blocks[0].value
+    labels = {key: variable.label for key, variable in kinematics.items()}
+    dataset = Dataset(
+        name=name or path.stem,
+        values=scale * values,
+        shifts=scale * np.reshape([each.shifts for each in used], (-1, values.size)).T,
+        sources=[each.source for each in used],
+        points=np.flatnonzero(is_measured),
+        kinematics={key: variable.values for key, variable in kinematics.items()},
+        matrix=None if matrix is None else scale**2 * matrix,
+        captions=Captions(value=value.name if value else "", columns=labels),
+        edges={key: variable.edges for key, variable in kinematics.items()},
+        unmeasured=int((~is_measured).sum()),
+    )
+    if (row := first_true(~((dataset.sigma > 0) & (dataset.sigma < 1e150)))) is not None:
         raise InputError(
-            f"{path}, line {table.lines[row]}: the total uncertainty is {dataset.sigma[row]:g}. "
-            "Give one that is positive, or remove the row."
+            f"{path}, line {lines[row]}: the total uncertainty is {dataset.sigma[row]:g}. "
+            "Give one that is positive, or write - as the row's value to leave it out."
         )
-    return dataset
+    for note in notes:
+        warn(f"{path}: {note}")
+    return Reading(dataset, blocks, used, in_matrix)
 
 
-def _is_header(keys: set[str]) -> bool:
-    paired = any(key.endswith("+") and f"{key[:-1]}-" in keys for key in keys)
-    return paired or bool(keys & set(_VALUE))
+def _rank(uncertainty: Uncertainty, statements: Statements) -> int:
+    """Single columns are in the card's order, as they were in the first release."""
+    keys = [*map(column_key, statements.systematics), column_key(uncertainty.name)]
+    return keys.index(keys[-1]) if len(uncertainty.column.places) == 1 else 0
 
 
-def _rows_of(table: Table, name: str) -> Table:
-    """`pdffit pseudodata` writes all datasets of a card to one file."""
-    column = table.find("dataset")
-    if column is None or len(names := {row[column]: None for row in table.rows}) == 1:
-        return table
-    if name not in names:
-        raise InputError(f"{table.path} holds no dataset {name!r}. {choices(name, names)}")
-    kept = [index for index, row in enumerate(table.rows) if row[column] == name]
-    return replace(table, rows=[table.rows[i] for i in kept], lines=[table.lines[i] for i in kept])
+def _guesses(blocks: list[Block]) -> list[str]:
+    names = {column.name: None for block in blocks for column in block.columns if column.is_guess}
+    return [
+        f"the column {name!r} is not taken for an uncertainty. If it is one, list it under "
+        f"`systematics` in the card. If not, say `columns: {{{name!r}: kinematics}}`, or `ignore`."
+        for name in names
+    ]
 
 
-def _error_pairs(table: Table) -> dict[str, int]:
-    """The label of each pair of error columns, and the place of its "+" column."""
-    pairs: dict[str, int] = {}
-    for index, (plus, minus) in enumerate(zip(table.header, table.header[1:], strict=False)):
-        if plus.endswith("+") and minus == f"{plus[:-1]}-":
-            label = plus[:-1].strip()
-            pairs[f"{label} {len(pairs) + 1}" if label in pairs else label] = index
-    places = list(pairs.values())
-    adjacent = bool(places) and places[0] > 0 and places[-1] - places[0] == 2 * (len(places) - 1)
-    if table.find(*_VALUE) is None and not adjacent:
-        raise InputError(
-            f"{table.path}: cannot tell which column is the measurement. Keep one quantity and "
-            "its errors, or name its column `value`."
-        )
-    return pairs
-
-
-def _symmetrised(table: Table, label: str, plus: int, values: Array) -> _Column:
-    """The mean size of the two shifts, with the sign of their difference. Values stay put."""
-    up, down = (table.numbers(column, percent_of=values) for column in (plus, plus + 1))
-    size = (np.abs(up) + np.abs(down)) / 2
-    return _Column(label, np.where(up < down, -size, size), table.has_percent(plus))
-
-
-def _declared_columns(
-    table: Table, systematics: Mapping[str, Systematic], pairs: dict[str, int], values: Array
-) -> list[_Column]:
-    """The plain columns that the card lists. One that looks like an error must be among them."""
-    used = {table.find(*_VALUE), table.find(*_SIGMA), *pairs.values()}
-    used |= {plus + 1 for plus in pairs.values()}
-    columns = []
-    for name in systematics:
-        if column_key(name) not in map(column_key, pairs):
-            if (index := table.find(name)) is None or index in used:
-                remedy = choices(name, [*pairs, *table.header])
-                raise InputError(f"{table.path}: no column of systematics {name!r}. {remedy}")
-            used.add(index)
-            columns.append(_Column(name, table.numbers(index, values), table.has_percent(index)))
-    # In HEPData's layout, all that stands before the errors is kinematics and the measurement.
-    start = min(pairs.values()) if table.find(*_VALUE) is None else 0
-    for index, name in enumerate(table.header[start:], start):
-        if index not in used and _LOOKS_LIKE_AN_ERROR.match(column_key(name)):
+def _measurement(path: Path, blocks: list[Block]) -> tuple[Array, list[Uncertainty], units.Unit]:
+    """The blocks' rows one after the other. A source that a block lacks is zero there."""
+    size, start = sum(len(block.table.rows) for block in blocks), 0
+    values, found, seen_units = np.empty(size), dict[str, Uncertainty](), set()
+    for block in blocks:
+        table, rows = block.table, slice(start, start := start + len(block.table.rows))
+        if block.value is None:
             raise InputError(
-                f"{table.path}: the column {name!r} looks like an uncertainty, but the card does "
-                "not say how it acts. List it under `systematics`, or rename it."
+                f"{path}: cannot tell which column is the measurement. Name it in the card, as in "
+                "`columns: {F2: value}`."
             )
-    return columns
+        seen_units.add(unit := units.unit_of(block.value.name, path))
+        values[rows] = table.numbers(block.value.places[0])
+        own = [
+            read_uncertainty(table, c, values[rows], unit)
+            for c in block.columns
+            if c.role == "uncertainty"
+        ]
+        _check_columns(block, own)
+        for each in own:
+            whole = found.setdefault(each.name, each._replace(shifts=np.zeros(size)))
+            whole.shifts[rows] = each.shifts
+    if len(seen_units) > 1:
+        raise InputError(f"{path}: its blocks have different units. Choose some with `quantity`.")
+    return values, list(found.values()), seen_units.pop()
 
 
-def _sources(
-    path: Path, columns: list[_Column], declared: Mapping[str, Systematic]
-) -> list[Source]:
-    by_key = {column_key(name): systematic for name, systematic in declared.items()}
-    sources, unsure = [], []
-    for column in columns:
-        key = column_key(column.name)
-        how = by_key.get(key, Systematic(correlated=False, multiplicative=False))
-        multiplicative = column.percent if how.multiplicative is None else how.multiplicative
-        sources.append(Source(how.correlated, multiplicative, how.shared_as))
-        if key not in by_key and not _SAYS_UNCORRELATED.search(key):
-            unsure.append(column.name)
-    totals = [column.name for column in columns if "total" in column_key(column.name)]
-    if len(columns) > 1 and any(column_key(name) in ("total", "totalerror") for name in totals):
-        raise InputError(
-            f"{path}: the error {totals[0]!r} stands beside its parts, which would count them "
-            "twice. Remove either its columns or theirs."
-        )
-    if unsure:
-        warnings.warn(
-            f"{path}: {', '.join(map(repr, unsure))} taken as uncorrelated. "
-            "List them under `systematics` in the card to say how they act.",
-            PdffitWarning,
-            stacklevel=2,
-        )
-    return sources
-
-
-def _sigma(table: Table, values: Array, required: bool) -> Array | None:
-    column = table.find(*_SIGMA)
-    if column is None:
-        if required:
+def _check_columns(block: Block, found: list[Uncertainty]) -> None:
+    single = [each for each in found if len(each.column.places) == 1]
+    for key in {"sigma" if each.is_sigma else column_key(each.name) for each in single}:
+        same = (e for e in single if ("sigma" if e.is_sigma else column_key(e.name)) == key)
+        check_distinct(block.table, [each.column.places[0] for each in same])
+    for sigma in (each for each in single if each.is_sigma):
+        wrong = sigma.shifts <= 0 if len(found) == 1 else sigma.shifts < 0
+        if (row := first_true(wrong)) is not None:
             raise InputError(
-                f"{table.path}: the columns are {', '.join(table.header)}, with no sigma. "
-                "Add it, or give `systematics` or `covariance` in the card."
+                f"{block.table.place(row, sigma.column.places[0])}: sigma is "
+                f"{sigma.shifts[row]:g}, but an uncertainty must be positive. Correct it, or write "
+                f"- as the row's value."
             )
-        return None
-    sigma = table.numbers(column, percent_of=values)
-    for row in np.flatnonzero(sigma <= 0 if required else sigma < 0):
-        raise InputError(
-            f"{table.place(int(row), column)}: sigma is {sigma[row]:g}, but an uncertainty must be "
-            "positive. Correct it, or remove the row."
-        )
-    return sigma
 
 
-def _covariance(path: Path, data: Path, size: int, sigma: Array | None) -> Array:
-    limits.check(size, limits.CORRELATED_POINTS, "correlated points", data)
-    matrix = read_matrix(path)
-    if matrix.shape != (size, size):
+def _check_complete(path: Path, block: Block, used: list[Uncertainty], has_matrix: bool) -> None:
+    if not (used or has_matrix):
         raise InputError(
-            f"{path}: the matrix is {matrix.shape[0]} × {matrix.shape[1]}, but {data} has {size} "
-            "points. Give the whole square matrix, with no row or column of indices."
+            f"{path}: the columns are {', '.join(block.table.header)}, with no sigma. Add it, or "
+            f"in the card name the uncertainty under `columns`, or give a `covariance`."
         )
-    for row in np.flatnonzero(np.diag(matrix) <= 0):
-        raise InputError(f"{path}, row {row + 1}: the variance is not positive. Correct it.")
-    errors = np.sqrt(np.diag(matrix))
-    for row, column in np.argwhere(np.abs(matrix - matrix.T) > 1e-6 * np.outer(errors, errors)):
-        raise InputError(
-            f"{path}, row {row + 1}, column {column + 1}: the matrix is not symmetric. "
-            "Fill in both triangles alike."
-        )
-    for row in np.flatnonzero(np.abs(errors - sigma) > 0.02 * errors) if sigma is not None else ():
-        raise InputError(
-            f"{path}, row {row + 1}: the diagonal gives σ = {errors[row]:g}, not the sigma "
-            f"in {data}. The matrix must be the total covariance: remove the column sigma, or "
-            "rename it and list it under `systematics` to add it."
-        )
-    return (matrix + matrix.T) / 2
+    if names := [each.name for each in used if each.column.stated == "matrix"]:
+        raise InputError(f"{path}: the card gives {names[0]!r} to a matrix. Add its `covariance`.")

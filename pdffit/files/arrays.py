@@ -67,10 +67,14 @@ def load_arrays(path: Path, version: int) -> Contents:
     return header, arrays
 
 
+def cache_path(kind: str, key: object) -> Path:
+    digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]
+    return locations.cache_folder() / kind / f"{digest}.npz"
+
+
 def cached(kind: str, key: object, compute: Callable[[], Contents]) -> Contents:
     """What `compute` gives, kept in the user's cache. Works without one that can be written."""
-    digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]
-    path = locations.cache_folder() / kind / f"{digest}.npz"
+    path = cache_path(kind, key)
     with contextlib.suppress(PdffitError):
         return load_arrays(path, 1)
     header, arrays = compute()

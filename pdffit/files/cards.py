@@ -49,7 +49,11 @@ def read_card(path: Path, schema: type[S]) -> S:
 
 
 def dump_card(card: Schema) -> str:
-    return yaml.safe_dump(card.model_dump(mode="json"), sort_keys=False, allow_unicode=True)
+    return dump_keys(card.model_dump(mode="json"))
+
+
+def dump_keys(keys: Mapping[str, Any]) -> str:
+    return yaml.safe_dump(keys, sort_keys=False, allow_unicode=True)
 
 
 def validate(
@@ -114,11 +118,15 @@ def _schema_within(annotation: Any) -> Any:
     return next(filter(None, map(_schema_within, typing.get_args(annotation))), None)
 
 
-def parse_yaml(text: str, source: object) -> tuple[Any, dict[Place, int]]:
-    """The content, with scalars as text, and the line of every key and item."""
+def parse_yaml(
+    text: str, source: object, most: int = limits.YAML_VALUES
+) -> tuple[Any, dict[Place, int]]:
+    """The content, with scalars as text, and the line of each of at `most` keys and items."""
+    # The loader in C is ten times as fast, but says less about a fault.
+    loader = getattr(yaml, "CBaseLoader" if len(text) > limits.CARD_BYTES else "", yaml.BaseLoader)
     try:
-        _check_size(text, source)
-        root = yaml.compose(text, yaml.BaseLoader)
+        _check_size(text, source, loader, most)
+        root = yaml.compose(text, loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         remedy = (
@@ -131,29 +139,31 @@ def parse_yaml(text: str, source: object) -> tuple[Any, dict[Place, int]]:
         problem = str(error).splitlines()[0]
         raise InputError(f"{source}: {problem}. Save it as plain text.") from None
     lines: dict[Place, int] = {}
-    return (None if root is None else _convert(root, (), lines, source)), lines
+    return (None if root is None else _convert(root, (), lines, source, most)), lines
 
 
-def _check_size(text: str, source: object) -> None:
+def _check_size(text: str, source: object, loader: Any, most: int) -> None:
     """Runs on the event stream, before anything recursive sees the document."""
     depth = aliases = 0
-    for values, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
+    for values, event in enumerate(yaml.parse(text, loader)):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         aliases += isinstance(event, yaml.AliasEvent)
         limits.check(depth, limits.YAML_DEPTH, "levels of nesting", source)
         limits.check(aliases, limits.YAML_ALIASES, "aliases", source)
-        limits.check(values, limits.YAML_VALUES, "values", source)
+        limits.check(values, most, "values", source)
 
 
-def _convert(node: Any, place: Place, lines: dict[Place, int], source: object) -> Any:
+def _convert(node: Any, place: Place, lines: dict[Place, int], source: object, most: int) -> Any:
     limits.check(len(place), limits.YAML_DEPTH, "levels of nesting", source)
-    limits.check(len(lines), limits.YAML_VALUES, "values, with the aliases written out,", source)
+    limits.check(len(lines), most, "values, with the aliases written out,", source)
     lines.setdefault(place, node.start_mark.line + 1)
     if isinstance(node, yaml.ScalarNode):
         return None if not node.style and node.value in _NULLS else node.value
     if isinstance(node, yaml.SequenceNode):
-        return [_convert(item, (*place, i), lines, source) for i, item in enumerate(node.value)]
+        return [
+            _convert(item, (*place, i), lines, source, most) for i, item in enumerate(node.value)
+        ]
     mapping: dict[str, Any] = {}
     for key, value in node.value:
         line = key.start_mark.line + 1
@@ -165,7 +175,7 @@ def _convert(node: Any, place: Place, lines: dict[Place, int], source: object) -
                 f"{lines[*place, key.value]}. Keep one of them."
             )
         lines[*place, key.value] = line
-        mapping[key.value] = _convert(value, (*place, key.value), lines, source)
+        mapping[key.value] = _convert(value, (*place, key.value), lines, source, most)
     if isinstance(mapping.get("<<"), dict):
         return mapping.pop("<<") | mapping
     return mapping

@@ -46,6 +46,17 @@ def atomic(path: Path) -> Iterator[Path]:
             partial.unlink()
 
 
+@contextlib.contextmanager
+def replace_folder(path: Path) -> Iterator[Path]:
+    """As `atomic`. A folder that is there already goes only once the new one is whole."""
+    old = path.absolute().with_name(f".{uuid.uuid4().hex}.old")
+    with atomic(path) as partial:
+        yield partial
+        if path.is_dir():
+            path.rename(old)
+    shutil.rmtree(old, ignore_errors=True)
+
+
 def cannot_write(path: Path, error: OSError) -> OutputError:
     return OutputError(
         f"{path}: cannot be written ({error.strerror or error}). "
@@ -72,10 +83,14 @@ def _without_nan(content: Any) -> Any:
 
 
 def write_csv(path: Path, frame: "pd.DataFrame") -> None:
+    write_text(path, format_csv(frame))
+
+
+def format_csv(frame: "pd.DataFrame") -> str:
     """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
     texts = [name for name in frame if frame[name].dtype.kind not in "fiub"]
     safe = frame.assign(**{name: frame[name].map(_as_text) for name in texts})
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+    return safe.to_csv(index=False, lineterminator="\n")
 
 
 def _as_text(cell: str) -> str:

@@ -107,8 +107,6 @@ def _decode(content: bytes, path: Path) -> str:
             text = content.decode(encoding)
             if "\0" not in text:
                 return text
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: this is a workbook or a zip archive. Save the sheet as CSV.")
     raise InputError(
         f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252. "
         "Check that it is the right file and whole, and save it as UTF-8."

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.network import FeedForward, Network, differentiate
-from pdffit.numerics import Array, one_thread
+from pdffit.numerics import Array, first_true, one_thread
 from pdffit.solver import Jacobian, LeastSquares, Stopping, minimise
 
 
@@ -69,7 +69,7 @@ def direct_problem(
         ("y", ~np.isfinite(targets), "finite"),
         ("sigma", ~(np.isfinite(errors) & (errors > 0)), "finite and positive"),
     ):
-        for point in np.flatnonzero(wrong.any(axis=0)):
+        if (point := first_true(wrong.any(axis=0))) is not None:
             raise InputError(f"{name}[{point}] is not {wanted}. Correct it, or drop the point.")
     evaluate = differentiate(_Outputs(network.layers, inputs), derivatives)
     flat, weights = targets.ravel(), 1 / errors.ravel()

@@ -2,33 +2,41 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pdffit.card.run import RunCard
-from pdffit.errors import InputError, require
+from pdffit.card.run import RunCard, resolved
+from pdffit.errors import InputError, require, warn
 from pdffit.experiment import pseudodata
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.fitting.problem import Problem, Recipe
 from pdffit.fitting.streams import Stream, generator
-from pdffit.fitting.t0 import iterate_t0
-from pdffit.likelihood.inputs import Inputs, load_inputs
+from pdffit.likelihood.checks import compare_sizes
+from pdffit.likelihood.inputs import load_inputs
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array
-from pdffit.pdf.sets import AnyPDF, load_pdf
-from pdffit.qcd.theory import Evolution, evolution_of
+from pdffit.pdf.flavours import EVOLUTION
+from pdffit.pdf.partons import AnyPDF
+from pdffit.pdf.toy import ToyProton
 from pdffit.store.records import Setup
+from pdffit.store.results import Fit, load_pdf
 
 
-def prepare(card: RunCard, is_closure: bool = False) -> tuple[Setup, Predictor]:
+def prepare(
+    card: RunCard, is_closure: bool = False, workers: int | None = 1, stored: Sequence[Dataset] = ()
+) -> tuple[Setup, Predictor]:
     """Read and check every input. No fit runs yet, so an iterated t0 is still missing."""
+    card = resolved(card)
     if card.minimiser.derivatives == "automatic":
         require("jax", "`derivatives: automatic`", extra="autodiff")
-    inputs = load_inputs(card)
-    predictor = Predictor(inputs.observables, inputs.positive, card.model.flavours)
+    _check_sum_rules(card)
+    inputs = load_inputs(card, workers, stored)
+    predictor = Predictor(inputs.observables, inputs.positive, card.model.flavours, card.basis)
+    typical = split_by_dataset(inputs.datasets, predictor.of_pdf(ToyProton()))
+    for arguments in zip(card.datasets, inputs.datasets, typical, strict=True):
+        compare_sizes(*arguments)
     x = _tabulation(inputs.datasets, predictor.x)
     datasets, hashes, truth, t0 = inputs.datasets, dict(inputs.hashes), None, None
     if card.pseudodata is not None:
@@ -41,21 +49,36 @@ def prepare(card: RunCard, is_closure: bool = False) -> tuple[Setup, Predictor]:
         t0 = predictor.of_pdf(pdf)
         hashes["t0"] = _digest(pdf, t0)
     Covariance(datasets)  # Refuses a matrix that is not positive definite.
-    evolution = _evolution(inputs)
-    return Setup(
-        card, is_closure, hashes, datasets, predictor.q0, evolution, x, truth, t0
-    ), predictor
+    setup = Setup(
+        card=card,
+        is_closure=is_closure,
+        hashes=hashes,
+        datasets=datasets,
+        q0=predictor.q0,
+        evolution=inputs.provenance.evolution,
+        x=x,
+        truth=truth,
+        t0=t0,
+        nodes=predictor.x,
+        resolved={"flavours": _followers(card), "datasets": inputs.resolved},
+        truncated=inputs.provenance.truncated,
+    )
+    return setup, predictor
 
 
-def with_t0(setup: Setup, predictor: Predictor) -> Setup:
-    """Pseudodata need none: their uncertainties already scale with the truth."""
-    sources = [source for dataset in setup.datasets for source in dataset.sources]
-    iterated = setup.card.t0 == "iterate" and setup.card.pseudodata is None
-    if not (iterated and any(source.multiplicative for source in sources)):
-        return setup
-    sigma = np.concatenate([dataset.sigma for dataset in setup.datasets])
-    t0 = iterate_t0(lambda t0: make_problem(replace(setup, t0=t0), predictor), setup.data, sigma)
-    return replace(setup, t0=t0)
+def _check_sum_rules(card: RunCard) -> None:
+    flavours = card.model.flavours
+    if card.model.sum_rules and ("V" in flavours) != ("V3" in flavours):
+        lacking, numbers = ("V3", "3/2 and 3/2") if "V" in flavours else ("V", "1/2 and −1/2")
+        warn(
+            f"Without the flavour {lacking}, the valence numbers of u and d are {numbers}, not the "
+            f"proton's 2 and 1. Add {lacking} to model.flavours."
+        )
+
+
+def _followers(card: RunCard) -> dict[str, str]:
+    """The fitted flavour that each member of the evolution basis equals. The others are zero."""
+    return {EVOLUTION[row]: card.model.flavours[k] for row, k in np.argwhere(card.basis)}
 
 
 def make_problem(setup: Setup, predictor: Predictor) -> Problem:
@@ -69,7 +92,7 @@ def make_problem(setup: Setup, predictor: Predictor) -> Problem:
 
 
 def _pdf(source: Any, member: int) -> AnyPDF:
-    return load_pdf(source, member) if isinstance(source, str) else source
+    return load_pdf(source, member) if isinstance(source, str | Fit) else source
 
 
 def _digest(pdf: AnyPDF, predictions: Array) -> tuple[str, str]:
@@ -94,12 +117,7 @@ def _pseudodata(card: RunCard, datasets: Sequence[Dataset], truth: Array) -> lis
 
 def _tabulation(datasets: Sequence[Dataset], nodes: Array) -> Array:
     """From the decade of the lowest x that the data reach: by logarithms, then evenly to 1."""
-    lowest = min(dataset.kinematics.get("x", nodes).min() for dataset in datasets)
+    lowest = min(dataset.kinematics.get("x", nodes.clip(min=1e-5)).min() for dataset in datasets)
     decades = int(np.clip(np.ceil(-np.log10(max(lowest, nodes[0])) - 1e-6), 3, 9)) - 1
     logarithmic = np.logspace(-1 - decades, -1, 30 * decades, endpoint=False)
     return np.concatenate([logarithmic, np.arange(10, 101) / 100])
-
-
-def _evolution(inputs: Inputs) -> Evolution | None:
-    found = {evolution_of(table) for each in inputs.observables for table in each.tables}
-    return found.pop() if len(found) == 1 else None

@@ -10,11 +10,13 @@ from typing import Any
 from tqdm import tqdm
 
 from pdffit import limits
+from pdffit.card.first_release import as_first_released, keys_as_first_released
 from pdffit.card.run import CardSource, RunCard, load_card, with_keys
-from pdffit.errors import InputError
-from pdffit.files.cards import dump_card
+from pdffit.errors import InputError, warn
+from pdffit.files.cards import dump_keys
 from pdffit.files.output import file_stem
-from pdffit.fitting.prepare import make_problem, prepare, with_t0
+from pdffit.fitting.preliminary import ready_problem, with_centre
+from pdffit.fitting.prepare import prepare
 from pdffit.fitting.problem import fit_replica
 from pdffit.numerics import one_thread
 from pdffit.parallel import check_workers, run_on_cluster, run_tasks
@@ -30,14 +32,14 @@ def run_fit(
     store = Store(folder)
     store.check_usable()
     with one_thread():
-        setup, predictor = prepare(card, is_closure=tasks[0].universe > 0)
+        # The first release's readers are gone, but what they read is in its folders.
+        stored = store.load_setup().datasets if card.conventions == 1 and store.has_setup() else []
+        setup, predictor = prepare(card, tasks[0].universe > 0, workers, stored)
         with store.locked():
-            if resumed := store.has_setup():
-                setup = store.resume(setup)
-            else:
-                setup = with_t0(setup, predictor)
-            problem = make_problem(setup, predictor)
-            if not resumed:
+            before = store.resume(setup) if store.has_setup() else None
+            setup = before or with_centre(setup, predictor)
+            setup, problem = ready_problem(setup, predictor, [t.universe for t in tasks], workers)
+            if setup is not before:
                 store.save_setup(setup)
 
     done = {task for task, _ in store.replicas("It is fitted again.", among=tasks)}
@@ -50,6 +52,20 @@ def run_fit(
     with contextlib.closing(replicas), bar:
         for task, replica in bar:
             store.save_replica(task, replica)
+
+
+def card_for(source: CardSource, store: Store) -> RunCard:
+    """The card, with the meaning that it had when the folder was begun."""
+    if not store.has_setup() or store.load_setup().card.conventions > 1:
+        return load_card(source)
+    card = load_card(as_first_released(source))
+    if "conventions" in card.model_fields_set:
+        return card
+    warn(
+        f"{store.folder} was begun by pdffit 0.1, and goes on with its own settings, cuts and "
+        "factors. For today's, fit into a new folder with -o."
+    )
+    return card.model_copy(update={"conventions": 1})
 
 
 def replica_numbers(card: RunCard, wanted: int | str | range | None) -> tuple[RunCard, range]:
@@ -91,7 +107,11 @@ def closure_card(card: RunCard, **overrides: Any) -> tuple[RunCard, list[Task]]:
 
 def default_folder(source: CardSource, suffix: str = "") -> Path:
     """fits/NAME. A card with no file is named after its content."""
-    if isinstance(source, Mapping):
-        text = dump_card(load_card(source).model_copy(update={"replicas": 1}))
-        return Path("fits", f"fit-{hashlib.sha256(text.encode()).hexdigest()[:8]}{suffix}")
-    return Path("fits", file_stem(Path(source).stem) + suffix)
+    if not isinstance(source, Mapping):
+        return Path("fits", file_stem(Path(source).stem) + suffix)
+    content = load_card(source).model_dump(mode="json") | {"replicas": 1}
+    old, new = (
+        Path("fits", f"fit-{hashlib.sha256(dump_keys(keys).encode()).hexdigest()[:8]}{suffix}")
+        for keys in (keys_as_first_released(content), content)
+    )
+    return old if old.exists() else new

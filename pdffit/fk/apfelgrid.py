@@ -1,7 +1,9 @@
 """APFELgrid's text tables. They multiply x·f, and leave out rows of zeros."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
+from urllib.parse import quote, unquote
 
 import numpy as np
 
@@ -43,8 +45,20 @@ def read_apfelgrid(path: Path) -> FKTable:
         raise InputError(f"{path}, line {first}: the flavour map is wrong. {_REMEDY}")
 
     pieces = _kernel(path, sections["FastKernel"], n_bins, x, hadrons, active)
-    bins = Bins.numbered(n_bins)
+    bins = _bins(path, sections.get("PdffitBins"), n_bins)
     return assemble(pieces, np.sort(x), q0, hadrons, bins, metadata=theory, name=path.name)
+
+
+def _bins(path: Path, section: Section | None, count: int) -> Bins:
+    """The format knows nothing of its bins. Our own section has a width and the edges of each."""
+    if section is None:
+        return replace(Bins.numbered(count), widths=np.full(count, np.nan))
+    first, (labels, *rows) = section[0], section[1] or [""]
+    names = tuple(unquote(word.removeprefix("|")) for word in labels.split())
+    block = parse_block(rows, 1 + 2 * len(names), path, first + 1)
+    if len(block) != count or not names:
+        raise InputError(f"{path}, line {first}: expected {count} bins. {_REMEDY}")
+    return Bins(block[:, 1:].reshape(count, -1, 2), names, block[:, 0])
 
 
 def _split(path: Path, text: str) -> dict[str, Section]:
@@ -145,10 +159,11 @@ def format_apfelgrid(table: FKTable) -> str:
     where = np.column_stack(np.unravel_index(kept, shape)).tolist()
     sections = {
         "{GridDesc": ["FK table written by pdffit"],
-        "_VersionInfo": ["*pdffit_format: 1"],
+        "_VersionInfo": ["*pdffit_format: 2"],
         "_GridInfo": _format_keys(info),
         "{FlavourMap": [" ".join(map(str, row)) for row in active],
         "_TheoryInfo": _format_keys(theory | {"Q0": repr(float(table.q0))}),
+        **_format_bins(table.bins),
         "{xGrid": [f"{node:.16e}" for node in table.x],
         "{FastKernel": [
             "\t".join([*map(str, place), *(f"{w:.16e}" if w else "0" for w in row.tolist())])
@@ -156,6 +171,14 @@ def format_apfelgrid(table: FKTable) -> str:
         ],
     }
     return "".join("\n".join([f"{name:_<60}", *lines, ""]) for name, lines in sections.items())
+
+
+def _format_bins(bins: Bins) -> dict[str, list[str]]:
+    if np.isnan(bins.widths).any():
+        return {}
+    rows = np.column_stack([bins.widths, bins.limits.reshape(bins.widths.size, -1)]).tolist()
+    labels = " ".join(f"|{quote(label)}" for label in bins.labels)
+    return {"{PdffitBins": [labels, *(" ".join(map(repr, row)) for row in rows)]}
 
 
 def _format_keys(keys: dict[str, object] | dict[str, str]) -> list[str]:

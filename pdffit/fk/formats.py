@@ -11,7 +11,9 @@ from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.files.output import atomic, check_free
 from pdffit.files.text import opened
+from pdffit.fk import packed
 from pdffit.fk.apfelgrid import format_apfelgrid, read_apfelgrid
+from pdffit.fk.observables import Table
 from pdffit.fk.pineappl_format import LZ4_MAGIC, damaged, read_pineappl, write_pineappl
 from pdffit.fk.table import FKTable
 from pdffit.locations import PathLike, find_input
@@ -26,14 +28,25 @@ _APFELGRID = (".dat", ".fk", ".txt", ".gz", ".tgz")
 def read_fk(path: PathLike) -> FKTable:
     """Read an FK table: PineAPPL, or APFELgrid text (plain, gzip or tar.gz)."""
     found = find_input(path)
-    return read_tables([found])[found]
+    if found.name.endswith(packed.SUFFIX):
+        return packed.unpack(packed.load_packed(found))
+    if is_pineappl(found):
+        return isolated(_read_pineappl, None, [found])[found]
+    return read_apfelgrid(found)
 
 
-def read_tables(paths: Sequence[Path]) -> dict[Path, FKTable]:
+def read_tables(paths: Sequence[Path], workers: int | None = 1) -> dict[Path, Table]:
+    """For a fit: those for two hadrons are packed, one at a time."""
     unique = list(dict.fromkeys(paths))
-    binary = [path for path in unique if is_pineappl(path)]
-    tables = isolated(_read_pineappl, None, binary)
-    return {path: tables[path] if path in tables else read_apfelgrid(path) for path in unique}
+    tables = isolated(_read_table, None, [path for path in unique if is_pineappl(path)], workers)
+    return {path: tables[path] if path in tables else _read_table(None, path) for path in unique}
+
+
+def _read_table(_: None, path: Path) -> Table:
+    if path.name.endswith(packed.SUFFIX):
+        return packed.load_packed(path)
+    table = read_pineappl(path) if is_pineappl(path) else read_apfelgrid(path)
+    return packed.pack(table) if table.hadrons == 2 else table
 
 
 def is_pineappl(path: Path) -> bool:
@@ -42,11 +55,14 @@ def is_pineappl(path: Path) -> bool:
 
 
 def isolated(
-    function: Callable[[Any, Path], Outcome], shared: Any, paths: Sequence[Path]
+    function: Callable[[Any, Path], Outcome],
+    shared: Any,
+    paths: Sequence[Path],
+    workers: int | None = 1,
 ) -> dict[Path, Outcome]:
     """Work on PineAPPL files in a child process, which a damaged one may abort."""
     try:
-        return dict(run_in_children(function, shared, paths, workers=1))
+        return dict(run_in_children(function, shared, paths, workers))
     except ChildDiedError as error:
         if not isinstance(error.task, Path):  # It was a child of the child.
             raise

@@ -1,127 +1,166 @@
 """Observables made of tables.
 
-Tables can be added, so every compound observable is one table, or one table over another.
+Factors, cuts, sums and joins are all linear in a table's bins. So every observable is one linear
+combination of bins, or one over another, and no table's weights are ever copied.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from pdffit.errors import InputError
-from pdffit.fk import table as fk
-from pdffit.fk.table import FKTable
-from pdffit.numerics import Array, Indices
+from pdffit.fk.packed import PackedTable, pack
+from pdffit.fk.table import Bins, FKTable, common_q0
+from pdffit.numerics import Array, Indices, Mask
 
 Operation = Literal["join", "sum", "ratio", "asymmetry", "normalised"]
+Table = FKTable | PackedTable
+
+
+@dataclass(frozen=True)
+class Combination:
+    tables: tuple[Table, ...]
+    matrix: sparse.csr_array
+    """(its own bins, the bins of all the tables)."""
+    bins: Bins
+
+    @classmethod
+    def of(cls, table: Table) -> "Combination":
+        own = pack(table) if isinstance(table, FKTable) and table.hadrons == 2 else table
+        return cls((own,), sparse.eye_array(table.n_bins, format="csr"), table.bins)
+
+    @property
+    def name(self) -> str:
+        return self.tables[0].name
+
+    @property
+    def n_bins(self) -> int:
+        return int(self.matrix.shape[0])
+
+    @property
+    def hadrons(self) -> int:
+        return self.tables[0].hadrons
+
+    @property
+    def is_empty(self) -> Mask:
+        return abs(self.matrix) @ ~np.concatenate([table.is_empty for table in self.tables]) == 0
+
+    def select(self, rows: Indices) -> "Combination":
+        return Combination(self.tables, self.matrix[rows], self.bins.select(rows))
+
+    def scale(self, factors: Array | float) -> "Combination":
+        """Multiply all bins by one factor, or each by its own."""
+        diagonal = sparse.diags_array(np.broadcast_to(factors, self.n_bins).astype(float))
+        return replace(self, matrix=sparse.csr_array(diagonal @ self.matrix))
+
+    def shifted(self, count: int) -> "Combination":
+        """With `count` empty bins in front."""
+        gap = sparse.csr_array((count, self.matrix.shape[1]))
+        matrix = sparse.vstack([gap, self.matrix], format="csr")
+        return Combination(self.tables, matrix, _joined([Bins.numbered(count), self.bins]))
+
+    def total(self) -> "Combination":
+        """One bin: the integral of the distribution."""
+        if np.isnan(self.bins.widths).any():
+            raise InputError(
+                f"{self.name} does not say how wide its bins are, so it cannot be `normalised`. "
+                "Use the PineAPPL table, or `operation: ratio` with a table of the total."
+            )
+        matrix = sparse.csr_array(self.bins.widths[None]) @ self.matrix
+        return Combination(self.tables, matrix, Bins.numbered(1))
+
+
+def join(parts: Sequence[Combination]) -> Combination:
+    """The bins of one after those of the other."""
+    matrix = sparse.csr_array(sparse.block_diag([part.matrix for part in parts]))
+    return Combination(_tables(parts), matrix, _joined([part.bins for part in parts]))
+
+
+def add(parts: Sequence[Combination]) -> Combination:
+    """The sum, bin by bin."""
+    tables = _tables(parts)
+    for part in parts[1:]:
+        _check_same_bins(parts[0], part)
+    matrix = sparse.hstack([part.matrix for part in parts], format="csr")
+    return Combination(tables, matrix, parts[0].bins)
+
+
+def _joined(parts: Sequence[Bins]) -> Bins:
+    widths = np.concatenate([part.widths for part in parts])
+    if len({part.labels for part in parts}) > 1:
+        return replace(Bins.numbered(widths.size), widths=widths)
+    return Bins(np.concatenate([part.limits for part in parts]), parts[0].labels, widths)
+
+
+def _tables(parts: Sequence[Combination]) -> tuple[Table, ...]:
+    tables = tuple(table for part in parts for table in part.tables)
+    common_q0(tables)
+    if len({table.hadrons for table in tables}) > 1:
+        names = ", ".join(table.name for table in tables)
+        raise InputError(f"{names}: tables for one and two hadrons cannot be added or joined.")
+    return tables
+
+
+def _check_same_bins(first: Combination, second: Combination) -> None:
+    remedy = "Tables that are combined bin by bin need the same bins: check their names and order."
+    if first.n_bins != second.n_bins:
+        raise InputError(
+            f"{first.name} has {first.n_bins} bins and {second.name} has {second.n_bins}. {remedy}"
+        )
 
 
 @dataclass(frozen=True)
 class Observable:
-    numerator: FKTable
-    denominator: FKTable | None = None
+    numerator: Combination
+    denominator: Combination | None = None
 
     @property
-    def tables(self) -> list[FKTable]:
+    def parts(self) -> list[Combination]:
         return [self.numerator] + ([self.denominator] if self.denominator else [])
+
+    @property
+    def tables(self) -> list[Table]:
+        return [table for part in self.parts for table in part.tables]
 
     @property
     def is_linear(self) -> bool:
         return self.denominator is None and self.numerator.hadrons == 1
 
     def select(self, rows: Indices) -> "Observable":
-        return Observable(*(fk.select(table, rows) for table in self.tables))
+        return Observable(*(part.select(rows) for part in self.parts))
 
 
-def combine(operation: Operation, operands: Sequence[FKTable]) -> Observable:
+def combine(operation: Operation, tables: Sequence[Combination | Table]) -> Observable:
     """The observable that `operation` makes of the tables.
 
     ratio: a/b, where b may have a single bin; of 2n tables, the first n summed over the rest.
     asymmetry: (a − b)/(a + b). normalised: a over its own integral, or over that of b.
     """
+    operands = [each if isinstance(each, Combination) else Combination.of(each) for each in tables]
     half = len(operands) // 2
     match operation, operands:
         case "join", _:
-            return Observable(fk.join(operands))
+            return Observable(join(operands))
         case "sum", _:
-            return Observable(fk.add(operands))
+            return Observable(add(operands))
         case "ratio", _ if len(operands) == 2 * half:
-            return _ratio(fk.add(operands[:half]), fk.add(operands[half:]))
+            return _ratio(add(operands[:half]), add(operands[half:]))
         case "asymmetry", [first, second]:
-            return _ratio(fk.add([first, fk.scale(second, -1.0)]), fk.add(operands))
+            return _ratio(add([first, second.scale(-1.0)]), add(operands))
         case "normalised", [_] | [_, _]:
-            return _ratio(operands[0], fk.total(operands[-1]))
-    names = ", ".join(table.name for table in operands)
+            return _ratio(operands[0], operands[-1].total())
+    names = ", ".join(operand.name for operand in operands)
     raise InputError(f"{names}: the operation '{operation}' takes two tables. Check the list.")
 
 
-def _ratio(numerator: FKTable, denominator: FKTable) -> Observable:
-    fk.common_q0([numerator, denominator])
+def _ratio(numerator: Combination, denominator: Combination) -> Observable:
+    common_q0([*numerator.tables, *denominator.tables])
     # NNPDF stores some totals as a first bin followed by empty ones.
-    if np.array_equal(fk.empty_bins(denominator), np.arange(1, denominator.n_bins)):
-        denominator = fk.select(denominator, np.zeros(numerator.n_bins, dtype=np.intp))
-    fk.check_same_bins(numerator, denominator)
+    if np.array_equal(np.flatnonzero(~denominator.is_empty), [0]):
+        first = denominator.select(np.zeros(numerator.n_bins, dtype=np.intp))
+        denominator = replace(first, bins=numerator.bins)
+    _check_same_bins(numerator, denominator)
     return Observable(numerator, denominator)
-
-
-class Contraction:
-    """An observable as a function of f: x·f of some flavours on some nodes, flattened.
-
-    `embedding` (evolution basis, flavours) fills the whole basis. Nodes that a table has and
-    `nodes` lacks count as x·f = 0.
-    """
-
-    def __init__(self, observable: Observable, embedding: Array, nodes: Array) -> None:
-        self.is_linear = observable.is_linear
-        self._forms = [_form(table, embedding, nodes) for table in observable.tables]
-
-    def __call__(self, f: Array) -> tuple[Array, list[tuple[Array, Array]]]:
-        """The predictions, and what `gradient` needs."""
-        parts = [form(f) for form in self._forms]
-        return (parts[0][0] / parts[1][0] if len(parts) == 2 else parts[0][0]), parts
-
-    @staticmethod
-    def gradient(parts: list[tuple[Array, Array]]) -> Array:
-        """∂T/∂f, (bins, f)."""
-        if len(parts) == 1:
-            return parts[0][1]
-        (top, d_top), (bottom, d_bottom) = parts
-        return (d_top - (top / bottom)[:, None] * d_bottom) / bottom[:, None]
-
-
-@dataclass(frozen=True)
-class _Linear:
-    """T = A·f."""
-
-    matrix: Array
-
-    def __call__(self, f: Array) -> tuple[Array, Array]:
-        return self.matrix.dot(f), self.matrix
-
-
-@dataclass(frozen=True)
-class _Quadratic:
-    """T = fᵀW·f = ½ fᵀS·f with S = W + Wᵀ, so one sparse product gives T and ∂T/∂f = S·f."""
-
-    symmetric: sparse.csr_array
-    """(bins·f, f)."""
-
-    def __call__(self, f: Array) -> tuple[Array, Array]:
-        gradient = (self.symmetric @ f).reshape(-1, f.size)
-        return 0.5 * gradient.dot(f), gradient
-
-
-def _form(table: FKTable, embedding: Array, nodes: Array) -> _Linear | _Quadratic:
-    picked = fk.locate(nodes, table.x)[:, None] == np.arange(nodes.size)
-    weights = fk.contract(table, sparse.kron(sparse.csr_array(embedding), picked.astype(float)))
-    if table.hadrons == 1:
-        return _Linear(weights.toarray())
-    size = embedding.shape[1] * nodes.size
-    weights = weights.tocoo()
-    first, second = np.divmod(weights.col, size)
-    rows = np.concatenate([weights.row * size + first, weights.row * size + second])
-    places = (rows.astype(np.int32), np.concatenate([second, first]).astype(np.int32))
-    shape = (table.n_bins * size, size)
-    return _Quadratic(sparse.csr_array((np.tile(weights.data, 2), places), shape))

@@ -29,11 +29,15 @@ from pdffit.fk.table import (
 )
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
+from pdffit.pdf.flavours import PROTON
 
 LZ4_MAGIC = b"\x04\x22\x4d\x18"
-PROTON = 2212
 # Keys that describe the conventions of the file that was read, not those of a table in memory.
-_CONVENTIONS = re.compile(r"initial_state_\d|lumi_id_types|convolution_\w+|x\d+_label")
+_CONVENTIONS = re.compile(
+    r"initial_state_\d|lumi_id_types|convolution_\w+|x\d+_label|pdffit_no_widths"
+)
+_NO_WIDTHS = "pdffit_no_widths"
+"""Marks a table whose bins' widths are not known, and are written as 1."""
 
 
 def damaged(path: Path, detail: object = "PineAPPL cannot read it") -> InputError:
@@ -88,6 +92,18 @@ def read_pineappl(path: Path) -> FKTable:
         return from_grid(open_grid(path), path)
 
 
+def bins_of(grid: Any) -> Bins:
+    metadata, edges = dict(grid.metadata), np.array(grid.bin_limits(), dtype=float)
+    labels = tuple(metadata.get(f"x{i + 1}_label", "") for i in range(edges.shape[1]))
+    widths = np.array(grid.bin_normalizations())
+    return Bins(edges, labels, widths * np.nan if _NO_WIDTHS in metadata else widths)
+
+
+def metadata_of(grid: Any) -> dict[str, str]:
+    entries = sorted(dict(grid.metadata).items())
+    return {key: value for key, value in entries if not _CONVENTIONS.match(key)}
+
+
 def from_grid(grid: Any, path: Path) -> FKTable:
     """Convert a grid that has a single order and a single scale."""
     hadrons = len(grid.convolutions)
@@ -103,15 +119,11 @@ def from_grid(grid: Any, path: Path) -> FKTable:
     x = merge_nodes([needed.x1])
     limits.check(x.size, limits.NODES, "nodes", path)
 
-    metadata = dict(grid.metadata)
-    bin_limits = np.array(grid.bin_limits(), dtype=float)
-    labels = tuple(metadata.get(f"x{i + 1}_label", "") for i in range(bin_limits.shape[1]))
-    bins = Bins(bin_limits, labels, np.array(grid.bin_normalizations()))
+    bins = bins_of(grid)
     in_pids = str(grid.pid_basis).endswith("Pdg")
-    pieces = list(_entries(grid, path, x, bins.widths, in_pids))
-    kept = {key: value for key, value in sorted(metadata.items()) if not _CONVENTIONS.match(key)}
+    pieces = list(_entries(grid, path, x, np.array(grid.bin_normalizations()), in_pids))
     q0 = float(np.sqrt(needed.fac1[0]))
-    table = assemble(pieces, x, q0, hadrons, bins, metadata=kept, name=path.name)
+    table = assemble(pieces, x, q0, hadrons, bins, metadata=metadata_of(grid), name=path.name)
     if not np.isfinite(table.weights.data).all():
         raise damaged(path, "it holds numbers that are not finite")
     if in_pids:
@@ -168,13 +180,14 @@ def write_pineappl(table: FKTable, path: Path, compressed: bool) -> None:
     n_nodes, hadrons = table.x.size, table.hadrons
     bins, columns, weights = entries(table)
     nodes = [column % n_nodes for column in columns]
-    weights = weights * table.bins.widths[bins] * np.prod([table.x[n] for n in nodes], axis=0)
+    widths = np.nan_to_num(table.bins.widths, nan=1.0)
+    weights = weights * widths[bins] * np.prod([table.x[n] for n in nodes], axis=0)
     flavour_shape = (flavours.N_FLAVOURS,) * hadrons
     pairs = np.ravel_multi_index(tuple(column // n_nodes for column in columns), flavour_shape)
     used, channels = np.unique(pairs, return_inverse=True)
     ids = np.array(flavours.EVOLUTION_IDS)[np.column_stack(np.unravel_index(used, flavour_shape))]
 
-    grid = _empty_grid(table, ids.tolist())
+    grid = _empty_grid(table, ids.tolist(), widths.tolist())
     axes = [[table.q0**2], *[table.x.tolist()] * hadrons]
     subgrids = bins.astype(np.intp) * used.size + channels
     order = np.argsort(subgrids, kind="stable")
@@ -184,6 +197,8 @@ def write_pineappl(table: FKTable, path: Path, compressed: bool) -> None:
         subgrid = ImportSubgridV1(array, axes).into()
         grid.set_subgrid(0, int(bins[group[0]]), int(channels[group[0]]), subgrid)
     labels = {f"x{i}_label": label for i, label in enumerate(table.bins.labels, 1) if label}
+    if np.isnan(table.bins.widths).any():
+        labels[_NO_WIDTHS] = "1"
     for key, value in (table.metadata | labels).items():
         grid.set_metadata(key, value)
     try:
@@ -195,12 +210,11 @@ def write_pineappl(table: FKTable, path: Path, compressed: bool) -> None:
         raise OSError(str(error)) from None
 
 
-def _empty_grid(table: FKTable, channels: list[list[int]]) -> Any:
+def _empty_grid(table: FKTable, channels: list[list[int]], widths: list[float]) -> Any:
     from pineappl import boc, convolutions, interpolation, pids
     from pineappl.grid import Grid
 
     edges = [[tuple(pair) for pair in bin_] for bin_ in table.bins.limits.tolist()]
-    widths = table.bins.widths.tolist()
     proton = convolutions.Conv(convolutions.ConvType(False, False), PROTON)
     scale = boc.ScaleFuncForm.Scale(0)
     return Grid(

@@ -1,16 +1,17 @@
 """The FK table: T = FK · x·f for one hadron, and T = FK · (x·f ⊗ x·f) for two."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pdffit.errors import InputError
-from pdffit.numerics import Array, Indices
+from pdffit.numerics import Array, Indices, Mask
 from pdffit.pdf.flavours import EVOLUTION, N_FLAVOURS
-from pdffit.pdf.sets import AnyPDF, evolution_basis
+from pdffit.pdf.partons import AnyPDF, evolution_basis
 
 _SAME_NODE = 1e-10
 _SAME_SCALE = 1e-4
@@ -25,7 +26,7 @@ class Bins:
     labels: tuple[str, ...]
     """The name of each variable, or ""."""
     widths: Array
-    """What each bin has been divided by."""
+    """What each bin has been divided by. NaN where the table's format does not say."""
 
     @classmethod
     def numbered(cls, count: int) -> "Bins":
@@ -68,8 +69,21 @@ class FKTable:
     @property
     def flavours(self) -> tuple[str, ...]:
         """The members of the evolution basis that the table depends on."""
-        used = np.unique(_used_columns(self) // self.x.size)
-        return tuple(EVOLUTION[index] for index in used)
+        return tuple(EVOLUTION[index] for index in np.unique(self._used // self.x.size))
+
+    @property
+    def used_nodes(self) -> Array:
+        return self.x[np.unique(self._used % self.x.size)]
+
+    @property
+    def is_empty(self) -> Mask:
+        """Of each bin."""
+        return np.diff(self.weights.indptr) == 0
+
+    @cached_property
+    def _used(self) -> Indices:
+        """The pairs of flavour and node that have a weight, for either hadron."""
+        return np.flatnonzero(np.bincount(np.concatenate(entries(self)[1])))
 
     def predict(self, pdf: AnyPDF) -> Array:
         """One value per bin, from any object with `xfxQ(pid, x, Q)`."""
@@ -112,35 +126,6 @@ def contract(table: FKTable, basis: Any) -> sparse.csr_array:
     return table.weights @ (basis if table.hadrons == 1 else sparse.kron(basis, basis, "csr"))
 
 
-def select(table: FKTable, rows: Indices) -> FKTable:
-    return replace(table, weights=table.weights[rows], bins=table.bins.select(rows))
-
-
-def scale(table: FKTable, factors: Array | float) -> FKTable:
-    """Multiply all bins by one factor, or each by its own."""
-    diagonal = sparse.diags_array(np.broadcast_to(factors, table.n_bins).astype(float))
-    return replace(table, weights=sparse.csr_array(diagonal @ table.weights))
-
-
-def total(table: FKTable) -> FKTable:
-    """One bin: the integral of the distribution."""
-    weights = sparse.csr_array(table.bins.widths[None]) @ table.weights
-    return replace(table, weights=weights, bins=Bins.numbered(1))
-
-
-def empty_bins(table: FKTable) -> Indices:
-    return np.flatnonzero(np.diff(table.weights.indptr) == 0)
-
-
-def used_nodes(table: FKTable) -> Array:
-    return table.x[np.unique(_used_columns(table) % table.x.size)]
-
-
-def _used_columns(table: FKTable) -> Indices:
-    """The pairs of flavour and node that have a weight, for either hadron."""
-    return np.flatnonzero(np.bincount(np.concatenate(entries(table)[1])))
-
-
 def merge_nodes(grids: Sequence[Array]) -> Array:
     """The union of x-grids. Nodes that differ only by rounding count as one."""
     x = np.unique(np.concatenate(grids))
@@ -153,7 +138,7 @@ def locate(nodes: Array, x: Array) -> Indices:
     return np.where(np.abs(nodes[index] / x - 1) <= 2 * _SAME_NODE, index, -1)
 
 
-def common_q0(tables: Sequence[FKTable]) -> float:
+def common_q0(tables: Sequence[Any]) -> float:
     first = tables[0]
     for table in tables:
         if abs(table.q0 / first.q0 - 1) > _SAME_SCALE:
@@ -162,48 +147,3 @@ def common_q0(tables: Sequence[FKTable]) -> float:
                 "GeV. All tables must start from one scale: build or evolve them with one theory."
             )
     return first.q0
-
-
-def join(tables: Sequence[FKTable]) -> FKTable:
-    """The bins of one table after those of the other."""
-    if len(tables) == 1:
-        return tables[0]
-    aligned = _aligned(tables)
-    parts = [table.bins for table in tables]
-    widths = np.concatenate([part.widths for part in parts])
-    bins = replace(Bins.numbered(widths.size), widths=widths)
-    if len({part.labels for part in parts}) == 1:
-        bins = Bins(np.concatenate([part.limits for part in parts]), parts[0].labels, widths)
-    weights = sparse.vstack([table.weights for table in aligned], format="csr")
-    return replace(aligned[0], weights=weights, bins=bins)
-
-
-def add(tables: Sequence[FKTable]) -> FKTable:
-    """The sum, bin by bin."""
-    first, *others = _aligned(tables)
-    for table in others:
-        check_same_bins(first, table)
-    return replace(first, weights=sum((table.weights for table in others), first.weights))
-
-
-def check_same_bins(first: FKTable, second: FKTable) -> None:
-    if first.n_bins != second.n_bins:
-        raise InputError(
-            f"{first.name} has {first.n_bins} bins and {second.name} has {second.n_bins}. "
-            "Tables that are combined bin by bin need the same bins: check their names and order."
-        )
-
-
-def _aligned(tables: Sequence[FKTable]) -> list[FKTable]:
-    """The same tables, all on the same nodes."""
-    common_q0(tables)
-    if len({table.hadrons for table in tables}) > 1:
-        names = ", ".join(table.name for table in tables)
-        raise InputError(f"{names}: tables for one and two hadrons cannot be added or joined.")
-    x = merge_nodes([table.x for table in tables])
-    aligned = []
-    for table in tables:
-        nodes = sparse.eye_array(x.size, format="csr")[locate(x, table.x)]
-        weights = contract(table, sparse.kron(sparse.eye_array(N_FLAVOURS), nodes))
-        aligned.append(replace(table, weights=weights, x=x))
-    return aligned

@@ -1,8 +1,10 @@
 """Read all that a card names, hold data against tables, and apply the cuts."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,114 +14,153 @@ from pdffit.errors import InputError
 from pdffit.experiment import nnpdf
 from pdffit.experiment.cuts import Cuts
 from pdffit.experiment.dataset import Dataset, pack
+from pdffit.experiment.nnpdf_cuts import Rule, rules_for
 from pdffit.experiment.tables import read_data
-from pdffit.files.tables import column_key
 from pdffit.files.text import sha256
 from pdffit.fk.formats import read_tables
-from pdffit.fk.observables import Observable
-from pdffit.fk.table import FKTable, empty_bins
-from pdffit.likelihood.operands import plan
+from pdffit.fk.observables import Combination, Observable, Table
+from pdffit.fk.table import common_q0
+from pdffit.likelihood import checks
+from pdffit.likelihood.operands import Plan, check_present, plan
+from pdffit.numerics import Indices, first_true
+from pdffit.qcd.provenance import Provenance, common_provenance
 
-_ROUNDING = 0.01
-"""How far a data table's kinematics may lie outside a bin: typed values have few digits."""
+Hashes = dict[str, tuple[str, str]]
+"""For the role of each input, its name and the SHA-256 of its content."""
+_MANY_TABLES = 8
+"""From here on, reading on all cores is worth starting them."""
 
 
 @dataclass(frozen=True)
 class Inputs:
     datasets: list[Dataset]
     observables: list[Observable]
-    positive: list[FKTable]
-    hashes: dict[str, tuple[str, str]]
-    """For the role of each input, its name and the SHA-256 of its content."""
+    positive: list[Table]
+    provenance: Provenance
+    hashes: Hashes
+    resolved: dict[str, dict[str, Any]]
+    """For each dataset, the cuts and factors that were applied."""
 
 
-def load_inputs(card: RunCard) -> Inputs:
-    measured = [_measurement(entry) for entry in card.datasets]
-    plans = [
-        plan(entry, recipe, card.theory_folder)
-        for entry, (_, recipe) in zip(card.datasets, measured, strict=True)
-    ]
+def load_inputs(card: RunCard, workers: int | None = 1, stored: Sequence[Dataset] = ()) -> Inputs:
+    """The card's own files are not read again for datasets that a fit has `stored`."""
+    kept = {dataset.name: dataset for dataset in stored}
+    nnpdf.preload([(entry.nnpdf, entry.variant) for entry in card.datasets if entry.nnpdf], workers)
+    measured = [_measurement(entry, entry.name in kept) for entry in card.datasets]
+    plans = [plan(e, recipe, card) for e, (_, recipe) in zip(card.datasets, measured, strict=True)]
     positive = [path_of(entry.fk) for entry in card.positivity]
-    tables = read_tables([*(part.path for each in plans for part in each.parts), *positive])
+    check_present(plans, positive, card.theory_folder)
+    paths = [*(part.path for each in plans for part in each.parts), *positive]
+    tables = read_tables(paths, workers if len(paths) >= _MANY_TABLES else 1)
+    common_q0(list(tables.values()))
 
-    datasets, observables, hashes = [], [], _hashes("positivity table", positive)
+    datasets, observables, hashes, resolved = [], [], _hashes("positivity table", positive), {}
     for entry, (dataset, _), each in zip(card.datasets, measured, plans, strict=True):
-        role = f"dataset '{entry.name}', "
-        hashes |= _hashes(role + "table", [part.path for part in each.parts])
-        hashes |= _hashes(role + "C-factor", [c for part in each.parts for c in part.cfactors])
-        hashes |= _hashes(role + "data", [path_of(f) for f in (entry.data, entry.covariance) if f])
-        if entry.nnpdf and dataset is not None:
-            arrays = b"".join(array.tobytes() for array in pack(dataset)[1].values())
-            hashes[role + "data"] = (entry.nnpdf, hashlib.sha256(arrays).hexdigest())
-        observable = each.observable(tables)
-        dataset = _matched(entry, dataset, observable.numerator)
-        kept = _kept(entry, card.cuts, dataset, observable)
-        datasets.append(dataset.select(kept))
-        observables.append(observable.select(kept))
+        hashes |= _dataset_hashes(entry, dataset, each)
+        observable, cuts = each.observable(tables), list[str]()
+        if entry.data and entry.name in kept:
+            dataset = kept[entry.name]
+        else:
+            dataset = _matched(entry, dataset, observable.numerator)
+            rules = _rules(entry, card, observable)
+            dataset = dataset.select(_passing(entry, rules, dataset, observable))
+            checks.check_rounding(dataset, each.operation)
+            cuts = [rule.text for rule in rules if rule.text]
+        datasets.append(dataset)
+        observables.append(observable.select(dataset.points))
+        resolved[entry.name] = {"cuts": cuts, **each.facts(tables)}
     limits.check(sum(map(len, datasets)), limits.POINTS, "points", "The card's datasets")
-    return Inputs(datasets, observables, [tables[path] for path in positive], hashes)
+    checks.check_shared_names(card.datasets, datasets)
+    penalties = [tables[path] for path in positive]
+    provenance = common_provenance([t for each in observables for t in each.tables], penalties)
+    return Inputs(datasets, observables, penalties, provenance, hashes, resolved)
 
 
-def _hashes(role: str, paths: list[Path]) -> dict[str, tuple[str, str]]:
+def _hashes(role: str, paths: list[Path]) -> Hashes:
     return {f"{role} {i}": (path.name, sha256(path)) for i, path in enumerate(paths, 1)}
 
 
-def _measurement(card: DatasetCard) -> tuple[Dataset | None, nnpdf.Recipe | None]:
-    if card.nnpdf:
-        dataset, recipe = nnpdf.load_dataset(card.nnpdf, card.variant)
-        return replace(dataset, name=card.name), recipe
-    if card.data:
-        covariance = path_of(card.covariance) if card.covariance else None
-        return read_data(path_of(card.data), card.name, card.systematics, covariance), None
+def _dataset_hashes(entry: DatasetCard, dataset: Dataset | None, each: Plan) -> Hashes:
+    role = f"dataset '{entry.name}', "
+    hashes = _hashes(role + "table", [part.path for part in each.parts])
+    hashes |= _hashes(role + "C-factor", [path for part in each.parts for path in part.files])
+    hashes |= _hashes(role + "data", [path_of(f) for f in (entry.data, entry.covariance) if f])
+    if entry.nnpdf and dataset is not None:
+        arrays = b"".join(array.tobytes() for array in pack(dataset)[1].values())
+        hashes[role + "data"] = (entry.nnpdf, hashlib.sha256(arrays).hexdigest())
+    return hashes
+
+
+def _measurement(entry: DatasetCard, is_stored: bool) -> tuple[Dataset | None, nnpdf.Recipe | None]:
+    if entry.nnpdf:
+        dataset, recipe = nnpdf.load_dataset(entry.nnpdf, entry.variant)
+        return replace(dataset, name=entry.name), recipe
+    if entry.data and not is_stored:
+        covariance = path_of(entry.covariance) if entry.covariance else None
+        return read_data(
+            path_of(entry.data), entry.name, entry.statements, covariance
+        ).dataset, None
     return None, None
 
 
-def _matched(card: DatasetCard, dataset: Dataset | None, table: FKTable) -> Dataset:
+def _matched(entry: DatasetCard, dataset: Dataset | None, table: Combination) -> Dataset:
     """The dataset, row for bin, with the kinematics that only the table knows."""
-    count, source = table.n_bins, card.data or card.nnpdf
+    count = table.n_bins
     if dataset is None:  # Pseudodata will fill it.
-        dataset = Dataset(card.name, np.zeros(count), np.zeros((count, 0)), [], np.arange(count))
-    if len(dataset) != count:
+        dataset = Dataset(entry.name, np.zeros(count), np.zeros((count, 0)), [], np.arange(count))
+    if (
+        len(dataset) == count
+    ):  # The table may have bins for the rows that were not measured, or not.
+        dataset = replace(dataset, points=np.arange(count))
+    elif len(dataset) + dataset.unmeasured != count:
         raise InputError(
-            f"{source} has {len(dataset)} points, but {table.name} has {count} bins. Give one row "
-            "per bin, in the table's order, and drop points with `cuts` or `exclude`."
+            f"{entry.data or entry.nnpdf} has {len(dataset)} points, but {table.name} has {count} "
+            "bins. Give one row per bin, in the table's order, with - for the value of a bin that "
+            "was not measured. `pdffit data show` prints how a file is read."
         )
-    from_table = {}
-    for label, (low, high) in zip(table.bins.labels, table.bins.limits.transpose(1, 2, 0)):  # noqa: B905
-        name = column_key(label)
-        if table.hadrons > 1 or name not in ("x", "q2", "y"):
-            continue
-        from_table[name] = (low + high) / 2
-        typed = dataset.kinematics.get(name, from_table[name])
-        outside = (typed < low - _ROUNDING * abs(low)) | (typed > high + _ROUNDING * abs(high))
-        for row in np.flatnonzero(outside & (name != "y")):
-            raise InputError(
-                f"{source}, data row {row + 1}: {name} = {typed[row]:g}, but that bin of "
-                f"{table.name} has {name} = {from_table[name][row]:g}. Put the rows in the table's "
-                "order, or build the table from this file."
-            )
+    table = table.select(dataset.points)
+    checks.compare_with_bins(entry, dataset, table)
+    checks.compare_units(entry, dataset, table)
+    from_table = {
+        name: edges.mean(axis=0)
+        for name, edges in checks.edges_of(table).items()
+        if (name in checks.DIS_VARIABLES if table.hadrons == 1 else not dataset.kinematics)
+    }
+    if table.hadrons > 1 and "y" in from_table:
+        from_table["rapidity"] = from_table.pop("y")
     return replace(dataset, kinematics=from_table | dataset.kinematics)
 
 
-def _kept(card: DatasetCard, common: Cuts, dataset: Dataset, observable: Observable) -> np.ndarray:
-    """The rows that pass. The card's common cuts are for deep-inelastic data alone."""
-    default = common if observable.numerator.hadrons == 1 else Cuts()
-    passed = (default if card.cuts is None else card.cuts).passed(dataset)
-    if max(card.exclude, default=0) >= len(dataset):
+def _rules(entry: DatasetCard, card: RunCard, observable: Observable) -> list[Rule]:
+    """A dataset's own cuts replace all others. The card's common ones are for DIS alone."""
+    cuts = card.cuts if observable.numerator.hadrons == 1 else Cuts()
+    cuts = cuts if entry.cuts is None else entry.cuts
+    rules = [Rule(", ".join(f"{k}: {v:g}" for k, v in cuts.bounds.items()), cuts.passed)]
+    if entry.nnpdf and entry.cuts is None and card.conventions > 1:
+        rules += rules_for(entry.nnpdf, "T15" in card.model.flavours, bool(entry.exclude))
+    return rules
+
+
+def _passing(
+    entry: DatasetCard, rules: list[Rule], dataset: Dataset, observable: Observable
+) -> Indices:
+    passed = np.all([rule.passed(dataset) for rule in rules], axis=0)
+    if max(entry.exclude, default=0) >= (count := observable.numerator.n_bins):
         raise InputError(
-            f"The dataset '{card.name}' has no point {max(card.exclude)} to exclude. "
-            f"Its points count from 0 to {len(dataset) - 1}."
+            f"The dataset '{entry.name}' has no point {max(entry.exclude)} to exclude. "
+            f"Its points count from 0 to {count - 1}."
         )
-    passed[card.exclude] = False
+    passed &= ~np.isin(dataset.points, entry.exclude)
     if not passed.any():
         raise InputError(
-            f"The cuts leave none of the {len(dataset)} points of the dataset '{card.name}'. "
+            f"The cuts leave none of the {len(dataset)} points of the dataset '{entry.name}'. "
             "Loosen them, or remove the dataset."
         )
-    for table in observable.tables:
-        for point in np.intersect1d(empty_bins(table), np.flatnonzero(passed)):
+    for part in observable.parts:
+        if (row := first_true(part.is_empty[dataset.points] & passed)) is not None:
             raise InputError(
-                f"{table.name}: the bin of point {point} of the dataset '{card.name}' is empty, as "
-                "for a point below Q0. Drop the point with `cuts` or `exclude`."
+                f"{part.name}: the bin of point {dataset.points[row]} of the dataset "
+                f"'{entry.name}' is empty, as for a point below Q0. Drop the point with `cuts` or "
+                f"`exclude`."
             )
     return np.flatnonzero(passed)

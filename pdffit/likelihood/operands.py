@@ -1,17 +1,20 @@
-"""Which tables make up a dataset's observable: as the card lists them, or as NNPDF does."""
+"""The tables and factors of a dataset's observable: as its card says, or else as NNPDF does."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pdffit.card.run import DatasetCard, TableCard, path_of
+import numpy as np
+
+from pdffit import locations
+from pdffit.card.run import DatasetCard, RunCard, TableCard, path_of
 from pdffit.errors import InputError
+from pdffit.experiment import nnpdf
 from pdffit.experiment.nnpdf import Recipe
-from pdffit.fk import table as fk
-from pdffit.fk.cfactors import apply_cfactors
-from pdffit.fk.observables import Observable, Operation, combine
-from pdffit.fk.table import FKTable
+from pdffit.fk import packed
+from pdffit.fk.cfactors import read_cfactors
+from pdffit.fk.observables import Combination, Observable, Operation, Table, combine, join
+from pdffit.likelihood.checks import compare_operands
 
 _NNPDF_OPERATIONS: dict[str, Operation] = {
     "NULL": "join",
@@ -24,69 +27,162 @@ _NNPDF_OPERATIONS: dict[str, Operation] = {
 class Part(NamedTuple):
     path: Path
     cfactors: list[Path]
-    factor: float
+    factor: float | None = None
+    conversion: float = 1.0
+    """NNPDF's factor for its PineAPPL table, for where the card gives none."""
     skipped_bins: int = 0
     """Data points before this table's first, which no table predicts."""
+    shared_cfactors: Sequence[Sequence[Path]] = ()
+    """For each kind, files that hold this table's factors one after the other."""
+
+    def factor_for(self, table: Table) -> float:
+        if self.factor is not None:
+            return self.factor
+        # NNPDF's text tables, whose theory stands in keys of their own, are in the data's units.
+        return 1.0 if "PTO" in table.metadata else self.conversion
+
+    @property
+    def files(self) -> list[Path]:
+        return [*self.cfactors, *(path for paths in self.shared_cfactors for path in paths)]
+
+    def combination(self, table: Table) -> Combination:
+        scaled = Combination.of(table)
+        for paths in (*([path] for path in self.cfactors), *self.shared_cfactors):
+            factors = [factor for path in paths for factor in read_cfactors(path)]
+            if len(factors) != table.n_bins:
+                raise InputError(
+                    f"{paths[0]} has {len(factors)} C-factors, but {table.name} has {table.n_bins} "
+                    "bins. Use the file that belongs to this table, or `cfactors: []` for none."
+                )
+            scaled = scaled.scale(np.array(factors))
+        scaled = scaled.scale(self.factor_for(table))
+        return scaled.shifted(self.skipped_bins) if self.skipped_bins else scaled
 
 
 class Plan(NamedTuple):
     operation: Operation
     operands: list[list[Part]]
     """The parts of each operand are joined bin after bin."""
+    is_nnpdfs: bool = False
 
     @property
     def parts(self) -> list[Part]:
         return [part for operand in self.operands for part in operand]
 
-    def observable(self, tables: Mapping[Path, FKTable]) -> Observable:
-        joined = [fk.join([_prepared(p, tables[p.path]) for p in parts]) for parts in self.operands]
+    def observable(self, tables: Mapping[Path, Table]) -> Observable:
+        joined = [join([p.combination(tables[p.path]) for p in parts]) for parts in self.operands]
+        if self.operation != "join" and not self.is_nnpdfs:
+            compare_operands(joined)
         return combine(self.operation, joined)
 
+    def facts(self, tables: Mapping[Path, Table]) -> dict[str, Any]:
+        return {
+            "operation": self.operation,
+            "factors": [part.factor_for(tables[part.path]) for part in self.parts],
+            "cfactors": [path.name for part in self.parts for path in part.files],
+        }
 
-def plan(card: DatasetCard, recipe: Recipe | None, theory_folder: str | None) -> Plan:
-    if card.fk is None:
-        return _from_folder(card, recipe, Path(str(theory_folder)))
-    operation = card.operation
-    if operation is None and recipe is not None and len(recipe.tables) == len(card.fk):
-        operation = _operation(card, recipe)
-    return Plan(operation or "join", [[*map(_listed, cards)] for cards in card.fk])
+
+def plan(entry: DatasetCard, recipe: Recipe | None, card: RunCard) -> Plan:
+    has_defaults = card.conventions > 1
+    if entry.fk is None:
+        return _from_folder(entry, recipe, str(card.theory_folder), has_defaults)
+    operation, matches = entry.operation, recipe and len(recipe.tables) == len(entry.fk)
+    if operation is None and recipe and matches:
+        operation = _operation(entry, recipe)
+    operands = []
+    for index, cards in enumerate(entry.fk):
+        if recipe is None or not has_defaults:
+            operands.append([*map(_listed, cards)])
+        else:
+            operands.append(_with_defaults(cards, recipe, _counterparts(entry, recipe, index)))
+    return Plan(operation or "join", operands, is_nnpdfs=bool(matches))
 
 
 def _listed(card: TableCard) -> Part:
-    return Part(path_of(card.table), [*map(path_of, card.cfactors)], card.factor)
+    return Part(path_of(card.table), [*map(path_of, card.cfactors or [])], card.factor)
 
 
-def _from_folder(card: DatasetCard, recipe: Recipe | None, folder: Path) -> Plan:
+def _counterparts(entry: DatasetCard, recipe: Recipe, index: int) -> list[str]:
+    """NNPDF's tables that an operand of the card stands for, if that can be told."""
+    assert entry.fk is not None
+    if len(recipe.tables) == len(entry.fk):
+        return recipe.tables[index]
+    listed_flat = len(recipe.tables) == 1 and len(recipe.tables[0]) == len(entry.fk)
+    return recipe.tables[0][index : index + 1] if listed_flat else []
+
+
+def _with_defaults(cards: list[TableCard], recipe: Recipe, names: list[str]) -> list[Part]:
+    """One table may stand for several of NNPDF's, joined."""
+    groups = [[name] for name in names] if len(names) == len(cards) else [names] * len(cards)
+    parts = []
+    for card, group in zip(cards, groups, strict=True):
+        norms = {recipe.normalisation.get(name, 1.0) for name in group}
+        kinds = [[nnpdf.cfactor_file(kind, name) for name in group] for kind in nnpdf.OWN_CFACTORS]
+        found = [paths for paths in kinds if paths and all(map(Path.is_file, paths))]
+        parts.append(
+            _listed(card)._replace(
+                conversion=recipe.factor * (norms.pop() if len(norms) == 1 else 1.0),
+                shared_cfactors=found if card.cfactors is None else (),
+            )
+        )
+    return parts
+
+
+def _from_folder(entry: DatasetCard, recipe: Recipe | None, name: str, has_defaults: bool) -> Plan:
     if recipe is None:
-        raise InputError(f"nnpdf-data names no tables for {card.nnpdf}. List them under `fk`.")
+        raise InputError(f"nnpdf-data names no tables for {entry.nnpdf}. List them under `fk`.")
+    folder = locations.theory_folder(name)
 
-    def part(name: str) -> Part:
-        candidates = [folder / sub / f"{name}.pineappl.lz4" for sub in ("fastkernel", "")]
+    def cfactor(kind: str, table: str) -> Path:
+        own = folder / "cfactor" / f"CF_{kind}_{table}.dat"
+        return _first_file([own, nnpdf.cfactor_file(kind, table)])
+
+    def part(table: str) -> Part:
+        kinds = entry.cfactors or []
+        if entry.cfactors is None and has_defaults:
+            kinds = [
+                kind for kind in nnpdf.OWN_CFACTORS if nnpdf.cfactor_file(kind, table).exists()
+            ]
+        names = (f"fastkernel/{table}.pineappl.lz4", f"{table}.pineappl.lz4", table + packed.SUFFIX)
         return Part(
-            next((path for path in candidates if path.is_file()), candidates[0]),
-            [folder / "cfactor" / f"CF_{kind}_{name}.dat" for kind in card.cfactors],
-            recipe.factor * recipe.normalisation.get(name, 1.0),
-            recipe.shifts.get(name, 0),
+            _first_file([folder / name for name in names]),
+            [cfactor(kind, table) for kind in kinds],
+            factor=recipe.factor * recipe.normalisation.get(table, 1.0),
+            skipped_bins=recipe.shifts.get(table, 0),
         )
 
-    return Plan(_operation(card, recipe), [[*map(part, names)] for names in recipe.tables])
+    return Plan(_operation(entry, recipe), [[*map(part, names)] for names in recipe.tables], True)
 
 
-def _operation(card: DatasetCard, recipe: Recipe) -> Operation:
+def _first_file(candidates: list[Path]) -> Path:
+    return next((path for path in candidates if path.is_file()), candidates[0])
+
+
+def _operation(entry: DatasetCard, recipe: Recipe) -> Operation:
     if recipe.operation.upper() not in _NNPDF_OPERATIONS:
         raise InputError(
-            f"{card.nnpdf} uses NNPDF's operation {recipe.operation}, which pdffit lacks. "
+            f"{entry.nnpdf} uses NNPDF's operation {recipe.operation}, which pdffit lacks. "
             "Leave the dataset out, or give its `fk` and `operation`."
         )
     return _NNPDF_OPERATIONS[recipe.operation.upper()]
 
 
-def _prepared(part: Part, table: FKTable) -> FKTable:
-    for path in part.cfactors:
-        table = apply_cfactors(table, path)
-    if part.factor != 1:
-        table = fk.scale(table, part.factor)
-    if part.skipped_bins:
-        gap = fk.assemble([], table.x, table.q0, table.hadrons, fk.Bins.numbered(part.skipped_bins))
-        table = replace(fk.join([gap, table]), name=table.name, metadata=table.metadata)
-    return table
+def check_present(plans: Sequence[Plan], others: Sequence[Path], folder: str | None) -> None:
+    """Name all missing tables and C-factors at once."""
+    wanted = [path for each in plans for part in each.parts for path in (part.path, *part.files)]
+    missing = [path for path in dict.fromkeys([*wanted, *others]) if not path.exists()]
+    if folder in locations.collections():
+        fetched = locations.theory_folder(str(folder))
+        if lacking := [path for path in missing if path.is_relative_to(fetched)]:
+            names = ", ".join(path.name for path in lacking[:3]) + ", …" * (len(lacking) > 3)
+            raise InputError(
+                f"{len(lacking)} files of the collection '{folder}' are not in {fetched} "
+                f"({names}). Run `pdffit grid fetch {folder}`, once."
+            )
+    if len(missing) > 1:
+        listing = "".join(f"\n  {path}" for path in missing)
+        remedy = (
+            "Check `theory_folder`, or leave their datasets out" if folder else "Check the paths"
+        )
+        raise InputError(f"{len(missing)} tables and C-factors are missing. {remedy}:{listing}")

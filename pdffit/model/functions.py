@@ -4,12 +4,12 @@ The paper has only the bracket. A comes from the sum rules, if the card asks for
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.card.settings import Exponents, ModelCard
+from pdffit.card.settings import ModelCard
+from pdffit.model.starts import draw_exponents, draw_weights
 from pdffit.model.sum_rules import SumRules
 from pdffit.network import FeedForward, Trace
 from pdffit.numerics import Array, kernel
@@ -42,13 +42,17 @@ class Model:
     The parameters are the network's, and then α and β if those are fitted. If they are not, they
     enter through `constants`.
 
-    With sum rules, A would undo any rescaling of a flavour, and a fit would drift along that flat
-    direction until the integral vanished and A blew up. So the values end with `n_anchors` more:
-    by how much each sum is off before normalising. A fit holds those near zero, and A near 1.
+    With sum rules, the values end with `n_anchors` more: by how much each sum is off before
+    normalising. A fit holds those near zero, and so A near 1. Without that, A would undo any
+    rescaling of a flavour, and a fit would drift until the integral vanished and A blew up.
+
+    If not `normalised`, the values leave A out, and so are linear in the network.
     """
 
-    def __init__(self, card: ModelCard, x: Array, hot: bool = True) -> None:
-        self.card, self.x, self._hot = card, x, hot
+    def __init__(
+        self, card: ModelCard, x: Array, *, hot: bool = True, normalised: bool = True
+    ) -> None:
+        self.card, self.x, self._hot, self._normalised = card, x, hot, normalised
         self._network = FeedForward(card.architecture, card.activation, card.output)
         self._rules = SumRules(card.flavours) if card.sum_rules else None
         # The network sees the points, then those of the sum rules, then x = 1.
@@ -69,13 +73,10 @@ class Model:
         )
 
     def draw(self, weights: np.random.Generator, exponents: np.random.Generator) -> Function:
-        """A random start."""
-        card = self.card
-        ranges = [card.exponents.get(name, Exponents()) for name in card.flavours]
-        low, high = np.array([[each.alpha, each.beta] for each in ranges]).T
-        unit = weights.uniform(-1.0, 1.0, self._network.n_parameters)
-        powers = exponents.uniform(low, high, (2, len(ranges)))
-        start = Function(unit * _start_bounds(card), powers, self._ones)
+        """A random start, for a fit with no prior."""
+        start = Function(
+            draw_weights(self.card, weights), draw_exponents(self.card, exponents), self._ones
+        )
         return start if self._rules is None else self._balanced(start, self._rules)
 
     def _balanced(self, start: Function, rules: SumRules) -> Function:
@@ -121,7 +122,9 @@ class Model:
             return shape.ravel(), Pass(trace, bracket, prefactor, None, self._ones)
         integrals = self._rules.integrals(shape[:, self.x.size :])
         normalisation = self._rules.normalisation(integrals, xp)
-        xf = normalisation[:, None] * shape[:, : self.x.size]
+        xf = shape[:, : self.x.size]
+        if self._normalised:
+            xf = normalisation[:, None] * xf
         values = xp.concatenate([xf.ravel(), self._rules.excess(integrals)])
         return values, Pass(trace, bracket, prefactor, integrals, normalisation)
 
@@ -137,24 +140,41 @@ class Model:
             jacobian[first + count + own, own, :-1] = self._log_1mx * bracket
         rules = self._unruled
         if self._rules is not None:
-            slopes = self._rules.slopes(integrals, normalisation)
-            rules = (self._rules.weights, normalisation, slopes, self._rules.matrix)
+            factors = rules[1:3]
+            if self._normalised:
+                factors = (normalisation, self._rules.slopes(integrals, normalisation))
+            rules = (self._rules.weights, *factors, self._rules.matrix)
         return _chain_rule(jacobian, bracket, prefactor, *rules)
+
+    def contract(self, parameters: Array, seen: Pass, matrix: Array) -> Array:
+        """The Jacobian (rows, parameters) of the anchors, then of `matrix`·f. Not `normalised`."""
+        count, nodes = len(self.card.flavours), slice(self.x.size)
+        out = np.empty((self.n_anchors + len(matrix), parameters.size))
+        on_nodes = matrix.reshape(-1, count, self.x.size)
+        self._contract(parameters, seen, on_nodes, nodes, out[self.n_anchors :])
+        if self._rules is not None:
+            sums = self._rules.matrix[:, :, None] * self._rules.weights
+            self._contract(parameters, seen, sums, slice(self.x.size, None), out[: self.n_anchors])
+        return out
+
+    def _contract(
+        self, parameters: Array, seen: Pass, matrix: Array, points: slice, out: Array
+    ) -> None:
+        """`matrix` (rows, flavours, points) multiplies prefactor·[N(x) − N(1)]."""
+        first, on_network = self._network.n_parameters, np.empty(np.add(matrix.shape, (0, 0, 1)))
+        weighted = np.multiply(matrix, seen.prefactor[:, points], out=on_network[:, :, :-1])
+        on_network[:, :, -1] = -weighted.sum(axis=2)
+        trace = seen.network.at(np.append(np.arange(self._log_x.size)[points], -1))
+        self._network.contract(parameters, trace, on_network, out[:, :first])
+        if self.card.fit_exponents:
+            shape = weighted * seen.bracket[:, points]
+            out[:, first:] = np.hstack(
+                [shape @ -self._log_x[points], shape @ self._log_1mx[points]]
+            )
 
     def _prefactor(self, exponents: Any, xp: Any) -> Any:
         alpha, beta = exponents[:, :, None]
         return xp.exp((1 - alpha) * self._log_x + beta * self._log_1mx)
-
-
-def _start_bounds(card: ModelCard) -> Array | float:
-    """How far from zero each parameter may start."""
-    if card.start == "uniform":
-        return 1.0
-    # Glorot's bounds keep deep layers from saturating. Those of the first layer, for x, ln x and
-    # the bias, spread the steps of its nodes over the whole range of x, large x included.
-    width, layers = card.architecture[1], pairwise(card.architecture[1:])
-    deep = [np.full((m + 1) * n, (6 / (m + n)) ** 0.5) for m, n in layers]
-    return np.concatenate([np.tile([4.0, 0.8], width), np.full(width, 3.0), *deep])
 
 
 def evaluate(card: ModelCard, functions: Sequence[Function], x: Array) -> Array:

@@ -11,6 +11,7 @@ from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.network.activations import UserActivation, hidden_activation, output_activation
 from pdffit.network.backpropagation import backpropagate
+from pdffit.network.contraction import contract
 from pdffit.network.layer import weighted_sum
 from pdffit.numerics import Array
 
@@ -22,6 +23,9 @@ class Trace(NamedTuple):
     """x⁽¹⁾ … x⁽ᴸ⁾."""
     ys: list[Any]
     """y⁽⁰⁾ … y⁽ᴸ⁾."""
+
+    def at(self, points: Any) -> "Trace":
+        return Trace(*([layer[:, points] for layer in layers] for layers in self))
 
 
 def count_parameters(architecture: Sequence[int]) -> int:
@@ -79,13 +83,24 @@ class FeedForward:
 
     def backward(self, parameters: Array, trace: Trace, spare_rows: int = 0) -> Array:
         """The Jacobian (parameters, outputs, points), with rows to spare for the caller's own."""
-        xs, ys = trace
-        zs = [phi.slope(x, y) for phi, x, y in zip(self._activations, xs, ys[1:], strict=True)]
+        ys, zs = trace.ys, self._slopes(trace)
         jacobian = np.empty((self.n_parameters + spare_rows, *ys[-1].shape))
         y = np.ascontiguousarray(np.concatenate(ys[:-1]))
         z = np.ascontiguousarray(np.concatenate(zs, dtype=float))
         backpropagate(self._sizes, parameters[: self.n_parameters], y, z, jacobian)
         return jacobian
+
+    def contract(self, parameters: Array, trace: Trace, matrix: Array, out: Array) -> None:
+        """`out` (rows, parameters) = `matrix` (rows, outputs, points) times the Jacobian."""
+        omegas = [
+            parameters[start : start + width * len(y)].reshape(width, -1)
+            for (start, width), y in zip(self._layout, trace.ys, strict=False)
+        ]
+        contract(matrix, omegas, trace.ys[:-1], self._slopes(trace), out)
+
+    def _slopes(self, trace: Trace) -> list[Array]:
+        layers = zip(self._activations, trace.xs, trace.ys[1:], strict=True)
+        return [phi.slope(x, y) for phi, x, y in layers]
 
 
 def _checked(architecture: Sequence[int]) -> tuple[int, ...]:

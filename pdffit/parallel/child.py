@@ -17,7 +17,7 @@ def serve() -> NoReturn:
     os.dup2(2, 1)
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
-    function, shared = pickle.loads(inbox.get())
+    function, shared = pickle.loads(inbox.get()).open()
     while True:
         task = pickle.loads(inbox.get())
         try:

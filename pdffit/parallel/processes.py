@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 from pdffit.errors import InputError, WorkerError
 from pdffit.numerics import one_thread
 from pdffit.parallel.cpus import available_cpus
+from pdffit.parallel.parcels import Parcel, parcel_of
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -56,7 +57,13 @@ def run_in_children(
     workers: int | None = None,
 ) -> Generator[tuple[Task, Outcome]]:
     """Run in child processes, even if one is enough. Closing the generator kills them."""
-    job = pickle.dumps((function, shared))
+    with parcel_of((function, shared)) as job:
+        yield from _run_pool(job, tasks, workers)
+
+
+def _run_pool(
+    job: Parcel, tasks: Sequence[Task], workers: int | None
+) -> Generator[tuple[Task, Any]]:
     waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for task in tasks:
@@ -89,7 +96,7 @@ class _Worker(threading.Thread):
     """Feeds tasks to one child, and starts another if that one dies."""
 
     def __init__(
-        self, job: bytes, waiting: queue.SimpleQueue[Any], finished: queue.SimpleQueue[Any]
+        self, job: Parcel, waiting: queue.SimpleQueue[Any], finished: queue.SimpleQueue[Any]
     ) -> None:
         super().__init__(daemon=True)
         self._job, self._waiting, self._finished = job, waiting, finished
@@ -136,8 +143,8 @@ class _Worker(threading.Thread):
 
 
 class _Child:
-    def __init__(self, job: bytes) -> None:
-        self._unsent = job
+    def __init__(self, job: Parcel) -> None:
+        self._unsent = pickle.dumps(job)
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
         search_path = os.pathsep.join(entry for entry in sys.path if entry)
         self.process: Any = subprocess.Popen(
@@ -146,6 +153,7 @@ class _Child:
             stdout=subprocess.PIPE,
             stderr=self._log,
             env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": search_path},
+            pass_fds=job.descriptors,
             start_new_session=True,  # Ctrl-C is for the parent to handle.
         )
 

@@ -1,19 +1,17 @@
-"""One-sigma bands of LHAPDF sets, each by its own error type."""
+"""Central values and one-sigma bands, from the members of a set, by its own error type."""
 
-import warnings
-from pathlib import Path
+import re
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from pdffit.errors import InputError, PdffitWarning
+from pdffit.errors import InputError
 from pdffit.numerics import Array
-from pdffit.pdf.flavours import TO_PIDS
-from pdffit.pdf.lhagrid import read_info
-from pdffit.pdf.sets import PDF, count_members, evolution_basis
+from pdffit.pdf.lhagrid import Info
 
-_ONE_SIGMA = 68.268949
+ONE_SIGMA = 68.268949
+_KINDS = ("replicas", "hessian", "symmhessian")
 
 
 class Band(NamedTuple):
@@ -22,43 +20,54 @@ class Band(NamedTuple):
     high: Array
 
 
-def band(central: Array, members: Array, error_type: str, level: float = _ONE_SIGMA) -> Band:
-    """`members` are those after the central one, on the first axis. `level` is in percent."""
-    shifts = members - central
-    if error_type == "replicas":
-        down = up = shifts.std(axis=0, ddof=1) if len(shifts) > 1 else np.zeros(central.shape)
-        return Band(central, central - down, central + up)
-    if error_type == "symmhessian":
-        down = up = np.sqrt((shifts**2).sum(axis=0))
-    else:
-        pairs = shifts[: len(shifts) // 2 * 2].reshape(-1, 2, *central.shape)
-        up = np.sqrt((pairs.max(axis=1).clip(min=0) ** 2).sum(axis=0))
-        down = np.sqrt((pairs.min(axis=1).clip(max=0) ** 2).sum(axis=0))
-    sigmas = ndtri(0.5 + level / 200)
-    return Band(central, central - down / sigmas, central + up / sigmas)
+class ErrorType(NamedTuple):
+    """Its methods take the values of all members, on the first axis, with the central one first."""
+
+    kind: str = "replicas"
+    level: float = ONE_SIGMA
+    """Of Hessian members, in percent."""
+    variations: int = 0
+    """Members at the end that vary a parameter, such as αs, and are no part of the band."""
+
+    def error(self, values: Array) -> Array:
+        """Symmetric, as LHAPDF's `errsymm`."""
+        if self.kind == "replicas":
+            return values[1:].std(axis=0, ddof=1) if len(values) > 2 else np.zeros(values[0].shape)
+        shifts = values[1:] - values[0]
+        if self.kind == "hessian":
+            shifts = np.diff(self._pairs(values), axis=1)[:, 0] / 2
+        return np.sqrt((shifts**2).sum(axis=0)) / self._sigmas
+
+    def band(self, values: Array) -> Band:
+        down = up = self.error(values)
+        if self.kind == "hessian":
+            pairs = self._pairs(values) / self._sigmas
+            up = np.sqrt((pairs.max(axis=1).clip(min=0) ** 2).sum(axis=0))
+            down = np.sqrt((pairs.min(axis=1).clip(max=0) ** 2).sum(axis=0))
+        return Band(values[0], values[0] - down, values[0] + up)
+
+    @property
+    def _sigmas(self) -> float:
+        return float(ndtri(0.5 + self.level / 200))
+
+    @staticmethod
+    def _pairs(values: Array) -> Array:
+        count = (len(values) - 1) // 2
+        return (values[1 : 1 + 2 * count] - values[0]).reshape(count, 2, *values[0].shape)
 
 
-def band_of_set(info_path: Path, combinations: Array, x: Array, q: float) -> Band:
-    """The band of each row of `combinations` (rows, pid) of the partons."""
-    info = read_info(info_path)
-    error_type, *variations = info.text("ErrorType", "replicas").lower().split("+")
-    there = count_members(info_path)
-    promised = int(info.number("NumMembers", there))
-    level = info.number("ErrorConfLevel", _ONE_SIGMA)
-    if there > 1 and error_type not in ("replicas", "hessian", "symmhessian"):
+def read_error_type(info: Info, n_members: int) -> ErrorType:
+    """After the kind, + and * join variations: one member for #name or $name, and else a pair."""
+    kind, *parts = (p.strip() for p in re.split("[+*]", info.text("ErrorType", "replicas").lower()))
+    if n_members > 1 and kind not in _KINDS:
         raise InputError(
-            f"{info_path}: the ErrorType is {error_type!r}. pdffit knows replicas, hessian and "
-            "symmhessian: compare with another set."
+            f"{info.path}: the ErrorType is {kind!r}. pdffit knows {', '.join(_KINDS)}: "
+            "use another set."
         )
-    if there < promised:
-        warnings.warn(
-            f"{info_path}: only {there} of {promised} members are there, so the band is not the "
-            "set's own. Install the whole set.",
-            PdffitWarning,
-            stacklevel=2,
-        )
-    # Each "+as" or the like adds a pair of members at the end, which are no part of the band.
-    count = max(min(there, promised - 2 * len(variations)), 1)
-    members = (PDF(info_path, member) for member in range(count))
-    values = np.array([combinations @ TO_PIDS @ evolution_basis(pdf, x, q) for pdf in members])
-    return band(values[0], values[1:], error_type, level if 0 < level < 100 else _ONE_SIGMA)
+    level = info.number("ErrorConfLevel", ONE_SIGMA)
+    variations = sum(1 if part.startswith(("#", "$")) else 2 for part in parts)
+    return ErrorType(kind, level if 0 < level < 100 else ONE_SIGMA, variations)
+
+
+def band_of_replicas(values: Array) -> Band:
+    return ErrorType().band(np.concatenate([values.mean(axis=0)[None], values]))

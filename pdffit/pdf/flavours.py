@@ -1,12 +1,15 @@
 """The flavour basis (PDG ids) and the evolution basis, and the rotation between them."""
 
+import contextlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from pdffit.errors import InputError
 from pdffit.numerics import Array
 
-PHOTON, GLUON = 22, 21
+PHOTON, GLUON, PROTON = 22, 21, 2212
 
 PIDS = (PHOTON, -6, -5, -4, -3, -2, -1, GLUON, 1, 2, 3, 4, 5, 6)
 """After the photon, this is HOPPET's order."""
@@ -26,6 +29,29 @@ N_FLAVOURS = len(EVOLUTION)
 
 CHARGE_PARITY = np.array([-1.0 if name.startswith("V") else 1.0 for name in EVOLUTION])
 """The signs that turn a proton into an antiproton."""
+
+
+_SUMS = {
+    **{name: {name: 1} for name in ("g", "u", "d", "ubar", "dbar", "s", "sbar", "c")},
+    "uV": {"u": 1, "ubar": -1},
+    "dV": {"d": 1, "dbar": -1},
+    "dbar-ubar": {"dbar": 1, "ubar": -1},
+    "Sigma": {name: 1 for name in PARTONS if name not in ("g", "photon")},
+}
+FLAVOUR_BASIS = tuple(_SUMS)
+"""What plots show."""
+FROM_PARTONS = np.array([[terms.get(name, 0) for name in PARTONS] for terms in _SUMS.values()])
+"""(FLAVOUR_BASIS, pid)."""
+
+
+def parton_id(parton: Any) -> int:
+    """The PDG id of a parton that is given by its id or its name. The gluon is also 0."""
+    if isinstance(parton, str) and parton.strip() in PARTONS:
+        return PIDS[PARTONS.index(parton.strip())]
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if np.ndim(parton) == 0 and float(parton) == int(parton):
+            return int(parton) or GLUON
+    raise InputError(f"{parton!r} is no parton. Give one PDG id, or one of {', '.join(PARTONS)}.")
 
 
 def _rotation() -> Array:
@@ -51,16 +77,19 @@ TO_PIDS = TO_EVOLUTION.T / (TO_EVOLUTION**2).sum(axis=1)
 """(pid, evolution): the inverse, since the rows above are orthogonal."""
 
 
-def embedding(flavours: Sequence[str]) -> Array:
+def embedding(flavours: Sequence[str], no_net_strangeness: bool = False) -> Array:
     """(evolution, flavours): the whole basis from some of its members.
 
     A member that is left out is zero, but for those that say which heavy quarks are in the proton.
     There is no bottom or top (T24 = T35 = Σ, V24 = V35 = V) and c = c̄ (V15 = V). Once T8 tells
     the light quarks apart, there is no charm either (T15 = Σ) unless T15 is among the members.
+    With `no_net_strangeness`, s = s̄ (V8 = V) unless V8 is among them.
     """
     follows = {"T24": "Sigma", "T35": "Sigma", "V15": "V", "V24": "V", "V35": "V"}
     if "T8" in flavours:
         follows["T15"] = "Sigma"
+    if no_net_strangeness:
+        follows["V8"] = "V"
     matrix = np.zeros((N_FLAVOURS, len(flavours)))
     for row, name in enumerate(EVOLUTION):
         source = name if name in flavours else follows.get(name)

@@ -12,7 +12,7 @@ import numpy as np
 from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.files.numbers import parse_block, parse_row
-from pdffit.files.output import atomic
+from pdffit.files.output import replace_folder
 from pdffit.files.text import read_text
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import GLUON
@@ -108,7 +108,7 @@ def _parse_subgrid(path: Path, lines: list[str], start: int, end: int) -> Subgri
 
 
 def write_set(folder: Path, info: Mapping[str, Any], members: Sequence[Sequence[Subgrid]]) -> None:
-    """Write a set named after `folder`, all or nothing. What the grids say is added to `info`."""
+    """Write a set as `folder`, all or nothing. What the grids say is added to `info`."""
     name, central = folder.absolute().name, members[0]
     entries = {
         **info,
@@ -123,12 +123,13 @@ def write_set(folder: Path, info: Mapping[str, Any], members: Sequence[Sequence[
         "QMin": float(central[0].q[0]),
         "QMax": float(central[-1].q[-1]),
     }
-    with atomic(folder) as partial:
+    with replace_folder(folder) as partial:
         partial.mkdir()
         text = "".join(f"{key}: {_format(value)}\n" for key, value in entries.items())
         (partial / f"{name}.info").write_text(text, encoding="utf-8")
         for number, subgrids in enumerate(members):
-            kind = "replica" if number else "central"
+            others = "replica" if info.get("ErrorType") == "replicas" else "error"
+            kind = others if number else "central"
             blocks = [f"PdfType: {kind}\nFormat: lhagrid1\n", *map(_format_subgrid, subgrids), ""]
             member_path(partial, name, number).write_text("---\n".join(blocks), encoding="utf-8")
 

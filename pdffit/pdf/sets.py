@@ -3,8 +3,9 @@
 import contextlib
 import importlib
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,20 +15,15 @@ from pdffit.errors import InputError
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf import interpolation
-from pdffit.pdf.flavours import GLUON, PIDS, TO_EVOLUTION
+from pdffit.pdf.flavours import PROTON
 from pdffit.pdf.lhagrid import member_path, read_info, read_member
+from pdffit.pdf.partons import Partons
 
 _FLOORS = {0: -np.inf, 1: 0.0, 2: 1e-10}
 """The lowest value that each setting of ForcePositive lets through."""
 
 
-class AnyPDF(Protocol):
-    """All that a truth needs. An `lhapdf.PDF` has it."""
-
-    def xfxQ(self, pid: int, x: float, Q: float, /) -> float: ...
-
-
-class PDF:
+class PDF(Partons):
     """One member of an LHAPDF 6 set. `load_pdf` makes one.
 
     `xfxQ` and `alphasQ` take numbers or arrays, with Q in GeV, and give what LHAPDF gives.
@@ -44,6 +40,8 @@ class PDF:
         self._info, self.subgrids = read_member(path, read_info(info_path))
         self.q_min = float(self.subgrids[0].q[0])
         self.q_max = float(self.subgrids[-1].q[-1])
+        self.x_min = float(self.subgrids[0].x[0])
+        self.particle = int(self._info.number("Particle", PROTON))
         self._floor = _FLOORS.get(int(self._info.number("ForcePositive", 0)), -np.inf)
         interpolator = self._info.text("Interpolator", "logcubic")
         if interpolator.lower() not in ("logcubic", "logbicubic"):
@@ -55,17 +53,26 @@ class PDF:
     def __repr__(self) -> str:
         return f"<PDF {self.name}, member {self.member}>"
 
-    def xfxQ(self, pid: int, x: ArrayLike, Q: ArrayLike) -> Any:
-        """x·f(x, Q) of a parton. The gluon is 21 or 0; a flavour that the set lacks is zero."""
-        xs, qs = np.broadcast_arrays(np.asarray(x, dtype=float), self._scales(Q))
-        x_max = self.subgrids[0].x[-1]
-        if not ((xs > 0) & (xs <= x_max)).all():
+    def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
+        if (x > (x_max := self.subgrids[0].x[-1])).any():
             raise InputError(f"{self.name}: x must be above 0 and at most {x_max:g}.")
-        pid = pid or GLUON
-        values = interpolation.xf(self.subgrids, pid, xs.ravel(), qs.ravel())
-        if any(pid in grid.pids for grid in self.subgrids):
-            values = np.maximum(values, self._floor)
-        return values.reshape(xs.shape)[()]
+        x, q = self._extrapolated(x, q)
+        rows = [interpolation.xf(self.subgrids, pid, x, q) for pid in pids]
+        has = [any(pid in grid.pids for grid in self.subgrids) for pid in pids]
+        return np.maximum(rows, np.where(has, self._floor, 0.0)[:, None])
+
+    def _extrapolated(self, x: Array, q: Array) -> tuple[Array, Array]:
+        """Where the set's Extrapolator takes points that are outside its grid."""
+        inside = np.maximum(x, self.x_min), np.clip(q, self.q_min, self.q_max)
+        rule = self._info.text("Extrapolator", "continuation")
+        if rule.lower() == "continuation":
+            return x, q
+        if rule.lower() == "nearest" or np.allclose(inside, (x, q), rtol=1e-8, atol=0):
+            return inside
+        raise InputError(
+            f"{self.name} has `Extrapolator: {rule}`, and so no value outside x ≥ {self.x_min:g}, "
+            f"{self.q_min:g} ≤ Q ≤ {self.q_max:g} GeV. Keep to that range, or use another set."
+        )
 
     def alphasQ(self, Q: ArrayLike) -> Any:
         """αs(Q), from the set's table."""
@@ -77,19 +84,8 @@ class PDF:
                 f"{self.name}: αs needs `AlphaS_Type: ipol` in the .info file, with as many "
                 "AlphaS_Vals as rising AlphaS_Qs. For other types, use the lhapdf module."
             )
-        qs = self._scales(Q)
+        qs = self.scales(Q)
         return interpolation.alphas(knots, table, qs.ravel()).reshape(qs.shape)[()]
-
-    def _scales(self, Q: ArrayLike) -> Array:
-        qs = np.asarray(Q, dtype=float)
-        if not (np.isfinite(qs) & (qs > 0)).all():
-            raise InputError(f"{self.name}: Q must be a positive number of GeV.")
-        return qs
-
-
-def load_pdf(name: PathLike, member: int = 0) -> PDF:
-    """Load a member of an LHAPDF 6 set, given the set's name or its folder."""
-    return PDF(find_set(name), member)
 
 
 def search_folders() -> list[Path]:
@@ -115,9 +111,11 @@ def find_set(name: PathLike) -> Path:
     for folder in (locations.expand(name), *(folder / name for folder in folders)):
         if found := info_file(folder):
             return found
+    is_name = Path(name).name == str(name) and not Path(name).exists()
+    download = f", or run `pdffit pdf install {name}`" if is_name else ", or check the path"
     raise InputError(
-        f"{name}: no such PDF set, as a folder with an .info file or in LHAPDF_DATA_PATH. "
-        f"See `pdffit pdf list`, or run `pdffit pdf install {Path(name).name}`."
+        f"{name}: no such PDF set, as a folder with an .info file, a fit's folder, or in "
+        f"LHAPDF_DATA_PATH. See `pdffit pdf list`{download}."
     )
 
 
@@ -137,22 +135,3 @@ def count_members(info_path: Path) -> int:
     while member_path(info_path.parent, info_path.stem, count).exists():
         count += 1
     return count
-
-
-def evolution_basis(pdf: AnyPDF, x: Array, q: float) -> Array:
-    """x·f in the evolution basis, (flavours, x). Refuses to extrapolate below the set's Q range."""
-    # `q2Min` is the lhapdf module's name.
-    q_min = pdf.q_min if isinstance(pdf, PDF) else float(getattr(pdf, "q2Min", 0.0)) ** 0.5
-    name = getattr(pdf, "name", "The PDF")
-    if q < q_min * (1 - 1e-6):
-        raise InputError(
-            f"{name} starts at Q = {q_min:g} GeV, but is needed at {q:g} GeV, below its range. "
-            f"Use a set that reaches {q:g} GeV, or a table with Q0 ≥ {q_min:g} GeV."
-        )
-    if isinstance(pdf, PDF):
-        values = np.array([pdf.xfxQ(pid, x, q) for pid in PIDS])
-    else:
-        values = np.array([[pdf.xfxQ(pid, float(node), float(q)) for node in x] for pid in PIDS])
-    if not np.isfinite(values).all():
-        raise InputError(f"{name} is not finite at Q = {q:g} GeV. Check its xfxQ.")
-    return TO_EVOLUTION @ values

@@ -8,11 +8,11 @@ from scipy import sparse
 from pdffit import limits
 from pdffit.errors import InputError, choices
 from pdffit.fk.table import Bins, FKTable
-from pdffit.numerics import Array, Mask
+from pdffit.numerics import Array, Mask, first_true
 from pdffit.pdf import flavours
 from pdffit.qcd import engine
-from pdffit.qcd.dis import Process
-from pdffit.qcd.fonll import fonll_probes
+from pdffit.qcd.dis import CROSS_SECTIONS, Process
+from pdffit.qcd.fonll import has_terms, heavy_probes
 from pdffit.qcd.massless import massless_probes, nachtmann
 from pdffit.qcd.nodes import MIN_X, Nodes
 from pdffit.qcd.theory import Theory
@@ -30,17 +30,22 @@ def dis_table(
     skip_below_q0: bool = False,
     workers: int | None = None,
 ) -> FKTable:
-    """One bin per point: x, q2, and y for a cross section. W exchange and xF3 are massless."""
+    """One bin per point: x, q2, and y for a cross section."""
     kept = _checked(theory, points, place, skip_below_q0)
     x, q2 = points["x"][kept], points["q2"][kept]
     y = points["y"][kept] if "y" in points else np.zeros(x.size)
     nodes = _nodes(theory, nachtmann(x, q2, theory.target_mass), place)
 
-    structure, weights = massless_probes(process, theory, x, q2, y)
-    probes = engine.Probes(structure, weights=weights)
-    if theory.scheme == "FONLL" and process.current != "cc" and process.observable != "xF3":
-        partons, massive = fonll_probes(process, theory, nodes, (x, q2, y), workers)
-        probes = engine.Probes(structure, partons, sparse.hstack([weights, massive], format="csr"))
+    probes = engine.Probes(weights=sparse.csr_array((x.size, 0)))
+    if process.quark == "all":
+        structure, weights = massless_probes(process, theory, x, q2, y)
+        probes = engine.Probes(structure, weights=weights)
+    if has_terms(process, theory):
+        partons, heavy = heavy_probes(process, theory, nodes, (x, q2, y), workers)
+        if not (heavy.nnz or probes.structure.size):
+            raise InputError(f"{place(0)}: every point is below the {process.quark} threshold.")
+        weights = sparse.hstack([probes.weights, heavy], format="csr")
+        probes = engine.Probes(probes.structure, partons, weights)
 
     table = np.zeros((kept.size, len(theory.input_flavours), nodes.count))
     table[kept] = engine.basis_response(theory, nodes, probes, workers)
@@ -73,7 +78,7 @@ def parton_table(
 
 
 def _inelasticity(process: Process, points: Mapping[str, Array]) -> dict[str, Array]:
-    return {"y": points["y"]} if process.observable == "sigma_r" else {}
+    return {"y": points["y"]} if process.observable in CROSS_SECTIONS else {}
 
 
 def _nodes(theory: Theory, x: Array, place: Locator) -> Nodes:
@@ -93,9 +98,9 @@ def _checked(
     ranges = {"x": (MIN_X, 1 - 1e-9), "q2": (0.0, MAX_Q2), "y": (0.0, 1.01)}
     for name, (low, high) in ranges.items():
         values = points.get(name, np.empty(0))
-        for index in np.flatnonzero(~((low <= values) & (values <= high))):
+        if (index := first_true(~((low <= values) & (values <= high)))) is not None:
             raise InputError(
-                f"{place(int(index))}: {name} = {values[index]:g} is not between {low:g} and "
+                f"{place(index)}: {name} = {values[index]:g} is not between {low:g} and "
                 f"{high:.1g}. Correct it, or check the order of the columns."
             )
     kept = points["q2"] >= theory.q0**2 * (1 - 1e-9)

@@ -113,8 +113,12 @@ class _Hoppet:
             self.library.InitStrFct(self.theory.loops, 0, 1.0, 1.0)
 
 
+def is_available() -> bool:
+    return importlib.util.find_spec("hoppet") is not None
+
+
 def check_available() -> None:
-    if importlib.util.find_spec("hoppet") is None:
+    if not is_available():
         raise MissingDependencyError(
             "Evolution needs the package hoppet, which has wheels for Linux x86-64 and macOS "
             "arm64. Elsewhere, `pip install hoppet` builds it with a Fortran compiler."
@@ -153,9 +157,13 @@ def _coupling(hoppet: _Hoppet, q: list[float]) -> Array:
 
 def basis_response(theory: Evolution, nodes: Nodes, probes: Probes, workers: int | None) -> Array:
     """(values, input flavours, nodes): the response to each interpolation basis function."""
-    inputs = [partial(_basis, nodes, partons[1:]) for partons in theory.input_partons().T]
+    inputs = basis_inputs(theory, nodes)
     responses = respond(theory, inputs, probes, workers)
     return responses.T.reshape(-1, len(inputs), nodes.count)
+
+
+def basis_inputs(theory: Evolution, nodes: Nodes) -> list[Input]:
+    return [partial(_basis, nodes, partons[1:]) for partons in theory.input_partons().T]
 
 
 def _basis(nodes: Nodes, partons: Array, x: Array) -> Array:

@@ -1,122 +1,154 @@
-"""Turn a PineAPPL grid into an FK table, with HOPPET's evolution operator."""
+"""Turn a PineAPPL grid into an FK table, one bin and one scale at a time."""
 
-import tempfile
+import functools
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from pdffit import limits
-from pdffit.errors import InputError
+from pdffit.errors import InputError, warn
 from pdffit.fk.formats import is_pineappl, isolated
-from pdffit.fk.pineappl_format import from_grid, guarded, open_grid
-from pdffit.fk.table import FKTable
-from pdffit.numerics import Array
+from pdffit.fk.packed import PackedTable, columns_of, triangles
+from pdffit.fk.pineappl_format import guarded
+from pdffit.fk.table import FKTable, locate, merge_nodes
+from pdffit.numerics import Array, Indices
 from pdffit.pdf import flavours
+from pdffit.pdf.partons import evolution_basis
+from pdffit.pdf.toy import ToyProton
 from pdffit.qcd import engine
-from pdffit.qcd.build import MAX_Q2
-from pdffit.qcd.nodes import MIN_X, Nodes
+from pdffit.qcd.grids import Choices, PartonGrid, Slice
+from pdffit.qcd.operator import Operator, make_operator
 from pdffit.qcd.theory import Theory
+
+_AGREEMENT = 0.01
+
+
+class Evolved(NamedTuple):
+    table: FKTable | PackedTable
+    doubt: str
+    """Of single bins, for the caller to pass on. A child process cannot warn."""
 
 
 @dataclass(frozen=True)
 class _Job:
     theory: Theory
-    drop_photon: bool
+    choices: Choices
     workers: int | None
 
 
-def evolved_table(path: Path, theory: Theory, drop_photon: bool, workers: int | None) -> FKTable:
-    """Uses the grid's QCD orders up to the theory's, and all its electroweak corrections."""
+def evolved_table(path: Path, theory: Theory, choices: Choices, workers: int | None) -> FKTable:
+    """Uses the grid's QCD orders up to the theory's."""
     engine.check_available()
     if not is_pineappl(path):
         raise InputError(f"{path}: this is no PineAPPL grid. Give a .pineappl.lz4 file.")
-    return isolated(_evolve, _Job(theory, drop_photon, workers), [path])[path]
+    table, doubt = isolated(_evolve_alone, _Job(theory, choices, workers), [path])[path]
+    if doubt:
+        warn(doubt)
+    assert isinstance(table, FKTable)
+    return table
 
 
-def _evolve(job: _Job, path: Path) -> FKTable:
-    from pineappl.grid import Grid
-
-    theory = job.theory
+def _evolve_alone(job: _Job, path: Path) -> Evolved:
     with guarded(path):
-        grid = open_grid(path)
-        orders = _prepare(grid, path, job)
-        needed = grid.evolve_info(orders)
-        _check_range(path, theory, needed)
-        x, q2 = needed.x1, needed.fac1
-        nodes = Nodes.covering(x.min(), theory.x_step)
-        limits.check(nodes.count, limits.NODES, "nodes", "The theory card's x_step")
-        operator = _operator(theory, nodes, x, q2, job.workers)
-        alphas = engine.strong_coupling(theory, np.sqrt(needed.ren1))
-        slices = [_slices(theory, nodes, x, q2, operator)]
-        evolved = grid.evolve(slices, orders, (1.0, 1.0, 1.0), needed.ren1, alphas)
-        # `FkTable` hides its subgrids, and gives them up only through a file.
-        with tempfile.TemporaryDirectory() as scratch:
-            evolved.write(f"{scratch}/table")
-            table = from_grid(Grid.read(f"{scratch}/table"), path)
-    return replace(table, metadata=table.metadata | theory.metadata())
+        grid = PartonGrid(path, job.theory, job.choices)
+        return evolve(grid, make_operator(job.theory, grid.reach(), job.workers), pack=False)
 
 
-def _prepare(grid: Any, path: Path, job: _Job) -> list[bool]:
-    """Bring the grid to partons that HOPPET evolves, and choose its orders."""
-    from pineappl.pids import PidBasis
+def evolve(grid: PartonGrid, operator: Operator, pack: bool) -> Evolved:
+    """With `pack`, a table for two hadrons is packed in single precision."""
+    theory, x = operator.theory, operator.nodes.x
+    columns = columns_of(theory.input_flavours, x.size)
+    test = evolution_basis(ToyProton(), x, theory.q0).ravel()[columns]
+    predicted = np.full(grid.bins.widths.size, np.nan)
 
-    grid.rotate_pid_basis(PidBasis.Pdg)
-    grid.split_channels()
-    photons = []
-    for index, ((pids, _),) in enumerate(grid.channels()):
-        if flavours.PHOTON in pids:
-            photons.append(index)
-        elif unknown := set(pids) - {0, *engine.PARTONS}:
-            raise InputError(f"{path}: cannot evolve the parton {unknown.pop()}. Use a QCD grid.")
-    if photons and not job.drop_photon:
-        raise InputError(
-            f"{path}: the grid has photon-initiated channels, and the evolution is QCD alone. "
-            "Pass --drop-photon to leave them out."
+    def matrices() -> Iterator[Array]:
+        for bin_, width in enumerate(grid.bins.widths):
+            matrix = _evolved_bin(grid, slices := grid.slices(bin_), operator) / width
+            if slices:
+                predicted[bin_] = test @ matrix @ test if grid.hadrons == 2 else matrix @ test
+            yield matrix
+
+    metadata = grid.metadata | theory.metadata()
+    table: FKTable | PackedTable
+    if pack and grid.hadrons == 2:
+        lengths, values = triangles(matrices(), np.float32)
+        table = PackedTable(
+            lengths, values, theory.input_flavours, x, theory.q0, grid.bins, metadata
         )
-    grid.delete_channels(photons)
-    grid.optimize()
-    powers = [order.as_tuple() for order in grid.orders()]
-    # The Born terms have the fewest couplings; a QCD order adds a power of αs to the highest one.
-    fewest = min((a_s + a for a_s, a, *_ in powers), default=0)
-    born = max((a_s for a_s, a, *_ in powers if a_s + a == fewest), default=0)
-    return [a_s < born + job.theory.loops and not any(logs) for a_s, _, *logs in powers]
+    else:
+        size = flavours.N_FLAVOURS * x.size
+        places = (columns[:, None] * size + columns).ravel() if grid.hadrons == 2 else columns
+        rows = [_row(matrix.ravel(), places, size**grid.hadrons) for matrix in matrices()]
+        weights = sparse.vstack(rows, format="csr")
+        table = FKTable(weights, x, theory.q0, grid.hadrons, grid.bins, metadata)
+    return Evolved(replace(table, name=grid.path.name), _check(grid, operator, predicted))
 
 
-def _check_range(path: Path, theory: Theory, needed: Any) -> None:
-    scales = np.concatenate([needed.fac1, needed.ren1])
-    if not scales.size:
-        raise InputError(f"{path}: nothing in the grid is left to evolve. Check its channels.")
-    if scales.min() < theory.q0**2 * (1 - 1e-9):
-        raise InputError(
-            f"{path}: the grid has the scale Q = {np.sqrt(scales.min()):g} GeV, below Q0 = "
-            f"{theory.q0:g} GeV. Use a theory card with a lower q0, or remove those bins."
-        )
-    if not (scales.max() <= MAX_Q2 and needed.x1.min() >= MIN_X and needed.x1.max() <= 1):
-        raise InputError(f"{path}: the grid must keep to {MIN_X:g} ≤ x ≤ 1, Q² ≤ {MAX_Q2:g} GeV².")
+def _row(values: Array, places: Indices, size: int) -> sparse.csr_array:
+    kept = np.flatnonzero(values)
+    return sparse.csr_array(
+        (values[kept], places[kept].astype(np.int32), [0, kept.size]), (1, size)
+    )
 
 
-def _operator(theory: Theory, nodes: Nodes, x: Array, q2: Array, workers: int | None) -> Array:
-    """(Q², parton, x, input flavour, node), on f rather than x·f, as PineAPPL wants it."""
-    size = q2.size * len(engine.PARTONS) * x.size * len(theory.input_flavours) * nodes.count
-    limits.check(size, limits.MATRIX_ENTRIES, "entries of the evolution operator", "The grid")
-    probes = np.column_stack([np.tile(x, q2.size), np.repeat(np.sqrt(q2), x.size)])
-    response = engine.basis_response(theory, nodes, engine.Probes(partons=probes), workers)
-    response = response.reshape(q2.size, x.size, len(engine.PARTONS), -1, nodes.count)
-    response[np.abs(response) < 1e-13] = 0.0  # Rounding, which would only fill the table.
-    return (response * nodes.x / x[:, None, None, None]).swapaxes(1, 2)
+def _evolved_bin(grid: PartonGrid, slices: list[Slice], operator: Operator) -> Array:
+    """The weights on x·f at Q0, with the index node·(input flavours) + flavour for each hadron."""
+    shape = (len(operator.theory.input_flavours), operator.nodes.count)
+    total, by_scale = np.zeros(shape * grid.hadrons), defaultdict(list)
+    for each in slices:
+        by_scale[each.factorisation].append(each)
+    for q, group in by_scale.items():
+        x, weights = _on_members(grid, group, operator)
+        blocks = operator.at(q, x)
+        if grid.hadrons == 1:
+            for block in blocks:
+                total[block.input] += weights[block.member] @ block.response
+            continue
+        half = np.zeros((flavours.N_FLAVOURS, *shape, x.size))
+        for block in blocks:
+            half[:, block.input] += block.response.T @ weights[block.member]
+        for block in blocks:
+            total[:, :, block.input] += half[block.member] @ block.response
+    size = shape[0] * shape[1]
+    return total.T.ravel() if grid.hadrons == 1 else total.transpose(1, 0, 3, 2).reshape(size, size)
 
 
-def _slices(theory: Theory, nodes: Nodes, x: Array, q2: Array, operator: Array) -> Iterator[Any]:
-    from pineappl.convolutions import ConvType
-    from pineappl.evolution import OperatorSliceInfo
-    from pineappl.pids import PidBasis
+def _on_members(grid: PartonGrid, slices: list[Slice], operator: Operator) -> tuple[Array, Array]:
+    """The common x of slices at one scale, and their sum (member per hadron, x per hadron)."""
+    x = merge_nodes([axis for each in slices for axis in each.axes])
+    coupling = functools.cache(operator.coupling)
+    by_channel = np.zeros((len(grid.couplings), *[x.size] * grid.hadrons))
+    for each in slices:
+        places = np.ix_(*(locate(x, axis) for axis in each.axes))
+        factor = coupling(each.renormalisation) ** each.alphas_power
+        by_channel[each.channel][places] += factor * each.weights
+    return x, np.tensordot(grid.couplings, by_channel, (0, 0))
 
-    ids = [flavours.EVOLUTION_IDS[flavours.EVOLUTION.index(f)] for f in theory.input_flavours]
-    start = (theory.q0**2, ids, nodes.x.tolist())
-    for scale, matrix in zip(q2, operator, strict=True):
-        end = (scale, list(engine.PARTONS), x.tolist())
-        info = OperatorSliceInfo(*start, *end, PidBasis.Evol, ConvType(False, False))
-        yield info, np.ascontiguousarray(matrix)
+
+def _check(grid: PartonGrid, operator: Operator, predicted: Array) -> str:
+    """Hold the table against PineAPPL's convolution of the grid with the evolved test PDF."""
+    at_scale = functools.cache(lambda q2: np.tensordot(operator.weights(q2**0.5), operator.test, 1))
+    at_x = functools.cache(lambda x: operator.lattice.interpolation(np.array([x])).toarray()[0])
+
+    def xf(pid: int, x: float, q2: float) -> float:
+        if pid == flavours.PHOTON:
+            return 0.0
+        return float(at_x(x) @ at_scale(q2)[:, engine.PARTONS.index(pid or flavours.GLUON)])
+
+    expected = grid.convolve(xf, lambda q2: operator.coupling(q2**0.5))
+    filled = np.flatnonzero(~np.isnan(predicted))
+    sizes = abs(expected[filled]) + 1e-6 * abs(expected[filled]).max()
+    errors = abs(predicted - expected)[filled] / np.where(sizes > 0, sizes, 1.0)
+    worst, wrong = filled[errors.argmax()], ~(errors < _AGREEMENT)
+    message = (
+        f"{grid.path}: on a test PDF, {wrong.sum()} of {filled.size} bins of the table are more "
+        f"than {_AGREEMENT:.0%} from the grid. Bin {worst} gives {predicted[worst]:.5g} against "
+        f"{expected[worst]:.5g}. In the theory card, lower x_step."
+    )
+    if wrong.mean() > 0.5:
+        raise InputError(message)
+    return message if wrong.any() else ""

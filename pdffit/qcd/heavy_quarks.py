@@ -1,102 +1,87 @@
-"""What a heavy quark's mass changes in neutral-current DIS, from yadism's coefficient functions.
+"""Heavy quarks in DIS at one point, as weights on x·f at the scale Q, per unit coupling.
 
-FONLL is F(massless) + F(massive) − F(massive, m → 0). This module gives the last two terms, as
-weights on x·f at the scale Q. To O(αs²) they may be taken with the PDFs and αs of the massless
-scheme, since the logarithms that tell the schemes apart cancel in the product αs·g.
+FONLL is F(massless) + F(massive) − F(massive, m → 0). The corrections here are the last two terms.
+To O(αs²) they may be taken with the PDFs and αs of the massless scheme, since the logarithms that
+tell the schemes apart cancel in the product αs·g. They start from gluons and light quarks alone: a
+heavy quark in the proton, fitted or not, enters through the massless term.
 
-yadism's own runner integrates each basis function apart, adaptively. One fixed rule for all of them
-at once is many times faster, and the tests hold it against that runner.
+`light` is the number of lighter quarks, and `a_s` is αs/4π at Q.
 """
-
-import importlib
-import os
-from collections.abc import Iterator
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
-from pdffit.numerics import Array, gauss_legendre
+from pdffit.numerics import Array
+from pdffit.qcd.convolution import Convolution, terms
 from pdffit.qcd.nodes import Nodes
 
-KINDS = ("f2", "fl")
-"""xF3 stays massless. Its correction is O(αs²·m²/Q²), and so negligible wherever xF3 is not, while
-yadism's massive and asymptotic forms of it differ by a term that grows with ln Q²."""
-CHANNELS = ("GluonVV", "GluonAA", "SingletVV", "SingletAA", "NonSinglet")
+KINDS = ("f2", "fl", "f3")
+PAIR_CHANNELS = ("GluonVV", "GluonAA", "SingletVV", "SingletAA", "NonSinglet")
 """The boson strikes the heavy quark in the first four, and a light quark in the last."""
-_POINTS = 96
+MASSLESS_CHANNELS = ("NonSingletEven", "NonSingletOdd", "Gluon", "Singlet")
+"""Even and odd are on q + q̄ and q − q̄."""
 _ASYMPTOTIC = 4000.0
 """Above this Q²/m² the massive form is replaced by its limit, which it then equals to 2e-4 of F2.
 Its tabulation in yadism fails not much further on."""
 _TOWERS = ("LL", "NLL", "NNLL")
 
 
-def mass_correction(
-    nodes: Nodes, x: float, q2: float, mass: float, light: int, loops: int, a_s: float
+def pair_correction(
+    nodes: Nodes, x: float, q2: float, a_s: float, mass: float, light: int, loops: int
 ) -> Array:
-    """(KINDS, CHANNELS, nodes): x·(C ⊗ f)(x) per unit coupling, as weights on x·f(nodes).
+    """(KINDS, PAIR_CHANNELS, nodes): what the mass changes in neutral currents.
 
-    `light` is the number of lighter quarks, and `a_s` is αs/4π at Q.
+    xF3 stays massless. Its correction is O(αs²·m²/Q²), and so negligible wherever xF3 is not, while
+    yadism's massive and asymptotic forms of it differ by a term that grows with ln Q².
     """
-    z_max = q2 / (q2 + 4 * mass**2)  # The threshold for making the pair.
-    massive = _Convolution(nodes, x, z_max)
-    asymptotic = _Convolution(nodes, x, 1.0)
+    massive = Convolution(nodes, x, q2 / (q2 + 4 * mass**2))  # Up to the pair's threshold.
+    asymptotic = Convolution(nodes, x)
     # The massless scheme has the quark only above its mass. FONLL-B, with NLO evolution, resums the
     # logarithms of the O(αs²) term but not its constant; FONLL-C resums all three.
     towers = dict.fromkeys(_TOWERS[:loops], -1.0) if q2 > mass**2 else {}
     if far_above := q2 > _ASYMPTOTIC * mass**2:
         towers = dict.fromkeys(_TOWERS[loops:], 1.0)
 
-    def coefficients(family: str, kind: str, name: str) -> Iterator[tuple[float, Any]]:
-        if hasattr(module := _yadism(family, kind), name):
-            # x only tells yadism whether to skip the work; `massive` sees to that.
-            channel = getattr(module, name)(SimpleNamespace(Q2=q2, x=1e-12), light, m2hq=mass**2)
-            for order in (1, 2):
-                if (distribution := channel[order]()) is not None:
-                    yield a_s**order, distribution
-
-    weights = np.zeros((len(KINDS), len(CHANNELS), nodes.count))
-    for k, kind in enumerate(KINDS):
-        for c, name in enumerate(CHANNELS):
-            for power, distribution in () if far_above else coefficients("heavy", kind, name):
+    weights, point = np.zeros((len(KINDS), len(PAIR_CHANNELS), nodes.count)), (q2, light, (1, 2))
+    for k, kind in enumerate(KINDS[:2]):
+        for c, name in enumerate(PAIR_CHANNELS):
+            exact = () if far_above else terms(f"heavy.{kind}_nc", name, *point, m2hq=mass**2)
+            for order, distribution in exact:
                 # A virtual correction multiplies the Born term, and FL has none. With the term that
                 # yadism gives it, the massive FL would not tend to its own asymptotic form.
-                weights[k, c] += power * massive(distribution, local=kind != "fl")
+                weights[k, c] += a_s**order * massive(distribution, local=kind != "fl")
             for tower, sign in towers.items():
                 limit = f"Asy{tower}{name.removesuffix('VV').removesuffix('AA')}"
-                for power, distribution in coefficients("asy", kind, limit):
-                    weights[k, c] += sign * power * asymptotic(distribution)
+                for order, distribution in terms(f"asy.{kind}_nc", limit, *point, m2hq=mass**2):
+                    weights[k, c] += sign * a_s**order * asymptotic(distribution)
     return weights
 
 
-def _yadism(family: str, kind: str) -> Any:
-    os.environ["YADISM_SILENT_MODE"] = "1"
-    return importlib.import_module(f"yadism.coefficient_functions.{family}.{kind}_nc")
+def single_correction(nodes: Nodes, x: float, q2: float, a_s: float, mass: float) -> Array:
+    """(KINDS, quark and gluon, nodes): what the mass changes when a W makes charm, to O(αs)."""
+    rescaled = x * (1 + mass**2 / q2)
+    parts = []
+    if rescaled < 1:
+        parts.append((1.0, "heavy", ("NonSinglet", "Gluon"), Convolution(nodes, rescaled)))
+    if q2 > mass**2:
+        parts.append((-1.0, "asy", ("AsyQuark", "AsyGluon"), Convolution(nodes, x)))
+    weights = np.zeros((len(KINDS), 2, nodes.count))
+    for sign, family, channels, convolve in parts:
+        for k, c in np.ndindex(weights.shape[:2]):
+            module = f"{family}.{KINDS[k]}_cc"
+            for order, distribution in terms(module, channels[c], q2, 3, (0, 1), m2hq=mass**2):
+                weights[k, c] += sign * a_s**order * convolve(distribution)
+    return weights
 
 
-class _Convolution:
-    """∫ dz C(z) xf(x/z) from x to z_max, for yadism's regular + singular + local distributions."""
-
-    def __init__(self, nodes: Nodes, x: float, z_max: float) -> None:
-        self._x = x
-        self._at_x = nodes.interpolation(np.array([x])).toarray()[0]
-        # ln(z_max/z) ∝ t⁴ crowds the points at z_max, where C has roots and logarithms.
-        t, dt = gauss_legendre(_POINTS if x < z_max else 1)
-        span = max(np.log(z_max / x), 0.0)
-        z = z_max * np.exp(-span * t**4 - 1e-14)
-        self._z, self._dz = z.tolist(), z * span * 4 * t**3 * dt
-        self._shifted = nodes.interpolation(np.minimum(x / z, 1.0)).toarray()
-
-    def __call__(self, distribution: Any, local: bool = True) -> Array:
-        def sampled(part: str) -> Array:
-            function, arguments = getattr(distribution, part), distribution.args[part]
-            return self._dz * [function(z, arguments) for z in self._z]
-
-        weights = np.zeros(self._at_x.size)
-        if distribution.reg is not None:
-            weights += sampled("reg") @ self._shifted
-        if distribution.sing is not None:
-            weights += sampled("sing") @ (self._shifted - self._at_x)
-        if distribution.loc is not None and local:
-            weights += distribution.loc(self._x, distribution.args["loc"]) * self._at_x
-        return weights
+def massless_quark(
+    nodes: Nodes, x: float, q2: float, a_s: float, thresholds: tuple[float, ...], loops: int
+) -> Array:
+    """(KINDS, MASSLESS_CHANNELS, nodes): one quark's share, which HOPPET does not tell apart."""
+    active, convolve = 3 + sum(q2 > mass**2 for mass in thresholds), Convolution(nodes, x)
+    weights = np.zeros((len(KINDS), len(MASSLESS_CHANNELS), nodes.count))
+    for k, c in np.ndindex(weights.shape[:2]):
+        module, channel = f"light.{KINDS[k]}_cc", MASSLESS_CHANNELS[c]
+        for order, distribution in terms(module, channel, q2, active, range(loops)):
+            weights[k, c] += a_s**order * convolve(distribution)
+    weights[:, 2:] /= active  # yadism sums these channels over the quarks.
+    return weights

@@ -45,7 +45,7 @@ def massless_probes(
 ) -> tuple[Array, sparse.csr_array]:
     """Structure-function probes (x, Q), and the weights that make the observable of them."""
     u, mixing = target_mass_mixing(x, q2, theory.target_mass)
-    f2, fl, xf3 = np.einsum("pa,psab->bps", structure_weights(process, y), mixing)
+    f2, fl, xf3 = np.einsum("pa,psab->bps", structure_weights(process, theory, x, q2, y), mixing)
     weights = np.zeros((*u.shape, len(STRUCTURE)))
     for name, (even, odd) in exchanges(process, theory, q2).items():
         # HOPPET gives F1, F2 and F3, and FL = F2 − 2xF1.

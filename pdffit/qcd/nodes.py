@@ -11,15 +11,26 @@ import numpy as np
 from scipy import sparse
 from scipy.special import lambertw
 
-from pdffit.numerics import Array
+from pdffit.numerics import Array, Indices
 
 MIN_X = 1e-9
 _STRETCH = 10.0
-_STENCIL = 6
+STENCIL = 6
 
 
 def _y(x: Array | float) -> Array:
     return -np.log(x) + _STRETCH * (1 - np.asarray(x))
+
+
+def lagrange(position: Array, count: int) -> tuple[Indices, Array]:
+    """The nearest of the knots 0 … count − 1 to each position, and their polynomials' values."""
+    first = np.floor(position).astype(np.intp) - STENCIL // 2 + 1
+    indices = np.clip(first, 0, count - STENCIL)[:, None] + np.arange(STENCIL)
+    weights = np.ones(indices.shape)
+    for k in range(STENCIL):
+        for m in set(range(STENCIL)) - {k}:
+            weights[:, k] *= (position - indices[:, m]) / (k - m)
+    return indices, weights
 
 
 @dataclass(frozen=True)
@@ -29,7 +40,7 @@ class Nodes:
 
     @classmethod
     def covering(cls, x_min: float, step: float) -> "Nodes":
-        return cls(step, max(int(_y(x_min) / step) + _STENCIL // 2, _STENCIL))
+        return cls(step, max(int(_y(x_min) / step) + STENCIL // 2, STENCIL))
 
     @cached_property
     def x(self) -> Array:
@@ -43,12 +54,7 @@ class Nodes:
         Lagrange polynomials in y through the six nearest nodes follow x·f/(1 − x)², which is much
         tamer at large x than x·f itself.
         """
-        position = self.count - _y(x) / self.step
-        first = np.floor(position).astype(int) - _STENCIL // 2 + 1
-        indices = np.clip(first, 0, self.count - _STENCIL)[:, None] + np.arange(_STENCIL)
-        weights = ((1 - x[:, None]) / (1 - self.x[indices])) ** 2
-        for k in range(_STENCIL):
-            for m in set(range(_STENCIL)) - {k}:
-                weights[:, k] *= (position - indices[:, m]) / (k - m)
-        starts = _STENCIL * np.arange(x.size + 1)
+        indices, weights = lagrange(self.count - _y(x) / self.step, self.count)
+        weights *= ((1 - x[:, None]) / (1 - self.x[indices])) ** 2
+        starts = STENCIL * np.arange(x.size + 1)
         return sparse.csr_array((weights.ravel(), indices.ravel(), starts), (x.size, self.count))

@@ -1,5 +1,6 @@
 """Evolve PDFs from Q0, to chosen points or to the grids of an LHAPDF set."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -13,7 +14,7 @@ from pdffit.qcd import engine
 from pdffit.qcd.nodes import MIN_X
 from pdffit.qcd.theory import Evolution
 
-_Q_MAX = 1e5
+Q_MAX = 1e5
 _LAMBDA = 0.25
 """GeV. Knots are evenly spaced in ln ln(Q/Λ), in which PDFs evolve at an even pace."""
 _KNOT_STEP = 0.05
@@ -27,64 +28,91 @@ X_KNOTS = np.concatenate(
 )
 
 
-def evolve(
+def pace(q: Any) -> Any:
+    return np.log(np.log(q / _LAMBDA))
+
+
+def scale_at(paces: Array) -> Array:
+    """The inverse of `pace`."""
+    return _LAMBDA * np.exp(np.exp(paces))
+
+
+def evolve_at(
     theory: Evolution, inputs: Sequence[engine.Input], x: Array, q: Array, workers: int | None
 ) -> Array:
-    """x·f, (PDFs, x, q, engine.PARTONS). A quark is exactly zero below its threshold."""
-    probes = engine.Probes(partons=np.column_stack([np.repeat(x, q.size), np.tile(q, x.size)]))
-    values = engine.respond(theory, inputs, probes, workers)
-    values = values.reshape(-1, x.size, q.size, len(engine.PARTONS))
+    """x·f at pairs (x, q): (PDFs, points, engine.PARTONS). A quark is zero below its threshold."""
+    probes = engine.Probes(partons=np.column_stack([x, q]))
+    values = engine.respond(theory, inputs, probes, workers).reshape(
+        -1, x.size, len(engine.PARTONS)
+    )
     active = 3 + np.searchsorted(theory.thresholds, q)
     quark = np.array([0 if pid == GLUON else abs(pid) for pid in engine.PARTONS])
-    values *= quark <= active[:, None]
-    values[:, x >= 1] = 0.0
+    values *= (quark <= active[:, None]) & (x[:, None] < 1)
     return values
 
 
-def tabulate(
-    theory: Evolution, inputs: Sequence[engine.Input], workers: int | None
-) -> tuple[list[list[Subgrid]], dict[str, Any]]:
-    """The subgrids of the mean and of each PDF, and the keys of the .info file on the theory."""
-    edges = [theory.q0, *(m for m in theory.thresholds if theory.q0 < m < _Q_MAX), _Q_MAX]
-    knots = [_q_knots(low, high) for low, high in pairwise(edges)]
-    # PDFs and αs jump at a threshold, so each subgrid takes its edge from its own side.
-    inside = np.concatenate([np.clip(q, q[0] * (1 + 1e-9), q[-1] * (1 - 1e-9)) for q in knots])
-    values = evolve(theory, inputs, X_KNOTS, inside, workers)
+def evolve(
+    theory: Evolution, inputs: Sequence[engine.Input], x: Array, q: Array, workers: int | None
+) -> Array:
+    """The same at every x for every q: (PDFs, x, q, engine.PARTONS)."""
+    values = evolve_at(theory, inputs, np.repeat(x, q.size), np.tile(q, x.size), workers)
+    return values.reshape(len(values), x.size, q.size, -1)
 
-    n_flavours = 3 + len(theory.thresholds)
-    kept = [i for i, pid in enumerate(engine.PARTONS) if pid == GLUON or abs(pid) <= n_flavours]
-    pids = tuple(engine.PARTONS[i] for i in kept)
-    borders = np.cumsum([q.size for q in knots])[:-1]
-    members = [
-        [
-            Subgrid(X_KNOTS, q, pids, part[..., kept])
-            for q, part in zip(knots, np.split(member, borders, axis=1), strict=True)
-        ]
-        for member in (values.mean(axis=0), *values)
-    ]
-    mz = 91.1876
-    *table, at_mz = engine.strong_coupling(theory, np.append(inside, mz)).tolist()
-    return members, {
-        "OrderQCD": theory.loops - 1,
-        "FlavorScheme": "variable",
-        "NumFlavors": n_flavours,
-        "MZ": mz,
-        **dict.fromkeys(("MUp", "MDown", "MStrange"), 0.0),
-        "MCharm": theory.mc,
-        "MBottom": theory.mb,
-        # LHAPDF wants a top mass even where NumFlavors leaves the top out.
-        "MTop": theory.mt or 172.5,
-        "AlphaS_MZ": at_mz,
-        "AlphaS_OrderQCD": theory.loops - 1,
-        "AlphaS_Type": "ipol",
-        "AlphaS_Qs": np.concatenate(knots).tolist(),
-        "AlphaS_Vals": table,
-    }
+
+class Tabulation:
+    """The knots of an LHAPDF set with one theory."""
+
+    def __init__(self, theory: Evolution) -> None:
+        self._theory, self._n_flavours = theory, 3 + len(theory.thresholds)
+        edges = [theory.q0, *(m for m in theory.thresholds if theory.q0 < m < Q_MAX), Q_MAX]
+        self._knots = [_q_knots(low, high) for low, high in pairwise(edges)]
+        # PDFs and αs jump at a threshold, so each subgrid takes its edge from its own side.
+        sides = [np.clip(q, q[0] * (1 + 1e-9), q[-1] * (1 - 1e-9)) for q in self._knots]
+        if math.isclose(theory.q0, theory.mc):
+            # The input has three flavours, and is matched to four just above. A sliver keeps it.
+            self._knots.insert(0, theory.q0 * (1 + 1e-6 * np.arange(4)))
+            self._knots[1][0] = self._knots[0][-1]
+            sides.insert(0, np.full(4, min(theory.q0, theory.mc)))
+        self.q: Array = np.concatenate(sides)
+
+    def values(self, inputs: Sequence[engine.Input], workers: int | None) -> Array:
+        """(PDFs, X_KNOTS, q, engine.PARTONS)."""
+        return evolve(self._theory, inputs, X_KNOTS, self.q, workers)
+
+    def subgrids(self, values: Array) -> list[Subgrid]:
+        """Of one PDF."""
+        pids = tuple(pid for pid in engine.PARTONS if pid == GLUON or abs(pid) <= self._n_flavours)
+        kept = values[..., np.isin(engine.PARTONS, pids)]
+        parts = np.split(kept, np.cumsum([q.size for q in self._knots])[:-1], axis=1)
+        return [Subgrid(X_KNOTS, q, pids, part) for q, part in zip(self._knots, parts, strict=True)]
+
+    def info(self) -> dict[str, Any]:
+        """The keys of the .info file on the theory."""
+        theory, mz = self._theory, 91.1876
+        *table, at_mz = engine.strong_coupling(theory, np.append(self.q, mz)).tolist()
+        return {
+            "OrderQCD": theory.loops - 1,
+            "FlavorScheme": "variable",
+            "NumFlavors": self._n_flavours,
+            "MZ": mz,
+            **dict.fromkeys(("MUp", "MDown", "MStrange"), 0.0),
+            "MCharm": theory.mc,
+            "MBottom": theory.mb,
+            # LHAPDF wants a top mass even where NumFlavors leaves the top out.
+            "MTop": theory.mt or 172.5,
+            "AlphaS_MZ": at_mz,
+            "AlphaS_OrderQCD": theory.loops - 1,
+            "AlphaS_FlavorScheme": "variable",
+            "AlphaS_NumFlavors": self._n_flavours,
+            "AlphaS_Type": "ipol",
+            "AlphaS_Qs": np.concatenate(self._knots).tolist(),
+            "AlphaS_Vals": table,
+        }
 
 
 def _q_knots(low: float, high: float) -> Array:
-    start, end = np.log(np.log(np.array([low, high]) / _LAMBDA))
+    start, end = pace(low), pace(high)
     count = max(int(np.ceil((end - start) / _KNOT_STEP)) + 1, 4)
-    knots = _LAMBDA * np.exp(np.exp(np.linspace(start, end, count)))
+    knots = scale_at(np.linspace(start, end, count))
     knots[[0, -1]] = low, high
     return knots

@@ -3,31 +3,41 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from pdffit.files.names import SUPERSCRIPTS
 from pdffit.files.output import atomic
 
 _STYLE: Any = {
     # Users' names stay text. Our own labels make do with Unicode, which is also faster.
     "text.parse_math": False,
-    "font.size": 9,
-    "axes.titlesize": 9,
+    "font.size": 10,
+    "axes.titlesize": 10,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "xtick.direction": "in",
     "ytick.direction": "in",
 }
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_LEFT, _RIGHT, _TOP, _BOTTOM = 0.75, 0.15, 0.35, 0.5
-"""Margins around each cell, in inches. A layout engine would triple the time for a figure."""
+LEGEND_ROW = 0.28
+"""Inches."""
+
+
+class Margins(NamedTuple):
+    """Around each cell, in inches. A layout engine would triple the time for a figure."""
+
+    left: float = 0.75
+    right: float = 0.15
+    top: float = 0.35
+    bottom: float = 0.5
 
 
 class Chart(NamedTuple):
@@ -36,6 +46,7 @@ class Chart(NamedTuple):
     caption: str
     draw: Callable[[], Figure]
     """Must be picklable."""
+    title: str = ""
 
 
 def render(folder: Path, chart: Chart) -> bytes:
@@ -51,25 +62,33 @@ def render(folder: Path, chart: Chart) -> bytes:
     return png.getvalue()
 
 
+def add_panel(figure: Figure, box: Sequence[float], **keys: Any) -> Axes:
+    """`box` is left, bottom, width and height, in inches."""
+    shares: Any = np.divide(box, np.tile(figure.get_size_inches(), 2))
+    return figure.add_axes(shares, **keys)
+
+
 def cells(
-    count: int, size: tuple[float, float], heights: tuple[float, ...] = (1.0,), columns: int = 3
+    count: int,
+    size: tuple[float, float],
+    heights: tuple[float, ...] = (1.0,),
+    columns: int = 3,
+    margins: Margins = Margins(),  # noqa: B008 (it cannot change)
+    legend_rows: int = 0,
 ) -> tuple[Figure, list[list[Axes]]]:
     """A grid of cells of `size` inches, each a stack of panels that share their x axis."""
     columns = min(count, columns)
     rows, (width, height) = math.ceil(count / columns), size
-    figure = Figure((columns * width, rows * height))
+    figure = Figure((columns * width, rows * height + LEGEND_ROW * legend_rows))
 
     def stack(row: int, column: int) -> Iterator[Axes]:
-        top, first = (rows - row) * height - _TOP, None
+        top, first = (rows - row) * height - margins.top, None
         for index, share in enumerate(heights, 1):
-            tall = (height - _TOP - _BOTTOM) * share / sum(heights)
+            tall = (height - margins.top - margins.bottom) * share / sum(heights)
             top -= tall
-            box = (column * width + _LEFT, top, width - _LEFT - _RIGHT, tall - 0.06 * (index > 1))
-            scaled: Any = [
-                side / whole
-                for side, whole in zip(box, [*figure.get_size_inches()] * 2, strict=True)
-            ]
-            axes = figure.add_axes(scaled, sharex=first)
+            wide, gap = width - margins.left - margins.right, 0.1 * (index > 1)
+            box = (column * width + margins.left, top, wide, tall - gap)
+            axes = add_panel(figure, box, sharex=first)
             axes.tick_params(labelbottom=index == len(heights))
             first = first or axes
             yield axes
@@ -77,23 +96,32 @@ def cells(
     return figure, [list(stack(*divmod(index, columns))) for index in range(count)]
 
 
-def logarithmic(axes: Axes, which: str = "x") -> None:
+def legend_above(figure: Figure, axes: Axes, columns: int = 4) -> None:
+    """In the room that `legend_rows` leaves, where it can cover no curve."""
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="upper center", ncols=columns, borderaxespad=0.1)
+
+
+def logarithmic(axes: Axes, which: str = "x", ticks: int = 8) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_view_interval()
-    narrow = high < 30 * low
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=8))
-    axis.set_major_formatter(FuncFormatter(lambda v, _: f"{v:g}" if narrow else _power(v)))
+    decades = math.log10(high / low) if 0 < low < high else 2.0
+    steps = (1,) if decades > 0.3 * ticks else (1, 2, 5) if decades < 0.2 * ticks else (1, 3)
+    locator = LogLocator(subs=steps, numticks=ticks) if decades > 0.7 else MaxNLocator(ticks // 2)
+    axis.set_major_locator(locator)
+    is_plain = decades <= 0.3 * ticks
+    axis.set_major_formatter(FuncFormatter(lambda v, _: f"{v:g}" if is_plain else _power(v)))
     axis.set_minor_locator(NullLocator())
 
 
 def _power(value: float) -> str:
     exponent = round(math.log10(value))
-    return {0: "1", 1: "10"}.get(exponent, "10" + str(exponent).translate(_SUPERSCRIPTS))
+    return {0: "1", 1: "10"}.get(exponent, "10" + str(exponent).translate(SUPERSCRIPTS))
 
 
-def plain(name: str) -> str:
+def plain(name: str, longest: int = 45) -> str:
     """A user's name as a label: on one line, short, and not hidden for starting with "_"."""
     text = "".join(letter if letter.isprintable() else " " for letter in name)
-    text = text if len(text) <= 45 else f"{text[:44]}…"
+    text = text if len(text) <= longest else f"{text[: longest - 1]}…"
     return f" {text}" if text.startswith("_") else text

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pdffit.analysis.closure import Closure, describe
 from pdffit.analysis.estimators import FitScore
 from pdffit.files.cards import dump_card
-from pdffit.report.canvas import Chart, cells, logarithmic
+from pdffit.report.canvas import Chart, cells, legend_above, logarithmic
 from pdffit.report.function_plots import symbol
 from pdffit.report.page import Section, write_page
 
@@ -29,25 +29,25 @@ def write_closure_page(closure: Closure, folder: Path, workers: int | None) -> N
             if found
         ),
     ]
-    flavours = [
-        (name, _with_error(found, "coverage")) for name, found in summary["pdf_space"].items()
-    ]
     pulls = Chart(
         "pulls",
         "(mean − truth)/σ along each eigendirection of the covariance matrix, over all fits.",
         partial(_pulls_figure, closure.scores),
     )
-    coverage = Chart(
-        "coverage",
-        "The share of fits whose band covers the truth at Q0. The dashed line is 0.683.",
-        partial(_coverage_figure, summary["pdf_space"]),
-    )
     sections = [
         Section("Data space", " ".join(describe(summary)), table, [pulls]),
-        Section("PDF space", table=[("Flavour", "Coverage over x"), *flavours], charts=[coverage]),
+        _coverage("Partons at Q0, for 1e-5 < x < 0.8", "coverage_partons", summary["parton_space"]),
+        _coverage("Fitted flavours at Q0", "coverage", summary["pdf_space"]),
         Section("Card", listing=dump_card(closure.setup.card)),
     ]
     write_page(folder / "report.html", f"Closure test: {folder.absolute().name}", sections, workers)
+
+
+def _coverage(title: str, stem: str, flavours: Mapping[str, Any]) -> Section:
+    rows = [(name, _with_error(found, "coverage")) for name, found in flavours.items()]
+    caption = "The share of fits whose band covers the truth. The dashed line is 0.683."
+    charts = [Chart(stem, caption, partial(_coverage_figure, flavours))] if flavours else []
+    return Section(title, table=[("Flavour", "Coverage over x"), *rows], charts=charts)
 
 
 def _with_error(found: Mapping[str, Any], key: str) -> str:
@@ -55,7 +55,7 @@ def _with_error(found: Mapping[str, Any], key: str) -> str:
 
 
 def _pulls_figure(scores: Mapping[str, list[FitScore]]) -> Figure:
-    figure, panels = cells(len(scores), (5.0, 3.6))
+    figure, panels = cells(len(scores), (5.0, 3.6), legend_rows=1)
     edges, smooth = np.linspace(-4, 4, 41), np.linspace(-4, 4, 200)
     for (axes,), (name, fits) in zip(panels, scores.items(), strict=True):
         pulls = np.concatenate([fit.pulls for fit in fits])
@@ -63,12 +63,12 @@ def _pulls_figure(scores: Mapping[str, list[FitScore]]) -> Figure:
         axes.stairs(density, edges, fill=True, alpha=0.5, label="pulls")
         axes.plot(smooth, np.exp(-(smooth**2) / 2) / np.sqrt(2 * np.pi), "k", label="unit Gaussian")
         axes.set(title=f"Data that were {name}", xlabel="pull", ylabel="density")
-        axes.legend(loc="upper right")
+    legend_above(figure, panels[0][0])
     return figure
 
 
 def _coverage_figure(flavours: Mapping[str, Any]) -> Figure:
-    figure, panels = cells(len(flavours), (3.7, 2.6), columns=4)
+    figure, panels = cells(len(flavours), (3.9, 2.6))
     for (axes,), (name, found) in zip(panels, flavours.items(), strict=True):
         x, share, error = (
             np.array(found[k]) for k in ("x", "coverage_by_x", "coverage_by_x_error")

@@ -12,8 +12,17 @@ from pdffit.parallel import run_tasks
 from pdffit.report.canvas import Chart, render
 from pdffit.version import __version__
 
-_FEW_CHARTS = 6
+_FEW_CHARTS = 5
 """Up to here, starting workers costs more than it saves."""
+_NARROW = 700
+"""Pixels. Two such figures stand side by side."""
+
+
+class Link(NamedTuple):
+    """A cell of a table that leads to a chart."""
+
+    text: str
+    stem: str
 
 
 class Section(NamedTuple):
@@ -31,9 +40,12 @@ def write_page(path: Path, title: str, sections: Sequence[Section], workers: int
     drawn = run_tasks(
         render, path.parent / "plots", charts, workers if len(charts) > _FEW_CHARTS else 1
     )
-    images = {chart.stem: base64.b64encode(png).decode() for chart, png in drawn}
+    pngs = {chart.stem: png for chart, png in drawn}
+    images = {stem: base64.b64encode(png).decode() for stem, png in pngs.items()}
+    # A PNG has its width at byte 16.
+    narrow = {stem for stem, png in pngs.items() if int.from_bytes(png[16:20]) < _NARROW}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pdffit.report"), autoescape=True, trim_blocks=True
     )
     content = {"title": title, "sections": sections, "images": images, "version": __version__}
-    write_text(path, environment.get_template("page.html").render(content))
+    write_text(path, environment.get_template("page.html").render(content, narrow=narrow))

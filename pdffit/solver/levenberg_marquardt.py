@@ -3,21 +3,23 @@
 import math
 import time
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from pdffit.numerics import Array
-from pdffit.solver.problem import LeastSquares
-from pdffit.solver.steps import FIRST_DAMPING, Point, relaxed, trials, visit
+from pdffit.solver.posterior import Posterior, PosteriorSteps
+from pdffit.solver.problem import LeastSquares, Point
+from pdffit.solver.steps import GeodesicSteps
 from pdffit.solver.stopping import Progress, Stopping
-
-_WARM_UP_ITERATIONS = 12
 
 
 @dataclass(frozen=True)
 class Result:
     parameters: Array
     chi2: float
+    cost: float
+    """χ² plus the prior."""
     iterations: int
     seconds: float
     reason: str
@@ -26,53 +28,63 @@ class Result:
     """(iterations + 1, 2): χ² and validation χ² (NaN if none), at the start and after each step."""
 
 
-@dataclass
-class _Search:
-    """What one stage hands on to the next."""
+class Steps(Protocol):
+    """Step control: which point to try next, and how strongly to damp."""
 
-    damping: float
-    scale: Array
-    history: list[tuple[float, float]]
+    def warm_up(self, stopping: Stopping) -> Stopping:
+        """How long the warm-up may last."""
+
+    def begin(self, problem: Any, start: Array) -> Point:
+        """Open a stage."""
+
+    def propose(self) -> Point | None:
+        """The next point to try. None if the equations were singular, or the step not sound."""
+
+    def accept(self, point: Point) -> None: ...
+
+    def verdict(self) -> str | None:
+        """Why no further step is worth trying, if so."""
 
 
-def minimise(problem: LeastSquares, start: Array, stopping: Stopping) -> Result:
-    """Levenberg-Marquardt with geodesic acceleration, after the problem's warm-up if it has one."""
+def minimise(problem: LeastSquares | Posterior, start: Array, stopping: Stopping) -> Result:
+    """Levenberg-Marquardt, after the problem's warm-up if it has one."""
     began = time.perf_counter()
-    parameters = np.array(start, dtype=float)
-    search = _Search(FIRST_DAMPING, np.zeros(parameters.size), [])
+    parameters, history = np.array(start, dtype=float), list[tuple[float, float]]()
+    steps: Steps = PosteriorSteps() if isinstance(problem, Posterior) else GeodesicSteps(start.size)
     with np.errstate(all="ignore"):
         if problem.warm_up is not None:
-            brief = Stopping(min(_WARM_UP_ITERATIONS, stopping.iterations - 1))
-            parameters = _descend(problem.warm_up, parameters, brief, search)[0].parameters
-            search.history.pop()  # The same point opens the next stage.
-            search.damping = min(search.damping, FIRST_DAMPING)
-        best, reason = _descend(problem, parameters, stopping, search)
+            first = steps.begin(problem.warm_up, parameters)
+            parameters = _descend(first, steps, steps.warm_up(stopping), history)[0].parameters
+            history.pop()  # The same point opens the next stage.
+        best, reason = _descend(steps.begin(problem, parameters), steps, stopping, history)
     return Result(
         parameters=best.parameters,
         chi2=best.chi2,
-        iterations=len(search.history) - 1,
+        cost=best.cost,
+        iterations=len(history) - 1,
         seconds=time.perf_counter() - began,
         reason=reason,
-        history=np.array(search.history),
+        history=np.array(history),
     )
 
 
 def _descend(
-    problem: LeastSquares, start: Array, stopping: Stopping, search: _Search
+    point: Point, steps: Steps, stopping: Stopping, history: list[tuple[float, float]]
 ) -> tuple[Point, str]:
     """A singular matrix or a trial that is not finite is a rejected step, like any going uphill."""
-    point, candidates = visit(problem, start), None
     progress = Progress(stopping, point)
-    search.history.append((point.chi2, progress.validation))
-    reason = None if math.isfinite(point.cost) else "failed: χ² is not finite at the start"
+    history.append((point.chi2, progress.validation))
+    reason = (
+        steps.verdict() if math.isfinite(point.cost) else "failed: χ² is not finite at the start"
+    )
 
-    while reason is None and len(search.history) <= stopping.iterations:
-        candidates = candidates or trials(problem, point, search.damping, search.scale)
-        trial, search.damping = next(candidates)
+    while reason is None and len(history) <= stopping.iterations:
+        trial = steps.propose()
         if trial is not None and trial.cost < point.cost:
-            point, candidates, search.damping = trial, None, relaxed(search.damping)
+            point = trial
+            steps.accept(point)
             progress.accept(point)
-        search.history.append((point.chi2, progress.validation))
-        reason = progress.verdict(search.damping)
+        history.append((point.chi2, progress.validation))
+        reason = steps.verdict() or progress.verdict()
 
     return progress.best, reason or f"iterations: reached the limit of {stopping.iterations}"

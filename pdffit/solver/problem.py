@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,16 @@ class Jacobian(NamedTuple):
     """(rows, parameters), in Fortran order for BLAS."""
     project: Callable[[Array], Array] = np.asarray
     """r → Qᵀr."""
+
+
+class Point(NamedTuple):
+    parameters: Array
+    residuals: Array
+    derive: Callable[[], Any]
+    """Gives what the step control needs to go on from here."""
+    chi2: float
+    cost: float
+    """χ² plus the prior."""
 
 
 class Prior(NamedTuple):

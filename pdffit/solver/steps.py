@@ -5,14 +5,14 @@ least-squares minimization", whose symbols v (velocity) and a (acceleration) are
 """
 
 import itertools
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from pdffit.numerics import Array, kernel
 from pdffit.solver.normal_equations import normal_equations
-from pdffit.solver.problem import Jacobian, LeastSquares
+from pdffit.solver.problem import LeastSquares, Point
+from pdffit.solver.stopping import Stopping
 
 FIRST_DAMPING = 0.03
 MIN_DAMPING = 1e-20
@@ -23,17 +23,36 @@ _TIGHTEN = 3.0
 _PROBE = 0.1
 """h: the fraction of the step at which the curvature along it is sampled."""
 _CORRECTIONS = 4
+_WARM_UP_ITERATIONS = 12
 _MAX_BEND = 1.0
 """Past 2|a|/|v| of this, the second-order expansion is not trusted."""
 
 
-class Point(NamedTuple):
-    parameters: Array
-    residuals: Array
-    derive: Callable[[], Jacobian]
-    chi2: float
-    cost: float
-    """χ² plus the prior."""
+class GeodesicSteps:
+    def __init__(self, size: int) -> None:
+        self._damping, self._scale = FIRST_DAMPING, np.zeros(size)
+
+    def warm_up(self, stopping: Stopping) -> Stopping:
+        return Stopping(min(_WARM_UP_ITERATIONS, stopping.iterations - 1))
+
+    def begin(self, problem: LeastSquares, start: Array) -> Point:
+        self._problem, self._damping = problem, min(self._damping, FIRST_DAMPING)
+        point = visit(problem, start)
+        self._trials = trials(problem, point, self._damping, self._scale)
+        return point
+
+    def propose(self) -> Point | None:
+        trial, self._damping = next(self._trials)
+        return trial
+
+    def accept(self, point: Point) -> None:
+        self._damping = max(self._damping / _RELAX, MIN_DAMPING)
+        self._trials = trials(self._problem, point, self._damping, self._scale)
+
+    def verdict(self) -> str | None:
+        if self._damping > MAX_DAMPING:
+            return f"converged: no step lowers χ², up to a damping of {MAX_DAMPING:g}"
+        return None
 
 
 def visit(problem: LeastSquares, parameters: Array) -> Point:
@@ -57,10 +76,6 @@ def trials(
         for trial in around.attempts(damping):
             yield trial, damping
         damping *= _TIGHTEN**failures
-
-
-def relaxed(damping: float) -> float:
-    return max(damping / _RELAX, MIN_DAMPING)
 
 
 class _Linearisation:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pdffit.numerics import Array
-from pdffit.solver.steps import MAX_DAMPING, Point
+from pdffit.solver.problem import Point
 
 _WINDOW = 10
 """Accepted steps over which the gain is held against the tolerance."""
@@ -39,11 +39,9 @@ class Progress:
             self.best, self._best_validation = point, self.validation
             self._best_step = len(self._costs)
 
-    def verdict(self, damping: float) -> str | None:
+    def verdict(self) -> str | None:
         """Which test says stop, with its value and threshold. None to go on."""
         rules, costs = self._rules, self._costs
-        if damping > MAX_DAMPING:
-            return f"converged: no step lowers χ², up to a damping of {MAX_DAMPING:g}"
         if len(costs) > _WINDOW and (gain := costs[-_WINDOW - 1] - costs[-1]) < rules.tolerance:
             return f"converged: χ² fell by {gain:.2g} < {rules.tolerance:g} in {_WINDOW} steps"
         if len(costs) - self._best_step >= rules.patience and self._has_settled():

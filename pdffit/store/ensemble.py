@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from pdffit.errors import InputError
 from pdffit.experiment.covariance import Covariance
@@ -16,6 +17,10 @@ KEPT = "ok"
 _SUM_RULE_TOLERANCE = 5e-4
 _OUTLIER_SPREADS = 5.0
 _HISTORIES = 100
+_FEWEST_NODES = 15
+"""With fewer, even a smooth PDF is far from the spline through them."""
+_SAMPLES = 7
+_UNSEEN_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,31 @@ class Ensemble:
     def xf(self, x: Array) -> Array:
         """x·f at Q0, (replicas, flavours, x)."""
         return evaluate(self.setup.card.model, self.functions, x)
+
+    @property
+    def unconverged(self) -> int:
+        """Replicas that a prior should have brought to a minimum, but ran out of iterations."""
+        card = self.setup.card.minimiser
+        has_minimum = (card.prior or card.regularisation) and card.training_fraction == 1
+        return sum(row.stop.startswith("iterations") for row in self.rows) if has_minimum else 0
+
+    @property
+    def unseen(self) -> int:
+        """Kept replicas with a feature between the tables' nodes, where no χ² can see it.
+
+        That is where one leaves the spline through its own nodes by a large share of their values.
+        """
+        nodes = self.setup.nodes
+        if nodes is None or nodes.size < _FEWEST_NODES:
+            return 0
+        logs, count = np.log(nodes), 0
+        between = np.linspace(logs[:-1], logs[1:], _SAMPLES + 2, axis=1)[:, 1:-1].ravel()
+        for start in range(0, len(self.functions), _HISTORIES):
+            batch = replace(self, functions=self.functions[start : start + _HISTORIES])
+            seen, found = batch.xf(nodes), batch.xf(np.exp(between))
+            excess = abs(found - CubicSpline(logs, seen, axis=-1)(between)).max(axis=-1)
+            count += int((excess > _UNSEEN_SHARE * abs(seen).max(axis=-1)).any(axis=1).sum())
+        return count
 
 
 def gather(
@@ -133,12 +163,15 @@ def _statuses(setup: Setup, functions: list[Function], rows: list[Row], n_data: 
 def _outlier_limit(chi2: Array) -> float:
     """Five spreads above the median, both measured so that outliers do not move them.
 
+    They are taken of ∛χ², which is nearly Gaussian even for one point (Wilson and Hilferty).
     Replicas of unvaried data can agree to many digits, so a difference that a χ² of this size
     cannot resolve, √(2χ²) or 1, never counts.
     """
-    median = float(np.median(chi2))
-    width = 1.4826 * float(np.median(abs(chi2 - median)))  # σ, for a Gaussian.
-    return median + max(_OUTLIER_SPREADS * width, (2 * median) ** 0.5, 1.0)
+    roots = np.cbrt(chi2)
+    median = float(np.median(roots))
+    width = 1.4826 * float(np.median(abs(roots - median)))  # σ, for a Gaussian.
+    resolution = max((2 * median**3) ** 0.5, 1.0)
+    return max((median + _OUTLIER_SPREADS * width) ** 3, median**3 + resolution)
 
 
 def spread(values: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 import filelock
 
 from pdffit.card.run import RunCard
-from pdffit.errors import InputError, OutputError, PdffitWarning
+from pdffit.errors import InputError, OutputError, warn
 from pdffit.experiment.dataset import pack, unpack
 from pdffit.files.arrays import load_arrays, save_arrays
 from pdffit.files.cards import dump_card, validate
@@ -19,9 +18,9 @@ from pdffit.files.output import cannot_write, check_free, write_text
 from pdffit.model.functions import Function
 from pdffit.qcd.theory import Evolution
 from pdffit.store.identity import differences, fingerprint
-from pdffit.store.records import Replica, Setup, Task
+from pdffit.store.records import Calibration, Replica, Setup, Task
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SIZES = ("fits", "replicas")
 _REPLICA_NAME = re.compile(r"(?:fit_(\d+)_)?replica_(\d+)\.npz")
 _REPLICA_ARRAYS = ("data", "training", "predictions", "history")
@@ -82,6 +81,7 @@ class Store:
         packed = [pack(dataset, f"dataset{i}_") for i, dataset in enumerate(setup.datasets)]
         arrays = {name: array for _, arrays in packed for name, array in arrays.items()}
         optional = {"x": setup.x, "truth": setup.truth, "t0": setup.t0}
+        optional |= {"nodes": setup.nodes, "centre": setup.centre}
         arrays |= {name: array for name, array in optional.items() if array is not None}
         header = {
             "card": setup.card.model_dump(mode="json"),
@@ -91,6 +91,9 @@ class Store:
             "q0": setup.q0,
             "versions": setup.versions,
             "evolution": setup.evolution and setup.evolution.model_dump(),
+            "resolved": setup.resolved,
+            "truncated": setup.truncated,
+            "calibrations": setup.calibrations,
         }
         self._fingerprint = self._fingerprint or fingerprint(setup)
         header["fingerprint"] = self._fingerprint
@@ -105,9 +108,10 @@ class Store:
         try:
             header, arrays = load_arrays(self._setup_path, FORMAT_VERSION)
             self._fingerprint = header["fingerprint"]
-            evolution = header["evolution"]
+            evolution, calibrations = header["evolution"], header.get("calibrations", {})
+            card = {"conventions": 1} | header["card"]  # Format 1 has no such key.
             return Setup(
-                card=validate(header["card"], RunCard, self._setup_path, folder=None),
+                card=validate(card, RunCard, self._setup_path, folder=None),
                 is_closure=header["is_closure"],
                 hashes={role: tuple(pair) for role, pair in header["hashes"].items()},
                 datasets=[
@@ -118,6 +122,11 @@ class Store:
                 x=arrays["x"],
                 truth=arrays.get("truth"),
                 t0=arrays.get("t0"),
+                nodes=arrays.get("nodes"),
+                resolved=header.get("resolved", {}),
+                truncated=header.get("truncated", False),
+                centre=arrays.get("centre"),
+                calibrations={int(u): Calibration(*found) for u, found in calibrations.items()},
                 versions=header["versions"],
             )
         except (InputError, KeyError) as error:
@@ -138,7 +147,7 @@ class Store:
             try:
                 yield task, self._load_replica(task)
             except InputError as error:
-                warnings.warn(f"{error}. {remedy}", PdffitWarning, stacklevel=2)
+                warn(f"{error}. {remedy}")
 
     def _load_replica(self, task: Task) -> Replica:
         path = self._path(task)

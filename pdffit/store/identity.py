@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from pdffit.card.first_release import keys_as_first_released
 from pdffit.store.records import Setup
 
 
@@ -43,7 +44,16 @@ def _settings(setup: Setup) -> dict[str, Any]:
     exclude: Any = {key: what for key, what in by_content.items() if what}
     card = setup.card.model_dump(mode="json", exclude=exclude)
     for entry, dataset in zip(card["datasets"], setup.card.datasets, strict=True):
-        entry["factors"] = [[table.factor for table in tables] for tables in dataset.fk or []]
+        entry["factors"] = [
+            [table.factor or 1.0 for table in tables] for tables in dataset.fk or []
+        ]
+    if setup.card.conventions == 1:
+        card = keys_as_first_released(card)
+    else:
+        for name, facts in setup.resolved.get("datasets", {}).items():
+            card[f"dataset '{name}'"] = {
+                key: facts[key] for key in ("cuts", "operation", "factors")
+            }
     command = "pdffit closure" if setup.is_closure else "pdffit fit"
     return {"the command": command, **dict(_flattened(card))}
 

@@ -2,7 +2,7 @@
 
 import importlib.metadata
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,15 @@ def _versions() -> dict[str, str]:
     return {"pdffit": __version__} | {name: importlib.metadata.version(name) for name in libraries}
 
 
+class Calibration(NamedTuple):
+    """The prior for one dataset, and what the central fit made of it."""
+
+    scale: float
+    evidence: float
+    """−2 ln Z."""
+    effective_parameters: float
+
+
 @dataclass(frozen=True)
 class Setup:
     """What a stored fit keeps besides its replicas. With it, no input file is needed again."""
@@ -41,6 +50,16 @@ class Setup:
     truth: Array | None
     """x·f, (flavours, x)."""
     t0: Array | None
+    nodes: Array | None = None
+    """Where the tables see the functions. The first release did not store them."""
+    resolved: dict[str, Any] = field(default_factory=dict)
+    """The cuts, factors and flavours that the card came to mean."""
+    truncated: bool = False
+    """Whether any table has a truncated solution of the evolution equations."""
+    centre: Array | None = None
+    """With a prior: f of the central fit."""
+    calibrations: dict[int, Calibration] = field(default_factory=dict)
+    """With a prior: for each `Task.universe`."""
     versions: dict[str, str] = field(default_factory=_versions)
 
     @property

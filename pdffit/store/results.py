@@ -15,8 +15,11 @@ from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.files.output import write_csv, write_json
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import Array, one_thread
+from pdffit.pdf.flavours import EVOLUTION, PARTONS, TO_EVOLUTION
+from pdffit.pdf.sets import PDF, find_set
 from pdffit.store.ensemble import as_ranges, gather, spread
 from pdffit.store.folder import FORMAT_VERSION, Store
+from pdffit.store.partons import FitMember, FittedPartons
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,11 +27,12 @@ if TYPE_CHECKING:
 LEFT_OUT = "It is left out: run the fit again to refit it."
 
 
-class Fit:
+class Fit(FitMember):
     """A fit, as `pdffit.fit` and `pdffit.load_fit` return it.
 
     `summary`, `replicas`, `functions` and `predictions` hold what the files of those names in
     `folder` do, the last three as data frames. Averages leave failed and outlying replicas out.
+    A fit is also a PDF: `xfxQ` gives the mean of its replicas.
     """
 
     def __init__(self, store: Store) -> None:
@@ -42,20 +46,35 @@ class Fit:
             self.summary: dict[str, Any] = self._summarise(covariance)
         self.card: dict[str, Any] = setup.card.model_dump(mode="json")
         self.q0: float = setup.q0
+        self.partons = FittedPartons(self.ensemble, self.folder.absolute().name)
+        super().__init__(self.partons, 0)
 
     def __repr__(self) -> str:
         kept, chi2 = self.summary["replicas"]["kept"], self.summary["chi2_per_point"]
         return f"<Fit {self.folder}: {kept} replicas, χ²/N = {chi2:.4g}>"
 
-    def xf(self, flavour: str, x: ArrayLike) -> Array:
-        """x·f at Q0 of a fitted flavour, (kept replicas, *x.shape)."""
-        flavours, points = self._setup.card.model.flavours, np.asarray(x, dtype=float)
-        if flavour not in flavours:
-            raise InputError(f"The fit has no flavour {flavour!r}. {choices(flavour, flavours)}")
-        if not ((points > 0) & (points <= 1)).all():
-            raise InputError("x must be above 0 and at most 1.")
-        values = self.ensemble.xf(points.ravel())[:, flavours.index(flavour)]
-        return values.reshape(len(values), *points.shape)
+    def xf(self, flavour: str, x: ArrayLike, q: ArrayLike | None = None) -> Array:
+        """x·f of each kept replica, (replicas, *shape), at Q0 or at `q` GeV.
+
+        `flavour` is a parton, such as "ubar", or a member of the evolution basis, such as "T3".
+        Each call above Q0 evolves all replicas, so give x and q as arrays, which broadcast.
+        """
+        xs, qs = self.points(x, self.q0 if q is None else q)
+        fitted = self._setup.card.model.flavours
+        members = [
+            name for name, row in zip(EVOLUTION, self._setup.card.basis, strict=True) if row.any()
+        ]
+        if flavour not in (known := [*members, *PARTONS[1:]]):
+            raise InputError(f"The fit has no flavour {flavour!r}. {choices(str(flavour), known)}")
+        if flavour in fitted and self.partons.is_at_q0(qs.ravel()):
+            values = self.ensemble.xf(xs.ravel())[:, fitted.index(flavour)]
+        else:
+            is_parton = flavour in PARTONS
+            row = (
+                np.equal(PARTONS, flavour) if is_parton else TO_EVOLUTION[EVOLUTION.index(flavour)]
+            )
+            values = row @ self.partons.at(xs.ravel(), qs.ravel())
+        return values.reshape(len(values), *xs.shape)
 
     @cached_property
     def replicas(self) -> "pd.DataFrame":
@@ -88,6 +107,7 @@ class Fit:
         difference = self.ensemble.predictions.mean(axis=0) - setup.data
         parts = zip(setup.datasets, split_by_dataset(setup.datasets, difference), strict=True)
         statuses = [row.status.partition(":")[0] for row in rows]
+        prior = setup.calibrations.get(0)
         missing = set(range(1, setup.card.replicas + 1)) - {row.replica for row in rows}
         return {
             "format_version": FORMAT_VERSION,
@@ -106,8 +126,14 @@ class Fit:
                 "failed": statuses.count("failed"),
                 "outliers": statuses.count("outlier"),
                 "missing": as_ranges(missing),
+                "unconverged": self.ensemble.unconverged,
+                "unseen_features": self.ensemble.unseen,
             },
+            "prior_scale": prior and prior.scale,
+            "evidence": prior and prior.evidence,
+            "effective_parameters": prior and prior.effective_parameters,
             "q0": setup.q0,
+            "resolved": setup.resolved,
             "versions": setup.versions,
             "input_hashes": {
                 role: {"name": name, "sha256": digest}
@@ -119,6 +145,19 @@ class Fit:
 def load_fit(folder: PathLike) -> Fit:
     """Open a stored fit, with whatever replicas it has by now. Nothing is written."""
     return Fit(Store(expand(folder)))
+
+
+def fit_or_set(source: Fit | PathLike) -> Fit | Path:
+    """The fit in that folder, or else the .info file of the set of that name or folder."""
+    if isinstance(source, Fit):
+        return source
+    return load_fit(source) if Store(expand(source)).has_setup() else find_set(source)
+
+
+def load_pdf(name: PathLike | Fit, member: int = 0) -> PDF | FitMember:
+    """Load a member of an LHAPDF 6 set, given its name or its folder, or of a fit's folder."""
+    found = fit_or_set(name)
+    return FitMember(found.partons, member) if isinstance(found, Fit) else PDF(found, member)
 
 
 def write_tables(fit: Fit) -> None:
@@ -157,4 +196,23 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
         f"Replicas: {counts['kept']} kept, {counts['failed']} failed, "
         f"{counts['outliers']} outlying.",
     ]
+    if summary["evidence"] is not None:
+        lines.append(
+            f"The prior has the scale {summary['prior_scale']:.3g}, with −2 ln Z = "
+            f"{summary['evidence']:.1f} and {summary['effective_parameters']:.1f} effective "
+            f"parameters."
+        )
     return lines + ([f"Missing replicas: {counts['missing']}."] if counts["missing"] else [])
+
+
+def doubts(counts: Mapping[str, Any]) -> list[str]:
+    """What a user must know before trusting the replicas that a summary counts."""
+    texts = {
+        "unconverged": "{} replicas ended at the limit of iterations, short of their minimum, so "
+        "the result depends on that limit. Raise minimiser.iterations, or remove "
+        "minimiser.regularisation to use the default prior, which converges in a few steps.",
+        "unseen_features": "{} replicas have spikes between the tables' nodes, which the data "
+        "cannot see. Remove minimiser.regularisation and training_fraction, and set "
+        "`minimiser: {{prior: evidence}}`.",
+    }
+    return [text.format(counts[key]) for key, text in texts.items() if counts.get(key)]

@@ -10,8 +10,9 @@ import time
 from pathlib import Path
 
 # Those that compare with peers are held to one core.
-ONE_CORE = ("peers", "jacobian", "adam", "derivatives", "points")
-NAMES = (*ONE_CORE, "ensembles")
+ONE_CORE = ("peers", "jacobian", "replicas", "adam", "derivatives", "points", "n3fit")
+NAMES = (*ONE_CORE, "ensembles", "global_fit")
+ON_REQUEST = ("n3fit",)
 _ONE_THREAD = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1",
@@ -41,7 +42,7 @@ def _processor() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("names", nargs="*", help=f"of: {', '.join(NAMES)}. Default: all")
+    parser.add_argument("names", nargs="*", help=f"of: {', '.join(NAMES)}. Default: all but n3fit")
     parser.add_argument(
         "--quick", action="store_true", help="check the answers; the times mean little"
     )
@@ -53,7 +54,8 @@ def main() -> None:
     if len(options.names) == 1:
         run_one(options.names[0], options.quick, options.output)
         return
-    for name in options.names or NAMES:  # Each in a fresh process, with its own thread settings.
+    # Each in a fresh process, with its own thread settings.
+    for name in options.names or [name for name in NAMES if name not in ON_REQUEST]:
         flags = ["-o", str(options.output), *["--quick"] * options.quick]
         subprocess.run([sys.executable, "-m", "scripts.benchmarks", name, *flags], check=True)
 

@@ -12,7 +12,7 @@ import pdffit
 from pdffit.card.run import load_card
 from pdffit.fitting.prepare import make_problem, prepare
 from pdffit.fitting.problem import Problem, fit_replica
-from pdffit.fk.observables import Observable
+from pdffit.fk.observables import combine
 from pdffit.likelihood.predictions import Predictor
 from pdffit.store.records import Task
 from scripts.benchmarks.common import table
@@ -36,7 +36,7 @@ def _set_up(count: int) -> tuple[Problem, float, int]:
     """The problem with `count` points, and the seconds and the peak bytes that making it takes."""
     setup, _ = prepare(load_card("paper"))
     bins = np.arange(count) % 1000
-    observable = Observable(pdffit.read_fk("paper_F2.pineappl.lz4")).select(bins)
+    observable = combine("join", [pdffit.read_fk("paper_F2.pineappl.lz4")]).select(bins)
     setup = replace(setup, datasets=[setup.datasets[0].select(bins)])
     seconds = []
     for traced in (False, False, True):  # Tracing memory slows the set-up.

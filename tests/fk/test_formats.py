@@ -10,7 +10,7 @@ import pdffit
 from helpers import FIXTURES, LesHouches, altered, random_table, write
 from pdffit.fk.apfelgrid import format_apfelgrid
 from pdffit.fk.cfactors import apply_cfactors
-from pdffit.qcd.theory import evolution_of
+from pdffit.qcd.provenance import evolution_of
 from peers import convolve, write_grid
 
 TOY = LesHouches()

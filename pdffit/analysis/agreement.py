@@ -1,0 +1,71 @@
+"""How well fits and sets describe a card's data, with no fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pdffit.analysis.sources import Source
+from pdffit.card.run import RunCard
+from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.fitting.prepare import prepare
+from pdffit.likelihood.inputs import load_inputs
+from pdffit.likelihood.predictions import Predictor
+from pdffit.numerics import Array
+from pdffit.pdf.flavours import EVOLUTION
+from pdffit.store.results import data_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TOTAL = "total"
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """What `pdffit.chi2` returns."""
+
+    table: "pd.DataFrame"
+    """source, dataset, n_data, chi2_per_point. Each source ends with the dataset "total"."""
+    points: "pd.DataFrame"
+    """source, dataset, point, the kinematics, value, sigma, prediction, its PDF error, and the
+    pull (prediction − value)/sigma."""
+
+
+def member_predictions(source: Source, predictor: Predictor) -> Array:
+    """(members, points)."""
+    rows = [EVOLUTION.index(name) for name in predictor.flavours]
+    return np.array(
+        [predictor(f[rows].ravel()) for f in source.for_tables(predictor.x, predictor.q0)]
+    )
+
+
+def agreement(card: RunCard, sources: Mapping[str, Source], workers: int | None) -> Agreement:
+    import pandas as pd
+
+    datasets, predictor = _measurements(card, workers)
+    data, whole = data_frame(datasets), Covariance(datasets)
+    own = [Covariance([dataset]) for dataset in datasets]
+    rows, points = [], []
+    for name, source in sources.items():
+        values = member_predictions(source, predictor)
+        difference = (best := source.best(values)) - data["value"].to_numpy()
+        parts = zip(datasets, own, split_by_dataset(datasets, difference), strict=True)
+        rows += [(name, d.name, len(d), float(c.chi2(part)) / len(d)) for d, c, part in parts]
+        rows.append((name, TOTAL, len(data), float(whole.chi2(difference)) / len(data)))
+        found = {"prediction": best, "error": source.errors.error(values)}
+        points.append(data.assign(**found, pull=difference / data["sigma"]))
+        points[-1].insert(0, "source", name)
+    columns = ["source", "dataset", "n_data", "chi2_per_point"]
+    return Agreement(pd.DataFrame(rows, columns=columns), pd.concat(points, ignore_index=True))
+
+
+def _measurements(card: RunCard, workers: int | None) -> tuple[list[Dataset], Predictor]:
+    """Measured data see all of a PDF. Pseudodata were made of the model's flavours alone."""
+    if card.pseudodata is not None:
+        setup, predictor = prepare(card, workers=workers)
+        return setup.datasets, predictor
+    inputs = load_inputs(card, workers)
+    return inputs.datasets, Predictor(inputs.observables, [], EVOLUTION)

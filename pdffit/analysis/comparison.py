@@ -1,0 +1,85 @@
+"""The numbers that set fits and LHAPDF sets side by side."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pdffit.analysis.luminosity import Luminosity
+from pdffit.analysis.sources import Source
+from pdffit.errors import InputError, warn
+from pdffit.numerics import Array
+from pdffit.pdf.bands import Band
+from pdffit.pdf.flavours import FROM_PARTONS
+from pdffit.pdf.partons import check_reach
+
+X = np.concatenate([np.logspace(-4, -1, 75, endpoint=False), np.arange(10, 100, 2) / 100])
+_LOWEST_MASS = 10.0
+_HIGHEST_SHARE = 0.45
+"""Of √s."""
+_MASSES = 30
+
+Bands = dict[str, Band]
+"""By source."""
+
+
+class Comparison(NamedTuple):
+    functions: dict[float, Bands]
+    """At each scale: (FLAVOUR_BASIS, X). NaN where a set has no value."""
+    sqrts: float
+    masses: Array
+    """Empty unless all sources reach them."""
+    luminosities: Bands
+    """(CHANNELS, masses)."""
+
+
+def check_scales(sources: Mapping[str, Source], scales: Sequence[float]) -> list[float]:
+    """With no scales, the lowest that all sources have."""
+    low = max(source.central.q_min for source in sources.values())
+    high = min(source.central.q_max for source in sources.values())
+    for q in scales or [low]:
+        if not low * (1 - 1e-6) <= q <= high * (1 + 1e-6):
+            ranges = "; ".join(
+                f"{name} covers {each.central.q_min:g} to {each.central.q_max:g} GeV"
+                for name, each in sources.items()
+            )
+            remedy = f"Use {low:g} to {high:g} GeV" if low <= high else "They share no scale"
+            raise InputError(f"Cannot compare at Q = {q:g} GeV. {remedy}: {ranges}.")
+    return list(dict.fromkeys(map(float, scales or [low])))
+
+
+def compare_sources(sources: Mapping[str, Source], scales: list[float], sqrts: float) -> Comparison:
+    luminosity = Luminosity(_masses(sources, sqrts), sqrts)
+    x = np.append(np.tile(X, len(scales)), luminosity.x)
+    q = np.append(np.repeat(scales, X.size), luminosity.q)
+    found = Comparison({scale: {} for scale in scales}, sqrts, luminosity.masses, {})
+    for name, source in sources.items():
+        check_reach(source.central, scales[0])
+        if source.x_min > X[0] * (1 + 1e-9):
+            warn(f"{name} starts at x = {source.x_min:g}, and is left out below that.")
+        values = source.partons(np.maximum(x, source.x_min), q)
+        values[..., x < source.x_min * (1 - 1e-9)] = np.nan
+        *at_scales, rest = np.split(values, X.size * np.arange(1, len(scales) + 1), axis=-1)
+        for scale, part in zip(scales, at_scales, strict=True):
+            found.functions[scale][name] = source.errors.band(FROM_PARTONS @ part)
+        if luminosity.masses.size:
+            found.luminosities[name] = source.errors.band(luminosity(rest))
+    return found
+
+
+def _masses(sources: Mapping[str, Source], sqrts: float) -> Array:
+    if not 100 <= sqrts <= 2e5:
+        raise InputError(f"√s is {sqrts:g}. Give it in GeV, from 100 to 200000.")
+    everyone = sources.values()
+    low = max(_LOWEST_MASS, *(max(s.central.q_min, sqrts * s.x_min**0.5) for s in everyone))
+    high = min(_HIGHEST_SHARE * sqrts, *(source.central.q_max for source in everyone))
+    is_possible = high > 2 * low and all(source.can_evolve for source in everyone)
+    return np.geomspace(low, high, _MASSES) if is_possible else np.empty(0)
+
+
+def distance(band: Band, reference: Band) -> Array:
+    """The difference of the central values, in their two errors added in quadrature."""
+    error = np.hypot(band.high - band.low, reference.high - reference.low) / 2
+    return (band.central - reference.central) / np.where(
+        error > 1e-12 * abs(band.central), error, np.nan
+    )

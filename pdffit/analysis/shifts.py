@@ -1,0 +1,40 @@
+"""Data moved by the correlated systematics that a fit implies.
+
+With C = U + B·Bᵀ, where U is what stays with each point, the best nuisance parameters for the
+residuals r = data − theory are Bᵀ·C⁻¹·r. What they leave of r is U·C⁻¹·r.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.numerics import Array
+
+
+class Shifted(NamedTuple):
+    values: Array
+    sigma: Array
+    """What is left of the uncertainty."""
+    is_shifted: bool
+
+
+def shifted_data(datasets: Sequence[Dataset], theory: Array) -> list[Shifted]:
+    """A dataset stays as it is if it has no correlated source, or a point with no other."""
+    data = np.concatenate([dataset.values for dataset in datasets])
+    weighted = Covariance(datasets).solve(data - theory)
+    parts = zip(datasets, *(split_by_dataset(datasets, v) for v in (theory, weighted)), strict=True)
+    return [_shifted(*part) for part in parts]
+
+
+def _shifted(dataset: Dataset, theory: Array, weighted: Array) -> Shifted:
+    alone = np.array([not source.correlated for source in dataset.sources], dtype=bool)
+    variance = (dataset.shifts[:, alone] ** 2).sum(axis=1)
+    left = variance * weighted
+    if dataset.matrix is not None:
+        variance, left = variance + np.diag(dataset.matrix), left + dataset.matrix @ weighted
+    if alone.all() or not (variance > 0).all():
+        return Shifted(dataset.values, dataset.sigma, False)
+    return Shifted(theory + left, np.sqrt(variance), True)

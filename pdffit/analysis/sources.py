@@ -1,0 +1,94 @@
+"""A fit or an LHAPDF set, as members with an error type."""
+
+import abc
+from pathlib import Path
+
+import numpy as np
+
+from pdffit.errors import warn
+from pdffit.locations import PathLike
+from pdffit.numerics import Array
+from pdffit.pdf.bands import ErrorType, read_error_type
+from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
+from pdffit.pdf.lhagrid import read_info
+from pdffit.pdf.partons import Partons, check_reach
+from pdffit.pdf.sets import PDF, count_members
+from pdffit.store.results import Fit, fit_or_set
+
+
+class Source(abc.ABC):
+    name: str
+    central: Partons
+    errors = ErrorType()
+    x_min = 0.0
+    can_evolve = True
+    is_whole = True
+    """False for a set of which some members are missing."""
+
+    @abc.abstractmethod
+    def partons(self, x: Array, q: Array) -> Array:
+        """x·f at pairs (x, q): (the central member and then the others, PIDS, points)."""
+
+    def for_tables(self, x: Array, q0: float) -> Array:
+        """The same in the evolution basis, at one scale."""
+        check_reach(self.central, q0)
+        return TO_EVOLUTION @ self.partons(np.minimum(x, 1.0), np.full(x.size, q0))
+
+    def best(self, values: Array) -> Array:
+        """The central prediction, from those of the members: for replicas, their mean."""
+        is_mean = self.errors.kind == "replicas" and self.is_whole and len(values) > 1
+        return values[1:].mean(axis=0) if is_mean else values[0]
+
+
+class _FitSource(Source):
+    def __init__(self, fit: Fit, workers: int | None) -> None:
+        self.name, self.central, self._fit, self._workers = fit.name, fit, fit, workers
+        self.can_evolve = fit.partons.can_evolve
+
+    def partons(self, x: Array, q: Array) -> Array:
+        return _with_mean(self._fit.partons.at(x, q, self._workers))
+
+    def for_tables(self, x: Array, q0: float) -> Array:
+        check_reach(self.central, q0)
+        if not self._fit.partons.is_at_q0(np.array([q0])):
+            return super().for_tables(x, q0)
+        # As the fit's own tables saw it, with flavours that no evolution takes.
+        ensemble = self._fit.ensemble
+        return _with_mean(ensemble.setup.card.basis @ ensemble.xf(np.minimum(x, 1.0)))
+
+
+def _with_mean(values: Array) -> Array:
+    return np.concatenate([values.mean(axis=0)[None], values])
+
+
+class _SetSource(Source):
+    def __init__(self, info_path: Path) -> None:
+        info, there = read_info(info_path), count_members(info_path)
+        promised = int(info.number("NumMembers", there))
+        self._path, self.errors = info_path, read_error_type(info, there)
+        self._count = max(min(there, promised - self.errors.variations), 1)
+        self.central = first = PDF(info_path, 0)
+        self.name, self.x_min = first.name, first.x_min
+        self.is_whole = there >= promised - self.errors.variations
+        if not self.is_whole:
+            warn(
+                f"{info_path}: only {there} of {promised} members are there, so member 0 is the "
+                "central value, and the errors are not the set's own. Install the whole set."
+            )
+
+    def partons(self, x: Array, q: Array) -> Array:
+        members = (PDF(self._path, n) if n else self.central for n in range(self._count))
+        return np.array([member.values(PIDS, x, q) for member in members])
+
+
+def open_source(source: Fit | PathLike, workers: int | None = None) -> Source:
+    found = fit_or_set(source)
+    return _FitSource(found, workers) if isinstance(found, Fit) else _SetSource(found)
+
+
+def by_name(sources: list[Source]) -> dict[str, Source]:
+    """A name that comes again gets the source's number."""
+    named: dict[str, Source] = {}
+    for number, source in enumerate(sources, 1):
+        named[f"{source.name} ({number})" if source.name in named else source.name] = source
+    return named

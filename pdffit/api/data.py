@@ -1,0 +1,141 @@
+"""Look at data before a fit: what `nnpdf-data` has, and how a file is understood."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pdffit import locations
+from pdffit.card.run import CardSource, DatasetCard, load_card, path_of
+from pdffit.card.settings import listed
+from pdffit.errors import InputError
+from pdffit.experiment import nnpdf
+from pdffit.experiment.catalogue import catalogue
+from pdffit.experiment.columns import Column
+from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.nnpdf_cuts import rules_for
+from pdffit.experiment.tables import Reading, read_data
+from pdffit.locations import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_SHOWN = 8
+
+
+def list_data(text: str = "") -> "pd.DataFrame":
+    """The datasets of `nnpdf-data` whose name, process or description has each word of `text`.
+
+    The column `tables` says whether pdffit has a dataset's tables, and in which cards.
+    """
+    import pandas as pd
+
+    frame, tables = pd.DataFrame(catalogue()), _own_tables()
+    frame.insert(3, "tables", [tables.get(name, "none") for name in frame["name"]])
+    searched = (frame["name"] + " " + frame["process"] + " " + frame["description"]).str.lower()
+    wanted = [all(word in row for word in text.lower().split()) for row in searched]
+    return frame[wanted].reset_index(drop=True)
+
+
+def _own_tables() -> dict[str, str]:
+    shipped, fetched = defaultdict(list), {}
+    for name in locations.shipped_cards(locations.DATA):
+        card = load_card(locations.DATA / f"{name}.yaml")
+        for entry in card.datasets:
+            if entry.fk:
+                shipped[entry.name].append(name)
+            elif card.theory_folder in locations.collections():
+                is_there = locations.theory_folder(str(card.theory_folder)).is_dir()
+                fetched[entry.name] = f"{'fetched' if is_there else 'to fetch'} ({name})"
+    return fetched | {name: f"shipped ({', '.join(cards)})" for name, cards in shipped.items()}
+
+
+def show_data(
+    name: PathLike,
+    *,
+    card: CardSource | None = None,
+    quantity: str | int | Sequence[str | int] = (),
+) -> str:
+    """Describe a dataset of `nnpdf-data`, or say how a data file is understood.
+
+    A file is read as `card` reads it, or else with no statements but `quantity`.
+    """
+    path = locations.expand(name)
+    if not (path.exists() or path.suffix or path.name != str(name)):
+        return "\n".join(_describe_dataset(str(name)))
+    entry = (
+        DatasetCard(name=path.name[:200], data=str(path)) if card is None else _entry(card, path)
+    )
+    statements = replace(
+        entry.statements, quantity=(*map(str, listed(quantity) or entry.quantity),)
+    )
+    covariance = path_of(entry.covariance) if entry.covariance else None
+    reading = read_data(path, None if card is None else entry.name, statements, covariance)
+    return "\n".join(_describe_reading(path, reading))
+
+
+def _entry(card: CardSource, path: Path) -> DatasetCard:
+    for entry in load_card(card).datasets:
+        if entry.data and path_of(entry.data).resolve() == path.resolve():
+            return entry
+    raise InputError(
+        f"The card has no dataset with `data: {path}`. Check the path, or drop --card."
+    )
+
+
+def _describe_dataset(name: str) -> Iterator[str]:
+    if name not in nnpdf.dataset_names():
+        raise nnpdf.unknown_dataset(name)
+    metadata, (row,) = (
+        nnpdf.metadata_of(name),
+        list_data().query("name == @name").to_dict("records"),
+    )
+    captions, recipe = nnpdf.captions_of(metadata), nnpdf.recipe_of(metadata)
+    facts = row | {"quantity": captions.value, "kinematics": ", ".join(captions.columns)}
+    facts["cuts"] = "; ".join(rule.text for rule in rules_for(name, True, False))
+    if recipe is not None:
+        facts["NNPDF's tables"] = "; ".join(map(", ".join, recipe.tables))
+        facts |= {"operation": recipe.operation.lower(), "conversion factor": f"{recipe.factor:g}"}
+    return (f"{key}: {value}" for key, value in facts.items() if value not in ("", "null"))
+
+
+def _describe_reading(path: Path, reading: Reading) -> Iterator[str]:
+    dataset = reading.dataset
+    skipped = f", and {dataset.unmeasured} rows with no value" * bool(dataset.unmeasured)
+    yield f"{path}: {len(dataset)} points{skipped}"
+    roles = {c.name: _role(c, reading) for block in reading.blocks for c in block.columns}
+    width = min(max(map(len, roles)), 40)
+    yield from (f"  {name:{width}}  {role}" for name, role in roles.items())
+    for block in reading.blocks:
+        if qualifiers := block.table.qualifiers:
+            yield f"  block {block.number}: {'; '.join(map(' = '.join, qualifiers.items()))}"
+    yield from _first_rows(dataset)
+
+
+def _role(column: Column, reading: Reading) -> str:
+    if column.role != "uncertainty":
+        return column.role
+    if column.name in (each.name for each in reading.in_matrix):
+        return "uncertainty: held by the matrix"
+    for each in reading.used:
+        if each.name == column.name:
+            correlated, multiplicative, shared_as = each.source
+            words = ["correlated" if correlated else "uncorrelated"]
+            words += ["multiplicative" if multiplicative else "additive"]
+            words += ["given relative to the value"] * each.is_relative
+            return f"uncertainty: {', '.join(words)}" + f", shared as {shared_as}" * bool(shared_as)
+    return "ignored: the total of others"
+
+
+def _first_rows(dataset: Dataset) -> Iterator[str]:
+    columns = dataset.kinematics | {"value": dataset.values, "total uncertainty": dataset.sigma}
+    widths = [max(len(name), 11) for name in columns]
+    yield ""
+    yield "  ".join(f"{name:>{width}}" for name, width in zip(columns, widths, strict=True))
+    for row in np.column_stack(list(columns.values()))[:_ROWS_SHOWN]:
+        yield "  ".join(f"{value:{width}.6g}" for value, width in zip(row, widths, strict=True))
+    if len(dataset) > _ROWS_SHOWN:
+        yield f"… and {len(dataset) - _ROWS_SHOWN} more"

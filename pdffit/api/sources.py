@@ -1,0 +1,130 @@
+"""Use fits and LHAPDF sets: predict, test against data, compare, export."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdffit.analysis.agreement import Agreement, agreement, member_predictions
+from pdffit.analysis.comparison import check_scales, compare_sources
+from pdffit.analysis.export import check_set_folder, export_set
+from pdffit.analysis.sources import Source, by_name, open_source
+from pdffit.card.run import CardSource, load_card
+from pdffit.errors import InputError, OutputError
+from pdffit.files.output import check_free
+from pdffit.fk.formats import read_fk
+from pdffit.fk.observables import combine
+from pdffit.fk.table import FKTable
+from pdffit.likelihood.predictions import Predictor
+from pdffit.locations import PathLike, expand
+from pdffit.numerics import one_thread
+from pdffit.pdf.flavours import EVOLUTION
+from pdffit.qcd.theory import evolution_part, load_theory
+from pdffit.store.partons import FittedPartons
+from pdffit.store.results import Fit, load_fit, load_pdf
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def predict(
+    table: FKTable | PathLike, source: Fit | PathLike, *, member: int = 0, errors: bool = False
+) -> "pd.DataFrame":
+    """What a table predicts for a fit or an LHAPDF set: the columns bin and value.
+
+    With `errors` there is also the PDF error, by the source's own error type. The value for a fit
+    or a replica set is then the mean over its members.
+    """
+    import pandas as pd
+
+    if errors and member:
+        raise InputError("Errors come from all members. Drop --member, or --errors.")
+    read = table if isinstance(table, FKTable) else read_fk(table)
+    columns: dict[str, Any] = {"bin": np.arange(read.n_bins)}
+    if not errors:
+        return pd.DataFrame(columns | {"value": read.predict(load_pdf(source, member))})
+    opened = open_source(source)
+    values = member_predictions(opened, Predictor([combine("join", [read])], [], EVOLUTION))
+    return pd.DataFrame(
+        columns | {"value": opened.best(values), "error": opened.errors.error(values)}
+    )
+
+
+def chi2(
+    card: CardSource,
+    sources: Fit | PathLike | Sequence[Fit | PathLike],
+    *,
+    workers: int | None = None,
+) -> Agreement:
+    """χ² of fits and LHAPDF sets against a card's data, with the experimental covariance.
+
+    The result's `table` has it by dataset, and its `points` the predictions, errors and pulls.
+    """
+    run_card = load_card(card)
+    listed = (
+        sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
+    )
+    with one_thread():
+        return agreement(run_card, _opened(listed, workers), workers)
+
+
+def compare(
+    sources: Sequence[Fit | PathLike],
+    output: PathLike = "comparison",
+    *,
+    q: float | Sequence[float] | None = None,
+    card: CardSource | None = None,
+    sqrts: float = 13600.0,
+    overwrite: bool = False,
+    workers: int | None = None,
+) -> "pd.DataFrame":
+    """Overlay fits and LHAPDF sets, measured against the first, and return the bands.
+
+    Args:
+        q: one or more scales in GeV, by default the lowest that all sources have.
+        card: a run card, on whose data the sources' χ² are set side by side.
+        sqrts: the collider's energy in GeV, for the parton luminosities.
+    """
+    from pdffit.report.comparison_page import PAGE, write_comparison
+
+    folder = expand(output)
+    if not overwrite and any(folder.glob("[!.]*")):
+        raise OutputError(f"{folder} has files in it. Choose another with -o, or pass --force.")
+    check_free(folder / PAGE, overwrite)
+    run_card, opened = None if card is None else load_card(card), _opened(sources, workers)
+    scales = check_scales(opened, [] if q is None else np.ravel(q).tolist())
+    with one_thread():
+        found = None if run_card is None else agreement(run_card, opened, workers)
+        return write_comparison(compare_sources(opened, scales, sqrts), found, folder, workers)
+
+
+def _opened(sources: Sequence[Fit | PathLike], workers: int | None) -> dict[str, Source]:
+    if isinstance(sources, str | Path | Fit) or not sources:
+        raise InputError("Give a list of one or more fits or LHAPDF sets.")
+    return by_name([open_source(source, workers) for source in sources])
+
+
+def export(
+    fit: Fit | PathLike,
+    output: PathLike,
+    *,
+    theory: PathLike | Mapping[str, Any] | None = None,
+    hessian: int | None = None,
+    positive: bool = False,
+    overwrite: bool = False,
+    workers: int | None = None,
+) -> Path:
+    """Write a fit as an LHAPDF 6 set, named after the new folder `output`.
+
+    Args:
+        theory: needed only if the fit's tables do not carry theirs.
+        hessian: write a symmetric Hessian set with this many members besides the mean.
+        positive: set negative values to zero, for event generators.
+    """
+    evolution = None if theory is None else evolution_part(load_theory(theory))
+    result, folder = fit if isinstance(fit, Fit) else load_fit(fit), expand(output)
+    check_set_folder(folder, overwrite)
+    partons = FittedPartons(result.ensemble, result.name, evolution)
+    export_set(partons, folder, hessian, positive, workers)
+    return folder

@@ -1,0 +1,86 @@
+"""Commands that use fits and LHAPDF sets. A SOURCE is a fit's folder or a set."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pdffit
+from pdffit.cli import options
+from pdffit.files.output import check_free, format_csv, write_csv
+
+_SOURCES = click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
+
+
+@click.command()
+@click.argument("table")
+@click.argument("source")
+@click.option("--member", type=click.IntRange(min=0), default=0, help="Default: 0.")
+@click.option("--errors", is_flag=True, help="Add the PDF error, from all members.")
+def predict(table: str, source: str, **settings: Any) -> None:
+    """Print what TABLE predicts for SOURCE, a fit or an LHAPDF set, as CSV."""
+    click.echo(format_csv(pdffit.predict(table, source, **settings)), nl=False)
+
+
+@click.command()
+@click.argument("card")
+@_SOURCES
+@options.output("FILE.csv", "Write the table there, and print the totals alone.")
+@options.force
+@options.workers
+def chi2(
+    card: str, sources: tuple[str, ...], output: Path | None, force: bool, workers: int | None
+) -> None:
+    """Print the χ² of fits and LHAPDF sets against the data of CARD, by dataset, as CSV."""
+    if output is not None:
+        check_free(output, force)
+    table = pdffit.chi2(card, sources, workers=workers).table
+    if output is not None:
+        write_csv(output, table)
+        table = table.groupby("source", sort=False).tail(1)
+    click.echo(format_csv(table), nl=False)
+
+
+@click.command()
+@_SOURCES
+@options.output("DIR", "Default: comparison.", default="comparison")
+@click.option(
+    *("-q", "--q", "--Q", "q"),
+    type=float,
+    multiple=True,
+    help="In GeV; repeat it for several. Default: the lowest that all have.",
+)
+@click.option("--card", metavar="CARD", help="Also set the χ² on this card's data side by side.")
+@click.option("--sqrts", type=float, default=13600, help="For luminosities. Default: 13600 GeV.")
+@options.force
+@options.workers
+def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any) -> None:
+    """Overlay fits and LHAPDF sets, and measure them against the first."""
+    pdffit.compare(sources, output, overwrite=force, **settings)
+    click.echo(f"See {output / 'comparison.html'}")
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+@options.output("SETDIR", "A new folder, which names the set.", required=True)
+@click.option("--theory", metavar="CARD", help="Needed only if the tables do not carry theirs.")
+@click.option("--hessian", metavar="N", type=int, help="A symmetric Hessian set of N components.")
+@click.option("--positive", is_flag=True, help="Set negative values to zero, for event generators.")
+@options.force
+@options.workers
+def export(folder: str, output: Path, force: bool, **settings: Any) -> None:
+    """Evolve the fit in DIR, and write it as an LHAPDF 6 set."""
+    from pdffit.analysis.export import VARIANCE_KEPT
+    from pdffit.pdf.lhagrid import read_info
+    from pdffit.pdf.sets import find_set
+
+    written = pdffit.export(folder, output, overwrite=force, **settings)
+    click.echo(f"Wrote {written}")
+    if settings["hessian"]:
+        kept = read_info(find_set(written)).number(VARIANCE_KEPT, 0.0)
+        click.echo(
+            f"Its {settings['hessian']} components keep {kept:.1%} of the replicas' variance."
+        )
+
+
+COMMANDS = (predict, chi2, compare, export)

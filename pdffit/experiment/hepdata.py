@@ -1,0 +1,97 @@
+"""HEPData's YAML tables, laid out as its CSV export has them: a block for each quantity."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from pdffit import limits
+from pdffit.errors import InputError
+from pdffit.files.cards import parse_yaml
+from pdffit.files.cells import Table
+from pdffit.files.text import too_large
+
+Columns = list[tuple[str, list[str]]]
+
+
+def is_hepdata_yaml(text: str) -> bool:
+    return re.search(r"^(in)?dependent_variables\s*:", text, re.MULTILINE) is not None
+
+
+def hepdata_tables(text: str, path: Path) -> list[Table]:
+    if len(text) > limits.HEPDATA_YAML_BYTES:
+        raise too_large(path, limits.HEPDATA_YAML_BYTES)
+    content, lines = parse_yaml(text, path, limits.HEPDATA_YAML_VALUES)
+    try:
+        kinematics = [c for each in content.get("independent_variables") or [] for c in _bins(each)]
+        tables = []
+        for index, variable in enumerate(content["dependent_variables"]):
+            rows = variable["values"]
+            columns = [
+                *kinematics,
+                (_name(variable["header"]), [_text(row["value"]) for row in rows]),
+            ]
+            header, cells = zip(*columns, *_errors(rows, path), strict=True)
+            places = [lines["dependent_variables", index, "values", i] for i in range(len(rows))]
+            qualifiers = {
+                _name(each): _text(each["value"]) for each in variable.get("qualifiers") or []
+            }
+            tables.append(
+                Table(path, [*header], [*map(list, zip(*cells, strict=True))], places, qualifiers)
+            )
+        if not (tables and all(table.rows for table in tables)):
+            raise ValueError
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        fault = (
+            f"it lacks the key {error}" if isinstance(error, KeyError) else "its lists do not match"
+        )
+        raise InputError(
+            f"{path}: this is no whole HEPData table ({fault}). Download it again."
+        ) from None
+    return tables
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else value.strip()
+
+
+def _name(header: dict[str, Any]) -> str:
+    unit = _text(header.get("units"))
+    return _text(header["name"]) + f" [{unit}]" * bool(unit)
+
+
+def _bins(variable: dict[str, Any]) -> Columns:
+    name, rows = _name(variable["header"]), variable["values"]
+    suffixes = {"value": "", "low": " LOW", "high": " HIGH"}
+    return [
+        (name + suffix, [_text(row.get(key)) for row in rows])
+        for key, suffix in suffixes.items()
+        if any(key in row for row in rows)
+    ]
+
+
+def _errors(rows: list[dict[str, Any]], path: Path) -> Columns:
+    """Rows may list different sources, and one label more than once."""
+    sources: dict[tuple[str, int], tuple[list[str], list[str]]] = {}
+    for index, row in enumerate(rows):
+        seen: Counter[str] = Counter()
+        for error in row.get("errors") or []:
+            seen[label := _text(error.get("label")) or "error"] += 1
+            if (label, seen[label]) not in sources:
+                limits.check(2 * (len(sources) + 1) * len(rows), limits.CELLS, "cells", path)
+                sources[label, seen[label]] = ([""] * len(rows), [""] * len(rows))
+            plus, minus = sources[label, seen[label]]
+            if "symerror" in error:
+                plus[index] = size = _text(error["symerror"])
+                minus[index] = size[1:] if size[:1] in "-−" else "-" + size.removeprefix("+")
+            else:
+                plus[index], minus[index] = (
+                    _text(error["asymerror"][k]) for k in ("plus", "minus")
+                )
+    return [
+        (f"{label} {sign}", cells)
+        for (label, _), sides in sources.items()
+        for sign, cells in zip("+-", sides, strict=True)
+    ]

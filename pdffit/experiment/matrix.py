@@ -1,0 +1,107 @@
+"""A covariance or correlation matrix, held against the uncertainties of its data file."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pdffit import limits
+from pdffit.errors import InputError
+from pdffit.experiment.uncertainties import Uncertainty, agree, likely_groups, quadrature
+from pdffit.files.matrices import read_matrix
+from pdffit.numerics import Array, Mask, first_true
+
+_ROUNDING = 0.02
+
+
+class Matrix(NamedTuple):
+    covariance: Array
+    holds: list[Uncertainty]
+    """The columns that it stands for, which must not be added to it."""
+    note: str = ""
+
+
+def covariance_for(
+    path: Path, data: Path, values: Array, is_measured: Mask, columns: list[Uncertainty]
+) -> Matrix:
+    matrix = _symmetric(path, data, is_measured)
+    errors = np.sqrt(np.diag(matrix))
+    stated = [each for each in columns if each.column.stated == "matrix"]
+    stated = stated or [each for each in columns if each.is_sigma and not each.column.stated]
+    if stated and np.allclose(quadrature(stated), errors, rtol=_ROUNDING, atol=0):
+        return Matrix(matrix, stated)
+    if any(np.allclose(errors**2, one, rtol=1e-3) for one in (1, 100)):
+        return _from_correlations(path, data, matrix, values, stated, columns)
+    if stated:
+        sigma = quadrature(stated)
+        row = int(np.argmax(abs(sigma / errors - 1)))
+        raise InputError(
+            f"{path}, row {row + 1}: the diagonal gives σ = {errors[row]:g}, but {data} has "
+            f"{sigma[row]:g}. If the matrix lacks that part, add it with "
+            f"`columns: {{{stated[0].name!r}: uncertainty}}`. If it is the total, say `ignore`."
+        )
+    free = [each for each in columns if not each.column.stated]
+    for group in (*likely_groups(free), *([each] for each in free)):
+        if agree(errors, group, _ROUNDING):
+            return Matrix(
+                matrix,
+                group,
+                f"{_names(group)} is not added to {path}, whose diagonal it is. {_SAY}",
+            )
+    unlisted = [each for each in free if each.column.how is None]
+    return Matrix(matrix, [], f"{_names(unlisted)} is added to {path}. {_SAY}" if unlisted else "")
+
+
+_SAY = "Under `columns` in the card, say `matrix` for what it holds, or `uncertainty` to add it."
+
+
+def _names(columns: list[Uncertainty]) -> str:
+    return " ⊕ ".join(repr(each.name) for each in columns[:6])
+
+
+def _from_correlations(
+    path: Path,
+    data: Path,
+    matrix: Array,
+    values: Array,
+    stated: list[Uncertainty],
+    columns: list[Uncertainty],
+) -> Matrix:
+    """The diagonal is 1, or 100 in percent."""
+    free = [each for each in columns if not (each.column.stated or each.column.how)]
+    if own := stated or (free if len(free) == 1 else []):
+        sigma = quadrature(own) / np.sqrt(np.diag(matrix))
+        return Matrix(matrix * np.outer(sigma, sigma), own)
+    seems = f"{path} has {matrix[0, 0]:g} all along its diagonal, as a correlation matrix does"
+    if free:
+        raise InputError(
+            f"{seems}. Say which columns of {data} it correlates, as in "
+            f"`columns: {{{free[0].name!r}: matrix}}` in the card."
+        )
+    remedy = f"Give {data} a column sigma, with the uncertainties that it correlates."
+    if np.median(abs(values)) < matrix[0, 0] ** 0.5:
+        raise InputError(f"{seems}. {remedy}")
+    return Matrix(matrix, [], f"{seems}, but is read as a covariance. If it is not: {remedy}")
+
+
+def _symmetric(path: Path, data: Path, is_measured: Mask) -> Array:
+    """It may have rows for the bins that were not measured, or not."""
+    size = int(is_measured.sum())
+    limits.check(size, limits.CORRELATED_POINTS, "correlated points", data)
+    matrix = read_matrix(path)
+    if matrix.shape == (is_measured.size,) * 2:
+        matrix = matrix[np.ix_(is_measured, is_measured)]
+    if matrix.shape != (size, size):
+        raise InputError(
+            f"{path}: the matrix is {matrix.shape[0]} × {matrix.shape[1]}, but {data} has {size} "
+            "points. Give the whole square matrix, row by row."
+        )
+    if (row := first_true(np.diag(matrix) <= 0)) is not None:
+        raise InputError(f"{path}, row {row + 1}: the variance is not positive. Correct it.")
+    errors = np.sqrt(np.diag(matrix))
+    if (place := first_true(abs(matrix - matrix.T) > 1e-6 * np.outer(errors, errors))) is not None:
+        raise InputError(
+            f"{path}, row {place // size + 1}, column {place % size + 1}: the matrix is not "
+            "symmetric. Fill in both triangles alike."
+        )
+    return (matrix + matrix.T) / 2

@@ -1,0 +1,74 @@
+"""A square matrix of numbers, with or without labels on its rows and columns."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pdffit.errors import InputError
+from pdffit.files.cells import Table, holds_numbers, is_number, mostly_numbers
+from pdffit.files.sheets import read_sheets
+from pdffit.files.tables import DELIMITERS, SPACES, Line, lines_of, split, whole_row, words
+from pdffit.numerics import Array
+
+
+def read_matrix(path: Path) -> Array:
+    """Titles are passed over, and so are labels: words, or the numbers that pandas writes."""
+    sheets = read_sheets(path)
+    if len(sheets) > 1:
+        raise InputError(f"{path} has the sheets {', '.join(sheets)}. Save the matrix on its own.")
+    lines = [
+        line for text in sheets.values() for line in lines_of(text, path) if not line.is_comment
+    ]
+    numeric = [index for index, line in enumerate(lines) if _is_row(line)]
+    if not numeric:
+        raise InputError(f"{path}: found no numbers. Give the matrix row by row.")
+    last = lines[numeric[-1]]
+    delimiter = next((d for d in DELIMITERS if _is_split_by(split(last, d, path))), SPACES)
+    width, table = len(split(last, delimiter, path)), Table(path, [], [], [])
+    for line in lines[numeric[0] : numeric[-1] + 1]:
+        cells = split(line, delimiter, path)
+        if delimiter == SPACES and len(cells) == width - 1 and not table.rows:
+            cells = ["", *cells]  # The corner above the rows' labels.
+        if len(cells) == width or holds_numbers(cells[:1]) or mostly_numbers(cells):
+            table.rows.append(whole_row(line, cells, delimiter, width, path))
+            table.lines.append(line.number)
+    table, first = _without_labels(table)
+    return np.column_stack([table.numbers(column) for column in range(first, width)])
+
+
+def _is_row(line: Line) -> bool:
+    """A row's label may have several words."""
+    found = words(line.text)
+    return mostly_numbers(found) or (len(found) > 2 and all(map(is_number, found[-2:])))
+
+
+def _is_split_by(cells: list[str]) -> bool:
+    return len(cells) > 1 and holds_numbers(cells[-1:]) and SPACES not in cells[-1]
+
+
+def _without_labels(table: Table) -> tuple[Table, int]:
+    """The rows of numbers, and the first column of them."""
+    (corner, *top), side = table.rows[0], table.cells(0)
+    below = table.with_rows(range(1, len(side)))
+    if top and not is_number(corner) and len(side) == len(top) + 1 and top == side[1:]:
+        _check_order(top, table.path)
+        return below, 1
+    if top and not holds_numbers(side):
+        return (below if len(side) > len(top) and _counts(top) else table), 1
+    if len(side) == len(top) + 2 and _counts([corner, *top]):
+        return below, 0
+    if not corner:
+        raise InputError(
+            f"{table.path}, line {table.lines[0]}: the labels of the columns are not those of the "
+            "rows. Put both in the order of the data, or remove them."
+        )
+    return table, int(len(side) == len(top) and _counts(side))
+
+
+def _counts(labels: list[str]) -> bool:
+    return any(labels == [str(start + i) for i in range(len(labels))] for start in (0, 1))
+
+
+def _check_order(labels: list[str], path: Path) -> None:
+    if all(map(str.isdecimal, labels)) and _counts(sorted(labels, key=int)) and not _counts(labels):
+        raise InputError(f"{path}: its rows are numbered out of order. Sort them as the data are.")

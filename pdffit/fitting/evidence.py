@@ -1,0 +1,56 @@
+"""The evidence Z of the data under the prior, in Laplace's approximation about a fit.
+
+Near the minimum the residuals are r(u) = J·u − b, and u is a unit Gaussian. So b has the covariance
+S = 1 + J·Jᵀ, and −2 ln Z = bᵀS⁻¹b + ln det S + constant. Multiplying the output layer's widths by t
+multiplies its columns of J by t, so one decomposition gives the evidence for every t.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular, svd
+
+from pdffit.numerics import Array
+from pdffit.solver import Expansion
+
+_FACTORS = np.exp(np.linspace(-3, 3, 601))
+_AS_GOOD = 1.0
+"""In −2 ln Z: one standard deviation of the scale."""
+MARGIN = 1.7
+"""The evidence hears only the flavours and the x that data measure. Closure tests show that its
+own choice is too narrow for the rest, and that this multiple covers them."""
+
+
+class Evidence:
+    """Of a fit about the prior's mean, which ended at `u`. Its first rows are `n_rules` sums."""
+
+    def __init__(self, around: Expansion, u: Array, output: slice, n_rules: int) -> None:
+        n_free = around.values.size - around.n_bounds
+        acting = (np.arange(around.values.size) < n_free) | (around.values < 0)
+        jacobian = around.jacobian(u)[acting]
+        b = jacobian @ u - around.values[acting]
+        hidden = _root(np.delete(jacobian, output, axis=1))
+        whitened = solve_triangular(hidden, np.column_stack([b, jacobian[:, output]]), trans="T")
+        left, values, _ = svd(whitened[:, 1:], full_matrices=False)
+        self._variances, self._squares = values**2, (whitened[:, 0] @ left) ** 2
+        unreached = whitened[:, 0] @ whitened[:, 0] - self._squares.sum()
+        self._constant = around.constant + unreached + 2 * np.log(abs(hidden.diagonal())).sum()
+        # The trace of the hat matrix 1 − S⁻¹, over the rows of the data.
+        inverse = solve_triangular(_root(jacobian), np.eye(b.size))
+        self.effective_parameters = float((1 - (inverse**2).sum(axis=1))[n_rules:n_free].sum())
+
+    def __call__(self, factors: Array) -> Array:
+        """−2 ln Z for each factor t, less the normalisation of the data's own Gaussian."""
+        spread = 1 + np.outer(factors**2, self._variances)
+        return (self._squares / spread + np.log(spread)).sum(axis=1) + self._constant
+
+
+def _root(jacobian: Array) -> Array:
+    """R with RᵀR = 1 + J·Jᵀ, without squaring the condition number."""
+    return qr(np.vstack([jacobian.T, np.eye(len(jacobian))]), mode="r")[0][: len(jacobian)]
+
+
+def best_factor(fits: Sequence[Evidence]) -> float:
+    """From the largest t that is as good as the best: few data must not shrink their own bands."""
+    mean = np.mean([evidence(_FACTORS) for evidence in fits], axis=0)
+    return MARGIN * float(_FACTORS[mean <= mean.min() + _AS_GOOD].max())

@@ -1,0 +1,79 @@
+"""One replica's cost under the prior: χ² + |u|², for the parameters θ = centre + widths·u."""
+
+from functools import partial
+
+import numpy as np
+
+from pdffit.likelihood.reduction import Local, Reduction
+from pdffit.model.functions import Function, Model
+from pdffit.model.prior import NetworkPrior
+from pdffit.network.derivatives import Evaluator
+from pdffit.numerics import Array
+from pdffit.solver import Expansion, Posterior
+
+SUM_RULE = 1e3
+"""1/σ of each sum rule. Normalising at the end then moves a flavour by about 1e-5."""
+_WARM = 20.0
+"""Once a step on the shared linearisation gains less than this, the exact tables take over."""
+
+
+class Whitened:
+    """The model as a function of u. With an `evaluator`, its derivatives are used instead."""
+
+    def __init__(
+        self, model: Model, prior: NetworkPrior, centre: Function, evaluator: Evaluator | None
+    ) -> None:
+        self.model, self.prior, self.centre, self._evaluator = model, prior, centre, evaluator
+        self.origin, self._constants = model.parameters(centre), model.constants(centre)
+        self._size = len(model.card.flavours) * model.x.size
+
+    def parameters(self, u: Array) -> Array:
+        return self.origin + self.prior.widths * u
+
+    def whiten(self, parameters: Array) -> Array:
+        return (parameters - self.origin) / self.prior.widths
+
+    def values(self, u: Array) -> tuple[Array, Array]:
+        """f, and the rows of the sum rules."""
+        values = self.model.forward(self.parameters(u), self._constants, np)[0]
+        return values[: self._size], SUM_RULE * values[self._size :]
+
+    def jacobian(self, u: Array, matrix: Array) -> Array:
+        """In u: of the rows of the sum rules, then of `matrix`·f."""
+        parameters = self.parameters(u)
+        if self._evaluator is None:
+            seen = self.model.forward(parameters, self._constants, np)[1]
+            rows = self.model.contract(parameters, seen, matrix)
+        else:
+            whole = self._evaluator(parameters, self._constants)[1]().T
+            rows = np.vstack([whole[self._size :], matrix @ whole[: self._size]])
+        rows[: self.model.n_anchors] *= SUM_RULE
+        rows *= self.prior.widths
+        return rows
+
+
+class PosteriorCost:
+    def __init__(self, network: Whitened, reduction: Reduction, data: Array) -> None:
+        self.network, self._reduction, self._target = network, reduction, reduction.target(data)
+
+    def posterior(self, tolerance: float, warm_up: bool) -> Posterior:
+        """The warm-up has the curved data linearised at the central fit, and so has no poles."""
+        is_linear = self.network.model.card.output == "linear"
+        linear, first = self.network.prior.output if is_linear else slice(0), None
+        if warm_up:
+            shared = self._reduction.local(self._reduction.centre, self._target)
+            first = Posterior(partial(self._expand, shared), _WARM, linear)
+        return Posterior(self.exact, tolerance, linear, first)
+
+    def exact(self, u: Array) -> Expansion:
+        tangent = self._reduction.tangent(self.network.values(u)[0])
+        return self._expand(self._reduction.local(tangent, self._target), u)
+
+    def _expand(self, local: Local, u: Array) -> Expansion:
+        nearby = partial(self._values, local)
+        jacobian = partial(self.network.jacobian, matrix=local.matrix)
+        return Expansion(nearby(u), local.n_bounds, local.constant, nearby, jacobian)
+
+    def _values(self, local: Local, u: Array) -> Array:
+        f, sums = self.network.values(u)
+        return np.concatenate([sums, local.matrix.dot(f) + local.offsets])

@@ -1,0 +1,113 @@
+"""χ² in the few rows that can matter, given how far f can vary.
+
+Let ρ(f) be all residuals: the triangle of the linear data, then the curved rows. Let K = L·Lᵀ be
+the prior's covariance of f. A singular value s of (∂ρ/∂f)·L says by how many standard
+deviations of the data the prior lets one combination of rows move, and fitting that combination can
+gain about s². So only the combinations Uᵀρ with the largest s are kept, once for all replicas.
+
+One more row points along what is left of ρ. With it, χ² and its gradient are exact at the point of
+the expansion, whatever was dropped and wherever U was found. Only the curvature is approximate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh, svd
+
+from pdffit.fk.contraction import Prediction
+from pdffit.likelihood.misfit import Misfit
+from pdffit.numerics import Array
+
+_SAFE = 5.0
+"""Standard deviations."""
+
+
+class Target(NamedTuple):
+    """One replica's data, whitened and compressed."""
+
+    values: Array
+    constant: float
+
+
+class Tangent(NamedTuple):
+    """The rows near one f: all that does not depend on the data."""
+
+    f: Array
+    theory: Array
+    """ρ, before the data are subtracted."""
+    curved_gradient: Array
+    rows: Array
+    """Uᵀ·∂ρ/∂f."""
+    bounds: Prediction
+    """Those that act, or soon may."""
+
+
+class Local(NamedTuple):
+    """matrix·f + offsets: the residuals, then the arguments of the penalties."""
+
+    matrix: Array
+    offsets: Array
+    n_bounds: int
+    constant: float
+
+
+class Reduction:
+    """`negligible` bounds the sum of s² over the rows that are dropped."""
+
+    def __init__(self, misfit: Misfit, centre: Array, spread: Array, negligible: float) -> None:
+        self._misfit, size = misfit, misfit.size
+        self._fixed = np.vstack([misfit.linear.triangle, misfit.a_curved])
+        slopes = np.vstack([misfit.linear.triangle, misfit.curved_rows(centre).gradient()])
+        variances, directions = eigh(spread)
+        root = directions * np.sqrt(variances.clip(min=0))
+        left, values, right = svd(slopes @ root, full_matrices=False, lapack_driver="gesvd")
+        count = max(int((np.cumsum(values[::-1] ** 2) >= negligible).sum()), 1)
+        self._basis = np.ascontiguousarray(left[:, :count].T)
+        self._fixed_rows = self._basis @ self._fixed
+        self._curved_basis = self._basis[:, size:] @ misfit.w
+        self._watched_below = _watch_levels(misfit.bounds(centre), root, values, right)
+        self.centre = self.tangent(centre)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self._basis)
+
+    def target(self, data: Array) -> Target:
+        misfit = self._misfit
+        white = misfit.covariance.whiten(data)
+        compressed, constant = misfit.linear.compress(white[~misfit.is_curved])
+        return Target(np.append(compressed, white[misfit.is_curved]), constant)
+
+    def tangent(self, f: Array) -> Tangent:
+        """One exact pass over the tables."""
+        values, gradient = self._misfit.curved_predictions(f)
+        theory = self._fixed.dot(f)
+        theory[f.size :] += self._misfit.w.dot(values)
+        rows = self._fixed_rows + self._curved_basis @ gradient if values.size else self._fixed_rows
+        bounds = self._misfit.bounds(f)
+        near = bounds.values < self._watched_below
+        return Tangent(f, theory, gradient, rows, Prediction(*(part[near] for part in bounds)))
+
+    def local(self, tangent: Tangent, target: Target) -> Local:
+        residuals = tangent.theory - target.values
+        kept = self._basis.dot(residuals)
+        rest = residuals - kept.dot(self._basis)
+        slope = rest.dot(self._fixed)
+        slope += rest[tangent.f.size :].dot(self._misfit.w).dot(tangent.curved_gradient)
+        # The 1 keeps the row from pointing along mere rounding when nothing is left.
+        length = np.sqrt(rest.dot(rest) + 1)
+        matrix = np.vstack([tangent.rows, slope / length, tangent.bounds.gradient])
+        values = np.concatenate([kept, [length], tangent.bounds.values])
+        n_bounds = tangent.bounds.values.size
+        return Local(matrix, values - matrix.dot(tangent.f), n_bounds, target.constant - 1)
+
+
+def _watch_levels(bounds: Prediction, root: Array, values: Array, right: Array) -> Array:
+    """The value below which each bound gets a row.
+
+    One that the data keep safely above zero gets it only when a replica has come halfway down.
+    """
+    slopes = bounds.gradient @ root
+    variances = (slopes**2).sum(axis=1) - (slopes @ right.T) ** 2 @ (values**2 / (1 + values**2))
+    is_safe = bounds.values > _SAFE * np.sqrt(variances.clip(min=0))
+    return np.where(is_safe, bounds.values / 2, np.inf)

@@ -1,0 +1,134 @@
+"""Collections of other groups' grids, which may not be shipped: fetch them, and evolve them.
+
+The result is a theory folder in the user's cache: a packed table for each grid, and `cfactor/`.
+"""
+
+import contextlib
+import json
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tqdm import tqdm
+
+from pdffit import locations
+from pdffit.errors import InputError, PdffitError, choices, warn
+from pdffit.files.download import Remote, obtain
+from pdffit.files.output import check_free, write_text
+from pdffit.fk import packed
+from pdffit.fk.cfactors import read_cfactors
+from pdffit.fk.pineappl_format import guarded
+from pdffit.parallel import check_workers, run_in_children
+from pdffit.qcd import engine
+from pdffit.qcd.evolve import evolve
+from pdffit.qcd.grids import Choices, PartonGrid
+from pdffit.qcd.operator import Operator, Reach, make_operator
+from pdffit.qcd.theory import Theory, load_theory
+
+_SOURCE_KEY = "pdffit_source"
+
+
+class Member(NamedTuple):
+    name: str
+    grid: Remote
+    n_bins: int
+    cfactors: dict[str, Remote]
+    """By kind."""
+    first_row: int
+    """Of this grid in those files, which may span several."""
+
+
+@dataclass(frozen=True)
+class Collection:
+    folder: Path
+    theory: Theory
+    reach: Reach
+    members: list[Member]
+
+    def table_path(self, member: Member) -> Path:
+        return self.folder / f"{member.name}{packed.SUFFIX}"
+
+    def cfactor_path(self, member: Member, kind: str) -> Path:
+        return self.folder / "cfactor" / f"CF_{kind}_{member.name}.dat"
+
+    def stamp(self, member: Member) -> dict[str, str]:
+        return self.theory.metadata() | {_SOURCE_KEY: member.grid.sha256}
+
+    def has(self, member: Member) -> bool:
+        """Whole, and made from today's grid and theory."""
+        with contextlib.suppress(PdffitError):
+            sizes = {read_cfactors(self.cfactor_path(member, k)).size for k in member.cfactors}
+            metadata = packed.load_packed(self.table_path(member)).metadata
+            return sizes <= {member.n_bins} and self.stamp(member).items() <= metadata.items()
+        return False
+
+
+def load_collection(name: str) -> Collection:
+    known = locations.collections()
+    if name not in known:
+        raise InputError(f"There is no collection {name!r} to fetch. {choices(name, known)}")
+    content = json.loads(known[name].read_text(encoding="utf-8"))
+
+    def remote(folder: str, file: str) -> Remote:
+        path = f"{folder}/{file}"
+        return Remote(path, content["addresses"][folder], content["sha256"][path])
+
+    def member(name: str, entry: dict[str, Any]) -> Member:
+        cfactors = {file.split("_")[1]: remote("cfactor", file) for file in entry["cfactors"]}
+        grid = remote("grids", f"{name}.pineappl.lz4")
+        return Member(name, grid, entry["bins"], cfactors, entry["first_row"])
+
+    members = [member(*item) for item in content["grids"].items()]
+    theory = load_theory(locations.THEORY / f"{content['theory']}.yaml")
+    return Collection(locations.theory_folder(name), theory, Reach(**content["reach"]), members)
+
+
+def fetch(collection: Collection, place: str | None, workers: int | None) -> None:
+    """Each file is whole or absent, so a second run does only what the first left undone."""
+    check_workers(workers)
+    downloads = collection.folder / "downloads"
+    if missing := [member for member in collection.members if not collection.has(member)]:
+        engine.check_available()
+        check_free(collection.table_path(missing[0]), overwrite=True)
+        remotes = {r: None for member in missing for r in (*member.cfactors.values(), member.grid)}
+        bar = tqdm(remotes, "Fetching", unit="file", leave=False, disable=None)
+        with bar:
+            files = {remote: obtain(remote, place, downloads) for remote in bar}
+        for member in missing:
+            _write_cfactors(collection, member, files)
+        _evolve_all(collection, [(member, files[member.grid]) for member in missing], workers)
+    shutil.rmtree(downloads, ignore_errors=True)
+
+
+def _write_cfactors(collection: Collection, member: Member, files: dict[Remote, Path]) -> None:
+    for kind, remote in member.cfactors.items():
+        factors = read_cfactors(files[remote])[member.first_row :][: member.n_bins].tolist()
+        header = ["*" * 80, f"From row {member.first_row} on, of {remote.url}", "*" * 80]
+        rows = [f"{factor!r} 0" for factor in factors]
+        write_text(collection.cfactor_path(member, kind), "\n".join([*header, *rows, ""]))
+
+
+def _evolve_all(
+    collection: Collection, grids: Sequence[tuple[Member, Path]], workers: int | None
+) -> None:
+    operator = make_operator(collection.theory, collection.reach, workers)
+    longest_first = sorted(grids, key=lambda pair: -pair[0].n_bins)
+    tasks = run_in_children(_evolve_member, (collection, operator), longest_first, workers)
+    bar = tqdm(tasks, "Evolving", len(grids), unit="grid", leave=False, disable=None)
+    with contextlib.closing(tasks), bar:
+        for _, doubt in bar:
+            if doubt:
+                warn(doubt)
+
+
+def _evolve_member(shared: tuple[Collection, Operator], task: tuple[Member, Path]) -> str:
+    (collection, operator), (member, path) = shared, task
+    with guarded(path):
+        grid = PartonGrid(path, collection.theory, Choices(qcd_only=True))
+        table, doubt = evolve(grid, operator, pack=True)
+    assert isinstance(table, packed.PackedTable)
+    stamped = replace(table, metadata=table.metadata | collection.stamp(member))
+    packed.save_packed(stamped, collection.table_path(member))
+    return doubt

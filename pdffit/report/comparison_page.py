@@ -1,0 +1,89 @@
+"""The page and the tables of a comparison."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pdffit.analysis.agreement import Agreement
+from pdffit.analysis.comparison import Bands, Comparison, X, distance
+from pdffit.analysis.luminosity import CHANNELS
+from pdffit.files.output import write_csv
+from pdffit.numerics import Array
+from pdffit.pdf.flavours import FLAVOUR_BASIS
+from pdffit.report import function_plots
+from pdffit.report.canvas import Chart
+from pdffit.report.fit_plots import chi2_figure
+from pdffit.report.function_plots import Curves, function_titles, symbol
+from pdffit.report.page import Section, write_page
+
+PAGE = "comparison.html"
+
+
+def write_comparison(
+    found: Comparison, agreement: Agreement | None, folder: Path, workers: int | None
+) -> pd.DataFrame:
+    """Returns the bands of the functions."""
+    sections, frames = [], []
+    for index, (q, bands) in enumerate(found.functions.items()):
+        frames.append(_frame(bands, "flavour", FLAVOUR_BASIS, "x", X).assign(q=q))
+        curves = Curves(X, function_titles(FLAVOUR_BASIS, q), bands, next(iter(bands)))
+        stem = f"comparison_{index + 1}" if index else "comparison"
+        sections.append(Section(f"Q = {q:g} GeV", charts=list(_charts(stem, curves))))
+    frame = pd.concat(frames, ignore_index=True)
+    write_csv(folder / "comparison.csv", frame)
+    sections.append(_luminosities(found, folder))
+    if agreement is not None:
+        write_csv(folder / "chi2.csv", agreement.table)
+        sections.append(_chi2(agreement.table))
+    write_page(folder / PAGE, f"Comparison: {', '.join(bands)}", sections, workers)
+    return frame
+
+
+def _frame(bands: Bands, kind: str, names: Sequence[str], axis: str, along: Array) -> pd.DataFrame:
+    places, first = {kind: np.repeat(names, along.size), axis: np.tile(along, len(names))}, None
+    frames = []
+    for name, band in bands.items():
+        first = first or band
+        sides = band._asdict() | {"distance": distance(band, first)}
+        frames.append(
+            pd.DataFrame({"source": name, **places, **{k: v.ravel() for k, v in sides.items()}})
+        )
+    return pd.concat(frames, ignore_index=True)
+
+
+def _charts(stem: str, curves: Curves) -> Iterator[Chart]:
+    caption = (
+        f"Central values with 68% bands. Below, their ratio to {curves.reference} where that is "
+        "clear of zero, or else the difference."
+    )
+    yield Chart(stem, caption, partial(function_plots.bands_figure, curves))
+    has_errors = any(np.nanmax(band.high - band.low) > 0 for band in curves.bands.values())
+    if len(curves.bands) > 1 and has_errors:
+        caption = f"The difference from {curves.reference}, over both errors added in quadrature."
+        yield Chart(f"{stem}_sigmas", caption, partial(function_plots.distances_figure, curves))
+
+
+def _luminosities(found: Comparison, folder: Path) -> Section:
+    bands, title = found.luminosities, f"Luminosities at {found.sqrts / 1000:g} TeV"
+    if not bands:
+        return Section(title, "None: they need every source at scales well above 10 GeV.")
+    write_csv(folder / "luminosities.csv", _frame(bands, "channel", CHANNELS, "mass", found.masses))
+    titles = [f"{symbol(channel)} luminosity" for channel in CHANNELS]
+    curves = Curves(found.masses, titles, bands, next(iter(bands)), "M [GeV]", "L [GeV⁻²]")
+    return Section(title, charts=list(_charts("luminosities", curves)))
+
+
+def _chi2(table: pd.DataFrame) -> Section:
+    groups = dict(list(table.groupby("source", sort=False)))
+    first = next(iter(groups.values()))
+    chi2 = {name: rows["chi2_per_point"].tolist() for name, rows in groups.items()}
+    columns = ([f"{value:.3f}" for value in values] for values in chi2.values())
+    *rows, total = zip(first["dataset"], first["n_data"], *columns, strict=True)
+    draw = partial(chi2_figure, first["dataset"].tolist(), chi2)
+    charts = [Chart("chi2", "χ²/N with the experimental covariance.", draw)]
+    return Section(
+        "χ²/N by dataset", table=[("Dataset", "Points", *chi2), total, *rows], charts=charts
+    )

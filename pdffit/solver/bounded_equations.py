@@ -1,0 +1,85 @@
+"""Minimise |r + J·δ|² + |min(z + K·δ, 0)|² + |u + δ|² + δᵀΛδ, among the rows.
+
+With D = (1 + Λ)⁻¹, the minimum is at δ = −D·(u + Jᵀa + Kᵀb), where a and b ≤ 0 are the residuals
+and the penalties that are left there. Eliminating a leaves a non-negative least-squares problem for
+−b, which settles exactly which penalties act. All of it needs the Gram matrix of the rows alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from scipy.optimize import nnls
+
+from pdffit.numerics import Array
+
+
+def penalised(values: Array, n_bounds: int) -> float:
+    """|r|² + |min(z, 0)|²."""
+    r, z = values[: values.size - n_bounds], np.minimum(values[values.size - n_bounds :], 0.0)
+    return float(r.dot(r) + z.dot(z))
+
+
+class Step(NamedTuple):
+    target: Array
+    """u + δ. NaN if the equations could not be solved."""
+    promise: float
+    """What the linear model gains there."""
+    change: Array
+    """J·δ and K·δ."""
+    damping: float
+
+
+class BoundedEquations:
+    def __init__(
+        self, jacobian: Array, values: Array, n_bounds: int, u: Array, linear: slice
+    ) -> None:
+        self._jacobian, self._values, self._u, self._linear = jacobian, values, u, linear
+        self._n_bounds, self._n_free = n_bounds, values.size - n_bounds
+        self._cost = penalised(values, n_bounds) + float(u.dot(u))
+        self._factors: dict[float, tuple[Array, Array]] = {}
+        self._steps: dict[float, Step] = {}
+
+    def step(self, damping: float) -> Step:
+        if damping not in self._steps:
+            self._steps[damping] = self._solve(self._values, damping)
+        return self._steps[damping]
+
+    def corrected(self, step: Step, found: Array) -> Step:
+        """The step for a linear model that is shifted to give the values `found` at `step`."""
+        return self._solve(found - step.change, step.damping)
+
+    def _solve(self, values: Array, damping: float) -> Step:
+        try:
+            shrink, factor = self._factorised(damping)
+            left = self._left_over(factor, values - self._jacobian.dot(shrink * self._u))
+        except (np.linalg.LinAlgError, RuntimeError, ValueError):
+            return Step(np.full(self._u.size, np.nan), np.nan, values, damping)
+        delta = -shrink * (self._u + left.dot(self._jacobian))
+        target, change = self._u + delta, self._jacobian.dot(delta)
+        cost = penalised(values + change, self._n_bounds) + float(target.dot(target))
+        return Step(target, self._cost - cost, change, damping)
+
+    def _factorised(self, damping: float) -> tuple[Array, Array]:
+        """D, and the Cholesky factor L of 1 + [J; K]·D·[J; K]ᵀ."""
+        if damping not in self._factors:
+            shrink = np.full(self._u.size, 1 / (1 + damping))
+            shrink[self._linear] = 1.0
+            rows = self._jacobian * np.sqrt(shrink) if damping else self._jacobian
+            gram = blas.dsyrk(1.0, rows.T, trans=1, lower=1)
+            # The second term covers the rounding of rows that are very long.
+            np.fill_diagonal(gram, 1 + gram.diagonal() * (1 + 1e-14))
+            factor, failure = lapack.dpotrf(gram, lower=1, overwrite_a=1)
+            if failure:
+                raise np.linalg.LinAlgError
+            self._factors[damping] = shrink, factor
+        return self._factors[damping]
+
+    def _left_over(self, factor: Array, values: Array) -> Array:
+        """[a; b], which solves L·Lᵀ·[a; b] = values in the rows that act."""
+        reduced, free = lapack.dtrtrs(factor, values, lower=1)[0], self._n_free
+        if self._n_bounds:
+            # The corner of L factorises what is left once a is eliminated.
+            corner = factor[free:, free:].T
+            reduced[free:] = -corner @ nnls(corner, -reduced[free:])[0]
+        return lapack.dtrtrs(factor, reduced, lower=1, trans=1)[0]

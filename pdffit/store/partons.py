@@ -1,0 +1,135 @@
+"""A fit as a PDF: its replicas in the parton basis, at Q0 or evolved with its own theory."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from pdffit.card.settings import ModelCard
+from pdffit.errors import InputError, warn
+from pdffit.model.functions import Function, evaluate
+from pdffit.numerics import Array
+from pdffit.pdf import flavours, interpolation
+from pdffit.pdf.partons import Partons
+from pdffit.qcd import engine, tabulate
+from pdffit.qcd.nodes import MIN_X
+from pdffit.qcd.provenance import disagreements
+from pdffit.qcd.theory import Evolution
+from pdffit.store.ensemble import Ensemble
+
+_REPLICAS_PER_TASK = 10
+_SAME_SCALE = 1e-4
+
+
+class FittedPartons:
+    """Only a scale above Q0 needs HOPPET, and a theory: by default that of the fit's tables."""
+
+    def __init__(self, ensemble: Ensemble, name: str, theory: Evolution | None = None) -> None:
+        self.ensemble, self.name, self.q0 = ensemble, name, ensemble.setup.q0
+        self._known = known = theory or ensemble.setup.evolution
+        basis = ensemble.setup.card.basis
+        self.rotation: Array = flavours.TO_PIDS @ basis
+        """(pid, fitted flavours) at Q0."""
+        if known is not None:  # Below the charm mass a table sees no charm, whatever T15 is.
+            inputs = [flavours.EVOLUTION.index(name) for name in known.input_flavours]
+            self.rotation = known.input_partons() @ basis[inputs]
+
+    @property
+    def can_evolve(self) -> bool:
+        return self._known is not None and engine.is_available()
+
+    @cached_property
+    def theory(self) -> Evolution:
+        """Warns of whatever keeps the evolved PDF from reproducing the fit."""
+        setup, theory = self.ensemble.setup, self._known
+        if theory is None:
+            raise InputError(
+                f"The tables of the fit {self.name} do not name one theory, so its evolution is "
+                "unknown. Export it with --theory CARD, and use that set."
+            )
+        if not np.isclose(theory.q0, self.q0, rtol=_SAME_SCALE):
+            raise InputError(
+                f"The theory has q0 = {theory.q0:g} GeV. Use the fit's, {self.q0:g} GeV."
+            )
+        for doubt in self._doubts(theory, setup.evolution):
+            warn(
+                f"{doubt}, so above Q0 the fit {self.name} will not reproduce its own predictions."
+            )
+        return theory
+
+    def _doubts(self, theory: Evolution, own: Evolution | None) -> list[str]:
+        setup, doubts = self.ensemble.setup, []
+        if own and (found := disagreements(theory.model_dump(), own.model_dump())):
+            doubts.append(f"The theory differs from that of the tables ({'; '.join(found)})")
+        if setup.truncated:
+            doubts.append(
+                "The tables solve the evolution equations truncated, and pdffit exactly. That "
+                "differs by up to 2%"
+            )
+        if lost := [
+            name for name in setup.card.model.flavours if name not in theory.input_flavours
+        ]:
+            doubts.append(f"The evolution from Q0 = {self.q0:g} GeV takes no {', '.join(lost)}")
+        return doubts
+
+    def inputs(self, functions: Sequence[Function] | None = None) -> list[engine.Input]:
+        """For the evolution, by default of all kept replicas."""
+        card, chosen = self.ensemble.setup.card.model, functions or self.ensemble.functions
+        return [
+            partial(_partons, card, chosen[start : start + _REPLICAS_PER_TASK], self.rotation[1:])
+            for start in range(0, len(chosen), _REPLICAS_PER_TASK)
+        ]
+
+    def is_at_q0(self, q: Array) -> bool:
+        if (q < self.q0 * (1 - _SAME_SCALE)).any() or (q > tabulate.Q_MAX).any():
+            raise InputError(
+                f"The fit {self.name} has no value at Q = {q[abs(np.log(q / self.q0)).argmax()]:g} "
+                f"GeV. Use {self.q0:g} to {tabulate.Q_MAX:g} GeV."
+            )
+        return bool(np.allclose(q, self.q0, rtol=_SAME_SCALE, atol=0))
+
+    def at(self, x: Array, q: Array, workers: int | None = None) -> Array:
+        """x·f at pairs (x, q): (kept replicas, flavours.PIDS, points)."""
+        if self.is_at_q0(q):
+            return self.rotation @ self.ensemble.xf(x)
+        if x.min() < MIN_X:
+            raise InputError(f"Above Q0, x must be at least {MIN_X:g}.")
+        values = tabulate.evolve_at(self.theory, self.inputs(), x, np.maximum(q, self.q0), workers)
+        return np.pad(values.swapaxes(1, 2), ((0, 0), (1, 0), (0, 0)))  # No photon.
+
+
+def _partons(card: ModelCard, functions: Sequence[Function], rotation: Array, x: Array) -> Array:
+    return rotation @ evaluate(card, functions, x)
+
+
+class FitMember(Partons):
+    """Numbered as in an exported set: 0 is the mean. Above Q0 it is that set's interpolation."""
+
+    def __init__(self, fit: FittedPartons, member: int) -> None:
+        count = len(fit.ensemble.functions)
+        if not 0 <= member <= count:
+            raise InputError(
+                f"The fit {fit.name} has no member {member}. Choose 0, the mean, or 1 to {count}."
+            )
+        self.name, self.member, self._fit = fit.name, member, fit
+        self.q_min, self.q_max = fit.q0, tabulate.Q_MAX
+        self._functions = [fit.ensemble.functions[member - 1]] if member else fit.ensemble.functions
+
+    def __repr__(self) -> str:
+        return f"<PDF {self.name}, member {self.member}>"
+
+    def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
+        if not self._fit.is_at_q0(q):
+            return np.array([interpolation.xf(self._subgrids, pid, x, q) for pid in pids])
+        xf = evaluate(self._fit.ensemble.setup.card.model, self._functions, x).mean(axis=0)
+        return np.equal.outer(pids, flavours.PIDS) @ self._fit.rotation @ xf
+
+    @cached_property
+    def _subgrids(self) -> list[interpolation.Subgrid]:
+        knots = tabulate.Tabulation(self._fit.theory)
+        mean = partial(_mean, self._fit.inputs(self._functions))
+        return knots.subgrids(knots.values([mean], 1)[0])
+
+
+def _mean(inputs: Sequence[engine.Input], x: Array) -> Array:
+    return np.concatenate([each(x) for each in inputs]).mean(axis=0, keepdims=True)
