@@ -20,7 +20,7 @@ MULTIPLES = (1.0, MARGIN, 3.0)
 
 
 def main(output: str = "results/calibration") -> None:
-    card = load_card("dis").model_dump() | {"seed": SEED}
+    card: Any = load_card("dis").model_dump() | {"seed": SEED}
     print("| Truth | Multiple | Ratio | Coverage: mean | Lowest |\n|---|---|---|---|---|")
     for name, truth in TRUTHS.items():
         sizes: Any = {"truth": truth, "hold_out": [], "fits": 2, "replicas": 2}

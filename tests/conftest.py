@@ -48,6 +48,11 @@ def nnpdf40(reference):
 
 
 @pytest.fixture(scope="session")
+def global_tables(reference):
+    return pdffit.fetch_grids("global", reference / "nnpdf40")
+
+
+@pytest.fixture(scope="session")
 def small_fit(tmp_path_factory):
     """Shared by tests: copy its folder before changing anything."""
     return pdffit.fit(small_card(), tmp_path_factory.mktemp("small") / "fit", workers=1)

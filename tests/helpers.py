@@ -10,6 +10,7 @@ import yaml
 from click.testing import CliRunner
 from hypothesis import strategies as st
 
+from pdffit.card.run import load_card
 from pdffit.cli import main
 from pdffit.fk.table import Bins, assemble
 
@@ -17,6 +18,7 @@ ROOT = Path(__file__).resolve().parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 TRUTH = "NNPDF31_nlo_as_0118_luxqed_central_lowQ"
 PAPER_TABLE = "paper_F2.pineappl.lz4"
+COMMAND = [sys.executable, "-m", "pdffit"]
 
 
 class LesHouches:
@@ -47,7 +49,7 @@ def small_card(**keys):
         "replicas": 4,
         "datasets": [{"name": "F2", "fk": PAPER_TABLE}],
         "pseudodata": {"truth": TRUTH, "level": 2},
-        "minimiser": {"iterations": 100},
+        "minimiser": {"iterations": 100, "regularisation": 0},
     } | keys
 
 
@@ -93,6 +95,24 @@ def random_table(seed, bins=3, hadrons=1, nodes=5, q0=1.65):
     rows, *columns = (a.ravel() for a in np.meshgrid(np.arange(bins), *[used] * hadrons))
     piece = (rows, tuple(columns), rng.uniform(0.1, 1, rows.size) / used.size**hadrons)
     return assemble([piece], x, q0, hadrons, Bins.numbered(bins))
+
+
+def nnpdf_card(*names, **keys):
+    """The entries of the shipped card `nnpdf40` with these names."""
+    entries = {entry.name: entry.variant for entry in load_card("nnpdf40").datasets}
+    datasets = [{"nnpdf": name, "variant": entries[name]} for name in names]
+    return {"datasets": datasets, "cuts": {"q2_min": 3.49, "w2_min": 12.5}} | keys
+
+
+def write_set(name, values, info="", members=1, x=(1e-6, 1e-3, 0.1, 1), q=(1, 10, 100, 1e4)):
+    """A set whose member m has x·g = x·u = x·ū = values(m) everywhere."""
+    write(f"{name}/{name}.info", f"NumMembers: {members}\n{info}\n")
+    for member in range(members):
+        heads = "\n".join(" ".join(map(str, row)) for row in (x, q, (21, 2, -2)))
+        rows = f"{values(member)} " * 3 + "\n"
+        text = f"Format: lhagrid1\n---\n{heads}\n{rows * len(x) * len(q)}---\n"
+        write(f"{name}/{name}_{member:04d}.dat", text)
+    return name
 
 
 def finite_differences(function, point, step=1e-6):

@@ -3,14 +3,11 @@
 import atexit
 import gc
 import sys
-import warnings
-from typing import Any
 
 import click
 
 from pdffit.cli import data, fits, grids, pdfs, sources
 from pdffit.cli.options import Command
-from pdffit.errors import PdffitError, PdffitWarning
 from pdffit.version import __version__
 
 

@@ -79,11 +79,12 @@ def quantities(blocks: list[Block]) -> list[list[Block]]:
     seen: dict[tuple[str, ...], tuple[list[Block], set[bytes]]] = {}
     for block in blocks:
         points = b"".join(variable.edges.tobytes() for variable in block.kinematics.values())
-        if block.names not in seen or (points in seen[block.names][1] and block.table.rows):
-            seen[block.names] = ([], set())
-            groups.append(seen[block.names][0])
-        seen[block.names][0].append(block)
-        seen[block.names][1].add(points)
+        key = tuple(" ".join(name.upper().split()) for name in block.names)
+        if key not in seen or (points in seen[key][1] and block.table.rows):
+            seen[key] = ([], set())
+            groups.append(seen[key][0])
+        seen[key][0].append(block)
+        seen[key][1].add(points)
     return groups
 
 

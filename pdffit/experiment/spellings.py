@@ -39,6 +39,7 @@ _GENERIC = {
     "delta",
     "d",
 }
+_OF_UNITS = {"abs", "rel", "relative", "frac", "pct", "percent", "cl", "in", "pb", "fb", "nb"}
 _TOTAL = {"total", "tot", "combined", "quadrature"}
 
 
@@ -109,7 +110,7 @@ def says_uncorrelated(name: str) -> bool:
 
 def is_generic(name: str) -> bool:
     """Such as "error", which says nothing of a source."""
-    return set(tokens(name)) <= _GENERIC
+    return set(tokens(name)) <= _GENERIC | _OF_UNITS
 
 
 def says_total(name: str) -> bool:

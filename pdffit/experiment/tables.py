@@ -118,6 +118,11 @@ def read_data(
     scale = 1.0 if unit.base else unit.factor * (unit.share or 1.0)
     notes += [f"the values are multiplied by {scale:g}, as their unit says."] * (scale != 1)
     kinematics, value = _kinematics(blocks), blocks[0].value
+    notes += [
+        f"only some of its blocks have {key}, so it is not used. Add it to the others."
+        for key in _DIS
+        if key not in kinematics and any(key in b.kinematics for b in blocks if b.table.rows)
+    ]
     labels = {key: variable.label for key, variable in kinematics.items()}
     dataset = Dataset(
         name=name or path.stem,

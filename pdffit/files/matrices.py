@@ -48,7 +48,8 @@ def _is_split_by(cells: list[str]) -> bool:
 
 def _without_labels(table: Table) -> tuple[Table, int]:
     """The rows of numbers, and the first column of them."""
-    (corner, *top), side = table.rows[0], table.cells(0)
+    corner, *top = (_label(table, cell) for cell in table.rows[0])
+    side = [_label(table, cell) for cell in table.cells(0)]
     below = table.with_rows(range(1, len(side)))
     if top and not is_number(corner) and len(side) == len(top) + 1 and top == side[1:]:
         _check_order(top, table.path)
@@ -63,6 +64,12 @@ def _without_labels(table: Table) -> tuple[Table, int]:
             "rows. Put both in the order of the data, or remove them."
         )
     return table, int(len(side) == len(top) and _counts(side))
+
+
+def _label(table: Table, cell: str) -> str:
+    """A spreadsheet may show the label 1 as 1.0 or 1.00E+00."""
+    number = table.number(cell)
+    return cell if number is None else f"{number:.15g}"
 
 
 def _counts(labels: list[str]) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pdffit import limits
-from pdffit.errors import InputError
+from pdffit.errors import InputError, warn
 from pdffit.files.cells import Table, holds_numbers, mostly_numbers
 
 _COMMENTS = ("#", "//", "!", "%")
@@ -53,12 +53,25 @@ def parse_tables(path: Path, lines: list[Line], is_header: IsHeader, needed: str
         elif header_line and not line.is_comment and holds_numbers(words(line.text)):
             header, delimiter = _layout(path, header_line, line, is_header)
             first = Table(path, header, [], [], qualifiers_in(lines[:index], path))
+            _check_titles(first, delimiter, lines[:index])
             return _collect(first, delimiter, lines[index:], is_header)
     if header_line:
         raise InputError(f"{path}: no numbers follow the header on line {header_line.number}.")
     text = next((line for line in lines if not line.is_comment), None)
     seen = f" Line {text.number} reads {text.text[:60]!r}." if text else " The file is empty."
     raise NoHeaderError(f"{path}: found no header that names {needed}.{seen} Add or correct it.")
+
+
+def _check_titles(table: Table, delimiter: str, titles: list[Line]) -> None:
+    """Rows above the first header belong to a block whose own header was not understood."""
+    for line in (line for line in titles if not line.is_comment):
+        cells = split(line, delimiter, table.path)
+        if len(cells) == len(table.header) and mostly_numbers(cells):
+            place = f"{table.path}, line {line.number}: a row of numbers stands above the header"
+            if table.qualifiers:
+                raise InputError(f"{place}. Correct its block's header, or remove the block.")
+            warn(f"{place}, and is left out. If it is data, move it below the header.")
+            return
 
 
 def qualifiers_in(lines: list[Line], path: Path) -> dict[str, str]:

@@ -18,7 +18,7 @@ _ROUNDING = 0.01
 """How far a data table's kinematics may lie outside a bin: typed values have few digits."""
 _Y_ROUNDING = 0.005
 """A small y is often typed to two decimals, and then hardly matters."""
-_FAR_OFF = {True: 5.0, False: 30.0}
+_FAR_OFF = {True: 5.0, False: 50.0}
 """The factor between a plausible proton and the data past which units are in doubt: for a dataset
 of `nnpdf-data`, and for one that we know nothing about."""
 
@@ -108,7 +108,7 @@ def check_rounding(dataset: Dataset, operation: Operation) -> None:
         return
     total = dataset.matrix + np.diag(dataset.sigma**2 - np.diag(dataset.matrix))
     lowest = np.linalg.eigvalsh(total / np.outer(dataset.sigma, dataset.sigma))[0]
-    if abs(lowest) > 10.0 ** (1 - _digits(dataset.matrix)):
+    if abs(lowest) > max(10.0 ** (1 - _digits(dataset.matrix)), 1e-12):
         return
     message = (
         f"The covariance matrix of the dataset '{dataset.name}' is singular but for rounding: its "

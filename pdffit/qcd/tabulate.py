@@ -72,7 +72,7 @@ class Tabulation:
             # The input has three flavours, and is matched to four just above. A sliver keeps it.
             self._knots.insert(0, theory.q0 * (1 + 1e-6 * np.arange(4)))
             self._knots[1][0] = self._knots[0][-1]
-            sides.insert(0, np.full(4, min(theory.q0, theory.mc)))
+            sides.insert(0, np.full(4, theory.q0 * (1 - 1e-6)))
         self.q: Array = np.concatenate(sides)
 
     def values(self, inputs: Sequence[engine.Input], workers: int | None) -> Array:

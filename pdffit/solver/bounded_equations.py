@@ -1,8 +1,8 @@
-"""Minimise |r + J·δ|² + |min(z + K·δ, 0)|² + |u + δ|² + δᵀΛδ, among the rows.
+"""Minimise |r + J·δ|² + |min(z + K·δ, 0)|² + |u + δ|² + (δ − m)ᵀΛ(δ − m), among the rows.
 
-With D = (1 + Λ)⁻¹, the minimum is at δ = −D·(u + Jᵀa + Kᵀb), where a and b ≤ 0 are the residuals
-and the penalties that are left there. Eliminating a leaves a non-negative least-squares problem for
-−b, which settles exactly which penalties act. All of it needs the Gram matrix of the rows alone.
+With D = (1 + Λ)⁻¹, the minimum is at δ = (1 − D)·m − D·(u + Jᵀa + Kᵀb), where a and b ≤ 0 are the
+residuals and the penalties that are left there. Eliminating a leaves a non-negative least-squares
+problem for −b, which settles exactly which penalties act. It needs the rows' Gram matrix alone.
 """
 
 from typing import NamedTuple
@@ -32,9 +32,16 @@ class Step(NamedTuple):
 
 class BoundedEquations:
     def __init__(
-        self, jacobian: Array, values: Array, n_bounds: int, u: Array, linear: slice
+        self,
+        jacobian: Array,
+        values: Array,
+        n_bounds: int,
+        u: Array,
+        linear: slice,
+        momentum: Array | float = 0.0,
     ) -> None:
         self._jacobian, self._values, self._u, self._linear = jacobian, values, u, linear
+        self._momentum = momentum
         self._n_bounds, self._n_free = n_bounds, values.size - n_bounds
         self._cost = penalised(values, n_bounds) + float(u.dot(u))
         self._factors: dict[float, tuple[Array, Array]] = {}
@@ -45,6 +52,9 @@ class BoundedEquations:
             self._steps[damping] = self._solve(self._values, damping)
         return self._steps[damping]
 
+    def stop_coasting(self) -> None:
+        self._momentum, self._steps = 0.0, {}
+
     def corrected(self, step: Step, found: Array) -> Step:
         """The step for a linear model that is shifted to give the values `found` at `step`."""
         return self._solve(found - step.change, step.damping)
@@ -52,10 +62,11 @@ class BoundedEquations:
     def _solve(self, values: Array, damping: float) -> Step:
         try:
             shrink, factor = self._factorised(damping)
-            left = self._left_over(factor, values - self._jacobian.dot(shrink * self._u))
+            free = (1 - shrink) * self._momentum - shrink * self._u
+            left = self._left_over(factor, values + self._jacobian.dot(free))
         except (np.linalg.LinAlgError, RuntimeError, ValueError):
             return Step(np.full(self._u.size, np.nan), np.nan, values, damping)
-        delta = -shrink * (self._u + left.dot(self._jacobian))
+        delta = free - shrink * left.dot(self._jacobian)
         target, change = self._u + delta, self._jacobian.dot(delta)
         cost = penalised(values + change, self._n_bounds) + float(target.dot(target))
         return Step(target, self._cost - cost, change, damping)

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from pdffit.numerics import Array
 from pdffit.solver.bounded_equations import BoundedEquations, penalised
 from pdffit.solver.problem import Point
@@ -16,6 +18,9 @@ from pdffit.solver.stopping import Stopping
 
 _CORRECTIONS = 3
 _WORTH_CORRECTING = 0.01
+_COASTING = 0.95
+"""Damping pulls a step towards this share of the one before, which speeds up a long valley."""
+_TIGHTEN = 8.0
 _SHORTER = (0.4, 0.1)
 _MAX_DAMPING = 1e16
 
@@ -69,7 +74,7 @@ class PosteriorSteps:
 
     def begin(self, problem: Posterior, start: Array) -> Point:
         self._problem, self._is_warming = problem, False
-        self._move_to(visit(problem, start), math.inf)
+        self._move_to(visit(problem, start), math.inf, np.zeros(start.size))
         return self._point
 
     def propose(self) -> Point | None:
@@ -82,7 +87,7 @@ class PosteriorSteps:
             self._damping = self._damping / 3 if self._damping > 0.3 else 0.0
         elif gain < 0.2 * self._promise:
             self._damping = max(2 * self._damping, 0.5)
-        self._move_to(point, remaining)
+        self._move_to(point, remaining, _COASTING * (point.parameters - self._point.parameters))
 
     def verdict(self) -> str | None:
         tolerance = self._problem.tolerance
@@ -96,20 +101,26 @@ class PosteriorSteps:
                 return None
         return f"converged: a further step promises {max(promise, 0):.2g} < {tolerance:g}"
 
-    def _move_to(self, point: Point, gain: float) -> None:
-        self._point, self._last_gain = point, gain
+    def _move_to(self, point: Point, gain: float, momentum: Array) -> None:
+        self._point, self._last_gain, self._momentum = point, gain, momentum
         self._linearised: BoundedEquations | None = None
         self._trials = self._attempts()
 
     def _equations(self) -> BoundedEquations:
         if self._linearised is None:
-            self._linearised = self._linearise(self._point.parameters, self._point.residuals)
+            self._linearised = self._linearise(
+                self._point.parameters, self._point.residuals, self._momentum
+            )
         return self._linearised
 
-    def _linearise(self, u: Array, values: Array) -> BoundedEquations:
+    def _linearise(
+        self, u: Array, values: Array, momentum: Array | float = 0.0
+    ) -> BoundedEquations:
         around = self._point.derive()
         jacobian = around.jacobian(u)
-        return BoundedEquations(jacobian, values, around.n_bounds, u, self._problem.linear)
+        return BoundedEquations(
+            jacobian, values, around.n_bounds, u, self._problem.linear, momentum
+        )
 
     def _attempts(self) -> Iterator[Point | None]:
         """Points to try, until one is accepted.
@@ -125,7 +136,8 @@ class PosteriorSteps:
             else:
                 for share in (1.0, *_SHORTER):
                     yield visit(self._problem, origin + share * (target - origin))
-            self._damping = max(8 * self._damping, 1.0)
+            self._equations().stop_coasting()
+            self._damping = max(_TIGHTEN * self._damping, 1.0)
 
     def _corrected_step(self) -> Array | None:
         """A step, and then the best of its corrections for what the linear model missed."""

@@ -209,8 +209,8 @@ def doubts(counts: Mapping[str, Any]) -> list[str]:
     """What a user must know before trusting the replicas that a summary counts."""
     texts = {
         "unconverged": "{} replicas ended at the limit of iterations, short of their minimum, so "
-        "the result depends on that limit. Raise minimiser.iterations, or remove "
-        "minimiser.regularisation to use the default prior, which converges in a few steps.",
+        "the result depends on that limit. Raise minimiser.iterations, or use the default "
+        "model and `minimiser: {{prior: evidence}}`, which converge in a few steps.",
         "unseen_features": "{} replicas have spikes between the tables' nodes, which the data "
         "cannot see. Remove minimiser.regularisation and training_fraction, and set "
         "`minimiser: {{prior: evidence}}`.",

@@ -47,7 +47,8 @@ class Usage(NamedTuple):
 def measure(command: Sequence[str | Path], **options: Any) -> Usage:
     """Run a whole command, which must succeed."""
     began = time.perf_counter()
-    process = subprocess.Popen(command, **{"stdout": subprocess.DEVNULL} | options)
+    options.setdefault("stdout", subprocess.DEVNULL)
+    process = subprocess.Popen(command, **options)
     _, process.returncode, usage = os.wait4(process.pid, 0)
     assert process.returncode == 0, f"{command} failed"
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
@@ -95,7 +96,7 @@ def against_first_settings(card: RunCard, count: int, old_count: int) -> Iterato
         )
     assert rows[0][-1] == f"{count} of {count}", "a replica did not converge"
     yield table(("Settings", "ms a replica", "Steps", "Converged"), rows)
-    yield f"A replica is {means[1] / means[0]:.1f} times as fast as with the first release's settings."
+    yield f"A replica is {means[1] / means[0]:.1f} times as fast as with the first settings."
 
 
 def matmul_share(rows: int, parameters: int, history: np.ndarray, seconds: float) -> str:

@@ -117,9 +117,11 @@ def _prepare(work: Path) -> dict[str, str]:
     profile |= {"lhapdf_urls": [NOWHERE], "upload_host": "127.0.0.1"}
     profile |= {"nnpdf_share": str(work / "share"), "data_path": [str(work / "data")]}
     (work / "profile.yaml").write_text(yaml.safe_dump(profile))
-    own = {"NNPDF_PROFILE_PATH": work / "profile.yaml", "LHAPDF_DATA_PATH": work / "lhapdf"}
+    places = {"NNPDF_PROFILE_PATH": work / "profile.yaml", "LHAPDF_DATA_PATH": work / "lhapdf"}
     inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "JAX_ENABLE_X64")}
-    return inherited | {key: str(path) for key, path in own.items()} | {"LHAPDF_URLBASE": NOWHERE}
+    return (
+        inherited | {key: str(path) for key, path in places.items()} | {"LHAPDF_URLBASE": NOWHERE}
+    )
 
 
 def _write(whole: FKTable, rows: np.ndarray, path: Path) -> None:

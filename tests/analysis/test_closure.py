@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pdffit
-from helpers import PAPER_TABLE, cli, small_card, write
+from helpers import PAPER_TABLE, LesHouches, cli, small_card, write
 from pdffit.analysis.estimators import Scorer, estimate
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset
@@ -77,3 +77,22 @@ def test_the_command_runs_holds_out_and_resumes(tmp_path):
 def test_a_truth_is_needed():
     with pytest.raises(pdffit.PdffitError, match="needs a truth"):
         pdffit.closure({"datasets": [{"name": "a", "fk": PAPER_TABLE, "data": "data.csv"}]})
+
+
+@pytest.mark.parametrize("truth", ["Les Houches", "myMSTW2008nlo90cl"])
+def test_the_bands_of_dis_cover_other_truths(truth, request):
+    """A sixth of the full test of docs/closure.md, so its bounds are widened by its errors."""
+    pdf = (
+        LesHouches()
+        if truth == "Les Houches"
+        else request.getfixturevalue("reference") / "lhapdf" / truth
+    )
+    found = pdffit.closure("dis", truth=pdf, fits=8, replicas=20)
+    assert list(found["parton_space"]) == ["g", "u", "d", "s", "ubar", "dbar", "sbar"]
+    covered, errors = np.array(
+        [(p["coverage"], p["coverage_error"]) for p in found["parton_space"].values()]
+    ).T
+    assert (covered > 0.5 - 2 * errors).all() and abs(covered.mean() - 0.71) < 0.09 + errors.mean()
+    assert abs(found["bias_variance_ratio"] - 0.99) < 0.11 + 2 * found["bias_variance_ratio_error"]
+    x = found["parton_space"]["g"]["x"]
+    assert min(x) > 1e-5 and max(x) < 0.8 and len(set(found["prior_scales"])) > 1

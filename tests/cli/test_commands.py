@@ -55,6 +55,10 @@ def test_grid_commands_and_predict():
         ("fit paper --replicas 9-3", "such as 41-60"),
         ("fit paper --replicas 0", "such as 41-60"),
         ("fit paper_q1", "pdffit pdf install NNPDF31_nlo_pch_as_0118"),
+        ("grid fetch globl", "Did you mean 'global'"),
+        ("data show BCDMS", "'BCDMS_NC_NOTFIXED_D_EM-F2'"),
+        ("data list nothing like it", "Try fewer words"),
+        (f"predict {PAPER_TABLE} fits/none", "or check the path"),
         ("report .", "holds no fit"),
         ("export . -o set", "holds no fit"),
         ("pseudodata dis -o data.csv", "no `pseudodata` section"),
@@ -120,4 +124,37 @@ def test_the_scripts_run(tmp_path):
     assert len(pd.read_csv("pseudodata.csv")) == 1000
     assert "2 replicas" in script("fit_replicas.py", "paper", "fit", "2")
     assert "Sigma: within 0." in script("compare_with_truth.py", "fit")
+    assert (tmp_path / "fit" / "plots" / "truth.png").exists()
+    for name in ("generate_pseudodata.py", "fit_replicas.py", "compare_with_truth.py"):
+        assert script(name, "--help").startswith("Usage")
+        failed = subprocess.run(
+            [sys.executable, ROOT / "scripts" / name, "no", "new"][: 3 + ("gen" in name)],
+            capture_output=True,
+            text=True,
+        )
+        assert (
+            failed.returncode == 1
+            and failed.stderr.startswith("Error: no")
+            and failed.stderr.count("\n") == 1
+        )
     assert "χ²/N = 0." in script("fit_legendre.py") and (tmp_path / "legendre.png").exists()
+
+
+def test_data_list_and_show():
+    rows = cli("data", "list", "nmc", "f2").splitlines()
+    assert rows[0].split() == ["name", "process", "points", "tables", "variants", "reference"]
+    row = next(row for row in rows if row.startswith("NMC_NC_NOTFIXED_EM-F2 "))
+    assert all(text in row for text in ("DIS NC", "260", "shipped (dis,", "legacy_dw", "https://"))
+    assert {"points: 119", "process: Drell-Yan, Z/γ"} <= set(
+        cli("data", "show", "DYE605_Z0_38P8GEV_DW_PXSEC").splitlines()
+    )
+    write("d.csv", "x,F2,dF2,lumi,note\n0.1,2,0.3,20%,first\n")
+    entry = {"name": "a", "fk": "a", "data": "d.csv", "systematics": {"lumi": {}}}
+    write("card.yaml", {"datasets": [entry | {"columns": {"F2": "value", "dF2": "uncertainty"}}]})
+    lines = [
+        " ".join(line.split())
+        for line in cli("data", "show", "d.csv", "--card", "card.yaml").splitlines()
+    ]
+    assert lines[1:4] == ["x kinematics", "F2 value", "dF2 uncertainty: uncorrelated, additive"]
+    assert lines[4].startswith("lumi uncertainty: correlated, multiplicative")
+    assert (lines[5], lines[-1]) == ("note ignored", "0.1 2 0.5")

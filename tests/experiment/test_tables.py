@@ -10,12 +10,18 @@ from hypothesis import strategies as st
 
 import pdffit
 from helpers import altered, write
+from pdffit.experiment import tables
+from pdffit.experiment.columns import Statements, Systematic
 from pdffit.experiment.covariance import Covariance
-from pdffit.experiment.tables import Systematic, read_data, read_kinematics
-from pdffit.files.tables import read_matrix
+from pdffit.experiment.tables import read_kinematics
+from pdffit.files.matrices import read_matrix
 
 DATA = "x,q2,value,sigma\n0.001,3.5,-0.25,0.0125\n0.02,10.0,1.5,0.05\n"
 MATRIX = "0.001,-0.25\n-0.25,100.5\n"
+
+
+def read_data(path, name, systematics, covariance=None):
+    return tables.read_data(path, name, Statements(systematics), covariance).dataset
 
 
 def fortran(text):

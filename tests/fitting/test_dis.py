@@ -1,18 +1,28 @@
 """The shipped `dis` card, from the data to an exported set."""
 
+import copy
 import json
+from dataclasses import replace
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.integrate import simpson
+from scipy.optimize import minimize
 
 import pdffit
-from helpers import python
-from pdffit.card.run import load_card
+from helpers import ROOT, python
+from pdffit.card.run import load_card, resolved
+from pdffit.fitting.posterior import PosteriorCost
+from pdffit.fitting.preliminary import ready_problem
+from pdffit.fitting.prepare import prepare
+from pdffit.likelihood.reduction import Reduction
 from pdffit.pdf.lhagrid import read_info
+from pdffit.store.records import Task
 
 pytestmark = pytest.mark.xdist_group("dis")
-REPLICAS = 20
+REPLICAS = 40
 
 
 @pytest.fixture(scope="module")
@@ -26,12 +36,39 @@ def exported(fit):
 
 
 def test_it_describes_the_data(fit):
-    assert (fit.summary["n_data"], fit.summary["n_parameters"]) == (2118, 742)
-    assert fit.summary["chi2_per_point"] <= 1.25
+    assert (fit.summary["n_data"], fit.summary["n_parameters"]) == (2118, 1007)
+    assert fit.summary["chi2_per_point"] <= 1.23
     assert fit.summary["replicas"]["kept"] >= 0.95 * REPLICAS
+    assert fit.replicas["stop"].str.startswith("converged").all()
     assert {"functions_flavour.png", "chi2_datasets.pdf"} <= {
         p.name for p in fit.folder.glob("plots/*")
     }
+
+
+def problem_of(fit, card):
+    setup = replace(fit.ensemble.setup, card=resolved(load_card(card)))
+    return ready_problem(setup, prepare(setup.card)[1])[1]
+
+
+def ended(problem, number):
+    network = problem.network(Task(number), problem.scales[0])
+    cost = PosteriorCost(network, problem.reduction, problem.data(Task(number)))
+    return cost, problem.solve(cost, np.zeros(network.origin.size), 1000)
+
+
+def test_a_far_stricter_run_with_every_row_gains_less_than_1(fit):
+    usual = problem_of(fit, "dis")
+    strict = copy.copy(usual)
+    strict.tolerance, size = usual.tolerance / 100, usual.predictor.size
+    strict.reduction = Reduction(usual.misfit, fit.ensemble.setup.centre, np.eye(size), 0.0)
+    assert usual.reduction.n_rows < size / 2 and strict.reduction.n_rows == size
+    gains = [ended(usual, n)[1].cost - ended(strict, n)[1].cost for n in range(1, 11)]
+    assert np.median(gains) > 0 and max(gains) < 1
+
+
+def test_the_prior_needs_no_file_of_this_installation(fit):
+    assert fit.card["closure"]["truth"] == "pdffit_dis_mean_lowQ"
+    assert str(ROOT) not in (fit.folder / "card.yaml").read_text()
 
 
 def test_sum_rules_hold_in_every_member_by_simpsons_rule(fit, exported):
@@ -113,13 +150,72 @@ def test_drell_yan_narrows_the_sea_asymmetry(fit, reference):
     card = load_card("dis").model_dump() | {"theory_folder": "theory"}
     for name in ("DYE605_Z0_38P8GEV_DW_PXSEC", "DYE866_Z0_800GEV_DW_RATIO_PDXSECRATIO"):
         card["datasets"].append({"nnpdf": name, "variant": "legacy"})
-    wider = pdffit.fit(card, replicas=10, report=False)
+    wider = pdffit.fit(card, replicas=30, report=False)
     assert wider.summary["chi2_per_point"] <= 1.4
     x = np.linspace(0.05, 0.3, 6)  # Where E866 has data. V3 − T3 is 2(d̄ − ū).
     before, after = (
         (f.xf("V3", x) - f.xf("T3", x)).std(axis=0, ddof=1).mean() for f in (fit, wider)
     )
     assert after < 0.75 * before
+    problem = problem_of(wider, card)
+    for number in (1, 2, 3):
+        assert -1e-6 < gain_left_by_jax(problem, number) < 1
+
+
+def gain_left_by_jax(problem, number):
+    """What L-BFGS still gains on the plain cost, with JAX's exact gradient.
+
+    The tables are quadratic forms, read off their gradient; test_costs.py holds that against them.
+    """
+    (cost, result), misfit, size = ended(problem, number), problem.misfit, problem.predictor.size
+    network, data = cost.network, misfit.covariance.whiten(problem.data(Task(number)))
+    constants, bounds = (
+        problem.model.constants(network.centre),
+        misfit.bounds(np.ones(size)).gradient,
+    )
+    if not hasattr(problem, "dense"):
+        problem.dense = [
+            [
+                form.matrix
+                if not hasattr(form, "tables")
+                else np.stack([form(e).gradient / 2 for e in np.eye(size)], -1)
+                for form in contraction.forms
+            ]
+            for contraction in misfit.curved
+        ]
+
+    def plain(u, tables):
+        f, sums = jnp.split(problem.model.forward(network.parameters(u), constants, jnp)[0], [size])
+        parts = [[t @ f if t.ndim == 2 else t @ f @ f for t in pair] for pair in tables]
+        curved = jnp.concatenate([p[0] / p[1] if len(p) == 2 else p[0] for p in parts])
+        white = (
+            (jnp.dot(misfit.a, f) - data)
+            .at[np.flatnonzero(misfit.is_curved)]
+            .add(misfit.w @ curved)
+        )
+        rows = jnp.concatenate([white, 1e3 * sums, jnp.minimum(bounds @ f, 0), u])
+        return rows @ rows
+
+    # In these variables the Hessian is near 1, and a quasi-Newton method converges.
+    around = cost.exact(result.parameters)
+    acting = (np.arange(around.values.size) < around.values.size - around.n_bounds) | (
+        around.values < 0
+    )
+    rows = around.jacobian(result.parameters)[acting]
+    scaling = np.linalg.inv(np.linalg.cholesky(np.eye(rows.shape[1]) + rows.T @ rows))
+    with jax.enable_x64(True):
+        tables, compiled = jax.device_put(problem.dense), jax.jit(jax.value_and_grad(plain))
+
+        def scaled(v):
+            value, gradient = compiled(result.parameters + v @ scaling, tables)
+            return float(value), scaling @ np.array(gradient)
+
+        origin = np.zeros(len(scaling))
+        assert scaled(origin)[0] == pytest.approx(result.cost, rel=1e-9)
+        return (
+            result.cost
+            - minimize(scaled, origin, jac=True, method="L-BFGS-B", options={"maxfun": 60}).fun
+        )
 
 
 def test_fitted_charm_on_nnpdfs_tables_exports(reference):
@@ -127,5 +223,7 @@ def test_fitted_charm_on_nnpdfs_tables_exports(reference):
     card["model"]["flavours"].append("T15")
     card["datasets"] = [{"nnpdf": f"SLAC_NC_NOTFIXED_{t}_EM-F2", "variant": "legacy"} for t in "PD"]
     fit = pdffit.fit(card | {"theory_folder": reference / "pineappl_fk"}, replicas=2, report=False)
-    charm = pdffit.load_pdf(pdffit.export(fit, "Charm"), 1).xfxQ(4, 0.1, 1.65)
+    with pytest.warns(pdffit.PdffitWarning, match="truncated, and pdffit exactly"):
+        exported = pdffit.export(fit, "Charm")
+    charm = pdffit.load_pdf(exported, 1).xfxQ(4, 0.1, 1.65)
     assert charm == pytest.approx((fit.xf("Sigma", 0.1) - fit.xf("T15", 0.1))[0] / 8, abs=1e-4)

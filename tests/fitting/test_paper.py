@@ -60,7 +60,7 @@ def test_pseudodata_hold_only_the_fitted_flavours():
 @pytest.mark.parametrize("kind", ["automatic", "numeric"])
 def test_every_kind_of_derivative_takes_the_same_first_steps(kind):
     cards = (
-        small_card(replicas=2, minimiser={"iterations": 8, "derivatives": k})
+        small_card(replicas=2, minimiser={"iterations": 8, "derivatives": k, "regularisation": 0})
         for k in (kind, "analytic")
     )
     found, expected = (pdffit.fit(card, report=False).replicas["chi2_per_point"] for card in cards)

@@ -1,15 +1,22 @@
 import contextlib
 import gzip
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import pdffit
-from helpers import FIXTURES, LesHouches, altered, random_table, write
+from helpers import FIXTURES, LesHouches, altered, finite_differences, random_table, write
+from pdffit.fk import packed
 from pdffit.fk.apfelgrid import format_apfelgrid
-from pdffit.fk.cfactors import apply_cfactors
+from pdffit.fk.cfactors import read_cfactors
+from pdffit.fk.contraction import Contraction
+from pdffit.fk.observables import combine
+from pdffit.fk.table import Bins
+from pdffit.pdf.partons import evolution_basis
 from pdffit.qcd.provenance import evolution_of
 from peers import convolve, write_grid
 
@@ -54,8 +61,8 @@ def test_hadronic_text_tables_survive_pineappls_format(reference, name):
 
 def test_top_pairs_are_near_the_measured_818_pb(reference, nnpdf40):
     table = pdffit.read_fk(reference / "apfelgrid" / "FK_ATLASTTBARTOT13TEV.dat")
-    table = apply_cfactors(table, reference / "cfactors" / "CF_QCD_ATLASTTBARTOT13TEV.dat")
-    assert table.predict(nnpdf40) == pytest.approx(818, rel=0.1)
+    factor = read_cfactors(reference / "cfactors" / "CF_QCD_ATLASTTBARTOT13TEV.dat")
+    assert factor * table.predict(nnpdf40) == pytest.approx(818, rel=0.1)
 
 
 @given(
@@ -111,8 +118,10 @@ def test_nothing_is_overwritten_unasked():
         pdffit.write_fk(random_table(0), write("mine.dat", "mine"))
 
 
-@pytest.mark.parametrize("name", ["table_v1.pineappl.lz4", "table_v1.dat"])
-def test_tables_of_format_1_still_open(name):
+@pytest.mark.parametrize(
+    "name", [f"table_v{v}.{end}" for v in (1, 2) for end in ("pineappl.lz4", "dat")]
+)
+def test_tables_of_every_format_still_open(name):
     table = pdffit.read_fk(FIXTURES / name)
     assert (evolution_of(table).order, table.q0) == ("LO", 1.0)
     # At leading order and Q = Q0, F2 is the sum of x·q weighted by the squared charges.
@@ -120,3 +129,50 @@ def test_tables_of_format_1_still_open(name):
         (4 if abs(pid) == 2 else 1) / 9 * TOY.xfxQ(pid, 0.3, 1) for pid in (-3, -2, -1, 1, 2, 3)
     )
     assert table.predict(TOY) == pytest.approx(f2, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["table.dat", "table.pineappl.lz4"])
+def test_a_conversion_keeps_the_bins(name):
+    bins = Bins(np.arange(12.0).reshape(3, 2, 2), ("p T", ""), np.array([0.25, 0.5, 2.0]))
+    pdffit.write_fk(replace(random_table(0), bins=bins), name)
+    found = pdffit.read_fk(name).bins
+    assert (found.labels, found.widths.tolist()) == (("p T", ""), [0.25, 0.5, 2.0])
+    assert (found.limits == bins.limits).all()
+
+
+def test_widths_that_a_format_lost_are_never_assumed():
+    text = pdffit.read_fk(FIXTURES / "table_v1.dat")
+    pdffit.write_fk(text, "converted.pineappl.lz4")
+    for table in (text, pdffit.read_fk("converted.pineappl.lz4")):
+        np.testing.assert_allclose(table.predict(TOY), text.predict(TOY), rtol=1e-12)
+        with pytest.raises(pdffit.PdffitError, match="does not say how wide"):
+            combine("normalised", [table])
+
+
+@given(st.integers(0, 99), st.integers(1, 4), st.floats(0, 1))
+def test_packing_keeps_predictions_and_gives_their_gradient(seed, bins, share):
+    table = random_table(seed, bins, hadrons=2, nodes=3)
+    table.weights.data *= np.random.default_rng(seed).uniform(size=table.weights.nnz) < share + 0.1
+    table.weights.eliminate_zeros()
+    assume(table.flavours)
+    packed.save_packed(packed.pack(table), path := Path("table.packed.npz"))
+    np.testing.assert_allclose(pdffit.read_fk(path).predict(TOY), table.predict(TOY), rtol=1e-12)
+    contraction = Contraction(combine("join", [packed.load_packed(path)]), np.eye(14), table.x)
+    f = evolution_basis(TOY, table.x, table.q0).ravel()
+    np.testing.assert_allclose(contraction(f).values, table.predict(TOY), rtol=1e-12)
+    expected = finite_differences(lambda f: contraction(f).values, f)
+    np.testing.assert_allclose(contraction(f).gradient, expected, atol=1e-8)
+
+
+def test_a_packed_table_of_format_1_still_opens():
+    found = pdffit.read_fk(FIXTURES / "table_v1.packed.npz").predict(TOY)
+    np.testing.assert_allclose(
+        found, random_table(0, 2, hadrons=2, nodes=2).predict(TOY), rtol=1e-12
+    )
+
+
+def test_a_packed_table_whose_sizes_disagree_never_reaches_the_kernel():
+    table = packed.pack(random_table(0, hadrons=2))
+    packed.save_packed(replace(table, values=table.values[:-1]), Path("cut.packed.npz"))
+    with pytest.raises(pdffit.PdffitError, match="damaged"):
+        pdffit.read_fk("cut.packed.npz")

@@ -1,12 +1,14 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pdffit
 from helpers import LesHouches, random_table, write
-from pdffit.fk.cfactors import apply_cfactors
+from pdffit.fk.cfactors import read_cfactors
 from pdffit.fk.observables import combine
+from pdffit.likelihood.operands import Part
 from pdffit.likelihood.predictions import Predictor
 from pdffit.pdf.flavours import EVOLUTION
 
@@ -50,8 +52,15 @@ def test_cfactors_multiply_each_bin():
         random_table(0),
         write("CF.dat", "****\nSetName: 3\n****\n1.1 0\n1.2 0\n1.3D0 0.1\n"),
     )
-    np.testing.assert_allclose(
-        apply_cfactors(table, path).predict(TOY), table.predict(TOY) * [1.1, 1.2, 1.3]
-    )
+    part = Part(Path("table"), [path], factor=2.0)
+    found = Predictor([combine("join", [part.combination(table)])], [], EVOLUTION).of_pdf(TOY)
+    np.testing.assert_allclose(found, table.predict(TOY) * [2.2, 2.4, 2.6])
     with pytest.raises(pdffit.PdffitError, match="3 C-factors, but table has 2 bins"):
-        apply_cfactors(random_table(0, bins=2), path)
+        part.combination(random_table(0, bins=2))
+
+
+@pytest.mark.parametrize("text", ["1 1.02\n2 1.04\n3 0.99\n", "0 1.1\n1 1.2\n", "1 1.05\n"])
+def test_bin_numbers_are_not_taken_for_cfactors(text):
+    with pytest.raises(pdffit.PdffitError, match="remove the column of bin numbers"):
+        read_cfactors(write("CF.dat", text))
+    assert read_cfactors(write("CF.dat", "1 0.01\n")).tolist() == [1]

@@ -1,5 +1,7 @@
 """Cards with measured data: cuts, covariance, t0, and what can go wrong in them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from helpers import PAPER_TABLE, TRUTH, LesHouches, random_table, small_card, wr
 from pdffit.card.run import load_card
 from pdffit.experiment.covariance import Covariance
 from pdffit.fitting.prepare import prepare
-from pdffit.fk.table import select
+from pdffit.fk.table import Bins
 from pdffit.likelihood.inputs import load_inputs
 from pdffit.likelihood.predictions import Predictor
 from pdffit.pdf.flavours import EVOLUTION
@@ -62,18 +64,20 @@ def test_a_theory_folder_supplies_the_operation_and_the_cfactors():
 def own_card(text, bins, tables=None, **entry):
     pdffit.write_fk(tables or random_table(0, bins), "table.dat")
     dataset = {"name": "mine", "fk": "table.dat", "data": write("data.csv", text)} | entry
-    return {"replicas": 2, "datasets": [dataset], "minimiser": {"iterations": 60}}
+    return {"replicas": 2, "datasets": [dataset]}
 
 
+@pytest.mark.parametrize("minimiser", [{}, {"prior": 1e4, "tolerance": 1e-8}])
 @pytest.mark.parametrize(("t0", "expected"), [("none", 8 / 1.32), ("iterate", 8.0)])
-def test_t0_removes_dagostinis_bias(t0, expected):
+def test_t0_removes_dagostinis_bias(t0, expected, minimiser):
     """Two measurements d of one number, with errors σ and a common share s.
 
     With the experimental matrix the fit gives mean(d)/(1 + s²(d₁ − d₂)²/2σ²); with t0, mean(d).
     """
-    twice = select(random_table(0), np.array([0, 0]))
+    table = random_table(0)
+    twice = replace(table, weights=table.weights[[0, 0]], bins=Bins.numbered(2))
     card = own_card("value,sigma,norm\n7,0.5,20%\n9,0.5,20%\n", 2, twice, systematics={"norm": {}})
-    fit = pdffit.fit(card | {"t0": t0, "resample": False}, report=False)
+    fit = pdffit.fit(card | {"t0": t0, "resample": False, "minimiser": minimiser}, report=False)
     np.testing.assert_allclose(fit.predictions["mean"], expected, rtol=1e-4)
 
 

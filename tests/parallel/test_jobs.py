@@ -15,6 +15,7 @@ import pytest
 import pdffit
 from helpers import ROOT, python, small_card, wait_for, write
 from pdffit.parallel import available_cpus, run_in_children
+from pdffit.parallel.parcels import parcel_of
 
 pytestmark = pytest.mark.xdist_group("jobs")
 CARD = small_card(
@@ -180,3 +181,18 @@ def test_an_installation_with_nowhere_to_cache(tmp_path):
     code = f"import pdffit; print(pdffit.__file__, pdffit.fit({card!r}, report=False))"
     output = python(code, env=environment | {"PYTHONPATH": str(tmp_path / "site")})
     assert str(tmp_path / "site") in output and "1 replicas" in output
+
+
+def test_a_prior_is_the_same_on_any_route(cluster):
+    card = small_card(minimiser={}, model={"hidden": [50], "start": "spread", "activation": "tanh"})
+    pdffit.fit(card, "here", workers=1, report=False)
+    for numbers, route in (("3-4", {"scheduler": cluster[0]}), ("1-2", {"workers": 2})):
+        pdffit.fit(card, "spread", replicas=numbers, report=False, **route)
+    assert contents("spread") == contents("here")
+
+
+def test_large_arrays_are_mapped_and_not_copied():
+    large = np.arange(4e6)
+    with parcel_of({"large": large, "small": np.ones(3)}) as parcel:
+        assert len(parcel.pickled) < 1000 and (parcel.open()["large"] == large).all()
+    assert dict(run_in_children(np.take, large, [5, 3_999_999], 2)) == {5: 5, 3_999_999: 3_999_999}

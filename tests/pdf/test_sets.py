@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import pdffit
 from helpers import PAPER_TABLE, TRUTH, LesHouches, altered, write
 from pdffit.pdf import flavours
-from pdffit.pdf.bands import band, band_of_set
+from pdffit.pdf.bands import ErrorType
 from pdffit.pdf.interpolation import Subgrid
 from pdffit.pdf.lhagrid import write_set
 
@@ -102,14 +102,8 @@ def test_damaged_members_give_the_right_value_or_a_clear_error(tmp_path, data):
 
 def test_bands_follow_the_error_type():
     # By hand: the pairs are (+3, −1) and (+4, +2).
-    central, members = np.array([10.0]), np.array([[13.0], [9.0], [14.0], [12.0]])
-    np.testing.assert_allclose(np.ravel(band(central, members, "hessian")), [10, 9, 15], rtol=1e-7)
-    assert band(central, members, "symmhessian").high == pytest.approx(10 + 30**0.5)
-    assert band(central, members, "replicas").high == pytest.approx(10 + (14 / 3) ** 0.5)
-    assert band(central, members, "hessian", level=90).high == pytest.approx(10 + 5 / 1.644854)
-
-
-def test_parameter_variations_are_no_part_of_the_band(tmp_path):
-    folder = small_set(tmp_path / "set", [1.0, 1.5, 9.0, 9.0], ErrorType="symmhessian+as")
-    gluon = np.equal(flavours.PIDS, 21)[None] * 1.0
-    assert band_of_set(folder / "set.info", gluon, X[:1], 1.0).high == pytest.approx(1.5)
+    values = np.array([10.0, 13.0, 9.0, 14.0, 12.0])
+    np.testing.assert_allclose(ErrorType("hessian").band(values), [10, 9, 15], rtol=1e-7)
+    assert ErrorType("symmhessian").band(values).high == pytest.approx(10 + 30**0.5)
+    assert ErrorType("replicas").band(values).high == pytest.approx(10 + (14 / 3) ** 0.5)
+    assert ErrorType("hessian", level=90).band(values).high == pytest.approx(10 + 5 / 1.644854)

@@ -49,6 +49,31 @@ def test_structure_functions_match_the_parton_model():
     np.testing.assert_allclose(at_q0(observable="FL"), 0, atol=1e-9)
 
 
+def test_neutrinos_on_a_nucleus_match_the_parton_model():
+    """The Particle Data Group's d²σ/dx dy, over E: G²M/π is 1.582e-38 cm²/GeV."""
+    down, antiup = (0.25 * parton(pid) + 0.75 * parton(other) for pid, other in ((1, 2), (-2, -1)))
+    recoil = (0.938 * X * Y) ** 2 / Q2
+    quarks = (1 - recoil) * (down + parton(3)) + ((1 - Y) ** 2 - recoil) * antiup
+    expected = 2 * 1.582 * quarks / (1 + Q2 / 80.398**2) ** 2
+    np.testing.assert_allclose(
+        at_q0(observable="dsigma", lepton="nu", target="1/4"), expected, rtol=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"target": "208/82"}, "Z/A"),
+        ({"lepton": "nu", "current": "nc"}, "W exchange alone"),
+        ({"observable": "dsigma"}, "is for neutrinos"),
+        ({"lepton": "nu", "quark": "bottom"}, "no bottom production"),
+    ],
+)
+def test_processes_that_we_lack_are_refused(keys, message):
+    with pytest.raises(pdffit.PdffitError, match=message):
+        at_q0(**keys)
+
+
 def test_target_mass_corrections_match_the_double_integral():
     """Georgi and Politzer's form, as in arXiv:0709.1775, by SciPy's quadrature."""
 

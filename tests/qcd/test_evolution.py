@@ -1,3 +1,6 @@
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 import yaml
@@ -7,6 +10,9 @@ from pineappl.grid import Grid
 import pdffit
 from helpers import LesHouches, les_houches_input
 from pdffit.qcd import engine, tabulate
+from pdffit.qcd.evolve import evolve
+from pdffit.qcd.grids import Choices, PartonGrid
+from pdffit.qcd.operator import make_operator
 from pdffit.qcd.theory import load_theory
 from peers import convolve, write_grid
 
@@ -58,13 +64,22 @@ GRIDS = [
 ]
 
 
-@pytest.mark.parametrize("name", GRIDS)
-def test_an_evolved_grid_matches_the_grid_with_the_evolved_pdf(reference, name):
+@pytest.mark.parametrize(
+    ("name", "qcd_only"),
+    [
+        *((f"pineappl_grid/{name}", False) for name in GRIDS),
+        ("pineappl_grid/LHCB_WP_7TEV", True),
+        ("nnpdf40/grids/CMS_2JET_7TEV", False),  # It has 185 scales.
+        ("nnpdf40/dis_grids/BCDMS_NC_EM_P_F2", False),  # Many of its bins have the same limits.
+    ],
+)
+def test_an_evolved_grid_matches_the_grid_with_the_evolved_pdf(reference, name, qcd_only):
     """The expectation is PineAPPL's convolution, with partons that never saw a table's nodes."""
-    path = reference / "pineappl_grid" / f"{name}.pineappl.lz4"
+    path = reference / f"{name}.pineappl.lz4"
     theory, grid = load_theory("dis_fonll"), Grid.read(str(path))
-    table = pdffit.evolve_grid(path, "dis_fonll", drop_photon=True)
-    central = [not any(order.as_tuple()[2:]) for order in grid.orders()]
+    table = pdffit.evolve_grid(path, "dis_fonll", drop_photon=not qcd_only, qcd_only=qcd_only)
+    powers = [order.as_tuple() for order in grid.orders()]
+    central = [not any(logs) and not (qcd_only and a > 2) for _, a, *logs in powers]
     needed = grid.evolve_info(central)
     values = tabulate.evolve(theory, [les_houches_input], needed.x1, np.sqrt(needed.fac1), 1)[0]
     alphas = engine.strong_coupling(theory, np.sqrt(needed.ren1))
@@ -118,3 +133,24 @@ def test_an_antiproton_beam_evolves():
     # The grid's one scale is Q0, so evolution changes nothing.
     table = pdffit.evolve_grid(path, {"order": "LO", "q0": 2.0, "x_step": 0.25})
     np.testing.assert_allclose(table.predict(TOY), convolve(path, TOY), rtol=1e-3)
+
+
+def test_bins_below_q0_are_refused_or_left_empty(reference, nnpdf40):
+    path = reference / "nnpdf40" / "dis_grids" / "NUTEV_CC_NU_FE_SIGMARED.pineappl.lz4"
+    with pytest.raises(pdffit.PdffitError, match="--skip-below-q0"):
+        pdffit.evolve_grid(path, "global_fonll")
+    table = pdffit.evolve_grid(path, "global_fonll", skip_below_q0=True)
+    assert (table.is_empty == (table.bins.limits[:, 0, 0] < 1.65**2)).all() and table.is_empty.any()
+    ours = pdffit.read_fk("full_NUTEV_NU.pineappl.lz4").predict(nnpdf40)[~table.is_empty]
+    assert np.median(abs(table.predict(nnpdf40)[~table.is_empty] / ours - 1)) < 0.02
+
+
+def test_a_table_that_misses_its_grid_is_refused():
+    path = write_grid("grid.pineappl.lz4", [(2, 2)], [2212, 2212])
+    theory = load_theory({"order": "LO", "q0": 1.65})
+    grid = PartonGrid(Path(path), theory, Choices())
+    operator = make_operator(theory, grid.reach(), 1)
+    assert evolve(grid, operator, pack=True).doubt == ""
+    wrong = [block._replace(response=1.01 * block.response) for block in operator.blocks]
+    with pytest.raises(pdffit.PdffitError, match="3 of 3 bins"):
+        evolve(grid, replace(operator, blocks=wrong), pack=True)

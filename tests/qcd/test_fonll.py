@@ -4,13 +4,15 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
+from pineappl.grid import Grid
 
 import pdffit
 from helpers import ROOT, LesHouches, python
 from pdffit.qcd import engine
 from pdffit.qcd.dis import Process
-from pdffit.qcd.fonll import _corrections, _on_partons
+from pdffit.qcd.fonll import HeavyTerms
 from pdffit.qcd.massless import target_mass_mixing
 from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.theory import load_theory
@@ -49,10 +51,8 @@ print(json.dumps(dict(zip(output["pids"], weights.tolist()))))
 @pytest.mark.parametrize("card", ["paper_q1_fonll", "dis_fonll"])
 def test_the_charm_correction_matches_yadisms_own_runner(card):
     theory, x, q2, nodes = load_theory(card), 0.02, 15.0, Nodes.covering(0.02, 0.25)
-    corrections = _corrections(theory, nodes, [[x, q2, 0.02]], 1)
-    corrections[:, 1] = 0  # The runner is asked for charm alone.
     process = Process(observable="F2", current="nc", lepton="e-", target="proton")
-    weights = _on_partons(process, theory, np.array([q2]), np.eye(3)[:1], corrections)[0]
+    weights = HeavyTerms(process, theory, nodes, np.array([[x, q2, 0.02]]), 1).pair(4)[0, 0]
     ours = sum(
         w @ TOY.xfxQ(pid, nodes.x, None) for pid, w in zip(engine.PARTONS, weights.T, strict=True)
     )
@@ -105,9 +105,55 @@ def test_truncation_and_damping_explain_the_distance_to_the_authors_table(refere
 
 def test_a_build_resumes_from_the_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    arguments = (load_theory("dis_fonll"), Nodes.covering(0.3, 0.5))
-    first = _corrections(*arguments, [[0.3, 10.0, 0.02]] * 20, 1)
+    process = Process(observable="F2", current="cc", lepton="nu", target="proton")
+
+    def corrections(count):
+        rows = np.tile([0.3, 10.0, 0.02], (count, 1))
+        return HeavyTerms(
+            process, load_theory("dis_fonll"), Nodes.covering(0.3, 0.5), rows, 1
+        ).single()
+
+    first = corrections(20)
     (chunk,) = tmp_path.rglob("*.npz")
     written = chunk.stat().st_mtime_ns
-    assert (_corrections(*arguments, [[0.3, 10.0, 0.02]] * 21, 1)[:20] == first).all()
+    assert (corrections(21)[:20] == first).all()
     assert chunk.stat().st_mtime_ns == written and len(list(tmp_path.rglob("*.npz"))) == 2
+
+
+def test_at_leading_order_a_w_makes_charm_of_down_and_strange():
+    """The parton model, with the CKM matrix of the theory card."""
+    theory, x = (
+        {"order": "LO", "q0": 4.0, "vcd": 0.6, "vcs": 0.7, "x_step": 0.25},
+        np.array([0.01, 0.3]),
+    )
+    for lepton, sign in (("nu", 1), ("nubar", -1)):
+        keys = {"lepton": lepton, "quark": "charm", "observable": "xF3"}
+        found = pdffit.build_table(theory, {"x": x, "q2": 16.0}, **keys).predict(TOY)
+        expected = 2 * sign * (0.36 * TOY.xfxQ(sign, x, 4) + 0.49 * TOY.xfxQ(3 * sign, x, 4))
+        np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("quark", ["CHARM", "BOTTOM"])
+def test_hera_heavy_quarks_match_nnpdf_at_the_y_of_its_grids(reference, nnpdf40, quark):
+    path = (
+        reference / "nnpdf40" / "dis_grids" / f"HERA_NC_318GEV_EAVG_SIGMARED_{quark}.pineappl.lz4"
+    )
+    (bins,) = json.loads(Grid.read(str(path)).metadata["runcard"])["observables"].values()
+    theirs = pd.read_csv(reference / "nnpdf40" / "predictions.csv")
+    theirs = theirs.query(f"dataset == 'HERA_NC_318GEV_EAVG_{quark}-SIGMARED'")
+    points = pd.DataFrame(bins).rename(columns={"Q2": "q2"}).iloc[theirs["point"]].to_dict("list")
+    ours = pdffit.build_table("global_fonll", points, observable="sigma_r", quark=quark.lower())
+    assert np.median(abs(ours.predict(nnpdf40) / theirs["prediction"] - 1)) < 0.02
+
+
+def test_the_shipped_nutev_table_is_what_its_card_builds():
+    keys = {
+        "observable": "sigma_nutev",
+        "lepton": "nubar",
+        "target": "23.403/49.618",
+        "quark": "charm",
+    }
+    name = "NUTEV_CC_NOTFIXED_FE_NB-SIGMARED"
+    built = pdffit.build_table("global_fonll", name, skip_below_q0=True, **keys)
+    shipped = pdffit.read_fk("full_NUTEV_NB.pineappl.lz4")
+    np.testing.assert_allclose(built.predict(TOY), shipped.predict(TOY), rtol=1e-6)

@@ -2,11 +2,19 @@ import csv
 import json
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import block_diag
 
 import pdffit
+from browser import check_in_browser
 from helpers import PAPER_TABLE, TRUTH, cli, small_card
+from pdffit.analysis.shifts import shifted_data
+from pdffit.experiment.dataset import Dataset, Source
+from pdffit.pdf.bands import Band
+from pdffit.report.fit_page import fitted_flavours_chart
+from pdffit.report.function_plots import Curves, bands_figure
 
 
 def test_the_folder_has_its_documented_files(small_fit):
@@ -25,7 +33,7 @@ def test_the_folder_has_its_documented_files(small_fit):
         == summary["datasets"]["F2"]["chi2_per_point"]
         == pytest.approx(chi2)
     )
-    stems = ["data_01_F2", "functions", "history", "pulls_01_F2", "ratio_01_F2"]
+    stems = ["data_01_F2", "functions", "functions_100GeV", "history", "kinematics"]
     assert sorted(p.name for p in folder.glob("plots/*")) == [
         f"{s}.{e}" for s in stems for e in ("pdf", "png")
     ]
@@ -46,7 +54,7 @@ def test_names_stay_plain_text(tmp_path):
     files = list(tmp_path.rglob("*.png"))
     assert {path.parent for path in files} == {tmp_path / "deep" / "fit" / "plots"}
     assert (
-        sum(re.fullmatch(r"pulls_\d\d_\w+\.png", path.name, re.ASCII) is not None for path in files)
+        sum(re.fullmatch(r"data_\d\d_\w+\.png", path.name, re.ASCII) is not None for path in files)
         == 5
     )
 
@@ -60,3 +68,40 @@ def test_compare_keeps_earlier_results_and_refuses_to_extrapolate(small_fit, tmp
     assert bands["central"].tolist() == pytest.approx(expected)
     assert "--force" in cli("compare", TRUTH, ok=False)
     assert "Use 1.65 to" in cli("compare", TRUTH, "--force", "-q", 1, ok=False)
+
+
+def test_shifted_data_are_those_of_the_best_nuisance_parameters():
+    """By least squares in the nuisance parameters themselves, one of which two datasets share."""
+    rng, sources = np.random.default_rng(0), [Source(), Source(True), Source(True, False, "both")]
+    datasets = [
+        Dataset(n, rng.normal(size=4), rng.uniform(0.1, 1, (4, 3)), sources, np.arange(4))
+        for n in "ab"
+    ]
+    theory, data = rng.normal(size=8), np.concatenate([each.values for each in datasets])
+    alone, _, shared = np.vstack([each.shifts for each in datasets]).T
+    effects = np.column_stack([block_diag(*(each.shifts[:, 1:2] for each in datasets)), shared])
+    rows, target = (
+        np.vstack([effects / alone[:, None], np.eye(3)]),
+        np.append((data - theory) / alone, [0] * 3),
+    )
+    expected = data - effects @ np.linalg.lstsq(rows, target)[0]
+    found = shifted_data(datasets, theory)
+    np.testing.assert_allclose(np.concatenate([each.values for each in found]), expected)
+    np.testing.assert_allclose(np.concatenate([each.sigma for each in found]), alone)
+
+
+def test_no_panel_is_empty_and_no_ratio_crosses_zero():
+    x = np.geomspace(1e-3, 1, 50)
+    central = np.array([1 + x, 0 * x, np.log(x / 0.03), np.log(x / 0.002)])
+    curves = Curves(x, list("abcd"), {"fit": Band(central, 0.9 * central, 1.1 * central)}, "fit")
+    panels = bands_figure(curves).axes
+    assert [axes.get_title() for axes in panels[::2]] == ["a", "c", "d"]
+    assert [axes.get_ylabel() for axes in panels[1::2]] == ["ratio", "difference", "ratio"]
+    assert (np.isnan(panels[-1].lines[0].get_ydata()) == (x < 0.002))[
+        abs(x / 0.002 - 1) > 0.05
+    ].all()
+
+
+def test_the_page_names_the_truth_and_works_in_a_browser(small_fit):
+    assert TRUTH in "".join(fitted_flavours_chart(small_fit).draw.args[0].bands)
+    check_in_browser(small_fit.folder / "report.html")

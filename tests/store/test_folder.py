@@ -39,7 +39,7 @@ def test_the_stored_card_resumes_its_own_folder(folder):
 
 def test_another_card_is_refused_by_key(folder):
     with pytest.raises(pdffit.PdffitError, match=r"minimiser\.iterations was 100 and is now 7"):
-        pdffit.fit(small_card(minimiser={"iterations": 7}), folder)
+        pdffit.fit(small_card(minimiser={"iterations": 7, "regularisation": 0}), folder)
     with pytest.raises(pdffit.PdffitError, match="pdffit fit and is now pdffit closure"):
         pdffit.closure(small_card(), folder)
 
@@ -122,7 +122,7 @@ def test_failed_and_outlying_replicas_are_flagged_and_left_out(folder):
 
 def test_a_newer_format_is_refused_and_not_replaced(folder):
     path = folder / "replicas" / "replica_0001.npz"
-    save_arrays(path, 99, *load_arrays(path, 1))
+    save_arrays(path, 99, *load_arrays(path, 2))
     with pytest.raises(pdffit.PdffitError, match=r"format version 99.*Upgrade"):
         again(folder)
 
@@ -134,3 +134,14 @@ def test_a_fit_opens_without_its_inputs(tmp_path):
     )
     (tmp_path / "table.pineappl").unlink()
     assert pdffit.load_fit(fit.folder.rename("moved")).predictions.equals(fit.predictions)
+
+
+def test_one_point_has_no_outliers_and_the_right_band():
+    """χ² with one degree of freedom has a long tail, and the prior must not narrow the band."""
+    pdffit.write_fk(random_table(0, 1), "table.dat")
+    dataset = {"name": "a", "fk": "table.dat", "data": write("data.csv", "value,sigma\n0.4,0.1\n")}
+    fit = pdffit.fit({"replicas": 400, "datasets": [dataset]}, workers=1, report=False)
+    # Three standard errors of a spread from 400 draws.
+    assert fit.summary["replicas"]["kept"] == 400 and fit.predictions["std"][0] == pytest.approx(
+        0.1, rel=0.11
+    )

@@ -1,0 +1,88 @@
+"""The shipped cards `dis_full` and `global`, against NNPDF4.0's figures in the reference data."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdffit
+from browser import check_in_browser
+from helpers import cli
+
+pytestmark = pytest.mark.xdist_group("global")
+
+
+@pytest.fixture(scope="module")
+def fit(global_tables, tmp_path_factory):
+    return pdffit.fit("global", tmp_path_factory.mktemp("global") / "fit")
+
+
+@pytest.fixture(scope="module")
+def theirs(reference):
+    return pd.read_csv(reference / "nnpdf40" / "datasets.tsv", sep="\t", index_col="dataset")
+
+
+def test_dis_full_runs_offline_and_describes_its_data():
+    summary = pdffit.fit("dis_full", replicas=20, report=False).summary
+    assert (summary["n_data"], len(summary["datasets"])) == (3089, 19)
+    assert summary["chi2_per_point"] < 1.14 and summary["replicas"]["unconverged"] == 0
+
+
+def test_predictions_match_nnpdfs(global_tables, reference, theirs):
+    with pytest.warns(pdffit.PdffitWarning, match="only 3 of"):
+        found = pdffit.chi2("global", reference / "lhapdf" / "NNPDF40_nnlo_as_01180")
+    expected = pd.read_csv(reference / "nnpdf40" / "predictions.csv")
+    both = found.points.merge(expected, "left", ["dataset", "point"], suffixes=("", "_theirs"))
+    differences = abs(both["prediction"] / both["prediction_theirs"] - 1).groupby(both["dataset"])
+    for name, own in differences:
+        if theirs["card"][name] == "global":
+            assert own.max() < 0.006 or name == "CMS_2JET_7TEV_M12-Y", name
+        elif "EAVG" not in name:  # test_fonll.py has those, at the y that NNPDF used.
+            assert own.median() < (0.02 if "NUTEV" in name else 0.01), name
+    # The reference data's README has 1.175 for NNPDF's own grids.
+    assert found.table["chi2_per_point"].iloc[-1] == pytest.approx(1.175, abs=0.04)
+
+
+def test_it_describes_the_data(fit, theirs):
+    assert fit.summary["n_data"] == 3728 and fit.summary["chi2_per_point"] <= 1.15
+    assert fit.replicas["stop"].str.startswith("converged").sum() >= 99
+    for name, own in fit.summary["datasets"].items():
+        assert own["n_data"] < 20 or own["chi2_per_point"] < theirs["chi2_per_point"][name] + 0.5
+
+
+def test_nnpdf40_is_within_two_standard_deviations(fit, nnpdf40):
+    x, near = np.geomspace(1e-3, 0.6, 80), []
+    for parton in ("g", "u", "d", "s", "ubar", "dbar", "sbar", "c"):
+        values = fit.xf(parton, x)
+        near.append(
+            abs(values.mean(axis=0) - nnpdf40.xfxQ(parton, x, 1.65)) < 2 * values.std(axis=0)
+        )
+    assert np.mean(near) >= 0.8
+
+
+def test_the_mean_gluon_is_positive(fit):
+    """Up to the last point at which positivity is imposed."""
+    x = np.append(np.geomspace(1e-6, 0.1, 60), np.linspace(0.1, 0.96, 60))
+    assert (fit.xfxQ("g", x[:, None], [10, 100, 1e3, 1e4]) > 0).all()
+
+
+def test_its_chi2_is_its_summary_and_a_hessian_set_keeps_its_errors(fit):
+    assert "components keep 9" in cli("export", fit.folder, "-o", "Hessian", "--hessian", 50)
+    found = pdffit.chi2("global", [fit, "Hessian"])
+    own = found.table.query("source == 'fit'").set_index("dataset")["chi2_per_point"]
+    expected = {name: each["chi2_per_point"] for name, each in fit.summary["datasets"].items()}
+    assert own.to_dict() == pytest.approx(expected | {"total": fit.summary["chi2_per_point"]})
+    errors = found.points.query("source == 'Hessian'")["error"].to_numpy()
+    assert np.mean(abs(errors / fit.predictions["std"] - 1) < 0.1) >= 0.95
+
+
+def test_the_page_is_small_and_easy_to_get_around(fit):
+    page = fit.folder / "report.html"
+    assert page.stat().st_size < 15e6
+    assert all(f">{name}</a>" in page.read_text() for name in fit.summary["datasets"])
+    check_in_browser(page)
+
+
+def test_a_closure_test_runs_on_the_shipped_truth(global_tables):
+    found = pdffit.closure("global", fits=3, replicas=8)
+    assert found["truth"] == "pdffit_global_mean_lowQ" and "c" in found["parton_space"]
+    assert abs(found["bias_variance_ratio"] - 1) < 0.25

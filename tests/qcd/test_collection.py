@@ -1,0 +1,142 @@
+"""`pdffit grid fetch`, with a collection of our own: from a folder, and from loopback."""
+
+import errno
+import hashlib
+import http.server
+import json
+import os
+import threading
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import pytest
+
+import pdffit
+from helpers import LesHouches, cli, write
+from pdffit import locations
+from pdffit.fk.cfactors import read_cfactors
+from pdffit.qcd.collection import load_collection
+from peers import write_grid
+
+GRIDS = ("first", "sec:ond")
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """Serves mirror/. A path in `cut` is sent only in half."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            name = unquote(self.path[1:])
+            httpd.asked.append(name)
+            if not (path := tmp_path / "mirror" / name).exists():
+                return self.send_error(404)
+            self.send_response(200)
+            self.send_header("Content-Length", str(len(content := path.read_bytes())))
+            self.end_headers()
+            self.wfile.write(content[: len(content) // (2 if name in httpd.cut else 1)])
+
+        def log_message(self, *_):
+            pass
+
+    httpd = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    httpd.asked, httpd.cut, httpd.url = [], set(), f"http://127.0.0.1:{httpd.server_port}"
+    threading.Thread(target=httpd.serve_forever, daemon=True).start()
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield httpd
+    httpd.shutdown()
+    httpd.server_close()
+
+
+@pytest.fixture
+def folder(server, tmp_path, monkeypatch):
+    """Where the collection `toy` goes."""
+    write("mirror/cfactor/CF_QCD_both.dat", "".join(f"1.{n} 0\n" for n in range(6)))
+    Path("mirror/grids").mkdir()
+    for pid, name in enumerate(GRIDS, 1):
+        write_grid(f"mirror/grids/{name}.pineappl.lz4", [(pid, -pid)], [2212, 2212])
+    content = {
+        "theory": "paper_q165",
+        "reach": {"x_min": 0.01, "q_min": 2, "q_max": 2},
+        "addresses": {part: f"{server.url}/{part}" for part in ("grids", "cfactor")},
+        "grids": {
+            name: {"bins": 3, "cfactors": ["CF_QCD_both.dat"], "first_row": 3 * index}
+            for index, name in enumerate(GRIDS)
+        },
+        "sha256": {
+            str(path.relative_to("mirror")): hashlib.sha256(path.read_bytes()).hexdigest()
+            for path in Path("mirror").glob("*/*")
+        },
+    }
+    listing = write("toy.json", json.dumps(content)).absolute()
+    monkeypatch.setattr(locations, "collections", lambda: {"toy": listing})
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    return locations.theory_folder("toy")
+
+
+def is_complete(folder):
+    collection = load_collection("toy")
+    leftovers = [*folder.glob("downloads"), *folder.rglob("*.part")]
+    return all(map(collection.has, collection.members)) and not leftovers
+
+
+def test_a_fetch_evolves_each_grid_once(folder, server):
+    assert str(folder) in cli("grid", "fetch", "toy") and is_complete(folder)
+    alone = pdffit.evolve_grid("mirror/grids/sec:ond.pineappl.lz4", "paper_q165")
+    found = pdffit.read_fk(folder / "sec:ond.packed.npz").predict(LesHouches())
+    np.testing.assert_allclose(found, alone.predict(LesHouches()), rtol=1e-4)
+    assert read_cfactors(folder / "cfactor" / "CF_QCD_sec:ond.dat").tolist() == [1.3, 1.4, 1.5]
+
+    server.asked.clear()
+    write(folder / "first.packed.npz", "damaged")
+    cli("grid", "fetch", "toy", "--from", server.url)
+    assert is_complete(folder) and not any("ond" in name for name in server.asked)
+
+
+def test_each_fault_is_named_and_a_later_run_completes(folder, server, monkeypatch):
+    last = Path("mirror/grids/sec:ond.pineappl.lz4")
+    content = last.read_bytes()
+    write(last, content + b" ")
+    for place in (server.url, "mirror"):
+        assert (
+            "sec" in (said := cli("grid", "fetch", "toy", "--from", place, ok=False))
+            and "SHA-256" in said
+        )
+    last.unlink()
+    assert "answered 404" in cli("grid", "fetch", "toy", ok=False)
+    write(last, content)
+    server.cut.add("grids/sec:ond.pineappl.lz4")
+    assert "was cut" in cli("grid", "fetch", "toy", ok=False)
+    server.cut.clear()
+
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    for place, name in ((None, "shutil.move"), ("mirror", "pathlib.Path.write_text")):
+        with (
+            monkeypatch.context() as patch,
+            pytest.raises(pdffit.PdffitError, match="No space left"),
+        ):
+            patch.setattr(name, full)
+            pdffit.fetch_grids("toy", place)
+    assert not list(folder.glob("*.npz"))
+    pdffit.fetch_grids("toy")
+    assert is_complete(folder) and server.asked.count("grids/first.pineappl.lz4") == 1
+
+
+def test_the_global_card_says_how_to_get_its_tables(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert "Run `pdffit grid fetch global`" in cli("fit", "global", ok=False)
+
+
+def test_the_shipped_addresses_and_hashes_are_the_published_ones(reference):
+    rows = [
+        line.split("\t") for line in (reference / "nnpdf40" / "files.tsv").read_text().splitlines()
+    ]
+    published = {
+        row[0]: ("https://raw.githubusercontent.com/" + "/".join(row[1:4]), row[5]) for row in rows
+    }
+    for member in load_collection("global").members:
+        for remote in (member.grid, *member.cfactors.values()):
+            assert (unquote(remote.url), remote.sha256) == published[remote.path]
