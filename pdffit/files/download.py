@@ -1,5 +1,6 @@
 """Files with a known hash: from their own address, from a mirror, or from a folder."""
 
+import contextlib
 import logging
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -48,10 +49,13 @@ def _download(remote: Remote, url: str, downloads: Path) -> Path:
     import requests
 
     pooch.get_logger().setLevel(logging.WARNING)
-    target, downloader = downloads / remote.path, pooch.HTTPDownloader(timeout=_SILENCE)
-    downloader.chunk_size = 2**16
+    # pooch leaves the connection open when a download fails.
+    target, opened = downloads / remote.path, contextlib.ExitStack()
+    hooks = {"response": lambda response, **_: opened.enter_context(response)}
+    downloader = pooch.HTTPDownloader(chunk_size=2**16, timeout=_SILENCE, hooks=hooks)
     try:
-        pooch.retrieve(url, remote.sha256, target.name, target.parent, downloader=downloader)
+        with opened:
+            pooch.retrieve(url, remote.sha256, target.name, target.parent, downloader=downloader)
     except requests.RequestException as error:
         cause = "the connection failed or was cut"
         if error.response is not None:

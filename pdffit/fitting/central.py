@@ -18,6 +18,10 @@ from pdffit.store.records import Calibration, Task
 FIRST_SCALE = 10.0
 _SCALES = (1.0, 1e8)
 """The evidence chooses between these. Below, the prior would exclude PDFs of the usual size."""
+_SATURATING = 3.0
+"""The highest for an activated output, which a wider prior only drives into saturation."""
+_STUCK = 100.0
+"""In −2 ln Z above the best draw, and at least a tenth of it."""
 _SAME_SCALE = 0.05
 _DRAWS = 6
 """Of the hidden layers and exponents, over which the evidence is averaged."""
@@ -36,7 +40,7 @@ class _Search:
 
     def refit(self, problem: Problem, draws: int = _DRAWS) -> bool:
         """One round. Says whether the scale has settled."""
-        fits = [self._fit(problem, number) for number in range(draws)]
+        fits = self._unstuck({number: self._fit(problem, number) for number in range(draws)})
         evidences = [evidence for evidence, _ in fits]
         self.f = np.mean([f for _, f in fits], axis=0)
         self.found = Calibration(
@@ -45,16 +49,25 @@ class _Search:
             effective_parameters=float(np.mean([each.effective_parameters for each in evidences])),
         )
         if problem.recipe.minimiser.prior == "evidence":
-            self.scale = float(np.clip(self.scale * best_factor(evidences), *_SCALES))
+            highest = _SATURATING if problem.recipe.model.output == "activated" else _SCALES[1]
+            self.scale = float(np.clip(self.scale * best_factor(evidences), _SCALES[0], highest))
         return abs(np.log(self.scale / self.found.scale)) < _SAME_SCALE
+
+    def _unstuck(self, fits: dict[int, tuple[Evidence, Array]]) -> list[tuple[Evidence, Array]]:
+        """A fit in a false minimum would ask for an ever wider prior. It starts anew instead."""
+        costs = {number: evidence(np.ones(1))[0] for number, (evidence, _) in fits.items()}
+        best = min(costs.values())
+        for number in (n for n, cost in costs.items() if cost > best + max(_STUCK, 0.1 * best)):
+            del fits[number], self.parameters[number]
+        return list(fits.values())
 
     def _fit(self, problem: Problem, number: int) -> tuple[Evidence, Array]:
         # Replicas count from 1, so these draws are nobody else's.
         task = Task(0, number)
         network = problem.network(task, self.scale, about_mean=True, analytic=True)
-        if number not in self.parameters:  # At the mean itself, a squared output has no slope.
-            draw = problem.network(task, self.scale).centre
-            self.parameters[number] = problem.model.parameters(draw)
+        if number not in self.parameters:
+            draw = problem.network(task, self.scale)
+            self.parameters[number] = draw.parameters(draw.start())
         cost = PosteriorCost(network, problem.reduction, problem.central_data(self.universe))
         result = problem.solve(cost, network.whiten(self.parameters[number]), _ITERATIONS)
         if result.reason.startswith("failed"):

@@ -33,6 +33,14 @@ class Whitened:
     def whiten(self, parameters: Array) -> Array:
         return (parameters - self.origin) / self.prior.widths
 
+    def start(self) -> Array:
+        """u at the centre. A squared output starts flat: a change of its sign is hard to undo."""
+        parameters, output = self.origin.copy(), self.prior.output
+        if self.model.card.output == "squared":
+            parameters[output] = 0.0
+            parameters[output.stop - len(self.model.card.flavours) : output.stop] = self.prior.scale
+        return self.whiten(parameters)
+
     def values(self, u: Array) -> tuple[Array, Array]:
         """f, and the rows of the sum rules."""
         values = self.model.forward(self.parameters(u), self._constants, np)[0]

@@ -171,8 +171,8 @@ def fit_replica(problem: Problem, task: Task) -> Replica:
     with np.errstate(all="ignore"):
         if problem.has_prior:
             network = problem.network(task, problem.scales[task.universe])
-            cost, origin = PosteriorCost(network, problem.reduction, data), network.prior.widths * 0
-            result = problem.solve(cost, origin, problem.recipe.minimiser.iterations)
+            cost = PosteriorCost(network, problem.reduction, data)
+            result = problem.solve(cost, network.start(), problem.recipe.minimiser.iterations)
             function = problem.model.function(network.parameters(result.parameters), network.centre)
         else:
             start = problem.start(task)

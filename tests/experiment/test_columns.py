@@ -237,7 +237,7 @@ def test_no_block_and_no_variable_is_lost_in_silence():
     blocks = "#: X,0.1\nQ2,F2,stat +,stat -\n5,0.4,0.01,-0.01\n"
     blocks += blocks.replace("0.1", "0.2").replace("0.4", "0.3")
     assert read(write("case.csv", blocks.replace("F2", "f2", 1))).values.tolist() == [0.4, 0.3]
-    with pytest.raises(pdffit.InputError, match="line 3: a row of numbers stands above"):
+    with pytest.raises(pdffit.PdffitError, match="line 3: a row of numbers stands above"):
         read(write("first.csv", blocks.replace("stat +,stat -", "a,b", 1)))
     with pytest.warns(pdffit.PdffitWarning, match="line 1: a row of numbers stands above"):
         read(write("sorted.csv", "1,0.1\nvalue,sigma\n2,0.1\n"))

@@ -1,7 +1,6 @@
 """Input past a limit is refused with little memory and little work."""
 
 import gzip
-import resource
 import subprocess
 from pathlib import Path
 
@@ -46,15 +45,12 @@ CASES = {
 }
 
 
-def capped():
-    resource.setrlimit(resource.RLIMIT_DATA, (2 * 2**30,) * 2)
-    resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
-
-
 @pytest.mark.parametrize("case", CASES)
 def test_refused_under_a_2_gb_cap(case):
-    command = [*COMMAND, *map(str, CASES[case]())]
-    result = subprocess.run(command, capture_output=True, text=True, preexec_fn=capped)
+    # A shell sets the caps: `preexec_fn` would fork this process, which may have JAX's threads.
+    capped = ["sh", "-c", f'ulimit -d {2 * 2**20} && ulimit -t 30 && exec "$@"', "sh"]
+    command = [*capped, *COMMAND, *map(str, CASES[case]())]
+    result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 1
     assert "past the limit" in result.stderr and "Traceback" not in result.stderr
 

@@ -36,8 +36,8 @@ def test_predictions_match_nnpdfs(global_tables, reference, theirs):
     for name, own in differences:
         if theirs["card"][name] == "global":
             assert own.max() < 0.006 or name == "CMS_2JET_7TEV_M12-Y", name
-        elif "EAVG" not in name:  # test_fonll.py has those, at the y that NNPDF used.
-            assert own.median() < (0.02 if "NUTEV" in name else 0.01), name
+        else:
+            assert own.median() < (0.02 if "NUTEV" in name or "EAVG" in name else 0.01), name
     # The reference data's README has 1.175 for NNPDF's own grids.
     assert found.table["chi2_per_point"].iloc[-1] == pytest.approx(1.175, abs=0.04)
 

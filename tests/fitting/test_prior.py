@@ -8,6 +8,7 @@ import pdffit
 from helpers import PAPER_TABLE, TRUTH, small_card
 from pdffit.card.run import load_card, resolved
 from pdffit.fitting.evidence import MARGIN, Evidence, best_factor
+from pdffit.fitting.posterior import Whitened
 from pdffit.solver import Expansion
 
 LEVEL_2 = load_card("paper").model_dump(exclude={"resample"}) | {
@@ -99,6 +100,29 @@ def test_other_architectures_converge(model):
     fit = pdffit.fit(LEVEL_2 | {"model": model}, replicas=4, workers=1, report=False)
     assert fit.replicas["stop"].str.startswith("converged").all()
     assert fit.summary["chi2_per_point"] < 1.1
+
+
+def test_central_fits_in_false_minima_do_not_widen_the_prior(monkeypatch):
+    """From its own draw, a squared output often keeps a false zero."""
+    model = {"hidden": [40], "start": "spread", "output": "squared"}
+    card = load_card(LEVEL_2 | {"model": model})
+    sound = pdffit.fit(card.model_dump(), "sound", replicas=1, report=False).summary["prior_scale"]
+    monkeypatch.setattr(Whitened, "start", lambda self: np.zeros(self.origin.size))
+    card = card.model_dump() | {"minimiser": {"iterations": 1}}
+    with pytest.warns(pdffit.PdffitWarning):
+        found = pdffit.fit(card, "stuck", replicas=1, workers=1, report=False).summary
+    assert found["prior_scale"] == pytest.approx(sound, rel=0.5)
+
+
+@pytest.mark.filterwarnings("ignore:.*replicas (ended at the limit|have spikes)")
+def test_the_prior_does_not_saturate_an_activated_output():
+    """It cannot reach the truth. A fit with no prior tells how near it can get."""
+    card = LEVEL_2 | {"model": {"output": "activated"}}
+    found, free = (
+        pdffit.fit(card | {"minimiser": keys}, replicas=2, workers=1, report=False)
+        for keys in ({}, {"regularisation": 0})
+    )
+    assert found.summary["chi2_per_point"] < 1.1 * free.summary["chi2_per_point"]
 
 
 @pytest.mark.parametrize("kind", ["automatic", "numeric"])
