@@ -71,6 +71,8 @@ def _choose_columns(dataset: Dataset, columns: dict[str, Array]) -> tuple[str, s
         usual = dataset.captions.axis
         axis = usual if usual in varying else "".join(varying[-1:])
         group = next((name for name in varying if name != axis), "")
+        if group and counts[group] > len(dataset) / 2 >= counts[axis]:
+            axis, group = group, axis
     return axis, group if counts.get(group, math.inf) <= len(dataset) / 2 else ""
 
 
@@ -177,3 +179,4 @@ def _scale(axes: Axes, points: Points, ticks: int, y: bool = True) -> None:
         logarithmic(axes, "y", ticks)
     elif y:
         axes.locator_params("y", nbins=ticks - 1)
+        axes.ticklabel_format(axis="y", scilimits=(-3, 5), useOffset=False)
