@@ -17,8 +17,8 @@ _FACTORS = np.exp(np.linspace(-3, 3, 601))
 _AS_GOOD = 1.0
 """In −2 ln Z: one standard deviation of the scale."""
 MARGIN = 1.7
-"""The evidence hears only the flavours and the x that data measure. Closure tests show that its
-own choice is too narrow for the rest, and that this multiple covers them."""
+"""The evidence hears only the flavours and the x that data measure. With its own choice, the
+least measured partons are covered too seldom: see docs/closure.md."""
 
 
 class Evidence:
