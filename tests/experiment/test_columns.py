@@ -101,6 +101,7 @@ def test_numbers_under_an_unknown_name_are_reported():
     [
         ("value [pb],sigma [GeV]", "not that of the value"),
         ("value,sigma [x10^3]", "multiplied by the power of ten"),
+        ("F2 x 10^3,stat +,stat -", "multiplied by the power of ten"),
         ("value [%],sigma [%]", "percentage points"),
         ("value,sigma [rel]", "a share or a percentage"),
         ("value,variance", "variances"),
@@ -108,7 +109,12 @@ def test_numbers_under_an_unknown_name_are_reported():
 )
 def test_a_unit_that_cannot_be_applied_is_refused(header, message):
     with refused(message):
-        read(f"{header}\n20,5\n")
+        read(f"{header}\n20{',5' * header.count(',')}\n")
+
+
+@pytest.mark.parametrize("name", ["x", "xbj", "xb", "X_Bj"])
+def test_the_spellings_of_x(name):
+    assert read(f"{name},value,sigma\n0.1,20,5\n").kinematics == {"x": 0.1}
 
 
 def test_units_of_pure_numbers_are_applied():

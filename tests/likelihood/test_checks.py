@@ -33,6 +33,11 @@ def warns(message):
     return pytest.warns(pdffit.PdffitWarning, match=message)
 
 
+def test_tables_from_two_starting_scales():
+    with pytest.raises(pdffit.PdffitError, match=r"(?s)(?=.*1\.65)(?=.*1\.3)"):
+        prepared({"fk": table("first")}, {"fk": table("second", q0=1.3)})
+
+
 def test_tables_of_two_theories():
     theories = [{"order": "NLO", "q0": 1.65}, {"order": "LO", "q0": 1.65, "alphas": 0.13}]
     first, second = (table(t["order"], metadata=load_theory(t).metadata()) for t in theories)

@@ -52,6 +52,17 @@ def test_gluon_id_absent_flavours_and_force_positive(tmp_path):
     )
 
 
+def test_only_a_tabulated_coupling_is_given(tmp_path):
+    keys = {"AlphaS_Qs": [1.0, 2.0, 3.0], "AlphaS_Vals": [0.4, 0.3, 0.25]}
+    tabulated, solved = (
+        pdffit.load_pdf(small_set(tmp_path / kind, AlphaS_Type=kind, **keys))
+        for kind in ("ipol", "ode")
+    )
+    assert tabulated.alphasQ(2.0) == pytest.approx(0.3)
+    with pytest.raises(pdffit.PdffitError, match="needs `AlphaS_Type: ipol`"):
+        solved.alphasQ(2.0)
+
+
 def test_sets_are_found_by_name(tmp_path, monkeypatch):
     small_set(tmp_path / "a" / "first")
     small_set(tmp_path / "b" / "second")
