@@ -27,6 +27,8 @@ def own_folders(tmp_path_factory):
         patch.setenv("XDG_CACHE_HOME", str(shared / "cache"))
         patch.setenv("XDG_DATA_HOME", str(root / "data"))
         patch.delenv("LHAPDF_DATA_PATH", raising=False)
+        if "PYTEST_XDIST_WORKER" in os.environ and not os.environ.get("PDFFIT_REFERENCE_DATA"):
+            patch.setenv("SLURM_CPUS_PER_TASK", "1")  # The tests already fill the cores.
         yield
 
 
@@ -56,3 +58,9 @@ def global_tables(reference):
 def small_fit(tmp_path_factory):
     """Shared by tests: copy its folder before changing anything."""
     return pdffit.fit(small_card(), tmp_path_factory.mktemp("small") / "fit", workers=1)
+
+
+def pytest_collection_modifyitems(config, items):
+    if not (os.environ.get("PDFFIT_REFERENCE_DATA") or "long" in config.option.markexpr):
+        for item in (item for item in items if item.get_closest_marker("long")):
+            item.add_marker(pytest.mark.skip("long: set PDFFIT_REFERENCE_DATA, or pass -m long"))

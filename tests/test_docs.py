@@ -22,6 +22,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text(), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.long
 def test_the_tutorial_leads_to_a_set():
     for language, text in blocks("tutorial.md"):
         if language == "csv":

@@ -129,6 +129,7 @@ def test_partons_by_name():
             pdf.xfxQ(wrong, 0.1, 2)
 
 
+@pytest.mark.long
 def test_a_comparison_has_scales_luminosities_distances_and_chi2(fit, exported):
     other = write_set("Other", lambda m: 1 + m, "ErrorType: symmhessian", 2)
     cli("compare", fit.folder, other, "-q", 2, "-q", 100, "--card", write("card.yaml", CARD))

@@ -114,6 +114,7 @@ def test_every_public_name_exists():
     assert all(getattr(pdffit, name) is not None for name in pdffit.__all__)
 
 
+@pytest.mark.long
 def test_the_scripts_run(tmp_path):
     def script(name, *arguments):
         return subprocess.check_output(

@@ -56,6 +56,7 @@ def ended(problem, number):
     return cost, problem.solve(cost, np.zeros(network.origin.size), 1000)
 
 
+@pytest.mark.long
 def test_a_far_stricter_run_with_every_row_gains_less_than_1(fit):
     usual = problem_of(fit, "dis")
     strict = copy.copy(usual)

@@ -21,6 +21,7 @@ def theirs(reference):
     return pd.read_csv(reference / "nnpdf40" / "datasets.tsv", sep="\t", index_col="dataset")
 
 
+@pytest.mark.long
 def test_dis_full_runs_offline_and_describes_its_data():
     summary = pdffit.fit("dis_full", replicas=20, report=False).summary
     assert (summary["n_data"], len(summary["datasets"])) == (3089, 19)

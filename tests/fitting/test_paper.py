@@ -58,6 +58,7 @@ def test_pseudodata_hold_only_the_fitted_flavours():
 
 
 @pytest.mark.parametrize("kind", ["automatic", "numeric"])
+@pytest.mark.long
 def test_every_kind_of_derivative_takes_the_same_first_steps(kind):
     cards = (
         small_card(replicas=2, minimiser={"iterations": 8, "derivatives": k, "regularisation": 0})

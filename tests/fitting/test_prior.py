@@ -68,6 +68,7 @@ def test_the_evidence_finds_the_scale_that_made_the_data():
     assert best_factor([linear_evidence(300, 3.0)[0]]) / MARGIN == pytest.approx(3 * 1.04, rel=0.12)
 
 
+@pytest.mark.long
 def test_the_papers_card_at_level_2_is_smooth():
     fit = pdffit.fit(LEVEL_2, report=False)
     assert fit.summary["chi2_per_point"] <= 1.06 and fit.summary["replicas"]["kept"] >= 99

@@ -145,6 +145,7 @@ def test_a_dask_client(expected, cluster):
     assert contents() == expected
 
 
+@pytest.mark.long
 def test_a_killed_dask_worker_costs_no_replica(expected, cluster):
     client, workers = cluster
     process = start("--scheduler", client.scheduler.address)
@@ -167,6 +168,7 @@ def test_the_cpus_given_to_the_job_are_respected(monkeypatch):
     assert available_cpus() <= os.cpu_count()
 
 
+@pytest.mark.long
 def test_an_installation_with_nowhere_to_cache(tmp_path):
     """Files stand where caches would go, which stops even root from writing there."""
     for name in ("pdffit", "grids", "data"):
@@ -183,6 +185,7 @@ def test_an_installation_with_nowhere_to_cache(tmp_path):
     assert str(tmp_path / "site") in output and "1 replicas" in output
 
 
+@pytest.mark.long
 def test_a_prior_is_the_same_on_any_route(cluster):
     card = small_card(minimiser={}, model={"hidden": [50], "start": "spread", "activation": "tanh"})
     pdffit.fit(card, "here", workers=1, report=False)

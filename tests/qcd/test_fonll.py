@@ -74,12 +74,14 @@ def mass_effect(points, **process):
     return fonll - massless, massless
 
 
+@pytest.mark.long
 def test_masses_matter_near_threshold_and_not_far_above():
     points = {"x": [1e-3, 0.01, 0.3, 0.01, 0.3], "q2": [8, 9e3, 9e3, 9e4, 9e4], "y": 0.9}
     effect, massless = mass_effect(points, observable="sigma_r")
     assert abs(effect / massless)[0] > 0.01 and (abs(effect / massless)[1:] < 1e-3).all()
 
 
+@pytest.mark.long
 def test_the_mass_correction_needs_no_target_mass_correction():
     """At the edge of the `dis` cuts, where both are largest, it would move F2 by under 0.1%."""
     x, q2 = np.array([0.2, 0.4, 0.6, 0.75]), np.array([3.5, 8.4, 19.0, 38.0])
@@ -146,6 +148,7 @@ def test_hera_heavy_quarks_match_nnpdf_at_the_y_of_its_grids(reference, nnpdf40,
     assert np.median(abs(ours.predict(nnpdf40) / theirs["prediction"] - 1)) < 0.02
 
 
+@pytest.mark.long
 def test_the_shipped_nutev_table_is_what_its_card_builds():
     keys = {
         "observable": "sigma_nutev",
