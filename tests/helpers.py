@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from pdffit.card.run import load_card
 from pdffit.cli import main
 from pdffit.fk.table import Bins, assemble
+from pdffit.qcd.provenance import common_provenance
 
 ROOT = Path(__file__).resolve().parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -132,3 +133,7 @@ def altered(draw, content):
         )
         data[start : start + draw(st.integers(0, 6))] = draw(words | st.binary(max_size=3))
     return bytes(data)
+
+
+def evolution_of(table):
+    return common_provenance([table], []).evolution

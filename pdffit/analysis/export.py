@@ -9,7 +9,7 @@ import numpy as np
 from pdffit.analysis.hessian import principal_components
 from pdffit.errors import InputError, OutputError
 from pdffit.files.output import check_free
-from pdffit.pdf.bands import ONE_SIGMA
+from pdffit.pdf.bands import ONE_SIGMA, with_mean
 from pdffit.pdf.lhagrid import write_set
 from pdffit.pdf.sets import info_file
 from pdffit.qcd.tabulate import Tabulation
@@ -48,7 +48,7 @@ def export_set(
         values, about = values.clip(min=0), f"{about}, in which negative values were set to zero"
         keys["ForcePositive"] = 1  # Interpolation could still dip below.
     if hessian is None:
-        members = np.concatenate([values.mean(axis=0)[None], values])
+        members = with_mean(values)
     else:
         members, kept = principal_components(values, knots.q, fit.ensemble.predictions, hessian)
         about += f", and {hessian} principal components keep {kept:.1%} of their variance"

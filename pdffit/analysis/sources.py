@@ -8,7 +8,7 @@ import numpy as np
 from pdffit.errors import warn
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
-from pdffit.pdf.bands import ErrorType, read_error_type
+from pdffit.pdf.bands import ErrorType, read_error_type, with_mean
 from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.lhagrid import read_info
 from pdffit.pdf.partons import Partons, check_reach
@@ -46,7 +46,7 @@ class _FitSource(Source):
         self.can_evolve = fit.partons.can_evolve
 
     def partons(self, x: Array, q: Array) -> Array:
-        return _with_mean(self._fit.partons.at(x, q, self._workers))
+        return with_mean(self._fit.partons.at(x, q, self._workers))
 
     def for_tables(self, x: Array, q0: float) -> Array:
         check_reach(self.central, q0)
@@ -54,11 +54,7 @@ class _FitSource(Source):
             return super().for_tables(x, q0)
         # As the fit's own tables saw it, with flavours that no evolution takes.
         ensemble = self._fit.ensemble
-        return _with_mean(ensemble.setup.card.basis @ ensemble.xf(np.minimum(x, 1.0)))
-
-
-def _with_mean(values: Array) -> Array:
-    return np.concatenate([values.mean(axis=0)[None], values])
+        return with_mean(ensemble.setup.card.basis @ ensemble.xf(np.minimum(x, 1.0)))
 
 
 class _SetSource(Source):

@@ -9,12 +9,12 @@ import numpy as np
 from pdffit.errors import InputError
 from pdffit.experiment import spellings, units
 from pdffit.experiment.columns import Column, check_distinct
+from pdffit.experiment.spellings import DIS_VARIABLES
 from pdffit.files.cells import Table
 from pdffit.files.names import without_unit
 from pdffit.files.numbers import parse_number
 from pdffit.numerics import Array
 
-_DIS = ("x", "q2", "y")
 _RANGE = re.compile(r"(.*?[\d.])\s*(?:to|-|–|\.\.\.?)\s*([-+−]?[\d.].*)", re.IGNORECASE)
 
 
@@ -28,14 +28,11 @@ class Variable(NamedTuple):
 def number_or_range(text: str) -> tuple[float, float] | None:
     """The ends of "0.05", "0.0032 TO 0.0056" or "-1.0-2.5"."""
     text = re.sub(r"(?<=\d),(?=\d)", ".", text) if "." not in text else text
-    ends = (
-        [text]
-        if parse_number(text) is not None
-        else found.groups()
-        if (found := _RANGE.fullmatch(text))
-        else [""]
-    )
-    low, high = parse_number(ends[0]), parse_number(ends[-1])
+    if (number := parse_number(text)) is not None:
+        return number, number
+    if not (found := _RANGE.fullmatch(text)):
+        return None
+    low, high = map(parse_number, found.groups())
     return None if low is None or high is None else (low, high)
 
 
@@ -44,7 +41,7 @@ def block_kinematics(table: Table, columns: list[Column]) -> dict[str, Variable]
     parts: dict[str, dict[str, list[Column]]] = defaultdict(lambda: defaultdict(list))
     for column in (column for column in columns if column.role == "kinematics"):
         label, side = spellings.edge_of(column.name) or (column.name, "centre")
-        if column.stated in _DIS:
+        if column.stated in DIS_VARIABLES:
             parts[column.stated]["centre"].append(column)
         else:
             known = None if column.stated else spellings.dis_variable(label)
@@ -55,24 +52,24 @@ def block_kinematics(table: Table, columns: list[Column]) -> dict[str, Variable]
             if variable := _from_columns(table, name, sides):
                 found[name] = variable
         except InputError:
-            if name in _DIS:
+            if name in DIS_VARIABLES:
                 raise
     for label, text in table.qualifiers.items():
         name, ends = spellings.dis_variable(label) or _own_name(label), number_or_range(text)
         if name not in found and ends is not None:
             edges = _factor(table, label, name) * np.outer(ends, np.ones(len(table.rows)))
             found[name] = Variable(edges.mean(axis=0), edges, label)
-    return {name: found[name] for name in sorted(found, key=lambda n: (*_DIS, n).index(n))}
+    return {name: found[name] for name in sorted(found, key=lambda n: (*DIS_VARIABLES, n).index(n))}
 
 
 def _own_name(label: str) -> str:
     """Never that of a variable of DIS, which the card has said that it is not."""
     name = without_unit(label).strip()
-    return f"{name}_" if name.lower() in _DIS else name
+    return f"{name}_" if name.lower() in DIS_VARIABLES else name
 
 
 def _factor(table: Table, label: str, name: str) -> float:
-    return units.to_gev(units.unit_of(label, table.path), name) if name in _DIS else 1.0
+    return units.to_gev(units.unit_of(label, table.path), name) if name in DIS_VARIABLES else 1.0
 
 
 def _from_columns(table: Table, name: str, sides: dict[str, list[Column]]) -> Variable | None:

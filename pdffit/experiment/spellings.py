@@ -8,6 +8,7 @@ from pdffit.files.names import column_key
 VALUE = ("value", "cv")
 SIGMA = ("sigma", "sd", "σ")
 _DIS = {"x": ("x", "xbj", "xb", "x(bj)", "xbjorken", "bjorkenx"), "q2": ("q2",), "y": ("y",)}
+DIS_VARIABLES = tuple(_DIS)
 _EDGE = re.compile(r"(.+?)[\s_]*(low|high)", re.IGNORECASE)
 _SIDES = {
     **dict.fromkeys(("+", "up", "plus", "pos", "hi", "high"), "+"),

@@ -20,6 +20,7 @@ from pdffit.experiment.columns import Statements, check_distinct, check_statemen
 from pdffit.experiment.dataset import Captions, Dataset
 from pdffit.experiment.kinematics import Variable
 from pdffit.experiment.matrix import covariance_for
+from pdffit.experiment.spellings import DIS_VARIABLES
 from pdffit.experiment.uncertainties import (
     Uncertainty,
     check_stated,
@@ -28,8 +29,6 @@ from pdffit.experiment.uncertainties import (
 )
 from pdffit.files.names import column_key
 from pdffit.numerics import Array, first_true
-
-_DIS = ("x", "q2", "y")
 
 
 class Reading(NamedTuple):
@@ -45,7 +44,7 @@ def read_kinematics(
     path: Path, needs_y: bool, quantity: Sequence[str] = ()
 ) -> tuple[dict[str, Array], list[int]]:
     """x, q2 and y of the rows that were measured, and the line of each."""
-    needed = _DIS[: 2 + needs_y]
+    needed = DIS_VARIABLES[: 2 + needs_y]
 
     def is_header(names: list[str]) -> bool:
         edges = (edge.label for edge in map(spellings.edge_of, names) if edge)
@@ -54,20 +53,21 @@ def read_kinematics(
 
     tables = read_tables(path, is_header, f"the columns {', '.join(needed)}")
     blocks = blocks_of(tables, Statements())
-    groups = [_kinematics(group) for group in quantities(blocks)]
-    same = {b"".join(own[n].values.tobytes() for n in needed if n in own) for own in groups}
-    blocks = (
-        quantities(blocks)[0]
-        if len(same) == 1 and not quantity
-        else chosen_blocks(path, blocks, quantity)
-    )
+    groups = quantities(blocks)
+    same = {
+        b"".join(own[n].values.tobytes() for n in needed if n in own)
+        for own in map(_kinematics, groups)
+    }
+    blocks = groups[0] if len(same) == 1 and not quantity else chosen_blocks(path, blocks, quantity)
     found = _kinematics(blocks)
     if lacking := [name for name in needed if name not in found]:
         raise InputError(
             f"{path} has no {' or '.join(lacking)}, in a column or in a line such as `#: X,0.05`. "
             f"It has: {', '.join(found) or 'nothing'}. Add what is missing."
         )
-    return {name: found[name].values for name in _DIS if name in found}, _lines(path, blocks)
+    return {name: found[name].values for name in DIS_VARIABLES if name in found}, _lines(
+        path, blocks
+    )
 
 
 def _lines(path: Path, blocks: list[Block]) -> list[int]:
@@ -120,7 +120,7 @@ def read_data(
     kinematics, value = _kinematics(blocks), blocks[0].value
     notes += [
         f"only some of its blocks have {key}, so it is not used. Add it to the others."
-        for key in _DIS
+        for key in DIS_VARIABLES
         if key not in kinematics and any(key in b.kinematics for b in blocks if b.table.rows)
     ]
     labels = {key: variable.label for key, variable in kinematics.items()}

@@ -9,11 +9,11 @@ from pdffit.card.run import DatasetCard
 from pdffit.errors import InputError, choices, warn
 from pdffit.experiment import units
 from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.spellings import DIS_VARIABLES
 from pdffit.files.names import column_key
 from pdffit.fk.observables import Combination, Operation
 from pdffit.numerics import Array, first_true
 
-DIS_VARIABLES = ("x", "q2", "y")
 _ROUNDING = 0.01
 """How far a data table's kinematics may lie outside a bin: typed values have few digits."""
 _Y_ROUNDING = 0.005

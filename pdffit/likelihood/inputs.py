@@ -15,6 +15,7 @@ from pdffit.experiment import nnpdf
 from pdffit.experiment.cuts import Cuts
 from pdffit.experiment.dataset import Dataset, pack
 from pdffit.experiment.nnpdf_cuts import Rule, rules_for
+from pdffit.experiment.spellings import DIS_VARIABLES
 from pdffit.experiment.tables import read_data
 from pdffit.files.text import sha256
 from pdffit.fk.formats import read_tables
@@ -124,7 +125,7 @@ def _matched(entry: DatasetCard, dataset: Dataset | None, table: Combination) ->
     from_table = {
         name: edges.mean(axis=0)
         for name, edges in checks.edges_of(table).items()
-        if (name in checks.DIS_VARIABLES if table.hadrons == 1 else not dataset.kinematics)
+        if (name in DIS_VARIABLES if table.hadrons == 1 else not dataset.kinematics)
     }
     if table.hadrons > 1 and "y" in from_table:
         from_table["rapidity"] = from_table.pop("y")

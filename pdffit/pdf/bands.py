@@ -69,5 +69,10 @@ def read_error_type(info: Info, n_members: int) -> ErrorType:
     return ErrorType(kind, level if 0 < level < 100 else ONE_SIGMA, variations)
 
 
+def with_mean(replicas: Array) -> Array:
+    """The members of a replica set: the mean, and then the replicas."""
+    return np.concatenate([replicas.mean(axis=0)[None], replicas])
+
+
 def band_of_replicas(values: Array) -> Band:
-    return ErrorType().band(np.concatenate([values.mean(axis=0)[None], values]))
+    return ErrorType().band(with_mean(values))

@@ -62,12 +62,11 @@ def stated_keys(table: Table) -> dict[str, Any]:
         return {}
 
 
-def evolution_of(table: Table) -> Evolution | None:
-    keys = stated_keys(table)
+def _evolution(keys: Mapping[str, Any], name: str) -> Evolution | None:
     if not keys or disagreements(keys, _USUAL):
         return None
     try:
-        return validate({key: keys[key] for key in Evolution.model_fields}, Evolution, table.name)
+        return validate({key: keys[key] for key in Evolution.model_fields}, Evolution, name)
     except PdffitError:
         return None
 
@@ -86,6 +85,7 @@ def disagreements(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[s
 def common_provenance(tables: Sequence[Table], penalties: Sequence[Table]) -> Provenance:
     """Warns where tables disagree. For a penalty, the solution is too fine a point to matter."""
     stated = [(table, stated_keys(table)) for table in tables]
+    evolutions = [_evolution(keys, table.name) for table, keys in stated]
     stated += [(t, {k: v for k, v in stated_keys(t).items() if k != "solution"}) for t in penalties]
     (first, keys), *others = [pair for pair in stated if pair[1]] or stated
     found = {"; ".join(disagreements(own, keys)): table for table, own in reversed(others)}
@@ -96,7 +96,6 @@ def common_provenance(tables: Sequence[Table], penalties: Sequence[Table]) -> Pr
                 f"{differences}. No one PDF set will reproduce both. Build or evolve them with one "
                 f"theory."
             )
-    evolutions = [evolution_of(table) for table in tables]
     dumps = [each.model_dump() for each in evolutions if each]
     agreed = all(evolutions) and not any(disagreements(dumps[0], each) for each in dumps)
     truncated = any(own.get("solution") == "truncated" for _, own in stated)

@@ -9,7 +9,15 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import pdffit
-from helpers import FIXTURES, LesHouches, altered, finite_differences, random_table, write
+from helpers import (
+    FIXTURES,
+    LesHouches,
+    altered,
+    evolution_of,
+    finite_differences,
+    random_table,
+    write,
+)
 from pdffit.fk import packed
 from pdffit.fk.apfelgrid import format_apfelgrid
 from pdffit.fk.cfactors import read_cfactors
@@ -17,7 +25,6 @@ from pdffit.fk.contraction import Contraction
 from pdffit.fk.observables import combine
 from pdffit.fk.table import Bins
 from pdffit.pdf.partons import evolution_basis
-from pdffit.qcd.provenance import evolution_of
 from peers import convolve, write_grid
 
 TOY = LesHouches()

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 
 import pdffit
-from helpers import random_table, write
+from helpers import evolution_of, random_table, write
 from pdffit.card.run import load_card
 from pdffit.fitting.prepare import prepare
 from pdffit.fk.table import Bins
-from pdffit.qcd.provenance import evolution_of
 from pdffit.qcd.theory import load_theory
 
 POINTS = {"Q2": np.array([10.0, 20, 30]), "x": np.array([0.1, 0.2, 0.3]), "y": np.full(3, 0.2)}

@@ -3,9 +3,8 @@ import pytest
 from scipy.integrate import quad
 
 import pdffit
-from helpers import PAPER_TABLE, LesHouches
+from helpers import PAPER_TABLE, LesHouches, evolution_of
 from pdffit.experiment import nnpdf
-from pdffit.qcd.provenance import evolution_of
 
 TOY = LesHouches()
 BORN = {"order": "LO", "q0": 4.0, "target_mass": 0, "x_step": 0.25}
