@@ -1,4 +1,4 @@
-"""What each format stores. Version 1 is from release 69c7026.
+"""What each format stores. Version 1 is from release 69c7026, and version 2 from 138693b.
 
 The expected numbers are those that the release wrote beside each fit.
 """
@@ -19,7 +19,10 @@ CARDS = FIXTURES / "cards_v1"
 pytestmark = pytest.mark.filterwarnings("ignore::pdffit.PdffitWarning")
 
 
-@pytest.mark.parametrize("name", ["fit_v1", "dis_v1", "no_v8_v1", "nnpdf_v1", "fit_v2"])
+@pytest.mark.parametrize(
+    "name",
+    ["fit_v1", "dis_v1", "no_v8_v1", "nnpdf_v1", "fit_v2", "prior_v2", "regularised_v2"],
+)
 def test_a_fit_opens_whole(name):
     folder = FIXTURES / name
     fit, summary = pdffit.load_fit(folder), json.loads((folder / "summary.json").read_text())
@@ -53,6 +56,51 @@ def test_a_fit_resumes_with_its_own_meaning(name, card):
         assert fit.summary[key] == stored.summary[key]
     for column in ("chi2_training", "chi2_per_point"):
         assert fit.replicas[column][1] == pytest.approx(stored.replicas[column][1], rel=0.02)
+
+
+def stored_arrays(folder, name):
+    with np.load(Path(folder, name)) as arrays:
+        return dict(arrays)
+
+
+@pytest.mark.parametrize(
+    ("name", "card"),
+    [
+        ("fit_v2", FIXTURES / "fit_v2" / "card.yaml"),
+        ("prior_v2", FIXTURES / "cards_v2" / "prior.yaml"),
+        ("regularised_v2", FIXTURES / "cards_v2" / "regularised.yaml"),
+    ],
+)
+def test_a_fit_of_version_2_resumes_with_its_own_noise(name, card):
+    """A lost replica gets the data that it had. Its minimum is found to the tolerance alone."""
+    folder, replica = shutil.copytree(FIXTURES / name, name), "replicas/replica_0001.npz"
+    Path(folder, replica).unlink()
+    fit = pdffit.fit(card, folder, replicas=3, workers=1, report=False)
+    found, expected = (stored_arrays(each, replica) for each in (folder, FIXTURES / name))
+    np.testing.assert_allclose(found["data"], expected["data"], rtol=1e-12)
+    stored = pdffit.load_fit(FIXTURES / name)
+    assert len(fit.replicas) == 3
+    assert fit.replicas["chi2_training"][0] == pytest.approx(
+        stored.replicas["chi2_training"][0], rel=0.02
+    )
+
+
+def test_a_closure_test_of_version_2_resumes():
+    folder = shutil.copytree(FIXTURES / "closure_v2", "closure")
+    replica = "replicas/fit_002_replica_0001.npz"
+    Path(folder, replica).unlink()
+    assert pdffit.closure(FIXTURES / "closure_v2" / "card.yaml", folder, workers=1)["fits"] == 2
+    found, expected = (stored_arrays(each, replica) for each in (folder, FIXTURES / "closure_v2"))
+    np.testing.assert_allclose(found["data"], expected["data"], rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["prior", "regularised"])
+def test_a_new_folder_has_the_fingerprint_and_the_t0_of_release_138693b(name):
+    pdffit.fit(FIXTURES / "cards_v2" / f"{name}.yaml", "new", replicas=1, report=False)
+    found, expected = (stored_arrays(f, "setup.npz") for f in ("new", FIXTURES / f"{name}_v2"))
+    new, old = (json.loads(each["header"].tobytes()) for each in (found, expected))
+    assert new["fingerprint"] == old["fingerprint"]
+    np.testing.assert_allclose(found["t0"], expected["t0"], rtol=2e-3)
 
 
 @pytest.mark.parametrize("name", ["closure_v1", "closure_v2"])
@@ -89,10 +137,11 @@ def test_a_new_folder_has_todays_meaning():
 
 
 def test_a_card_with_no_file_finds_the_folder_that_was_named_after_it():
-    """Release 69c7026 gave this name."""
+    """Release 138693b gave the first name, and 69c7026 the second."""
     card = {
         "datasets": [{"name": "F2", "fk": "paper_F2.pineappl.lz4"}],
         "pseudodata": {"truth": "a"},
     }
+    assert default_folder(card) == Path("fits/fit-684bff68")
     Path("fits/fit-6b4367df").mkdir(parents=True)
     assert default_folder(card) == Path("fits/fit-6b4367df")
