@@ -12,7 +12,7 @@ from pdffit.version import __version__
 
 if TYPE_CHECKING:
     from pdffit.api.data import list_data, show_data
-    from pdffit.api.fits import closure, fit, pseudodata, write_report
+    from pdffit.api.fits import closure, fit, objective, pseudodata, write_report
     from pdffit.api.sources import chi2, compare, export, predict
     from pdffit.api.tables import build_table, evolve_grid, fetch_grids
     from pdffit.fitting.direct import fit_network
@@ -37,6 +37,7 @@ __all__ = [
     "list_data",
     "load_fit",
     "load_pdf",
+    "objective",
     "predict",
     "pseudodata",
     "read_fk",
@@ -47,7 +48,7 @@ __all__ = [
 
 _HOMES = {
     "api.data": ("list_data", "show_data"),
-    "api.fits": ("closure", "fit", "pseudodata", "write_report"),
+    "api.fits": ("closure", "fit", "objective", "pseudodata", "write_report"),
     "api.sources": ("chi2", "compare", "export", "predict"),
     "api.tables": ("build_table", "evolve_grid", "fetch_grids"),
     "fitting.direct": ("fit_network",),

@@ -3,7 +3,7 @@
 import difflib
 import importlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 
 
@@ -43,6 +43,11 @@ def choices(wrong: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Choose from: {', '.join(names[:20])}{', …' if len(names) > 20 else '.'}"
+
+
+def first_few(names: Sequence[str], most: int = 3) -> str:
+    """List the names, or only the first of them if they are many."""
+    return ", ".join(names if len(names) <= most else [*names[:most], "…"])
 
 
 def require(module: str, purpose: str, extra: str | None = None) -> ModuleType:

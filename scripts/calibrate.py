@@ -11,7 +11,7 @@ import numpy as np
 
 import pdffit
 from pdffit.card.run import load_card
-from pdffit.fitting.evidence import MARGIN
+from pdffit.fitting.posterior.evidence import MARGIN
 from pdffit.pdf.toy import ToyProton
 
 SEED = 100

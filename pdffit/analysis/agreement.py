@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdffit.analysis.sources import Source
+from pdffit.card.resolve import resolved
 from pdffit.card.run import RunCard
-from pdffit.experiment.covariance import Covariance
-from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.experiment.dataset import Dataset
 from pdffit.fitting.prepare import prepare
+from pdffit.likelihood.goodness import Goodness
 from pdffit.likelihood.inputs import load_inputs
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array
@@ -46,15 +47,14 @@ def agreement(card: RunCard, sources: Mapping[str, Source], workers: int | None)
     import pandas as pd
 
     datasets, predictor = _measurements(card, workers)
-    data, whole = data_frame(datasets), Covariance(datasets)
-    own = [Covariance([dataset]) for dataset in datasets]
+    data, goodness = data_frame(datasets), Goodness(datasets)
     rows, points = [], []
     for name, source in sources.items():
         values = member_predictions(source, predictor)
         difference = (best := source.best(values)) - data["value"].to_numpy()
-        parts = zip(datasets, own, split_by_dataset(datasets, difference), strict=True)
-        rows += [(name, d.name, len(d), float(c.chi2(part)) / len(d)) for d, c, part in parts]
-        rows.append((name, TOTAL, len(data), float(whole.chi2(difference)) / len(data)))
+        total, own = goodness(difference)
+        rows += [(name, d.name, len(d), chi2) for d, chi2 in zip(datasets, own, strict=True)]
+        rows.append((name, TOTAL, len(data), total))
         found = {"prediction": best, "error": source.errors.error(values)}
         points.append(data.assign(**found, pull=difference / data["sigma"]))
         points[-1].insert(0, "source", name)
@@ -67,5 +67,5 @@ def _measurements(card: RunCard, workers: int | None) -> tuple[list[Dataset], Pr
     if card.pseudodata is not None:
         setup, predictor = prepare(card, workers=workers)
         return setup.datasets, predictor
-    inputs = load_inputs(card, workers)
+    inputs = load_inputs(resolved(card), workers)
     return inputs.datasets, Predictor(inputs.observables, [], EVOLUTION)

@@ -43,9 +43,9 @@ def analyse(store: Store) -> Closure:
         scorers = {name: Scorer(cov, setup.data[rows]) for name, (rows, cov) in groups.items()}
         scores: dict[str, list[FitScore]] = {name: [] for name in groups}
         covered, partons, counts, unconverged = [], [], {}, 0
-        for universe, group in itertools.groupby(store.replicas(LEFT_OUT), lambda r: r[0].universe):
-            ensemble = gather(setup, group, groups["fitted"][1], f"{store.folder}, fit {universe}")
-            counts[universe] = (len(ensemble.rows), len(ensemble.functions))
+        for level1, group in itertools.groupby(store.replicas(LEFT_OUT), lambda r: r[0].level1):
+            ensemble = gather(setup, group, groups["fitted"][1], f"{store.folder}, fit {level1}")
+            counts[level1] = (len(ensemble.rows), len(ensemble.functions))
             unconverged += ensemble.unconverged
             if len(ensemble.functions) > 1:
                 for name, (rows, _) in groups.items():
@@ -92,9 +92,11 @@ def _groups(setup: Setup) -> dict[str, tuple[Mask, Covariance]]:
 def _fitted_partons(setup: Setup) -> tuple[list[str], Array]:
     """The partons that the fitted flavours tell apart, and the map (those, flavours) to them."""
     flavours = setup.card.model.flavours
-    names = ["g"] * ("g" in flavours)
+    names = ["g"] if "g" in flavours else []
     if {"Sigma", "T3", "T8"} <= set(flavours):
-        names += ["u", "d", "s", "ubar", "dbar", "sbar"] + ["c"] * ("T15" in flavours)
+        names += ["u", "d", "s", "ubar", "dbar", "sbar"]
+        if "T15" in flavours:
+            names.append("c")
     return names, (TO_PIDS @ setup.card.basis)[[PARTONS.index(name) for name in names]]
 
 

@@ -33,11 +33,17 @@ def list_data(text: str = "") -> "pd.DataFrame":
     """
     import pandas as pd
 
-    frame, tables = pd.DataFrame(catalogue()), _own_tables()
-    frame.insert(3, "tables", [tables.get(name, "none") for name in frame["name"]])
+    frame = pd.DataFrame(_catalogue_rows(nnpdf.dataset_names()))
     searched = (frame["name"] + " " + frame["process"] + " " + frame["description"]).str.lower()
     wanted = [all(word in row for word in text.lower().split()) for row in searched]
     return frame[wanted].reset_index(drop=True)
+
+
+def _catalogue_rows(names: Sequence[str]) -> Iterator[dict[str, object]]:
+    tables = _own_tables()
+    for entry in catalogue(names):
+        first = {"name": entry.name, "process": entry.process, "points": entry.points}
+        yield first | {"tables": tables.get(entry.name, "none")} | entry._asdict()
 
 
 def _own_tables() -> dict[str, str]:
@@ -89,10 +95,7 @@ def _entry(card: CardSource, path: Path) -> DatasetCard:
 def _describe_dataset(name: str) -> Iterator[str]:
     if name not in nnpdf.dataset_names():
         raise nnpdf.unknown_dataset(name)
-    metadata, (row,) = (
-        nnpdf.metadata_of(name),
-        list_data().query("name == @name").to_dict("records"),
-    )
+    metadata, (row,) = nnpdf.metadata_of(name), _catalogue_rows([name])
     captions, recipe = nnpdf.captions_of(metadata), nnpdf.recipe_of(metadata)
     facts = row | {"quantity": captions.value, "kinematics": ", ".join(captions.columns)}
     facts["cuts"] = "; ".join(rule.text for rule in rules_for(name, True, False))
@@ -104,7 +107,7 @@ def _describe_dataset(name: str) -> Iterator[str]:
 
 def _describe_reading(path: Path, reading: Reading) -> Iterator[str]:
     dataset = reading.dataset
-    skipped = f", and {dataset.unmeasured} rows with no value" * bool(dataset.unmeasured)
+    skipped = f", and {dataset.unmeasured} rows with no value" if dataset.unmeasured else ""
     yield f"{path}: {len(dataset)} points{skipped}"
     roles = {c.name: _role(c, reading) for block in reading.blocks for c in block.columns}
     width = min(max(map(len, roles)), 40)
@@ -125,8 +128,11 @@ def _role(column: Column, reading: Reading) -> str:
             correlated, multiplicative, shared_as = each.source
             words = ["correlated" if correlated else "uncorrelated"]
             words += ["multiplicative" if multiplicative else "additive"]
-            words += ["given relative to the value"] * each.is_relative
-            return f"uncertainty: {', '.join(words)}" + f", shared as {shared_as}" * bool(shared_as)
+            if each.is_relative:
+                words.append("given relative to the value")
+            if shared_as:
+                words.append(f"shared as {shared_as}")
+            return f"uncertainty: {', '.join(words)}"
     return "ignored: the total of others"
 
 

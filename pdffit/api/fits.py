@@ -4,19 +4,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pdffit.analysis.closure import analyse
 from pdffit.card.run import CardSource, load_card
 from pdffit.errors import InputError, warn
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.files.output import write_json
-from pdffit.fitting.prepare import make_problem, prepare
+from pdffit.fitting.methods import make_fitter, with_central_fit
+from pdffit.fitting.objective import Objective
+from pdffit.fitting.prepare import prepare
+from pdffit.fitting.problem import make_problem
 from pdffit.fitting.run import card_for, closure_card, default_folder, replica_numbers, run_fit
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.pdf.partons import AnyPDF
 from pdffit.store.folder import Store
 from pdffit.store.records import Task
-from pdffit.store.results import Fit, data_frame, doubts, write_tables
+from pdffit.store.results import Fit, data_frame, replica_warnings, write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +48,7 @@ def fit(
     """
     store = Store(default_folder(card) if output is None else expand(output))
     run_card, numbers = replica_numbers(card_for(card, store), replicas)
-    run_fit(run_card, store.folder, [Task(number) for number in numbers], workers, scheduler)
+    run_fit(run_card, store, [Task(number) for number in numbers], workers, scheduler)
     return _publish_fit(store, report, workers)
 
 
@@ -67,7 +72,7 @@ def closure(
     run_card, tasks = closure_card(
         card_for(card, store), fits=fits, replicas=replicas, truth=truth, hold_out=hold_out
     )
-    run_fit(run_card, store.folder, tasks, workers, scheduler)
+    run_fit(run_card, store, tasks, workers, scheduler)
     return _publish_closure(store, workers)
 
 
@@ -88,8 +93,8 @@ def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:
             from pdffit.report.fit_page import write_fit_page
 
             write_fit_page(result, workers)
-    for doubt in doubts(result.summary["replicas"]):
-        warn(doubt)
+    for warning in replica_warnings(result.summary["replicas"]):
+        warn(warning)
     return result
 
 
@@ -100,9 +105,25 @@ def _publish_closure(store: Store, workers: int | None) -> dict[str, Any]:
         result = analyse(store)
         write_json(store.folder / "closure.json", result.summary)
         write_closure_page(result, store.folder, workers)
-    for doubt in doubts(result.summary["replicas"]):
-        warn(doubt)
+    for warning in replica_warnings(result.summary["replicas"]):
+        warn(warning)
     return result.summary
+
+
+def objective(card: CardSource, *, replica: int = 0) -> Objective:
+    """Return χ² of a card's data as a function of the network's parameters, with its derivatives.
+
+    The data, the exponents and the start are those of `replica` in the card's fit. Replica 0 has
+    the central data. If the fit needs a central fit for t0 or for its prior, that is run first.
+    """
+    if not isinstance(replica, int | np.integer) or replica < 0:
+        raise InputError(f"replica is {replica!r}. Give a whole number, or 0 for the central data.")
+    with one_thread():
+        setup, predictor = prepare(load_card(card))
+        setup, fitter = make_fitter(with_central_fit(setup, predictor), predictor)
+        task, problem = Task(int(replica)), fitter.problem
+        data = problem.replica_data(task) if replica else problem.central_data(0)
+        return Objective(problem, fitter.start(task), data, setup.card.basis)
 
 
 def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame":
@@ -115,6 +136,8 @@ def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame
         raise InputError("Replicas count from 1, and have data of their own only at `level: 2`.")
     with one_thread():
         setup, predictor = prepare(run_card)
-        data = setup.data if replica is None else make_problem(setup, predictor).data(Task(replica))
+        data = setup.data
+        if replica is not None:
+            data = make_problem(setup, predictor).replica_data(Task(replica))
     parts = zip(setup.datasets, split_by_dataset(setup.datasets, data), strict=True)
     return data_frame([replace(dataset, values=values) for dataset, values in parts])

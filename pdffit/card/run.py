@@ -183,12 +183,13 @@ class RunCard(Schema):
     minimiser: MinimiserCard = MinimiserCard()
     closure: ClosureCard = ClosureCard()
     conventions: Annotated[Whole, Field(ge=1, le=2)] = 2
-    """1 is what a card meant to the first release. docs/formats.md has the differences."""
+    """With 1, `first_release.translated` gives the card the meaning that it had in release 0.1."""
 
     @property
     def basis(self) -> Array:
-        """(evolution basis, fitted flavours)."""
-        return embedding(self.model.flavours, self.model.sum_rules and self.conventions > 1)
+        """The matrix (evolution basis, fitted flavours) that fills the whole basis."""
+        model = self.model
+        return embedding(model.flavours, model.sum_rules and model.symmetric_strange)
 
     @pydantic.model_validator(mode="after")
     def _complete(self) -> Self:
@@ -229,13 +230,3 @@ def path_of(file: str) -> Path:
 def with_keys(card: RunCard, source: str, **keys: Any) -> RunCard:
     """The card with some keys replaced, checked as if they had been in it."""
     return validate(dict(card) | keys, RunCard, source)
-
-
-def resolved(card: RunCard) -> RunCard:
-    """The card with either a `prior` or a `regularisation`, as its other keys decide."""
-    own, is_noisy = card.minimiser, card.pseudodata is not None and card.pseudodata.level == 1
-    by_default = card.conventions > 1 and (card.resample or is_noisy)
-    keys: dict[str, Any] = {"prior": own.prior or "evidence"}
-    if own.excludes_prior or not (own.prior or by_default):
-        keys = {"prior": None, "regularisation": own.regularisation or 0.0}
-    return card.model_copy(update={"minimiser": own.model_copy(update=keys)})

@@ -59,6 +59,8 @@ class ModelCard(Schema):
     exponents: dict[Flavour, Exponents] = {}
     fit_exponents: bool = False
     sum_rules: bool = False
+    symmetric_strange: bool = True
+    """With sum rules, a V8 that is not fitted equals V, so that s = s̄. Otherwise it is zero."""
 
     @property
     def architecture(self) -> list[int]:
@@ -95,7 +97,7 @@ def _prior(value: Any, check: Any) -> Any:
 class MinimiserCard(Schema):
     iterations: Annotated[Count, Field(le=limits.ITERATIONS)] = 1000
     derivatives: Derivatives = "analytic"
-    tolerance: NonNegative = 0.0
+    tolerance: NonNegative | None = None
     training_fraction: Annotated[Real, Field(gt=0, le=1)] = 1.0
     patience: Count = 30
     regularisation: NonNegative | None = None

@@ -1,6 +1,6 @@
 """What `nnpdf-data` holds, from its metadata alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import yaml
@@ -18,10 +18,10 @@ class Entry(NamedTuple):
     description: str = ""
 
 
-def catalogue() -> Iterator[Entry]:
+def catalogue(names: Iterable[str]) -> Iterator[Entry]:
     """The package's own parser would take ten times as long, and stop at a faulty file."""
     sets: dict[str, Any] = {}
-    for name in nnpdf.dataset_names():
+    for name in names:
         folder, _, observable = name.rpartition("_")
         try:
             sets[folder] = sets.get(folder) or nnpdf.raw_metadata(folder)

@@ -17,7 +17,7 @@ from pdffit.numerics import Array, Indices, first_true
 
 
 @dataclass(frozen=True)
-class _Block:
+class _Factor:
     rows: Indices
     factor: Array
     """L, or only its diagonal where the points are uncorrelated."""
@@ -34,7 +34,7 @@ class Covariance:
             group.sort(key=lambda index: bool(last and last[index]))
             factor = _factorise([datasets[index] for index in group])
             indices = np.concatenate([rows[index] for index in group]).astype(np.intp)
-            self._blocks.append(_Block(indices, factor))
+            self._blocks.append(_Factor(indices, factor))
 
     def whiten(self, values: Array) -> Array:
         """L⁻¹·values, along the first axis."""

@@ -10,7 +10,7 @@ from pdffit.files.arrays import Contents
 from pdffit.numerics import Array, Indices
 
 
-class Source(NamedTuple):
+class ErrorSource(NamedTuple):
     """How one source of uncertainty acts."""
 
     correlated: bool = False
@@ -38,7 +38,7 @@ class Dataset:
     values: Array
     shifts: Array
     """(points, sources): one standard deviation of each source, always absolute."""
-    sources: Sequence[Source]
+    sources: Sequence[ErrorSource]
     points: Indices
     """Each point's row before the cuts, counted from 0. It is also the point's bin in the table."""
     kinematics: dict[str, Array] = field(default_factory=dict)
@@ -104,7 +104,7 @@ def unpack(header: dict[str, Any], arrays: dict[str, Any], prefix: str = "") -> 
         name=header["name"],
         values=arrays[f"{prefix}values"],
         shifts=arrays[f"{prefix}shifts"],
-        sources=[Source(*source) for source in header["sources"]],
+        sources=[ErrorSource(*source) for source in header["sources"]],
         points=arrays[f"{prefix}points"],
         kinematics={name: arrays[f"{prefix}kinematics{i}"] for i, name in enumerate(names)},
         matrix=arrays.get(f"{prefix}matrix"),

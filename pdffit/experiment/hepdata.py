@@ -9,6 +9,7 @@ from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.files.cards import parse_yaml
 from pdffit.files.cells import Table
+from pdffit.files.names import with_unit
 from pdffit.files.text import too_large
 
 Columns = list[tuple[str, list[str]]]
@@ -59,7 +60,7 @@ def _text(value: Any) -> str:
 
 def _name(header: dict[str, Any]) -> str:
     unit = _text(header.get("units"))
-    return _text(header["name"]) + f" [{unit}]" * bool(unit)
+    return with_unit(_text(header["name"]), unit)
 
 
 def _bins(variable: dict[str, Any]) -> Columns:

@@ -17,9 +17,9 @@ import yaml
 from tqdm import tqdm
 
 from pdffit.errors import InputError, PdffitError, choices
-from pdffit.experiment.dataset import Captions, Dataset, Source, pack, unpack
+from pdffit.experiment.dataset import Captions, Dataset, ErrorSource, pack, unpack
 from pdffit.files.arrays import Contents, cache_path, cached
-from pdffit.files.names import from_latex
+from pdffit.files.names import from_latex, with_unit
 from pdffit.numerics import Array
 from pdffit.parallel import run_in_children
 from pdffit.version import __version__
@@ -192,7 +192,7 @@ def captions_of(metadata: Any) -> Captions:
     names, columns = _column_names(metadata), {}
     for variable, about in (metadata.kinematics.variables or {}).items():
         unit = from_latex(about.units or "")
-        label = from_latex(about.label or variable) + f" [{unit}]" * bool(unit)
+        label = with_unit(from_latex(about.label or variable), unit)
         columns[names.get(variable, variable)] = label
     process, axis = metadata.nnpdf_metadata["nnpdf31_process"], metadata.plotting.plot_x or ""
     quantity = _quantity(metadata)
@@ -228,7 +228,7 @@ def _read(path: Path) -> Any:
             gc.enable()
 
 
-def _uncertainties(paths: list[Path]) -> tuple[Array, list[Source]]:
+def _uncertainties(paths: list[Path]) -> tuple[Array, list[ErrorSource]]:
     """The numbers are absolute even where marked MULT. A named type is shared across datasets."""
     blocks, sources = [], []
     seen: Counter[str] = Counter()
@@ -244,7 +244,7 @@ def _uncertainties(paths: list[Path]) -> tuple[Array, list[Source]]:
                 named = kind not in _UNCORRELATED + _WITHIN_DATASET
                 shared_as = kind + (f"#{seen[kind]}" if seen[kind] > 1 else "") if named else None
                 multiplicative = definition["treatment"] == "MULT"
-                sources.append(Source(kind not in _UNCORRELATED, multiplicative, shared_as))
+                sources.append(ErrorSource(kind not in _UNCORRELATED, multiplicative, shared_as))
                 blocks.append(np.nan_to_num(column))
     return np.column_stack(blocks), sources
 

@@ -22,8 +22,9 @@ def _within(name: str, low: float = -np.inf, high: float = np.inf) -> Rule:
         values = column(dataset, name)
         return (values >= low - _ROUNDING) & (values <= high + _ROUNDING)
 
-    sides = (f"{low:g} ≤ " * np.isfinite(low).item(), f" ≤ {high:g}" * np.isfinite(high).item())
-    return Rule(name.join(sides), passed)
+    lower = f"{low:g} ≤ " if np.isfinite(low) else ""
+    upper = f" ≤ {high:g}" if np.isfinite(high) else ""
+    return Rule(lower + name + upper, passed)
 
 
 def _far_from_threshold(dataset: Dataset) -> Mask:
@@ -74,3 +75,12 @@ def rules_for(name: str, fits_charm: bool, has_exclusions: bool) -> list[Rule]:
         point = _REDUNDANT[name]
         rules.append(Rule(f"point ≠ {point}", lambda dataset: dataset.points != point))
     return rules
+
+
+def has_rules(name: str) -> bool:
+    return bool(rules_for(name, fits_charm=True, has_exclusions=False))
+
+
+def is_deep_inelastic(name: str) -> bool:
+    """Tell the deep-inelastic datasets from the others, among those that have rules."""
+    return name in _WITH_FITTED_CHARM

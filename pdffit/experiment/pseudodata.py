@@ -7,7 +7,7 @@ import numpy as np
 
 from pdffit.errors import InputError
 from pdffit.experiment.covariance import Covariance
-from pdffit.experiment.dataset import Dataset, Source, split_by_dataset
+from pdffit.experiment.dataset import Dataset, ErrorSource, split_by_dataset
 from pdffit.numerics import Array, first_true
 
 
@@ -23,7 +23,7 @@ def noiseless(
             f"'{dataset.name}', so a relative uncertainty is no use. Cut it, or fit more flavours."
         )
     sigma = np.abs(truth) * generator.uniform(*uncertainty, truth.size)
-    return replace(dataset, values=truth, shifts=sigma[:, None], sources=[Source()])
+    return replace(dataset, values=truth, shifts=sigma[:, None], sources=[ErrorSource()])
 
 
 def with_noise(datasets: Sequence[Dataset], generator: np.random.Generator) -> list[Dataset]:

@@ -116,7 +116,8 @@ def read_data(
 
     # A pure number's unit is applied. One such as [10^-38 cm^2] is for the table to share.
     scale = 1.0 if unit.base else unit.factor * (unit.share or 1.0)
-    notes += [f"the values are multiplied by {scale:g}, as their unit says."] * (scale != 1)
+    if scale != 1:
+        notes.append(f"the values are multiplied by {scale:g}, as their unit says.")
     kinematics, value = _kinematics(blocks), blocks[0].value
     notes += [
         f"only some of its blocks have {key}, so it is not used. Add it to the others."

@@ -11,7 +11,7 @@ import numpy as np
 from pdffit.errors import InputError
 from pdffit.experiment import spellings, units
 from pdffit.experiment.columns import Column
-from pdffit.experiment.dataset import Source
+from pdffit.experiment.dataset import ErrorSource
 from pdffit.files.cells import Table
 from pdffit.files.names import column_key, without_unit
 from pdffit.numerics import Array, first_true
@@ -34,13 +34,13 @@ class Uncertainty(NamedTuple):
         return len(self.column.places) == 1 and column_key(self.name) in spellings.SIGMA
 
     @property
-    def source(self) -> Source:
+    def source(self) -> ErrorSource:
         if (how := self.column.how) is None:
-            return Source()
+            return ErrorSource()
         usually = not (spellings.says_uncorrelated(self.name) or self.is_sigma)
         correlated = usually if how.correlated is None else how.correlated
         multiplicative = self.is_relative if how.multiplicative is None else how.multiplicative
-        return Source(correlated, multiplicative, how.shared_as)
+        return ErrorSource(correlated, multiplicative, how.shared_as)
 
 
 def read_uncertainty(table: Table, column: Column, values: Array, unit: units.Unit) -> Uncertainty:
@@ -148,7 +148,8 @@ def check_stated(path: Path, found: list[Uncertainty], notes: list[str]) -> None
         name, is_clear = each.name, spellings.says_uncorrelated(each.name)
         is_whole = spellings.is_generic(name) or spellings.is_grand_total(name)
         if len(each.column.places) == 2:
-            unsure += [name] * (not (is_clear or is_whole))
+            if not (is_clear or is_whole):
+                unsure.append(name)
         elif has_sigma or not (is_clear or (is_whole and len(found) == 1)):
             raise InputError(
                 f"{path}: the column {name!r} looks like an uncertainty, but the card does not say "

@@ -57,9 +57,9 @@ class Table:
             value = blank if text in ("", *DASHES) else self.number(text.removesuffix(suffix))
             if value is None:
                 found = repr(text[:40]) if text else "an empty cell"
-                remedy = "Correct it" + ", or write - as the row's value to leave it out" * bool(
-                    self.header
-                )
+                remedy = "Correct it"
+                if self.header:
+                    remedy += ", or write - as the row's value to leave it out"
                 raise InputError(
                     f"{self.place(row, column)}: {found} is not a finite number. {remedy}."
                 )

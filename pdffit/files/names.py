@@ -6,6 +6,10 @@ SUPERSCRIPTS = str.maketrans("+-0123456789", "⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
 _UNIT = re.compile(r"\s*(\[[^\]]*\]|\([^)]*GeV[^)]*\))", re.IGNORECASE)
 
 
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
 def without_unit(name: str) -> str:
     return _UNIT.sub("", name)
 

@@ -1,1 +1,1 @@
-"""Make replicas: the central fit, the random streams, one replica, the run."""
+"""Make replicas. `run` goes from a card to a folder, with one of the two `methods`."""

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from pdffit import limits
 from pdffit.errors import InputError
-from pdffit.network import FeedForward, Network, differentiate
+from pdffit.network import Evaluator, FeedForward, Network
 from pdffit.numerics import Array, first_true, one_thread
-from pdffit.solver import Jacobian, LeastSquares, Stopping, minimise
+from pdffit.solver import Stopping
+from pdffit.solver.least_squares import Jacobian, LeastSquares, minimise
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,11 @@ def fit_network(
     problem = direct_problem(network, x, y, sigma, derivatives)
     with one_thread():
         result = minimise(problem, network.parameters, Stopping(iterations))
-    network.parameters = result.parameters
+    network.parameters = result.best.parameters
     count = np.size(y)
     history = result.history[:, 0] / count
-    return DirectFit(result.chi2 / count, result.iterations, result.seconds, result.reason, history)
+    chi2 = result.best.chi2 / count
+    return DirectFit(chi2, result.iterations, result.seconds, str(result.stop), history)
 
 
 def direct_problem(
@@ -71,7 +73,7 @@ def direct_problem(
     ):
         if (point := first_true(wrong.any(axis=0))) is not None:
             raise InputError(f"{name}[{point}] is not {wanted}. Correct it, or drop the point.")
-    evaluate = differentiate(_Outputs(network.layers, inputs), derivatives)
+    evaluate = Evaluator(_Outputs(network.layers, inputs), derivatives)
     flat, weights = targets.ravel(), 1 / errors.ravel()
 
     def residuals(parameters: Array) -> tuple[Array, Callable[[], Jacobian]]:
@@ -88,7 +90,7 @@ def direct_problem(
 
 
 def _columns(name: str, values: ArrayLike, shape: tuple[int, int]) -> Array:
-    """As (outputs, points)."""
+    """Return the values with the shape (outputs, points)."""
     array = np.asarray(values, dtype=float)
     if not array.size or (array.shape != shape and (array.shape, 1) != (shape[:1], shape[1])):
         raise InputError(f"{name} has shape {array.shape}. Give it as (points, outputs) = {shape}.")

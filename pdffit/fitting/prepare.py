@@ -1,4 +1,4 @@
-"""From a card to what a fit starts from: data, truth and t0, and the problem made of them."""
+"""Turn a card into what a fit starts from: its data, its truth and any given t0."""
 
 import hashlib
 from collections.abc import Sequence
@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from pdffit.card.run import RunCard, resolved
+from pdffit.card.resolve import resolved
+from pdffit.card.run import RunCard
 from pdffit.errors import InputError, require, warn
 from pdffit.experiment import pseudodata
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset, split_by_dataset
-from pdffit.fitting.problem import Problem, Recipe
 from pdffit.fitting.streams import Stream, generator
 from pdffit.likelihood.checks import compare_sizes
-from pdffit.likelihood.inputs import load_inputs
+from pdffit.likelihood.inputs import Stored, load_inputs
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
@@ -25,14 +25,14 @@ from pdffit.store.results import Fit, load_pdf
 
 
 def prepare(
-    card: RunCard, is_closure: bool = False, workers: int | None = 1, stored: Sequence[Dataset] = ()
+    card: RunCard, is_closure: bool = False, workers: int | None = 1, stored: Setup | None = None
 ) -> tuple[Setup, Predictor]:
     """Read and check every input. No fit runs yet, so an iterated t0 is still missing."""
     card = resolved(card)
     if card.minimiser.derivatives == "automatic":
         require("jax", "`derivatives: automatic`", extra="autodiff")
     _check_sum_rules(card)
-    inputs = load_inputs(card, workers, stored)
+    inputs = load_inputs(card, workers, Stored(stored.datasets, stored.hashes) if stored else None)
     predictor = Predictor(inputs.observables, inputs.positive, card.model.flavours, card.basis)
     typical = split_by_dataset(inputs.datasets, predictor.of_pdf(ToyProton()))
     for arguments in zip(card.datasets, inputs.datasets, typical, strict=True):
@@ -60,7 +60,7 @@ def prepare(
         truth=truth,
         t0=t0,
         nodes=predictor.x,
-        resolved={"flavours": _followers(card), "datasets": inputs.resolved},
+        resolved={"flavours": _flavour_map(card), "datasets": inputs.resolved},
         truncated=inputs.provenance.truncated,
     )
     return setup, predictor
@@ -76,19 +76,9 @@ def _check_sum_rules(card: RunCard) -> None:
         )
 
 
-def _followers(card: RunCard) -> dict[str, str]:
-    """The fitted flavour that each member of the evolution basis equals. The others are zero."""
+def _flavour_map(card: RunCard) -> dict[str, str]:
+    """Name the fitted flavour that each member of the evolution basis equals, unless it is zero."""
     return {EVOLUTION[row]: card.model.flavours[k] for row, k in np.argwhere(card.basis)}
-
-
-def make_problem(setup: Setup, predictor: Predictor) -> Problem:
-    card, datasets = setup.card, setup.datasets
-    if setup.t0 is not None:
-        parts = split_by_dataset(datasets, setup.t0)
-        datasets = [dataset.centred_on(t0) for dataset, t0 in zip(datasets, parts, strict=True)]
-    weights = [entry.weight for entry in card.positivity]
-    recipe = Recipe(card.seed, bool(card.resample), card.model, card.minimiser, weights)
-    return Problem(recipe, predictor, datasets, setup.data, setup.fitted)
 
 
 def _pdf(source: Any, member: int) -> AnyPDF:
@@ -96,7 +86,7 @@ def _pdf(source: Any, member: int) -> AnyPDF:
 
 
 def _digest(pdf: AnyPDF, predictions: Array) -> tuple[str, str]:
-    """A set is known by what it predicts, to fewer digits than differ between processors."""
+    """Identify a set by its predictions, rounded so that all processors agree on them."""
     name = str(getattr(pdf, "name", type(pdf).__name__))
     if not np.isfinite(predictions).all():
         raise InputError(f"{name} gives a ratio that is not finite. Use another set or flavours.")
@@ -116,7 +106,7 @@ def _pseudodata(card: RunCard, datasets: Sequence[Dataset], truth: Array) -> lis
 
 
 def _tabulation(datasets: Sequence[Dataset], nodes: Array) -> Array:
-    """From the decade of the lowest x that the data reach: by logarithms, then evenly to 1."""
+    """Return the x of functions.csv: logarithmic from the data's lowest decade, then linear."""
     lowest = min(dataset.kinematics.get("x", nodes.clip(min=1e-5)).min() for dataset in datasets)
     decades = int(np.clip(np.ceil(-np.log10(max(lowest, nodes[0])) - 1e-6), 3, 9)) - 1
     logarithmic = np.logspace(-1 - decades, -1, 30 * decades, endpoint=False)

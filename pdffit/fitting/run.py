@@ -10,44 +10,42 @@ from typing import Any
 from tqdm import tqdm
 
 from pdffit import limits
-from pdffit.card.first_release import as_first_released, keys_as_first_released
+from pdffit.card.first_release import card_to_resume, keys_as_first_released
 from pdffit.card.run import CardSource, RunCard, load_card, with_keys
-from pdffit.errors import InputError, warn
+from pdffit.errors import InputError
 from pdffit.files.cards import dump_keys
 from pdffit.files.output import file_stem
-from pdffit.fitting.preliminary import ready_problem, with_centre
+from pdffit.fitting.methods import fit_replica, make_fitter, with_central_fit
 from pdffit.fitting.prepare import prepare
-from pdffit.fitting.problem import fit_replica
 from pdffit.numerics import one_thread
 from pdffit.parallel import check_workers, run_on_cluster, run_tasks
 from pdffit.store.folder import Store
+from pdffit.store.identity import stable_keys
 from pdffit.store.records import Task
 
 
 def run_fit(
-    card: RunCard, folder: Path, tasks: Sequence[Task], workers: int | None, scheduler: Any
+    card: RunCard, store: Store, tasks: Sequence[Task], workers: int | None, scheduler: Any
 ) -> None:
-    """Fit the replicas that `folder` does not have yet, and store each as it ends."""
+    """Fit the replicas that the folder does not have yet, and store each as it ends."""
     check_workers(workers)
-    store = Store(folder)
     store.check_usable()
+    level1_datasets = [task.level1 for task in tasks]
     with one_thread():
-        # The first release's readers are gone, but what they read is in its folders.
-        stored = store.load_setup().datasets if card.conventions == 1 and store.has_setup() else []
-        setup, predictor = prepare(card, tasks[0].universe > 0, workers, stored)
+        setup, predictor = prepare(card, any(level1_datasets), workers, store.stored_setup())
         with store.locked():
             before = store.resume(setup) if store.has_setup() else None
-            setup = before or with_centre(setup, predictor)
-            setup, problem = ready_problem(setup, predictor, [t.universe for t in tasks], workers)
+            setup = before or with_central_fit(setup, predictor, workers)
+            setup, fitter = make_fitter(setup, predictor, level1_datasets, workers)
             if setup is not before:
                 store.save_setup(setup)
 
     done = {task for task, _ in store.replicas("It is fitted again.", among=tasks)}
     missing = [task for task in tasks if task not in done]
     if scheduler is None:
-        replicas = run_tasks(fit_replica, problem, missing, workers)
+        replicas = run_tasks(fit_replica, fitter, missing, workers)
     else:
-        replicas = run_on_cluster(fit_replica, problem, missing, scheduler)
+        replicas = run_on_cluster(fit_replica, fitter, missing, scheduler)
     bar = tqdm(replicas, "Fitting", len(tasks), initial=len(done), unit="replica", disable=None)
     with contextlib.closing(replicas), bar:
         for task, replica in bar:
@@ -55,21 +53,13 @@ def run_fit(
 
 
 def card_for(source: CardSource, store: Store) -> RunCard:
-    """The card, with the meaning that it had when the folder was begun."""
-    if not store.has_setup() or store.load_setup().card.conventions > 1:
-        return load_card(source)
-    card = load_card(as_first_released(source))
-    if "conventions" in card.model_fields_set:
-        return card
-    warn(
-        f"{store.folder} was begun by pdffit 0.1, and goes on with its own settings, cuts and "
-        "factors. For today's, fit into a new folder with -o."
-    )
-    return card.model_copy(update={"conventions": 1})
+    """Load the card, with the meaning that it had when the folder was begun."""
+    stored = store.stored_setup()
+    return card_to_resume(source, stored.card if stored else None, store.folder)
 
 
 def replica_numbers(card: RunCard, wanted: int | str | range | None) -> tuple[RunCard, range]:
-    """The replicas to fit now, from a count or "41-60", and the card with the ensemble's size."""
+    """Return the card with the ensemble's size, and the replicas that a count or "41-60" names."""
     if isinstance(wanted, range):
         numbers, size = wanted, card.replicas
     elif match := re.fullmatch(r"\s*(\d{1,9})\s*[-–]\s*(\d{1,9})\s*", str(wanted)):
@@ -89,7 +79,7 @@ def replica_numbers(card: RunCard, wanted: int | str | range | None) -> tuple[Ru
 
 
 def closure_card(card: RunCard, **overrides: Any) -> tuple[RunCard, list[Task]]:
-    """The card whose data are the truth's own predictions, and the replicas of all its fits."""
+    """Return the card whose data are the truth's predictions, and the replicas of all its fits."""
     given = {key: value for key, value in overrides.items() if value is not None}
     keys = dict(card.closure) | ({"member": 0} if "truth" in given else {}) | given
     pseudodata = dict(card.pseudodata or {}) | {"level": 0}
@@ -106,10 +96,10 @@ def closure_card(card: RunCard, **overrides: Any) -> tuple[RunCard, list[Task]]:
 
 
 def default_folder(source: CardSource, suffix: str = "") -> Path:
-    """fits/NAME. A card with no file is named after its content."""
+    """Return fits/NAME. A card with no file is named after its content."""
     if not isinstance(source, Mapping):
         return Path("fits", file_stem(Path(source).stem) + suffix)
-    content = load_card(source).model_dump(mode="json") | {"replicas": 1}
+    content = stable_keys(load_card(source)) | {"replicas": 1}
     old, new = (
         Path("fits", f"fit-{hashlib.sha256(dump_keys(keys).encode()).hexdigest()[:8]}{suffix}")
         for keys in (keys_as_first_released(content), content)

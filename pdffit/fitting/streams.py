@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Stream(enum.IntEnum):
-    """Stored fits are extended with these numbers, so they never change."""
+    """Stored fits are extended with these numbers, so the numbers never change."""
 
     START = 0
     EXPONENTS = 1
@@ -17,9 +17,5 @@ class Stream(enum.IntEnum):
     BOOTSTRAP = 6
 
 
-def generator(
-    seed: int, stream: Stream, replica: int = 0, universe: int = 0
-) -> np.random.Generator:
-    return np.random.default_rng(
-        np.random.SeedSequence(seed, spawn_key=(stream, replica, universe))
-    )
+def generator(seed: int, stream: Stream, replica: int = 0, level1: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, replica, level1)))

@@ -1,58 +1,52 @@
-"""The t0 prescription without refitting by hand: preliminary fits, iterated until stable."""
+"""The t0 prescription (arXiv:0912.2276): fit the central data until they give back their t0."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from pdffit.errors import InputError, warn
-from pdffit.fitting.problem import Problem
-from pdffit.numerics import Array
-from pdffit.solver import minimise
-from pdffit.store.records import Task
+from pdffit.errors import warn
+from pdffit.fitting.interface import Method
+from pdffit.fitting.problem import make_problem
+from pdffit.likelihood.predictions import Predictor
+from pdffit.store.records import Setup
 
-_STARTS = 2
 ROUNDS = 8
-STABLE = 0.05
-"""The root-mean-square change of the predictions, in units of their data's uncertainties."""
-_TOLERANCE = 5.0
-_ITERATIONS = 100
+_STABLE = 0.05
+"""t0 is stable once its root-mean-square change is below this share of the data's uncertainties."""
 
 
-def iterate_t0(problem_for: Callable[[Array], Problem], data: Array, sigma: Array) -> Array:
-    """Predictions that a fit of the central data, with no prior, gives back when they are its t0.
+def iterate_t0(method: Method, setup: Setup, predictor: Predictor, workers: int | None) -> Setup:
+    """Fit the central data in rounds, until neither t0 nor the method's own state moves.
 
-    The first round has the data for t0, and keeps the best of two starts. Each later round goes
-    on from the one before, so it takes only a few steps.
+    The first round has the data for t0. Each later one goes on from the round before, and so takes
+    only a few steps.
     """
-    t0, everything = data, np.ones(data.size, dtype=bool)
-    problem = problem_for(t0)
-    # Replicas count from 1, so these starts are nobody else's.
-    starts = [problem.start(Task(0, number)) for number in range(_STARTS)]
-    points = [(start, problem.model.parameters(start)) for start in starts]
+    moves_t0 = _iterates_t0(setup)
+    if not (moves_t0 or method.NEEDS_CENTRAL_FIT):
+        return setup
+    setup = replace(setup, t0=setup.data) if moves_t0 else setup
+    sigma = np.concatenate([dataset.sigma for dataset in setup.datasets])
+    problem, fit, change = make_problem(setup, predictor), None, 0.0
     for _ in range(ROUNDS):
-        fits = []
-        for start, parameters in points:
-            objective, stopping = problem.objective(start, data, everything)
-            if t0 is not data:
-                objective = replace(objective, warm_up=None)
-            stopping = replace(stopping, iterations=_ITERATIONS, tolerance=_TOLERANCE)
-            fits.append((start, minimise(objective, parameters, stopping)))
-        start, best = min(fits, key=lambda fit: np.nan_to_num(fit[1].chi2, nan=np.inf))
-        if best.reason.startswith("failed"):
-            raise InputError(f"The fits for t0 {best.reason}. Check the model and the tables.")
-        previous, t0 = t0, problem.predictions(problem.model.function(best.parameters, start))
-        if (change := t0_change(t0, previous, sigma)) < STABLE:
-            return t0
-        problem, points = problem_for(t0), [(start, best.parameters)]
-    warn_unstable(change)
-    return t0
-
-
-def t0_change(t0: Array, previous: Array, sigma: Array) -> float:
-    return float(np.sqrt(np.mean(((t0 - previous) / sigma) ** 2)))
-
-
-def warn_unstable(change: float) -> None:
-    if not change < STABLE:
+        fit = method.fit_central(problem, int(setup.is_closure), fit, workers)
+        if moves_t0:
+            t0 = predictor(fit.f)
+            change = float(np.sqrt(np.mean(((t0 - setup.t0) / sigma) ** 2)))
+            setup = replace(setup, t0=t0)
+        if change < _STABLE and not fit.unsettled:
+            return fit.recorded_in(setup)
+        if change >= _STABLE:
+            problem = make_problem(setup, predictor)
+    assert fit is not None
+    if not change < _STABLE:
         warn(f"t0 still moves by {change:.2g} σ after {ROUNDS} rounds. Name a set under `t0`.")
+    if fit.unsettled:
+        warn(fit.unsettled)
+    return fit.recorded_in(setup)
+
+
+def _iterates_t0(setup: Setup) -> bool:
+    """Pseudodata need no t0, because their uncertainties already scale with the truth."""
+    sources = (source for dataset in setup.datasets for source in dataset.sources)
+    is_asked_for = setup.card.t0 == "iterate" and setup.card.pseudodata is None
+    return is_asked_for and any(source.multiplicative for source in sources)

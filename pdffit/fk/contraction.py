@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pdffit.fk.observables import Combination, Observable, Table
+from pdffit.fk.observables import AnyTable, Combination, Observable
 from pdffit.fk.packed import PackedTable, Quadratic
 from pdffit.fk.table import FKTable, locate
 from pdffit.numerics import Array, Indices
@@ -71,13 +71,13 @@ def _form(part: Combination, embedding: Array, nodes: Array) -> _OneHadron | _Tw
     return _TwoHadrons(forms, part.matrix[:, needed])
 
 
-def _by_table(part: Combination, needed: Indices) -> Iterator[tuple[Table, Indices]]:
+def _by_table(part: Combination, needed: Indices) -> Iterator[tuple[AnyTable, Indices]]:
     for table in part.tables:
         yield table, needed[(needed >= 0) & (needed < table.n_bins)]
         needed = needed - table.n_bins
 
 
-def _sources(table: Table, embedding: Array, nodes: Array) -> Indices:
+def _sources(table: AnyTable, embedding: Array, nodes: Array) -> Indices:
     """For each flavour and node of the table, its place in f, or −1."""
     places = locate(nodes, table.x)
     found = (embedding.sum(axis=1) > 0)[:, None] & (places >= 0)

@@ -13,7 +13,7 @@ from pdffit.files.output import atomic, check_free
 from pdffit.files.text import opened
 from pdffit.fk import packed
 from pdffit.fk.apfelgrid import format_apfelgrid, read_apfelgrid
-from pdffit.fk.observables import Table
+from pdffit.fk.observables import AnyTable
 from pdffit.fk.pineappl_format import LZ4_MAGIC, damaged, read_pineappl, write_pineappl
 from pdffit.fk.table import FKTable
 from pdffit.locations import PathLike, find_input
@@ -35,14 +35,14 @@ def read_fk(path: PathLike) -> FKTable:
     return read_apfelgrid(found)
 
 
-def read_tables(paths: Sequence[Path], workers: int | None = 1) -> dict[Path, Table]:
+def read_tables(paths: Sequence[Path], workers: int | None = 1) -> dict[Path, AnyTable]:
     """For a fit: those for two hadrons are packed, one at a time."""
     unique = list(dict.fromkeys(paths))
     tables = isolated(_read_table, None, [path for path in unique if is_pineappl(path)], workers)
     return {path: tables[path] if path in tables else _read_table(None, path) for path in unique}
 
 
-def _read_table(_: None, path: Path) -> Table:
+def _read_table(_: None, path: Path) -> AnyTable:
     if path.name.endswith(packed.SUFFIX):
         return packed.load_packed(path)
     table = read_pineappl(path) if is_pineappl(path) else read_apfelgrid(path)

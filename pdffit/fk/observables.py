@@ -17,18 +17,18 @@ from pdffit.fk.table import Bins, FKTable, common_q0
 from pdffit.numerics import Array, Indices, Mask
 
 Operation = Literal["join", "sum", "ratio", "asymmetry", "normalised"]
-Table = FKTable | PackedTable
+AnyTable = FKTable | PackedTable
 
 
 @dataclass(frozen=True)
 class Combination:
-    tables: tuple[Table, ...]
+    tables: tuple[AnyTable, ...]
     matrix: sparse.csr_array
     """(its own bins, the bins of all the tables)."""
     bins: Bins
 
     @classmethod
-    def of(cls, table: Table) -> "Combination":
+    def of(cls, table: AnyTable) -> "Combination":
         own = pack(table) if isinstance(table, FKTable) and table.hadrons == 2 else table
         return cls((own,), sparse.eye_array(table.n_bins, format="csr"), table.bins)
 
@@ -95,7 +95,7 @@ def _joined(parts: Sequence[Bins]) -> Bins:
     return Bins(np.concatenate([part.limits for part in parts]), parts[0].labels, widths)
 
 
-def _tables(parts: Sequence[Combination]) -> tuple[Table, ...]:
+def _tables(parts: Sequence[Combination]) -> tuple[AnyTable, ...]:
     tables = tuple(table for part in parts for table in part.tables)
     common_q0(tables)
     if len({table.hadrons for table in tables}) > 1:
@@ -122,7 +122,7 @@ class Observable:
         return [self.numerator] + ([self.denominator] if self.denominator else [])
 
     @property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[AnyTable]:
         return [table for part in self.parts for table in part.tables]
 
     @property
@@ -133,7 +133,7 @@ class Observable:
         return Observable(*(part.select(rows) for part in self.parts))
 
 
-def combine(operation: Operation, tables: Sequence[Combination | Table]) -> Observable:
+def combine(operation: Operation, tables: Sequence[Combination | AnyTable]) -> Observable:
     """The observable that `operation` makes of the tables.
 
     ratio: a/b, where b may have a single bin; of 2n tables, the first n summed over the rest.

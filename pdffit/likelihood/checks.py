@@ -19,18 +19,18 @@ _ROUNDING = 0.01
 _Y_ROUNDING = 0.005
 """A small y is often typed to two decimals, and then hardly matters."""
 _FAR_OFF = {True: 5.0, False: 50.0}
-"""The factor between a plausible proton and the data past which units are in doubt: for a dataset
-of `nnpdf-data`, and for one that we know nothing about."""
+"""The units are in doubt if the data differ from a plausible proton by more than this factor. The
+first is for a dataset of `nnpdf-data`, and the second for one that we know nothing about."""
 
 
 def edges_of(table: Combination) -> dict[str, Array]:
-    """(2, bins) for each variable that the table names."""
+    """Return the lower and upper edges, as (2, bins), of each variable that the table names."""
     named = zip(table.bins.labels, table.bins.limits.transpose(1, 2, 0), strict=True)
     return {column_key(label): edges for label, edges in named if label}
 
 
 def _outside(values: Array, edges: Array, slack: float = 0.0) -> int | None:
-    """The first of `values`, which may be ranges too, that has nothing in common with its bin."""
+    """Find the first of `values`, which may be ranges too, that lies wholly outside its bin."""
     lowest, highest = np.atleast_2d(values).min(axis=0), np.atleast_2d(values).max(axis=0)
     low, high = edges + np.array([[-1], [1]]) * (_ROUNDING * abs(edges) + slack)
     return first_true((highest < low) | (lowest > high))
@@ -62,7 +62,7 @@ def compare_with_bins(entry: DatasetCard, dataset: Dataset, table: Combination) 
 
 
 def compare_units(entry: DatasetCard, dataset: Dataset, table: Combination) -> None:
-    """Of a cross section in the user's own file, unless the card has seen to it."""
+    """Warn if a cross section and its table differ in unit, unless the card gives a factor."""
     listed = [card for cards in entry.fk or [] for card in cards]
     if entry.data and all(card.factor is None and not card.cfactors for card in listed):
         theirs = table.tables[0].metadata.get("y_unit", "")
@@ -121,7 +121,7 @@ def check_rounding(dataset: Dataset, operation: Operation) -> None:
 
 
 def _digits(matrix: Array) -> int:
-    """The significant digits that were typed. Fewer than three are taken as round numbers."""
+    """Count the significant digits that were typed. Fewer than three are taken as round numbers."""
     sample = np.unique(abs(matrix))[-50:].tolist()
     return next(n for n in range(3, 18) if all(float(f"{v:.{n}g}") == v for v in sample))
 

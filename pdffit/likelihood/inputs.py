@@ -1,10 +1,10 @@
-"""Read all that a card names, hold data against tables, and apply the cuts."""
+"""Read all that a card names, check the data against their tables, and apply the cuts."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from pdffit.experiment.spellings import DIS_VARIABLES
 from pdffit.experiment.tables import read_data
 from pdffit.files.text import sha256
 from pdffit.fk.formats import read_tables
-from pdffit.fk.observables import Combination, Observable, Table
+from pdffit.fk.observables import AnyTable, Combination, Observable
 from pdffit.fk.table import common_q0
 from pdffit.likelihood import checks
 from pdffit.likelihood.operands import Plan, check_present, plan
@@ -36,17 +36,28 @@ _MANY_TABLES = 8
 class Inputs:
     datasets: list[Dataset]
     observables: list[Observable]
-    positive: list[Table]
+    positive: list[AnyTable]
     provenance: Provenance
     hashes: Hashes
     resolved: dict[str, dict[str, Any]]
     """For each dataset, the cuts and factors that were applied."""
 
 
-def load_inputs(card: RunCard, workers: int | None = 1, stored: Sequence[Dataset] = ()) -> Inputs:
-    """The card's own files are not read again for datasets that a fit has `stored`."""
-    kept = {dataset.name: dataset for dataset in stored}
+class Stored(NamedTuple):
+    """The datasets that a fit's folder holds, and the hashes of the files that they came from."""
+
+    datasets: Sequence[Dataset] = ()
+    hashes: Mapping[str, tuple[str, str]] = {}
+
+
+def load_inputs(card: RunCard, workers: int | None = 1, stored: Stored | None = None) -> Inputs:
+    """Read the inputs of a resolved card.
+
+    A data file that a fit has `stored` is not read again unless it has changed. So a fit goes on
+    with the numbers that it began with, even if a later release would read the file differently.
+    """
     nnpdf.preload([(entry.nnpdf, entry.variant) for entry in card.datasets if entry.nnpdf], workers)
+    kept = _unchanged(card, stored or Stored())
     measured = [_measurement(entry, entry.name in kept) for entry in card.datasets]
     plans = [plan(e, recipe, card) for e, (_, recipe) in zip(card.datasets, measured, strict=True)]
     positive = [path_of(entry.fk) for entry in card.positivity]
@@ -58,23 +69,43 @@ def load_inputs(card: RunCard, workers: int | None = 1, stored: Sequence[Dataset
     datasets, observables, hashes, resolved = [], [], _hashes("positivity table", positive), {}
     for entry, (dataset, _), each in zip(card.datasets, measured, plans, strict=True):
         hashes |= _dataset_hashes(entry, dataset, each)
-        observable, cuts = each.observable(tables), list[str]()
-        if entry.data and entry.name in kept:
+        observable = each.observable(tables)
+        if entry.name in kept and kept[entry.name].points.max() >= observable.numerator.n_bins:
+            dataset, _ = _measurement(entry, is_stored=False)  # Its table is another one now.
+            del kept[entry.name]
+        if entry.name in kept:
             dataset = kept[entry.name]
+            rules = _rules(entry, card, observable)
         else:
             dataset = _matched(entry, dataset, observable.numerator)
             rules = _rules(entry, card, observable)
             dataset = dataset.select(_passing(entry, rules, dataset, observable))
             checks.check_rounding(dataset, each.operation)
-            cuts = [rule.text for rule in rules if rule.text]
         datasets.append(dataset)
         observables.append(observable.select(dataset.points))
+        cuts = [rule.text for rule in rules if rule.text]
         resolved[entry.name] = {"cuts": cuts, **each.facts(tables)}
     limits.check(sum(map(len, datasets)), limits.POINTS, "points", "The card's datasets")
     checks.check_shared_names(card.datasets, datasets)
     penalties = [tables[path] for path in positive]
     provenance = common_provenance([t for each in observables for t in each.tables], penalties)
     return Inputs(datasets, observables, penalties, provenance, hashes, resolved)
+
+
+def _unchanged(card: RunCard, stored: Stored) -> dict[str, Dataset]:
+    """Return the stored datasets whose own files still have the content that was read."""
+    by_name = {dataset.name: dataset for dataset in stored.datasets}
+    return {
+        entry.name: by_name[entry.name]
+        for entry in card.datasets
+        if entry.data and entry.name in by_name
+        if all(stored.hashes.get(k, ("", ""))[1] == v[1] for k, v in _data_hashes(entry).items())
+    }
+
+
+def _data_hashes(entry: DatasetCard) -> Hashes:
+    files = [path_of(file) for file in (entry.data, entry.covariance) if file]
+    return _hashes(f"dataset '{entry.name}', data", files)
 
 
 def _hashes(role: str, paths: list[Path]) -> Hashes:
@@ -85,7 +116,7 @@ def _dataset_hashes(entry: DatasetCard, dataset: Dataset | None, each: Plan) -> 
     role = f"dataset '{entry.name}', "
     hashes = _hashes(role + "table", [part.path for part in each.parts])
     hashes |= _hashes(role + "C-factor", [path for part in each.parts for path in part.files])
-    hashes |= _hashes(role + "data", [path_of(f) for f in (entry.data, entry.covariance) if f])
+    hashes |= _data_hashes(entry)
     if entry.nnpdf and dataset is not None:
         arrays = b"".join(array.tobytes() for array in pack(dataset)[1].values())
         hashes[role + "data"] = (entry.nnpdf, hashlib.sha256(arrays).hexdigest())
@@ -105,13 +136,12 @@ def _measurement(entry: DatasetCard, is_stored: bool) -> tuple[Dataset | None, n
 
 
 def _matched(entry: DatasetCard, dataset: Dataset | None, table: Combination) -> Dataset:
-    """The dataset, row for bin, with the kinematics that only the table knows."""
+    """Match the rows with the table's bins, and add the kinematics that only the table knows."""
     count = table.n_bins
     if dataset is None:  # Pseudodata will fill it.
         dataset = Dataset(entry.name, np.zeros(count), np.zeros((count, 0)), [], np.arange(count))
-    if (
-        len(dataset) == count
-    ):  # The table may have bins for the rows that were not measured, or not.
+    # The table may have bins for the rows that were not measured, or not.
+    if len(dataset) == count:
         dataset = replace(dataset, points=np.arange(count))
     elif len(dataset) + dataset.unmeasured != count:
         raise InputError(
@@ -137,7 +167,7 @@ def _rules(entry: DatasetCard, card: RunCard, observable: Observable) -> list[Ru
     cuts = card.cuts if observable.numerator.hadrons == 1 else Cuts()
     cuts = cuts if entry.cuts is None else entry.cuts
     rules = [Rule(", ".join(f"{k}: {v:g}" for k, v in cuts.bounds.items()), cuts.passed)]
-    if entry.nnpdf and entry.cuts is None and card.conventions > 1:
+    if entry.nnpdf and entry.cuts is None:
         rules += rules_for(entry.nnpdf, "T15" in card.model.flavours, bool(entry.exclude))
     return rules
 

@@ -1,4 +1,4 @@
-"""χ² as a function of f, in whitened rows: what all replicas share."""
+"""χ² as a function of f, in whitened rows. All replicas share it."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -15,7 +15,11 @@ from pdffit.solver import LinearRows
 class Rows(NamedTuple):
     values: Array
     gradient: Callable[[], Array]
-    """Gives their derivative in f."""
+    """Returns their derivative in f."""
+
+    @classmethod
+    def none(cls, size: int) -> "Rows":
+        return cls(np.empty(0), lambda: np.empty((0, size)))
 
 
 class Penalty(NamedTuple):
@@ -26,9 +30,9 @@ class Penalty(NamedTuple):
 
 
 class Misfit:
-    """The whitened predictions are L⁻¹·T = A·f + W·T_curved(f).
+    """The whitened predictions are L⁻¹·T = A·f + W·T_nonlinear(f).
 
-    Ratios and hadronic data are curved. They come last in the factorisation, so W has their rows
+    Ratios and hadronic data are nonlinear. They come last in the factorisation, so W has their rows
     alone, and all other rows are linear in f.
     """
 
@@ -40,33 +44,34 @@ class Misfit:
         size: int,
     ) -> None:
         self.size, self.penalties = size, penalties
-        is_curved = [not contraction.is_linear for contraction in contractions]
-        self.covariance = Covariance(datasets, last=is_curved)
-        self.curved = [each for each in contractions if not each.is_linear]
-        self.is_curved: Mask = np.repeat(is_curved, [len(dataset) for dataset in datasets])
+        is_nonlinear = [not contraction.is_linear for contraction in contractions]
+        self.covariance = Covariance(datasets, last=is_nonlinear)
+        self.nonlinear = [each for each in contractions if not each.is_linear]
+        self.is_nonlinear: Mask = np.repeat(is_nonlinear, [len(dataset) for dataset in datasets])
 
         blocks = [
             each(np.zeros(size)).gradient if each.is_linear else np.zeros((len(data), size))
             for each, data in zip(contractions, datasets, strict=True)
         ]
         self.a = self.covariance.whiten(np.concatenate(blocks))
-        unit = np.zeros((self.is_curved.size, self.is_curved.sum()))
-        unit[self.is_curved] = np.eye(unit.shape[1])
-        self.w = self.covariance.whiten(unit)[self.is_curved]
-        self.a_curved = self.a[self.is_curved]
-        self.linear = LinearRows(self.a[~self.is_curved])
+        unit = np.zeros((self.is_nonlinear.size, self.is_nonlinear.sum()))
+        unit[self.is_nonlinear] = np.eye(unit.shape[1])
+        self.w = self.covariance.whiten(unit)[self.is_nonlinear]
+        self.a_nonlinear = self.a[self.is_nonlinear]
+        self.linear = LinearRows(self.a[~self.is_nonlinear])
 
-    def curved_predictions(self, f: Array) -> Prediction:
-        return _stacked([contraction(f) for contraction in self.curved], f.size)
+    def nonlinear_predictions(self, f: Array) -> Prediction:
+        return _stacked([contraction(f) for contraction in self.nonlinear], f.size)
 
-    def curved_rows(self, f: Array) -> Rows:
-        values, gradient = self.curved_predictions(f)
+    def nonlinear_rows(self, f: Array) -> Rows:
+        values, gradient = self.nonlinear_predictions(f)
         return Rows(
-            self.a_curved.dot(f) + self.w.dot(values), lambda: self.a_curved + self.w.dot(gradient)
+            self.a_nonlinear.dot(f) + self.w.dot(values),
+            lambda: self.a_nonlinear + self.w.dot(gradient),
         )
 
     def bounds(self, f: Array) -> Prediction:
-        """√weight·T, for the bins of all penalties."""
+        """Return √weight·T, for the bins of all penalties."""
         scaled = [
             Prediction(*(weight**0.5 * part for part in table(f)))
             for table, weight in self.penalties
@@ -74,15 +79,15 @@ class Misfit:
         return _stacked(scaled, f.size)
 
     def chi2_of(self, data: Array, rows: Mask) -> Callable[[Array], float]:
-        """f → the χ² of some whitened rows, uncompressed and without the penalties."""
+        """Return the χ² of some whitened rows as a function of f, without the penalties."""
         target = self.covariance.whiten(data)
-        straight, bent = rows & ~self.is_curved, rows[self.is_curved]
-        matrix = self.a[straight]
+        linear_rows, nonlinear_rows = rows & ~self.is_nonlinear, rows[self.is_nonlinear]
+        matrix = self.a[linear_rows]
 
         def chi2(f: Array) -> float:
-            linear = matrix.dot(f) - target[straight]
-            curved = (self.curved_rows(f).values - target[self.is_curved])[bent]
-            return float(linear.dot(linear) + curved.dot(curved))
+            linear = matrix.dot(f) - target[linear_rows]
+            nonlinear = (self.nonlinear_rows(f).values - target[self.is_nonlinear])[nonlinear_rows]
+            return float(linear.dot(linear) + nonlinear.dot(nonlinear))
 
         return chi2
 

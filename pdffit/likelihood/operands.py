@@ -1,4 +1,4 @@
-"""The tables and factors of a dataset's observable: as its card says, or else as NNPDF does."""
+"""Find the tables and factors of a dataset: as its card says, or else as NNPDF does."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,12 +8,12 @@ import numpy as np
 
 from pdffit import locations
 from pdffit.card.run import DatasetCard, RunCard, TableCard, path_of
-from pdffit.errors import InputError
+from pdffit.errors import InputError, first_few
 from pdffit.experiment import nnpdf
 from pdffit.experiment.nnpdf import Recipe
 from pdffit.fk import packed
 from pdffit.fk.cfactors import read_cfactors
-from pdffit.fk.observables import Combination, Observable, Operation, Table, combine, join
+from pdffit.fk.observables import AnyTable, Combination, Observable, Operation, combine, join
 from pdffit.likelihood.checks import compare_operands
 
 _NNPDF_OPERATIONS: dict[str, Operation] = {
@@ -29,13 +29,13 @@ class Part(NamedTuple):
     cfactors: list[Path]
     factor: float | None = None
     conversion: float = 1.0
-    """NNPDF's factor for its PineAPPL table, for where the card gives none."""
+    """NNPDF's factor for its PineAPPL table. It applies where the card gives no factor."""
     skipped_bins: int = 0
-    """Data points before this table's first, which no table predicts."""
+    """The number of points before this table's first bin, which no table predicts."""
     shared_cfactors: Sequence[Sequence[Path]] = ()
     """For each kind, files that hold this table's factors one after the other."""
 
-    def factor_for(self, table: Table) -> float:
+    def factor_for(self, table: AnyTable) -> float:
         if self.factor is not None:
             return self.factor
         # NNPDF's text tables, whose theory stands in keys of their own, are in the data's units.
@@ -45,7 +45,7 @@ class Part(NamedTuple):
     def files(self) -> list[Path]:
         return [*self.cfactors, *(path for paths in self.shared_cfactors for path in paths)]
 
-    def combination(self, table: Table) -> Combination:
+    def combination(self, table: AnyTable) -> Combination:
         scaled = Combination.of(table)
         for paths in (*([path] for path in self.cfactors), *self.shared_cfactors):
             factors = [factor for path in paths for factor in read_cfactors(path)]
@@ -69,13 +69,13 @@ class Plan(NamedTuple):
     def parts(self) -> list[Part]:
         return [part for operand in self.operands for part in operand]
 
-    def observable(self, tables: Mapping[Path, Table]) -> Observable:
+    def observable(self, tables: Mapping[Path, AnyTable]) -> Observable:
         joined = [join([p.combination(tables[p.path]) for p in parts]) for parts in self.operands]
         if self.operation != "join" and not self.is_nnpdfs:
             compare_operands(joined)
         return combine(self.operation, joined)
 
-    def facts(self, tables: Mapping[Path, Table]) -> dict[str, Any]:
+    def facts(self, tables: Mapping[Path, AnyTable]) -> dict[str, Any]:
         return {
             "operation": self.operation,
             "factors": [part.factor_for(tables[part.path]) for part in self.parts],
@@ -84,15 +84,14 @@ class Plan(NamedTuple):
 
 
 def plan(entry: DatasetCard, recipe: Recipe | None, card: RunCard) -> Plan:
-    has_defaults = card.conventions > 1
     if entry.fk is None:
-        return _from_folder(entry, recipe, str(card.theory_folder), has_defaults)
+        return _from_folder(entry, recipe, str(card.theory_folder))
     operation, matches = entry.operation, recipe and len(recipe.tables) == len(entry.fk)
     if operation is None and recipe and matches:
         operation = _operation(entry, recipe)
     operands = []
     for index, cards in enumerate(entry.fk):
-        if recipe is None or not has_defaults:
+        if recipe is None:
             operands.append([*map(_listed, cards)])
         else:
             operands.append(_with_defaults(cards, recipe, _counterparts(entry, recipe, index)))
@@ -104,7 +103,7 @@ def _listed(card: TableCard) -> Part:
 
 
 def _counterparts(entry: DatasetCard, recipe: Recipe, index: int) -> list[str]:
-    """NNPDF's tables that an operand of the card stands for, if that can be told."""
+    """Name NNPDF's tables that an operand of the card stands for, if that can be told."""
     assert entry.fk is not None
     if len(recipe.tables) == len(entry.fk):
         return recipe.tables[index]
@@ -129,7 +128,7 @@ def _with_defaults(cards: list[TableCard], recipe: Recipe, names: list[str]) -> 
     return parts
 
 
-def _from_folder(entry: DatasetCard, recipe: Recipe | None, name: str, has_defaults: bool) -> Plan:
+def _from_folder(entry: DatasetCard, recipe: Recipe | None, name: str) -> Plan:
     if recipe is None:
         raise InputError(f"nnpdf-data names no tables for {entry.nnpdf}. List them under `fk`.")
     folder = locations.theory_folder(name)
@@ -140,7 +139,7 @@ def _from_folder(entry: DatasetCard, recipe: Recipe | None, name: str, has_defau
 
     def part(table: str) -> Part:
         kinds = entry.cfactors or []
-        if entry.cfactors is None and has_defaults:
+        if entry.cfactors is None:
             kinds = [
                 kind for kind in nnpdf.OWN_CFACTORS if nnpdf.cfactor_file(kind, table).exists()
             ]
@@ -175,7 +174,7 @@ def check_present(plans: Sequence[Plan], others: Sequence[Path], folder: str | N
     if folder in locations.collections():
         fetched = locations.theory_folder(str(folder))
         if lacking := [path for path in missing if path.is_relative_to(fetched)]:
-            names = ", ".join(path.name for path in lacking[:3]) + ", …" * (len(lacking) > 3)
+            names = first_few([path.name for path in lacking])
             raise InputError(
                 f"{len(lacking)} files of the collection '{folder}' are not in {fetched} "
                 f"({names}). Run `pdffit grid fetch {folder}`, once."

@@ -7,7 +7,7 @@ import numpy as np
 from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.fk.contraction import Contraction
-from pdffit.fk.observables import Combination, Observable, Table
+from pdffit.fk.observables import AnyTable, Combination, Observable
 from pdffit.fk.table import common_q0, merge_nodes
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION, embedding
@@ -23,7 +23,7 @@ class Predictor:
     def __init__(
         self,
         observables: Sequence[Observable],
-        positive: Sequence[Table],
+        positive: Sequence[AnyTable],
         flavours: Sequence[str],
         basis: Array | None = None,
     ) -> None:
@@ -49,7 +49,7 @@ class Predictor:
         self.positive = [self._in_own_units(Combination.of(table), basis) for table in positive]
 
     def _in_own_units(self, table: Combination, basis: Array) -> Contraction:
-        """Each bin over its typical size: its value for x·f = (1 − x)³, if nothing cancelled.
+        """Divide each bin by its typical size: its value for x·f = (1 − x)³ if nothing cancelled.
 
         One weight then suits all bins, from the gluon at small x to the sea at large x.
         """
@@ -60,12 +60,12 @@ class Predictor:
         return Contraction(Observable(scaled), basis, self.x)
 
     def __call__(self, f: Array) -> Array:
-        """The predictions for the points of all datasets."""
+        """Return the predictions for the points of all datasets."""
         with np.errstate(all="ignore"):
             return np.concatenate([contraction(f).values for contraction in self.datasets])
 
     def fitted_part(self, pdf: AnyPDF, x: Array) -> Array:
-        """A PDF's x·f (flavours, x) at Q0. As in the paper, its other flavours are dropped."""
+        """Return a PDF's x·f (flavours, x) at Q0. As in the paper, its other flavours are dropped."""
         return evolution_basis(pdf, x, self.q0)[[EVOLUTION.index(f) for f in self.flavours]]
 
     def of_pdf(self, pdf: AnyPDF) -> Array:

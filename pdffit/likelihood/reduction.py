@@ -1,7 +1,7 @@
-"""χ² in the few rows that can matter, given how far f can vary.
+"""Reduce χ² to the few rows that can matter, given how far the prior lets f vary.
 
-Let ρ(f) be all residuals: the triangle of the linear data, then the curved rows. Let K = L·Lᵀ be
-the prior's covariance of f. A singular value s of (∂ρ/∂f)·L says by how many standard
+Let ρ(f) be all residuals: the triangle of the linear data, then the nonlinear rows. Let K = L·Lᵀ
+be the prior's covariance of f. A singular value s of (∂ρ/∂f)·L says by how many standard
 deviations of the data the prior lets one combination of rows move, and fitting that combination can
 gain about s². So only the combinations Uᵀρ with the largest s are kept, once for all replicas.
 
@@ -19,7 +19,7 @@ from pdffit.likelihood.misfit import Misfit
 from pdffit.numerics import Array
 
 _SAFE = 5.0
-"""Standard deviations."""
+"""A positivity bound is ignored while the data keep it this many standard deviations above zero."""
 
 
 class Target(NamedTuple):
@@ -30,20 +30,20 @@ class Target(NamedTuple):
 
 
 class Tangent(NamedTuple):
-    """The rows near one f: all that does not depend on the data."""
+    """The rows linearised at one f. Nothing in them depends on the data."""
 
     f: Array
     theory: Array
-    """ρ, before the data are subtracted."""
-    curved_gradient: Array
+    """This is ρ before the data are subtracted."""
+    nonlinear_gradient: Array
     rows: Array
-    """Uᵀ·∂ρ/∂f."""
+    """This is Uᵀ·∂ρ/∂f."""
     bounds: Prediction
-    """Those that act, or soon may."""
+    """The positivity bounds that act here, or soon may."""
 
 
 class Local(NamedTuple):
-    """matrix·f + offsets: the residuals, then the arguments of the penalties."""
+    """matrix·f + offsets gives the residuals, and then the arguments of the penalties."""
 
     matrix: Array
     offsets: Array
@@ -56,15 +56,15 @@ class Reduction:
 
     def __init__(self, misfit: Misfit, centre: Array, spread: Array, negligible: float) -> None:
         self._misfit, size = misfit, misfit.size
-        self._fixed = np.vstack([misfit.linear.triangle, misfit.a_curved])
-        slopes = np.vstack([misfit.linear.triangle, misfit.curved_rows(centre).gradient()])
+        self._fixed = np.vstack([misfit.linear.triangle, misfit.a_nonlinear])
+        slopes = np.vstack([misfit.linear.triangle, misfit.nonlinear_rows(centre).gradient()])
         variances, directions = eigh(spread)
         root = directions * np.sqrt(variances.clip(min=0))
         left, values, right = svd(slopes @ root, full_matrices=False, lapack_driver="gesvd")
         count = max(int((np.cumsum(values[::-1] ** 2) >= negligible).sum()), 1)
         self._basis = np.ascontiguousarray(left[:, :count].T)
         self._fixed_rows = self._basis @ self._fixed
-        self._curved_basis = self._basis[:, size:] @ misfit.w
+        self._nonlinear_basis = self._basis[:, size:] @ misfit.w
         self._watched_below = _watch_levels(misfit.bounds(centre), root, values, right)
         self.centre = self.tangent(centre)
 
@@ -75,15 +75,17 @@ class Reduction:
     def target(self, data: Array) -> Target:
         misfit = self._misfit
         white = misfit.covariance.whiten(data)
-        compressed, constant = misfit.linear.compress(white[~misfit.is_curved])
-        return Target(np.append(compressed, white[misfit.is_curved]), constant)
+        compressed, constant = misfit.linear.compress(white[~misfit.is_nonlinear])
+        return Target(np.append(compressed, white[misfit.is_nonlinear]), constant)
 
     def tangent(self, f: Array) -> Tangent:
-        """One exact pass over the tables."""
-        values, gradient = self._misfit.curved_predictions(f)
+        """Linearise the rows at f. This takes one exact pass over the tables."""
+        values, gradient = self._misfit.nonlinear_predictions(f)
         theory = self._fixed.dot(f)
         theory[f.size :] += self._misfit.w.dot(values)
-        rows = self._fixed_rows + self._curved_basis @ gradient if values.size else self._fixed_rows
+        rows = (
+            self._fixed_rows + self._nonlinear_basis @ gradient if values.size else self._fixed_rows
+        )
         bounds = self._misfit.bounds(f)
         near = bounds.values < self._watched_below
         return Tangent(f, theory, gradient, rows, Prediction(*(part[near] for part in bounds)))
@@ -93,7 +95,7 @@ class Reduction:
         kept = self._basis.dot(residuals)
         rest = residuals - kept.dot(self._basis)
         slope = rest.dot(self._fixed)
-        slope += rest[tangent.f.size :].dot(self._misfit.w).dot(tangent.curved_gradient)
+        slope += rest[tangent.f.size :].dot(self._misfit.w).dot(tangent.nonlinear_gradient)
         # The 1 keeps the row from pointing along mere rounding when nothing is left.
         length = np.sqrt(rest.dot(rest) + 1)
         matrix = np.vstack([tangent.rows, slope / length, tangent.bounds.gradient])
@@ -103,7 +105,7 @@ class Reduction:
 
 
 def _watch_levels(bounds: Prediction, root: Array, values: Array, right: Array) -> Array:
-    """The value below which each bound gets a row.
+    """Return the value below which each positivity bound gets a row.
 
     One that the data keep safely above zero gets it only when a replica has come halfway down.
     """

@@ -1,1 +1,1 @@
-"""Parameters → f, the vector of x·f on the nodes. It knows no data."""
+"""The map from the parameters to f, the vector of x·f on the nodes. It knows no data."""

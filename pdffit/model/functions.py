@@ -21,18 +21,18 @@ class Function(NamedTuple):
     weights: Array
     """The network's parameters."""
     exponents: Array
-    """(2, flavours): α and β."""
+    """The rows α and β, with a column for each flavour."""
     normalisation: Array
 
 
 class Pass(NamedTuple):
-    """What `Model.forward` saw, for the derivatives."""
+    """The intermediate values of `Model.forward`, which the derivatives need."""
 
     network: Trace
     bracket: Any
     prefactor: Any
     integrals: Any
-    """Of each flavour before normalising. None without sum rules."""
+    """The integral of each flavour before normalising. It is None without sum rules."""
     normalisation: Any
 
 
@@ -42,17 +42,17 @@ class Model:
     The parameters are the network's, and then α and β if those are fitted. If they are not, they
     enter through `constants`.
 
-    With sum rules, the values end with `n_anchors` more: by how much each sum is off before
-    normalising. A fit holds those near zero, and so A near 1. Without that, A would undo any
-    rescaling of a flavour, and a fit would drift until the integral vanished and A blew up.
+    With sum rules, the values end with `n_sum_rules` residuals, which say by how much each sum is
+    off before normalising. A fit holds those near zero, and so A near 1. Without them, A would undo
+    any rescaling of a flavour, and a fit would drift until the integral vanished and A blew up.
 
     If not `normalised`, the values leave A out, and so are linear in the network.
     """
 
     def __init__(
-        self, card: ModelCard, x: Array, *, hot: bool = True, normalised: bool = True
+        self, card: ModelCard, x: Array, *, compiled: bool = True, normalised: bool = True
     ) -> None:
-        self.card, self.x, self._hot, self._normalised = card, x, hot, normalised
+        self.card, self.x, self._compiled, self._normalised = card, x, compiled, normalised
         self._network = FeedForward(card.architecture, card.activation, card.output)
         self._rules = SumRules(card.flavours) if card.sum_rules else None
         # The network sees the points, then those of the sum rules, then x = 1.
@@ -62,10 +62,10 @@ class Model:
         # The bracket vanishes at x = 1, so any finite logarithm will do there.
         self._log_1mx = np.log1p(-np.where(points[:-1] < 1, points[:-1], 0.0))
         count = len(card.flavours)
-        self.n_anchors = count if self._rules else 0
+        self.n_sum_rules = count if self._rules else 0
         self.stiffness = self._network.stiffness(card.n_parameters - self._network.n_parameters)
         self._ones = np.ones(count)
-        self._unruled = (
+        self._no_sum_rules = (
             np.empty((count, 0)),
             self._ones,
             np.zeros((count, count)),
@@ -73,14 +73,14 @@ class Model:
         )
 
     def draw(self, weights: np.random.Generator, exponents: np.random.Generator) -> Function:
-        """A random start, for a fit with no prior."""
+        """Draw a random start, for a fit with no prior."""
         start = Function(
             draw_weights(self.card, weights), draw_exponents(self.card, exponents), self._ones
         )
         return start if self._rules is None else self._balanced(start, self._rules)
 
     def _balanced(self, start: Function, rules: SumRules) -> Function:
-        """The start that meets the sum rules with A = 1, by the least change to the last layer.
+        """Make the start meet the sum rules with A = 1, by the least change to the last layer.
 
         From an integral of the wrong sign, a fit would have to pass through A = ∞.
         """
@@ -106,14 +106,14 @@ class Model:
         return self._prefactor(function.exponents, np)
 
     def function(self, parameters: Array, start: Function) -> Function:
-        """The inverse of `parameters`, with the normalisation worked out."""
+        """Undo `parameters`, and work out the normalisation."""
         weights, fitted = np.split(parameters, [self._network.n_parameters])
         exponents = fitted.reshape(2, -1) if self.card.fit_exponents else start.exponents
         normalisation = self.forward(parameters, self.constants(start), np)[1].normalisation
         return Function(weights, exponents, normalisation)
 
     def forward(self, parameters: Any, prefactor: Any, xp: Any) -> tuple[Any, Pass]:
-        network, trace = self._network.forward(parameters, self._inputs, xp, self._hot)
+        network, trace = self._network.forward(parameters, self._inputs, xp, self._compiled)
         bracket = network[:, :-1] - network[:, -1:]
         if self.card.fit_exponents:
             prefactor = self._prefactor(parameters[self._network.n_parameters :].reshape(2, -1), xp)
@@ -138,7 +138,7 @@ class Model:
             own = np.arange(count)
             jacobian[first + own, own, :-1] = -self._log_x * bracket
             jacobian[first + count + own, own, :-1] = self._log_1mx * bracket
-        rules = self._unruled
+        rules = self._no_sum_rules
         if self._rules is not None:
             factors = rules[1:3]
             if self._normalised:
@@ -147,14 +147,19 @@ class Model:
         return _chain_rule(jacobian, bracket, prefactor, *rules)
 
     def contract(self, parameters: Array, seen: Pass, matrix: Array) -> Array:
-        """The Jacobian (rows, parameters) of the anchors, then of `matrix`·f. Not `normalised`."""
+        """Return the Jacobian (rows, parameters) of the sum-rule residuals and of `matrix`·f.
+
+        It holds only for a model that is not `normalised`.
+        """
         count, nodes = len(self.card.flavours), slice(self.x.size)
-        out = np.empty((self.n_anchors + len(matrix), parameters.size))
+        out = np.empty((self.n_sum_rules + len(matrix), parameters.size))
         on_nodes = matrix.reshape(-1, count, self.x.size)
-        self._contract(parameters, seen, on_nodes, nodes, out[self.n_anchors :])
+        self._contract(parameters, seen, on_nodes, nodes, out[self.n_sum_rules :])
         if self._rules is not None:
             sums = self._rules.matrix[:, :, None] * self._rules.weights
-            self._contract(parameters, seen, sums, slice(self.x.size, None), out[: self.n_anchors])
+            self._contract(
+                parameters, seen, sums, slice(self.x.size, None), out[: self.n_sum_rules]
+            )
         return out
 
     def _contract(
@@ -178,9 +183,9 @@ class Model:
 
 
 def evaluate(card: ModelCard, functions: Sequence[Function], x: Array) -> Array:
-    """x·f of finished fits, (functions, flavours, x)."""
+    """Return x·f of finished fits, with the shape (functions, flavours, x)."""
     model = Model(
-        card.model_copy(update={"sum_rules": False, "fit_exponents": False}), x, hot=False
+        card.model_copy(update={"sum_rules": False, "fit_exponents": False}), x, compiled=False
     )
     values = np.empty((len(functions), len(card.flavours), x.size))
     for row, function in zip(values, functions, strict=True):
@@ -200,12 +205,12 @@ def _chain_rule(
     dx: Array,
     norm: Array,
     norm_slopes: Array,
-    anchor_slopes: Array,
+    excess_slopes: Array,
 ) -> Array:
     """With u = prefactor·bracket and I = ∫u dx: ∂(A·u) = A·∂u + u·(∂A/∂I)·∂I."""
     n_parameters, n_flavours, n_points = network.shape
-    n_nodes, n_anchors = n_points - 1 - dx.shape[1], len(anchor_slopes)
-    jacobian = np.empty((n_parameters, n_flavours * n_nodes + n_anchors))
+    n_nodes, n_sum_rules = n_points - 1 - dx.shape[1], len(excess_slopes)
+    jacobian = np.empty((n_parameters, n_flavours * n_nodes + n_sum_rules))
     d_integrals = np.empty(n_flavours)
     measure = dx * prefactor[:, n_nodes:]
     for p in range(n_parameters):
@@ -215,12 +220,12 @@ def _chain_rule(
                 total += measure[k, q] * (sampled[q] - at_one)
             d_integrals[k] = total
         for k in range(n_flavours):
-            d_norm = d_anchor = 0.0
-            for m in range(n_anchors):
+            d_norm = d_excess = 0.0
+            for m in range(n_sum_rules):
                 d_norm += norm_slopes[k, m] * d_integrals[m]
-                d_anchor += anchor_slopes[k, m] * d_integrals[m]
-            if n_anchors:
-                jacobian[p, n_flavours * n_nodes + k] = d_anchor
+                d_excess += excess_slopes[k, m] * d_integrals[m]
+            if n_sum_rules:
+                jacobian[p, n_flavours * n_nodes + k] = d_excess
             row, at_one, factor = jacobian[p, k * n_nodes :], network[p, k, n_points - 1], norm[k]
             for i in range(n_nodes):
                 d_bracket = network[p, k, i] - at_one

@@ -15,8 +15,8 @@ from pdffit.network import count_parameters
 from pdffit.numerics import Array
 
 _FREEDOM = 300.0
-"""Over a hidden layer's width²: the share of their typical size by which its parameters may
-move. Many random nodes span all smooth functions as they are, but a few have to adapt."""
+"""The parameters of a hidden layer of n nodes may move by this over n², times their typical size.
+Many random nodes span all smooth functions without moving, but a few have to adapt."""
 _MOST_FREEDOM = 3.0
 _EXPONENT_WIDTHS = (0.1, 0.5)
 
@@ -43,7 +43,7 @@ class NetworkPrior:
         return Function(start, powers, np.ones(len(self._card.flavours)))
 
     def mean(self, draw: Function) -> Function:
-        """The prior's mean, given the hidden layers of `draw`."""
+        """Return the prior's mean, given the hidden layers of `draw`."""
         weights = draw.weights.copy()
         weights[self.output] = 0.0
         return draw._replace(weights=weights)

@@ -9,13 +9,13 @@ from pdffit.network import count_parameters
 from pdffit.numerics import Array
 
 SLOPES = np.array([4.0, 0.8])
-"""Of a first-layer node, in x and in ln x."""
+"""These are the typical slopes of a node of the first layer, in x and in ln x."""
 _BIAS = 3.0
 _LOWEST_STEP = 1e-7
 
 
 def draw_exponents(card: ModelCard, generator: np.random.Generator) -> Array:
-    """(2, flavours): α and β."""
+    """Draw the rows α and β, with a column for each flavour."""
     ranges = [card.exponents.get(name, Exponents()) for name in card.flavours]
     low, high = np.array([[each.alpha, each.beta] for each in ranges]).T
     return generator.uniform(low, high, (2, len(ranges)))
@@ -29,7 +29,7 @@ def draw_weights(card: ModelCard, generator: np.random.Generator) -> Array:
 
 
 def typical_sizes(card: ModelCard) -> Array:
-    """About the standard deviation of each parameter's start."""
+    """Return the approximate standard deviation of each parameter's start."""
     sizes = _bounds(card) / 3**0.5
     if card.start == "spread" and card.hidden:
         sizes[: 3 * card.hidden[0]] *= 3**0.5
@@ -47,7 +47,7 @@ def _bounds(card: ModelCard) -> Array:
 
 
 def _steps(width: int, generator: np.random.Generator) -> Array:
-    """A first layer whose node j has the input g·[a(x − c) + b·ln(x/c)]: a step at x = c.
+    """Draw a first layer in which each node has the input g·[a(x − c) + b·ln(x/c)], a step at c.
 
     g is a unit Gaussian. c is uniform in x for every other node, and in ln x for the rest.
     """

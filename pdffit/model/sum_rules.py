@@ -9,7 +9,7 @@ import numpy as np
 from pdffit.numerics import Array, gauss_legendre
 
 VALENCE = {"V": 3.0, "V3": 1.0, "V8": 3.0, "V15": 3.0, "V24": 3.0, "V35": 3.0}
-"""∫f dx, for two up quarks and one down."""
+"""These are the values of ∫f dx for two up quarks and one down quark."""
 
 # The integrals cover the range of an exported set. The last piece is linear in x.
 _EDGES = (1e-9, 1e-5, 3e-3, 0.1)
@@ -17,7 +17,7 @@ _POINTS_PER_PIECE = 20
 
 
 def quadrature(refinement: int = 1) -> tuple[Array, Array]:
-    """x and dx."""
+    """Return the points x and their weights dx."""
     count = _POINTS_PER_PIECE * refinement
     pieces = [gauss_legendre(count, *np.log(edges)) for edges in pairwise(_EDGES)]
     pieces = [(np.exp(log_x), np.exp(log_x) * d_log_x) for log_x, d_log_x in pieces]
@@ -36,24 +36,24 @@ class SumRules:
         self.x, dx = quadrature(refinement)
         self.weights = np.array([dx / self.x if name in VALENCE else dx for name in flavours])
         self.targets = np.array([(VALENCE | {"g": 1.0}).get(name, 0.0) for name in flavours])
-        self.ruled = self.targets != 0
+        self.has_rule = self.targets != 0
         # Integrals that meet the rules, with the momentum shared evenly.
         self.typical = np.where(np.isin(flavours, ("Sigma", "g")), 0.5, self.targets)
         momentum = np.outer(np.equal(flavours, "g"), np.isin(flavours, ("Sigma", "photon")))
-        self.matrix = np.diag(self.ruled * 1.0) + momentum
+        self.matrix = np.diag(self.has_rule * 1.0) + momentum
 
     def integrals(self, xf: Any) -> Any:
-        """I, from x·f (…, flavours, x)."""
+        """Return the integrals I, from x·f with the shape (…, flavours, x)."""
         return (xf * self.weights).sum(axis=-1)
 
     def excess(self, integrals: Any) -> Any:
-        """S·I − c."""
+        """Return S·I − c, which is zero where the rules hold."""
         return integrals @ self.matrix.T - self.targets
 
     def normalisation(self, integrals: Any, xp: Any) -> Any:
-        return 1 - self.excess(integrals) / xp.where(self.ruled, integrals, 1.0)
+        return 1 - self.excess(integrals) / xp.where(self.has_rule, integrals, 1.0)
 
     def slopes(self, integrals: Array, normalisation: Array) -> Array:
-        """∂A_k/∂I_l."""
-        divisors = np.where(self.ruled, integrals, 1.0)
+        """Return the derivatives ∂A_k/∂I_l."""
+        divisors = np.where(self.has_rule, integrals, 1.0)
         return (np.diag(1 - normalisation) - self.matrix) / divisors[:, None]

@@ -10,9 +10,6 @@ from pdffit.numerics import Array
 
 Derivatives = Literal["analytic", "automatic", "numeric"]
 
-Evaluator = Callable[..., tuple[Array, Callable[[], Array]]]
-"""(parameters, *constants) → the values, and a function that gives their Jacobian if asked."""
-
 
 class Differentiable(Protocol):
     def forward(self, parameters: Any, constants: Any, xp: Any) -> tuple[Any, Any]:
@@ -22,18 +19,24 @@ class Differentiable(Protocol):
         """The analytic Jacobian, (parameters, values)."""
 
 
-def differentiate(function: Differentiable, kind: str) -> Evaluator:
-    """Evaluate `function` now and its Jacobian on demand: a rejected step never needs it."""
-    kinds = {"analytic": _analytic, "automatic": _automatic, "numeric": _numeric}
-    if kind not in kinds:
-        raise InputError(f"Unknown kind of derivatives {kind!r}. {choices(str(kind), kinds)}")
-    jacobian = kinds[kind](function)
+class Evaluator:
+    """Evaluates `function` at once and its Jacobian on demand: a rejected step never needs it."""
 
-    def evaluate(parameters: Array, constants: Any = None) -> tuple[Array, Callable[[], Array]]:
-        values, trace = function.forward(parameters, constants, np)
-        return values, lambda: jacobian(parameters, constants, trace)
+    def __init__(self, function: Differentiable, kind: str) -> None:
+        kinds = {"analytic": _analytic, "automatic": _automatic, "numeric": _numeric}
+        if kind not in kinds:
+            raise InputError(f"Unknown kind of derivatives {kind!r}. {choices(str(kind), kinds)}")
+        self._function, self._kind, self._jacobian = function, kind, kinds[kind](function)
 
-    return evaluate
+    def __reduce__(self) -> tuple[type, tuple[Differentiable, str]]:
+        return Evaluator, (self._function, self._kind)  # JAX's compiled code cannot be sent.
+
+    def __call__(
+        self, parameters: Array, constants: Any = None
+    ) -> tuple[Array, Callable[[], Array]]:
+        """Return the values, and a function that gives their Jacobian (parameters, values)."""
+        values, trace = self._function.forward(parameters, constants, np)
+        return values, lambda: self._jacobian(parameters, constants, trace)
 
 
 _Jacobian = Callable[[Array, Any, Any], Array]

@@ -66,16 +66,16 @@ class FeedForward:
         return np.ascontiguousarray(points.T)
 
     def forward(
-        self, parameters: Any, inputs: Array, xp: Any = np, hot: bool = True
+        self, parameters: Any, inputs: Array, xp: Any = np, compiled: bool = True
     ) -> tuple[Any, Trace]:
         """The one forward pass, for `xp` = `numpy` or `jax.numpy`. Values are (outputs, points).
 
-        Outside a `hot` loop, loading the compiled kernel would take longer than it saves.
+        Outside a fit, pass `compiled=False`: loading the kernel takes longer than it saves.
         """
         y = inputs
         xs, ys = [], [y]
         for (start, width), phi in zip(self._layout, self._activations, strict=True):
-            x = weighted_sum(parameters, start, width, y, hot and xp is np)
+            x = weighted_sum(parameters, start, width, y, compiled and xp is np)
             y = phi.value(x, xp)
             xs.append(x)
             ys.append(y)

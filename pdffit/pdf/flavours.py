@@ -96,3 +96,10 @@ def embedding(flavours: Sequence[str], no_net_strangeness: bool = False) -> Arra
         if source is not None and source in flavours:
             matrix[row, flavours.index(source)] = 1.0
     return matrix
+
+
+def named_rows(basis: Array) -> dict[str, Array]:
+    """Return each parton, and each member of the evolution basis that is not zero, as a
+    combination of the fitted flavours. `basis` is their `embedding`."""
+    members = {name: row for name, row in zip(EVOLUTION, basis, strict=True) if row.any()}
+    return dict(zip(PARTONS[1:], TO_PIDS[1:] @ basis, strict=True)) | members

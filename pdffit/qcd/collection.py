@@ -118,17 +118,17 @@ def _evolve_all(
     tasks = run_in_children(_evolve_member, (collection, operator), longest_first, workers)
     bar = tqdm(tasks, "Evolving", len(grids), unit="grid", leave=False, disable=None)
     with contextlib.closing(tasks), bar:
-        for _, doubt in bar:
-            if doubt:
-                warn(doubt)
+        for _, warning in bar:
+            if warning:
+                warn(warning)
 
 
 def _evolve_member(shared: tuple[Collection, Operator], task: tuple[Member, Path]) -> str:
     (collection, operator), (member, path) = shared, task
     with guarded(path):
         grid = PartonGrid(path, collection.theory, Choices(qcd_only=True))
-        table, doubt = evolve(grid, operator, pack=True)
+        table, warning = evolve(grid, operator, pack=True)
     assert isinstance(table, packed.PackedTable)
     stamped = replace(table, metadata=table.metadata | collection.stamp(member))
     packed.save_packed(stamped, collection.table_path(member))
-    return doubt
+    return warning

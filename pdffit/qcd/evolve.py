@@ -29,8 +29,8 @@ _AGREEMENT = 0.01
 
 class Evolved(NamedTuple):
     table: FKTable | PackedTable
-    doubt: str
-    """Of single bins, for the caller to pass on. A child process cannot warn."""
+    warning: str
+    """Names bins that are off. The caller passes it on, because a child process cannot warn."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,9 @@ def evolved_table(path: Path, theory: Theory, choices: Choices, workers: int | N
     engine.check_available()
     if not is_pineappl(path):
         raise InputError(f"{path}: this is no PineAPPL grid. Give a .pineappl.lz4 file.")
-    table, doubt = isolated(_evolve_alone, _Job(theory, choices, workers), [path])[path]
-    if doubt:
-        warn(doubt)
+    table, warning = isolated(_evolve_alone, _Job(theory, choices, workers), [path])[path]
+    if warning:
+        warn(warning)
     assert isinstance(table, FKTable)
     return table
 

@@ -12,7 +12,7 @@ from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.toy import ToyProton
 from pdffit.qcd import engine
 from pdffit.qcd.nodes import STENCIL, Nodes, lagrange
-from pdffit.qcd.tabulate import pace, scale_at
+from pdffit.qcd.tabulate import log_log, scale_at
 from pdffit.qcd.theory import Theory
 
 _X_STEP = 0.2
@@ -29,7 +29,7 @@ class Reach(NamedTuple):
     q_max: float
 
 
-class Block(NamedTuple):
+class FlavourResponse(NamedTuple):
     """How one input flavour at Q0 feeds one member of the evolution basis. Most feed none."""
 
     member: int
@@ -46,7 +46,7 @@ class Operator:
     lattice: Nodes
     knots: list[Array]
     """In Q, for each number of flavours in turn."""
-    blocks: list[Block]
+    blocks: list[FlavourResponse]
     alphas: Array
     test: Array
     """(Q, x, engine.PARTONS): a test PDF, evolved as a whole and not node by node."""
@@ -56,7 +56,9 @@ class Operator:
         tops = [knots[-1] * (1 + 2e-9) for knots in self.knots[:-1]]
         parts = [np.zeros(knots.size) for knots in self.knots]
         own = self.knots[region := int(np.searchsorted(tops, q))]
-        position = (own.size - 1) * (pace(q) - pace(own[0])) / (pace(own[-1]) - pace(own[0]))
+        position = (
+            (own.size - 1) * (log_log(q) - log_log(own[0])) / (log_log(own[-1]) - log_log(own[0]))
+        )
         indices, weights = lagrange(np.array([position]), own.size)
         parts[region][indices[0]] = weights[0]
         return np.concatenate(parts)
@@ -64,7 +66,7 @@ class Operator:
     def coupling(self, q: float) -> float:
         return float(self.weights(q) @ self.alphas)
 
-    def at(self, q: float, x: Array) -> list[Block]:
+    def at(self, q: float, x: Array) -> list[FlavourResponse]:
         """The blocks at one scale, each (x, nodes), for f rather than x·f at `x`."""
         weights = self.weights(q)
         used, to_x = np.flatnonzero(weights), self.lattice.interpolation(x).toarray() / x[:, None]
@@ -90,7 +92,9 @@ def make_operator(theory: Theory, reach: Reach, workers: int | None) -> Operator
     for index, partons in enumerate(np.split(responses[:-1], n_inputs)):
         for member, response in enumerate((partons @ TO_EVOLUTION[:, 1:].T).transpose(3, 1, 2, 0)):
             if (large := abs(response) > _ROUNDING).any():
-                blocks.append(Block(member, index, np.ascontiguousarray(response * large)))
+                blocks.append(
+                    FlavourResponse(member, index, np.ascontiguousarray(response * large))
+                )
     alphas = engine.strong_coupling(theory, q)
     return Operator(theory, nodes, lattice, knots, blocks, alphas, responses[-1].copy())
 
@@ -101,7 +105,7 @@ def _knots(theory: Theory, reach: Reach) -> list[Array]:
     edges = [low, *(mass for mass in theory.thresholds if low * (1 + 1e-6) < mass < high), high]
     knots = []
     for start, end in pairwise(edges):
-        first, last = pace(start * (1 + 1e-9)), pace(end * (1 - 1e-9))
+        first, last = log_log(start * (1 + 1e-9)), log_log(end * (1 - 1e-9))
         count = max(int(np.ceil((last - first) / _Q_STEP)) + 1, STENCIL)
         knots.append(scale_at(np.linspace(first, last, count)))
     return knots

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pdffit.errors import InputError, PdffitError, warn
 from pdffit.files.arrays import check_version
 from pdffit.files.cards import parse_yaml, validate
-from pdffit.fk.observables import Table
+from pdffit.fk.observables import AnyTable
 from pdffit.qcd.theory import (
     METADATA_KEY,
     METADATA_VERSION,
@@ -31,7 +31,7 @@ class Provenance(NamedTuple):
     """Whether the evolution equations were solved otherwise than exactly."""
 
 
-def stated_keys(table: Table) -> dict[str, Any]:
+def stated_keys(table: AnyTable) -> dict[str, Any]:
     """The evolution in the table's metadata, ours or NNPDF's, by the keys of our theory cards."""
     if METADATA_KEY in table.metadata:
         try:
@@ -82,7 +82,7 @@ def disagreements(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[s
     return [f"{k} {first[k]} against {second[k]}" for k in shared if not same(first[k], second[k])]
 
 
-def common_provenance(tables: Sequence[Table], penalties: Sequence[Table]) -> Provenance:
+def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable]) -> Provenance:
     """Warns where tables disagree. For a penalty, the solution is too fine a point to matter."""
     stated = [(table, stated_keys(table)) for table in tables]
     evolutions = [_evolution(keys, table.name) for table, keys in stated]

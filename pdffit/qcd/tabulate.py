@@ -28,13 +28,13 @@ X_KNOTS = np.concatenate(
 )
 
 
-def pace(q: Any) -> Any:
+def log_log(q: Any) -> Any:
     return np.log(np.log(q / _LAMBDA))
 
 
-def scale_at(paces: Array) -> Array:
-    """The inverse of `pace`."""
-    return _LAMBDA * np.exp(np.exp(paces))
+def scale_at(log_logs: Array) -> Array:
+    """The inverse of `log_log`."""
+    return _LAMBDA * np.exp(np.exp(log_logs))
 
 
 def evolve_at(
@@ -111,7 +111,7 @@ class Tabulation:
 
 
 def _q_knots(low: float, high: float) -> Array:
-    start, end = pace(low), pace(high)
+    start, end = log_log(low), log_log(high)
     count = max(int(np.ceil((end - start) / _KNOT_STEP)) + 1, 4)
     knots = scale_at(np.linspace(start, end, count))
     knots[[0, -1]] = low, high

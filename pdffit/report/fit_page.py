@@ -25,7 +25,7 @@ from pdffit.report.data_plots import data_figure, data_plot
 from pdffit.report.function_plots import Curves, bands_figure, function_titles
 from pdffit.report.page import Link, Section, write_page
 from pdffit.store.ensemble import KEPT, Ensemble, spread, sum_rules
-from pdffit.store.results import Fit, describe, doubts
+from pdffit.store.results import Fit, describe, replica_warnings
 
 _HIGH_SCALE = 100.0
 
@@ -44,7 +44,10 @@ def write_fit_page(fit: Fit, workers: int | None) -> None:
     for entry in _entries(fit):
         by_process[entry.dataset.captions.process or "Data"].append(entry)
     sections = [
-        Section("Summary", " ".join([*describe(fit.summary), *doubts(fit.summary["replicas"])])),
+        Section(
+            "Summary",
+            " ".join([*describe(fit.summary), *replica_warnings(fit.summary["replicas"])]),
+        ),
         *_chi2_by_process(by_process),
         _chi2_by_dataset(by_process),
         *_plane(by_process),
@@ -106,7 +109,7 @@ def _chi2_by_dataset(by_process: dict[str, list[_Entry]]) -> Section:
     ]
     names, chi2 = [entry.dataset.name for entry in entries], [entry.chi2 for entry in entries]
     draw = partial(fit_plots.chi2_figure, names, {"fit": chi2})
-    charts = [Chart("chi2_datasets", "χ²/N for each dataset.", draw)] * (len(rows) > 1)
+    charts = [Chart("chi2_datasets", "χ²/N for each dataset.", draw)] if len(rows) > 1 else []
     text = "Of the mean prediction against the central data. Each name leads to its plot."
     return Section("χ² by dataset", text, [("Dataset", "Process", "Points", "χ²/N"), *rows], charts)
 
@@ -118,7 +121,7 @@ def _plane(by_process: dict[str, list[_Entry]]) -> Iterator[Section]:
         if (known := (x > 0) & (q2 > 0)).any():
             points[process] = tuple(np.unique([x[known], q2[known]], axis=1)[:, :10_000])
     if points:
-        caption = "The fitted points. One from two hadrons stands at both its x, at leading order."
+        caption = "The fitted points. A collider point is drawn twice, at the x of each parton."
         chart = Chart("kinematics", caption, partial(fit_plots.plane_figure, points))
         yield Section("The (x, Q²) plane", charts=[chart])
 

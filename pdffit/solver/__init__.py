@@ -1,20 +1,11 @@
-"""Levenberg-Marquardt for any sum of squares, with or without a Gaussian prior."""
+"""Levenberg-Marquardt for sums of squares. It knows no physics.
+
+`least_squares` and `posterior` each have a `minimise(problem, start, stopping)` with their own step
+control. They share the loop, the rules for stopping, and the compression of rows.
+"""
 
 from pdffit.solver.compression import LinearRows, stack
-from pdffit.solver.levenberg_marquardt import Result, minimise
-from pdffit.solver.posterior import Expansion, Posterior
-from pdffit.solver.problem import Jacobian, LeastSquares, Prior
-from pdffit.solver.stopping import Stopping
+from pdffit.solver.levenberg_marquardt import Result
+from pdffit.solver.stopping import Stop, Stopping, Termination
 
-__all__ = [
-    "Expansion",
-    "Jacobian",
-    "LeastSquares",
-    "LinearRows",
-    "Posterior",
-    "Prior",
-    "Result",
-    "Stopping",
-    "minimise",
-    "stack",
-]
+__all__ = ["LinearRows", "Result", "Stop", "Stopping", "Termination", "stack"]

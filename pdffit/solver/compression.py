@@ -1,4 +1,4 @@
-"""Fewer rows, same χ²: what makes a step cost the same for any number of data."""
+"""Compress many rows into few with the same χ², so that more data do not slow a step."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from pdffit.numerics import Array, Indices
 
 _BATCH = 500
-"""Rows folded at a time. They stay in the CPU's cache, so the time is linear in their number."""
+"""Rows are folded in batches that fit the CPU's cache, which keeps the time linear in them."""
 
 
 class _Rotation(NamedTuple):
@@ -19,13 +19,13 @@ class _Rotation(NamedTuple):
     blocks: Array
 
     def apply(self, top: Array, bottom: Array) -> tuple[Array, Array]:
-        """Qᵀ·[top; bottom], as the part beside R and the part that no column reaches."""
+        """Return Qᵀ·[top; bottom], as the part beside R and the part that no column reaches."""
         top, bottom, _ = lapack.dtpmqrt(0, *self, top[:, None], bottom[:, None], trans="T")
         return top[:, 0], bottom[:, 0]
 
 
 def _fold(triangle: Array, rows: Array) -> tuple[Array, _Rotation]:
-    """R and Q of [triangle; rows] = Q·R."""
+    """Return R and Q of [triangle; rows] = Q·R."""
     folded, reflectors, blocks, _ = lapack.dtpqrt(0, min(16, len(triangle)), triangle, rows)
     return folded, _Rotation(reflectors, blocks)
 
@@ -46,7 +46,7 @@ class LinearRows:
             self.triangle, self._rotations[start] = _fold(self.triangle, batch)
 
     def compress(self, target: Array) -> tuple[Array, float]:
-        """c and the constant, for the right-hand side b."""
+        """Return c and the constant, for the right-hand side b."""
         compressed, constant = np.zeros(len(self.triangle)), 0.0
         for start, rotation in self._rotations.items():
             compressed, unreachable = rotation.apply(compressed, target[start : start + _BATCH])

@@ -1,90 +1,78 @@
-"""The solver's one loop."""
+"""The loop that both minimisers share."""
 
 import math
 import time
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from pdffit.numerics import Array
-from pdffit.solver.posterior import Posterior, PosteriorSteps
-from pdffit.solver.problem import LeastSquares, Point
-from pdffit.solver.steps import GeodesicSteps
-from pdffit.solver.stopping import Progress, Stopping
+from pdffit.solver.point import Point
+from pdffit.solver.stopping import Progress, Stop, Stopping, Termination
 
 
 @dataclass(frozen=True)
 class Result:
-    parameters: Array
-    chi2: float
-    cost: float
-    """χ² plus the prior."""
-    iterations: int
+    best: Point
     seconds: float
-    reason: str
-    """Why the solver stopped. Starts with "iterations", "converged", "validation" or "failed"."""
+    stop: Stop
     history: Array
-    """(iterations + 1, 2): χ² and validation χ² (NaN if none), at the start and after each step."""
+    """χ² and the validation χ² (NaN if there is none) at the start and after each step."""
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history) - 1
 
 
 class Steps(Protocol):
-    """Step control: which point to try next, and how strongly to damp."""
+    """Step control decides which point to try next, and how strongly to damp."""
 
-    def warm_up(self, stopping: Stopping) -> Stopping:
-        """How long the warm-up may last."""
-
-    def begin(self, problem: Any, start: Array) -> Point:
-        """Open a stage."""
+    point: Point
+    """The point that was last accepted, or else the start."""
 
     def propose(self) -> Point | None:
-        """The next point to try. None if the equations were singular, or the step not sound."""
+        """Return the next point to try, or None if the equations gave no usable step."""
 
-    def accept(self, point: Point) -> None: ...
+    def accept(self, point: Point) -> None:
+        """Move to a point that has a lower cost."""
 
-    def verdict(self) -> str | None:
-        """Why no further step is worth trying, if so."""
-
-
-def minimise(problem: LeastSquares | Posterior, start: Array, stopping: Stopping) -> Result:
-    """Levenberg-Marquardt, after the problem's warm-up if it has one."""
-    began = time.perf_counter()
-    parameters, history = np.array(start, dtype=float), list[tuple[float, float]]()
-    steps: Steps = PosteriorSteps() if isinstance(problem, Posterior) else GeodesicSteps(start.size)
-    with np.errstate(all="ignore"):
-        if problem.warm_up is not None:
-            first = steps.begin(problem.warm_up, parameters)
-            parameters = _descend(first, steps, steps.warm_up(stopping), history)[0].parameters
-            history.pop()  # The same point opens the next stage.
-        best, reason = _descend(steps.begin(problem, parameters), steps, stopping, history)
-    return Result(
-        parameters=best.parameters,
-        chi2=best.chi2,
-        cost=best.cost,
-        iterations=len(history) - 1,
-        seconds=time.perf_counter() - began,
-        reason=reason,
-        history=np.array(history),
-    )
+    def verdict(self) -> Stop | None:
+        """Say why no further step is worth trying, or return None to go on."""
 
 
-def _descend(
-    point: Point, steps: Steps, stopping: Stopping, history: list[tuple[float, float]]
-) -> tuple[Point, str]:
-    """A singular matrix or a trial that is not finite is a rejected step, like any going uphill."""
-    progress = Progress(stopping, point)
-    history.append((point.chi2, progress.validation))
-    reason = (
-        steps.verdict() if math.isfinite(point.cost) else "failed: χ² is not finite at the start"
-    )
+class Descent:
+    """One minimisation. A warm-up and the main stage share its clock and count of iterations."""
 
-    while reason is None and len(history) <= stopping.iterations:
-        trial = steps.propose()
-        if trial is not None and trial.cost < point.cost:
-            point = trial
-            steps.accept(point)
-            progress.accept(point)
-        history.append((point.chi2, progress.validation))
-        reason = steps.verdict() or progress.verdict()
+    def __init__(self) -> None:
+        self._began = time.perf_counter()
+        self._history: list[tuple[float, float]] = []
 
-    return progress.best, reason or f"iterations: reached the limit of {stopping.iterations}"
+    def warm_up(self, steps: Steps, stopping: Stopping) -> Array:
+        """Descend on an easier problem, and return the parameters to go on from."""
+        best, _ = self._descend(steps, stopping)
+        self._history.pop()  # The same point opens the next stage.
+        return best.parameters
+
+    def finish(self, steps: Steps, stopping: Stopping) -> Result:
+        best, stop = self._descend(steps, stopping)
+        return Result(best, time.perf_counter() - self._began, stop, np.array(self._history))
+
+    def _descend(self, steps: Steps, stopping: Stopping) -> tuple[Point, Stop]:
+        """A singular matrix or a cost that is not finite counts as a rejected step."""
+        progress, history = Progress(stopping, steps.point), self._history
+        history.append((steps.point.chi2, progress.validation))
+        if not math.isfinite(steps.point.cost):
+            return steps.point, Stop(Termination.FAILED, "χ² is not finite at the start")
+
+        stop = steps.verdict()
+        while stop is None and len(history) <= stopping.iterations:
+            trial = steps.propose()
+            if trial is not None and trial.cost < steps.point.cost:
+                steps.accept(trial)
+                progress.accept(trial)
+            history.append((steps.point.chi2, progress.validation))
+            stop = steps.verdict() or progress.verdict()
+
+        at_limit = Stop(Termination.ITERATIONS, f"reached the limit of {stopping.iterations}")
+        return progress.best, stop or at_limit

@@ -1,25 +1,53 @@
 """When to stop, and why."""
 
+import enum
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pdffit.numerics import Array
-from pdffit.solver.problem import Point
+from pdffit.solver.point import Point
 
 _WINDOW = 10
-"""Accepted steps over which the gain is held against the tolerance."""
+"""The gain over this many accepted steps is compared with the tolerance."""
+
+
+class Termination(enum.Enum):
+    """Stored fits hold these words, so they never change."""
+
+    CONVERGED = "converged"
+    VALIDATION = "validation"
+    ITERATIONS = "iterations"
+    FAILED = "failed"
+
+
+class Stop(NamedTuple):
+    """Why the solver stopped."""
+
+    termination: Termination
+    message: str
+    """Names the test that fired, with its value and its threshold."""
+
+    def __str__(self) -> str:
+        return f"{self.termination.value}: {self.message}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Stop":
+        """Undo `str`."""
+        word, _, message = text.partition(": ")
+        return cls(Termination(word), message)
 
 
 @dataclass(frozen=True)
 class Stopping:
     iterations: int = 1000
-    """Steps tried, accepted or not."""
+    """The most steps that are tried, whether they are accepted or not."""
     tolerance: float = 0.0
     """Stop when ten accepted steps in a row gain less than this in χ², all together."""
     validation: Callable[[Array], float] | None = None
-    """θ → χ² of data that are not fitted. The point where it was lowest is kept."""
+    """Returns the χ² of data that are not fitted. The point where it was lowest is kept."""
     patience: int = 30
-    """Accepted steps that may pass without a better validation χ²."""
+    """This many accepted steps may pass without a better validation χ²."""
 
 
 class Progress:
@@ -39,13 +67,15 @@ class Progress:
             self.best, self._best_validation = point, self.validation
             self._best_step = len(self._costs)
 
-    def verdict(self) -> str | None:
-        """Which test says stop, with its value and threshold. None to go on."""
+    def verdict(self) -> Stop | None:
+        """Say which rule stops the descent, or return None to go on."""
         rules, costs = self._rules, self._costs
         if len(costs) > _WINDOW and (gain := costs[-_WINDOW - 1] - costs[-1]) < rules.tolerance:
-            return f"converged: χ² fell by {gain:.2g} < {rules.tolerance:g} in {_WINDOW} steps"
+            message = f"χ² fell by {gain:.2g} < {rules.tolerance:g} in {_WINDOW} steps"
+            return Stop(Termination.CONVERGED, message)
         if len(costs) - self._best_step >= rules.patience and self._has_settled():
-            return f"validation: no better χ² in {len(costs) - self._best_step} steps"
+            message = f"no better χ² in {len(costs) - self._best_step} steps"
+            return Stop(Termination.VALIDATION, message)
         return None
 
     def _has_settled(self) -> bool:

@@ -11,6 +11,7 @@ from pdffit.experiment.covariance import Covariance
 from pdffit.model.functions import Function, evaluate
 from pdffit.model.sum_rules import SumRules
 from pdffit.numerics import Array
+from pdffit.solver import Stop, Termination
 from pdffit.store.records import Replica, Setup, Task
 
 KEPT = "ok"
@@ -29,37 +30,38 @@ class Row:
 
     replica: int
     chi2_per_point: float
-    """Against the central data, with the experimental covariance."""
+    """This is against the central data, with the experimental covariance."""
     iterations: int
     seconds: float
     status: str
     chi2_training: float
-    """Per training point: against the replica's own data, with t0 and the penalties."""
+    """This is per training point, against the replica's own data, with t0 and the penalties."""
     chi2_validation: float
     """The same for the validation points, if there are any."""
-    stop: str
+    stop: Stop
 
 
 @dataclass(frozen=True)
 class Ensemble:
     setup: Setup
     rows: list[Row]
-    """Of all replicas. What follows is of the kept ones alone."""
+    """Every replica has a row. The fields below hold the kept replicas alone."""
     functions: list[Function]
     predictions: Array
     histories: list[Array]
-    """χ² per point (iterations, training and validation) of the first hundred."""
+    """The training and validation χ² per point at each iteration, for the first hundred."""
 
     def xf(self, x: Array) -> Array:
-        """x·f at Q0, (replicas, flavours, x)."""
+        """Return x·f at Q0, with the shape (replicas, flavours, x)."""
         return evaluate(self.setup.card.model, self.functions, x)
 
     @property
     def unconverged(self) -> int:
-        """Replicas that a prior should have brought to a minimum, but ran out of iterations."""
+        """The number of replicas that have a minimum, but ran out of iterations before it."""
         card = self.setup.card.minimiser
         has_minimum = (card.prior or card.regularisation) and card.training_fraction == 1
-        return sum(row.stop.startswith("iterations") for row in self.rows) if has_minimum else 0
+        at_limit = (row.stop.termination is Termination.ITERATIONS for row in self.rows)
+        return sum(at_limit) if has_minimum else 0
 
     @property
     def unseen(self) -> int:
@@ -83,7 +85,7 @@ class Ensemble:
 def gather(
     setup: Setup, replicas: Iterable[tuple[Task, Replica]], covariance: Covariance, where: object
 ) -> Ensemble:
-    """Keeps only what averages need of each replica, so that memory stays nearly flat."""
+    """Judge the replicas. Only what averages need is kept, so that memory stays nearly flat."""
     rows, functions, predictions, histories = [], [], [], {}
     fitted = np.repeat(setup.fitted, [len(dataset) for dataset in setup.datasets])
     data = setup.data[fitted]
@@ -92,7 +94,7 @@ def gather(
         with np.errstate(all="ignore"):
             # A closure test stores the truth as its data. Its replicas are judged on their own.
             chi2 = covariance.chi2(
-                replica.predictions[fitted] - (replica.data if task.universe else data)
+                replica.predictions[fitted] - (replica.data if task.level1 else data)
             )
         rows.append(
             Row(
@@ -100,10 +102,12 @@ def gather(
                 chi2_per_point=float(chi2) / data.size,
                 iterations=replica.iterations,
                 seconds=replica.seconds,
-                status=replica.reason if replica.reason.startswith("failed") else KEPT,
+                status=str(replica.stop)
+                if replica.stop.termination is Termination.FAILED
+                else KEPT,
                 chi2_training=replica.chi2 / counts[0],
                 chi2_validation=np.fmin.reduce(replica.history[:, 1]) / counts[1],
-                stop=replica.reason,
+                stop=replica.stop,
             )
         )
         functions.append(replica.function)
@@ -128,7 +132,7 @@ def gather(
 
 
 def sum_rules(setup: Setup, functions: list[Function]) -> dict[str, tuple[Array, float]]:
-    """Each replica's sums, by a finer rule than the fit's own, and what they should be."""
+    """Return each replica's sums, by a finer quadrature than the fit's, and their targets."""
     flavours = setup.card.model.flavours
     if not {"Sigma", "g"} <= set(flavours):
         return {}
@@ -138,7 +142,7 @@ def sum_rules(setup: Setup, functions: list[Function]) -> dict[str, tuple[Array,
         sums = rules.excess(integrals) + rules.targets
     return {
         "momentum" if flavours[k] == "g" else flavours[k]: (sums[:, k], rules.targets[k])
-        for k in np.flatnonzero(rules.ruled)
+        for k in np.flatnonzero(rules.has_rule)
     }
 
 
@@ -161,9 +165,9 @@ def _statuses(setup: Setup, functions: list[Function], rows: list[Row], n_data: 
 
 
 def _outlier_limit(chi2: Array) -> float:
-    """Five spreads above the median, both measured so that outliers do not move them.
+    """Return the χ² that is five robust standard deviations above the median.
 
-    They are taken of ∛χ², which is nearly Gaussian even for one point (Wilson and Hilferty).
+    Both are taken of ∛χ², which is nearly Gaussian even for one point (Wilson and Hilferty).
     Replicas of unvaried data can agree to many digits, so a difference that a χ² of this size
     cannot resolve, √(2χ²) or 1, never counts.
     """
@@ -180,7 +184,7 @@ def spread(values: Array) -> Array:
 
 
 def as_ranges(numbers: Iterable[int]) -> str:
-    """As in "1-3, 7"."""
+    """Write the numbers as in "1-3, 7"."""
     ordered = np.array(sorted(numbers))
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1) if ordered.size else []
     return ", ".join(f"{run[0]}-{run[-1]}" if run.size > 1 else f"{run[0]}" for run in runs)

@@ -9,6 +9,8 @@ from typing import Any
 
 import filelock
 
+from pdffit.card.first_release import stored_keys
+from pdffit.card.resolve import resolved
 from pdffit.card.run import RunCard
 from pdffit.errors import InputError, OutputError, warn
 from pdffit.experiment.dataset import pack, unpack
@@ -17,6 +19,7 @@ from pdffit.files.cards import dump_card, validate
 from pdffit.files.output import cannot_write, check_free, write_text
 from pdffit.model.functions import Function
 from pdffit.qcd.theory import Evolution
+from pdffit.solver import Stop
 from pdffit.store.identity import differences, fingerprint
 from pdffit.store.records import Calibration, Replica, Setup, Task
 
@@ -24,7 +27,7 @@ FORMAT_VERSION = 2
 _SIZES = ("fits", "replicas")
 _REPLICA_NAME = re.compile(r"(?:fit_(\d+)_)?replica_(\d+)\.npz")
 _REPLICA_ARRAYS = ("data", "training", "predictions", "history")
-_REPLICA_FACTS = ("chi2", "iterations", "seconds", "reason")
+_REPLICA_FACTS = ("chi2", "iterations", "seconds")
 
 
 class Store:
@@ -32,10 +35,11 @@ class Store:
         self.folder = folder
         self._setup_path = folder / "setup.npz"
         self._fingerprint = ""
+        self._loaded: tuple[object, Setup] | None = None
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """For the files that jobs in one folder share. A lock ends with its process."""
+        """Lock the files that the jobs in one folder share. A lock ends with its process."""
         lock = filelock.FileLock(self.folder / ".lock")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -59,8 +63,11 @@ class Store:
     def has_setup(self) -> bool:
         return self._setup_path.exists()
 
+    def stored_setup(self) -> Setup | None:
+        return self.load_setup() if self.has_setup() else None
+
     def resume(self, setup: Setup) -> Setup:
-        """The stored setup, if it is the same fit, grown to the number of replicas now wanted."""
+        """Return the stored setup if it is the same fit, grown to the replicas now wanted."""
         stored = self.load_setup()
         if found := differences(stored, setup):
             more = f"; and {len(found) - 3} more" if len(found) > 3 else ""
@@ -101,17 +108,25 @@ class Store:
         write_text(self.folder / "card.yaml", dump_card(setup.card))
 
     def load_setup(self) -> Setup:
+        """The file is read again only once it has been replaced, which another job may do."""
         if not self.has_setup():
             raise InputError(
                 f"{self.folder} holds no fit. Give the folder that `pdffit fit` wrote."
             )
+        status = self._setup_path.stat()
+        stamp = (status.st_ino, status.st_mtime_ns, status.st_size)
+        if self._loaded is None or self._loaded[0] != stamp:
+            self._loaded = (stamp, self._read_setup())
+        return self._loaded[1]
+
+    def _read_setup(self) -> Setup:
         try:
             header, arrays = load_arrays(self._setup_path, FORMAT_VERSION)
             self._fingerprint = header["fingerprint"]
             evolution, calibrations = header["evolution"], header.get("calibrations", {})
-            card = {"conventions": 1} | header["card"]  # Format 1 has no such key.
+            card = validate(stored_keys(header["card"]), RunCard, self._setup_path, folder=None)
             return Setup(
-                card=validate(card, RunCard, self._setup_path, folder=None),
+                card=resolved(card),
                 is_closure=header["is_closure"],
                 hashes={role: tuple(pair) for role, pair in header["hashes"].items()},
                 datasets=[
@@ -134,13 +149,13 @@ class Store:
             raise InputError(f"{fault}. Restore it, or fit again into a new folder.") from error
 
     def save_replica(self, task: Task, replica: Replica) -> None:
-        header = {"task": task, "fingerprint": self._fingerprint}
+        header = {"task": task, "fingerprint": self._fingerprint, "reason": str(replica.stop)}
         header |= {name: getattr(replica, name) for name in _REPLICA_FACTS}
         arrays = {name: getattr(replica, name) for name in _REPLICA_ARRAYS}
         save_arrays(self._path(task), FORMAT_VERSION, header, arrays | replica.function._asdict())
 
     def replicas(self, remedy: str, among: Any = None) -> Iterator[tuple[Task, Replica]]:
-        """The whole replicas, one at a time. A damaged one is named in a warning, with `remedy`."""
+        """Yield the replicas one at a time. A damaged one is named in a warning, with `remedy`."""
         names = (_REPLICA_NAME.fullmatch(path.name) for path in self.folder.glob("replicas/*.npz"))
         tasks = {Task(int(name[2]), int(name[1] or 0)) for name in names if name}
         for task in sorted(tasks if among is None else tasks & set(among), key=lambda t: t[::-1]):
@@ -159,10 +174,13 @@ class Store:
                 Function(*(arrays[name] for name in Function._fields)),
                 **{name: arrays[name] for name in _REPLICA_ARRAYS},
                 **{name: header[name] for name in _REPLICA_FACTS},
+                stop=Stop.parse(header["reason"]),
             )
         except KeyError as error:
             raise InputError(f"{path} is damaged (it lacks {error})") from error
+        except ValueError as error:
+            raise InputError(f"{path} is damaged ({error})") from error
 
     def _path(self, task: Task) -> Path:
-        prefix = f"fit_{task.universe:03d}_" if task.universe else ""
+        prefix = f"fit_{task.level1:03d}_" if task.level1 else ""
         return self.folder / "replicas" / f"{prefix}replica_{task.replica:04d}.npz"

@@ -51,26 +51,26 @@ class FittedPartons:
             raise InputError(
                 f"The theory has q0 = {theory.q0:g} GeV. Use the fit's, {self.q0:g} GeV."
             )
-        for doubt in self._doubts(theory, setup.evolution):
+        for warning in self._mismatches(theory, setup.evolution):
             warn(
-                f"{doubt}, so above Q0 the fit {self.name} will not reproduce its own predictions."
+                f"{warning}, so above Q0 the fit {self.name} will not reproduce its own predictions."
             )
         return theory
 
-    def _doubts(self, theory: Evolution, own: Evolution | None) -> list[str]:
-        setup, doubts = self.ensemble.setup, []
+    def _mismatches(self, theory: Evolution, own: Evolution | None) -> list[str]:
+        setup, mismatches = self.ensemble.setup, []
         if own and (found := disagreements(theory.model_dump(), own.model_dump())):
-            doubts.append(f"The theory differs from that of the tables ({'; '.join(found)})")
+            mismatches.append(f"The theory differs from that of the tables ({'; '.join(found)})")
         if setup.truncated:
-            doubts.append(
+            mismatches.append(
                 "The tables solve the evolution equations truncated, and pdffit exactly. That "
                 "differs by up to 2%"
             )
         if lost := [
             name for name in setup.card.model.flavours if name not in theory.input_flavours
         ]:
-            doubts.append(f"The evolution from Q0 = {self.q0:g} GeV takes no {', '.join(lost)}")
-        return doubts
+            mismatches.append(f"The evolution from Q0 = {self.q0:g} GeV takes no {', '.join(lost)}")
+        return mismatches
 
     def inputs(self, functions: Sequence[Function] | None = None) -> list[engine.Input]:
         """For the evolution, by default of all kept replicas."""

@@ -11,13 +11,16 @@ from pdffit.experiment.dataset import Dataset
 from pdffit.model.functions import Function
 from pdffit.numerics import Array, Mask
 from pdffit.qcd.theory import Evolution
+from pdffit.solver import Stop
 from pdffit.version import __version__
 
 
 class Task(NamedTuple):
+    """Names one replica."""
+
     replica: int
-    universe: int = 0
-    """From 1, the level-1 dataset of a closure test."""
+    level1: int = 0
+    """The number of a closure test's level-1 dataset, from 1. It is 0 in a fit."""
 
 
 def _versions() -> dict[str, str]:
@@ -30,7 +33,7 @@ class Calibration(NamedTuple):
 
     scale: float
     evidence: float
-    """−2 ln Z."""
+    """This is −2 ln Z."""
     effective_parameters: float
 
 
@@ -44,22 +47,22 @@ class Setup:
     datasets: list[Dataset]
     q0: float
     evolution: Evolution | None
-    """None if the tables do not say, or disagree."""
+    """The tables' evolution. It is None if they do not state one, or disagree."""
     x: Array
-    """Where functions are tabulated."""
+    """The points at which the functions are tabulated."""
     truth: Array | None
-    """x·f, (flavours, x)."""
+    """The truth's x·f, with the shape (flavours, x)."""
     t0: Array | None
     nodes: Array | None = None
-    """Where the tables see the functions. The first release did not store them."""
+    """The nodes of the tables. Format version 1 lacks them."""
     resolved: dict[str, Any] = field(default_factory=dict)
     """The cuts, factors and flavours that the card came to mean."""
     truncated: bool = False
     """Whether any table has a truncated solution of the evolution equations."""
     centre: Array | None = None
-    """With a prior: f of the central fit."""
+    """Under a prior, this is f of the central fit."""
     calibrations: dict[int, Calibration] = field(default_factory=dict)
-    """With a prior: for each `Task.universe`."""
+    """Under a prior, there is one for each `Task.level1`."""
     versions: dict[str, str] = field(default_factory=_versions)
 
     @property
@@ -76,13 +79,13 @@ class Setup:
 class Replica:
     function: Function
     data: Array
-    """What it was fitted to."""
+    """The data that it was fitted to."""
     training: Mask
     """The whitened rows that it was trained on."""
     predictions: Array
     chi2: float
-    """Of the training rows, with the penalties."""
+    """The χ² of the training rows, with the penalties."""
     history: Array
     iterations: int
     seconds: float
-    reason: str
+    stop: Stop

@@ -1,7 +1,6 @@
 """A stored fit as users see it: a summary and three tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdffit.errors import InputError, choices
-from pdffit.experiment.covariance import Covariance
-from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.experiment.dataset import Dataset
 from pdffit.files.output import write_csv, write_json
+from pdffit.likelihood.goodness import Goodness
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import Array, one_thread
-from pdffit.pdf.flavours import EVOLUTION, PARTONS, TO_EVOLUTION
+from pdffit.pdf.flavours import EVOLUTION, PARTONS, TO_EVOLUTION, named_rows
 from pdffit.pdf.sets import PDF, find_set
 from pdffit.store.ensemble import as_ranges, gather, spread
 from pdffit.store.folder import FORMAT_VERSION, Store
@@ -41,9 +40,9 @@ class Fit(FitMember):
         if setup.is_closure:
             raise InputError(f"{self.folder} holds a closure test. Read its closure.json instead.")
         with one_thread():
-            covariance = Covariance(setup.datasets)
-            self.ensemble = gather(setup, store.replicas(LEFT_OUT), covariance, self.folder)
-            self.summary: dict[str, Any] = self._summarise(covariance)
+            goodness, replicas = Goodness(setup.datasets), store.replicas(LEFT_OUT)
+            self.ensemble = gather(setup, replicas, goodness.covariance, self.folder)
+            self.summary: dict[str, Any] = self._summarise(goodness)
         self.card: dict[str, Any] = setup.card.model_dump(mode="json")
         self.q0: float = setup.q0
         self.partons = FittedPartons(self.ensemble, self.folder.absolute().name)
@@ -54,17 +53,14 @@ class Fit(FitMember):
         return f"<Fit {self.folder}: {kept} replicas, χ²/N = {chi2:.4g}>"
 
     def xf(self, flavour: str, x: ArrayLike, q: ArrayLike | None = None) -> Array:
-        """x·f of each kept replica, (replicas, *shape), at Q0 or at `q` GeV.
+        """Return x·f of each kept replica at Q0, or at `q` GeV, with the replicas on the first axis.
 
         `flavour` is a parton, such as "ubar", or a member of the evolution basis, such as "T3".
         Each call above Q0 evolves all replicas, so give x and q as arrays, which broadcast.
         """
         xs, qs = self.points(x, self.q0 if q is None else q)
         fitted = self._setup.card.model.flavours
-        members = [
-            name for name, row in zip(EVOLUTION, self._setup.card.basis, strict=True) if row.any()
-        ]
-        if flavour not in (known := [*members, *PARTONS[1:]]):
+        if flavour not in (known := named_rows(self._setup.card.basis)):
             raise InputError(f"The fit has no flavour {flavour!r}. {choices(str(flavour), known)}")
         if flavour in fitted and self.partons.is_at_q0(qs.ravel()):
             values = self.ensemble.xf(xs.ravel())[:, fitted.index(flavour)]
@@ -80,7 +76,7 @@ class Fit(FitMember):
     def replicas(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(map(asdict, self.ensemble.rows))
+        return pd.DataFrame(vars(row) | {"stop": str(row.stop)} for row in self.ensemble.rows)
 
     @cached_property
     def functions(self) -> "pd.DataFrame":
@@ -102,10 +98,10 @@ class Fit(FitMember):
         values = self.ensemble.predictions
         return data_frame(self._setup.datasets).assign(mean=values.mean(axis=0), std=spread(values))
 
-    def _summarise(self, covariance: Covariance) -> dict[str, Any]:
+    def _summarise(self, goodness: Goodness) -> dict[str, Any]:
         setup, rows = self._setup, self.ensemble.rows
         difference = self.ensemble.predictions.mean(axis=0) - setup.data
-        parts = zip(setup.datasets, split_by_dataset(setup.datasets, difference), strict=True)
+        chi2 = goodness(difference)
         statuses = [row.status.partition(":")[0] for row in rows]
         prior = setup.calibrations.get(0)
         missing = set(range(1, setup.card.replicas + 1)) - {row.replica for row in rows}
@@ -113,13 +109,10 @@ class Fit(FitMember):
             "format_version": FORMAT_VERSION,
             "n_data": difference.size,
             "n_parameters": setup.card.model.n_parameters,
-            "chi2_per_point": float(covariance.chi2(difference)) / difference.size,
+            "chi2_per_point": chi2.total,
             "datasets": {
-                dataset.name: {
-                    "n_data": part.size,
-                    "chi2_per_point": float(Covariance([dataset]).chi2(part)) / part.size,
-                }
-                for dataset, part in parts
+                dataset.name: {"n_data": len(dataset), "chi2_per_point": own}
+                for dataset, own in zip(setup.datasets, chi2.by_dataset, strict=True)
             },
             "replicas": {
                 "kept": len(self.ensemble.functions),
@@ -148,7 +141,7 @@ def load_fit(folder: PathLike) -> Fit:
 
 
 def fit_or_set(source: Fit | PathLike) -> Fit | Path:
-    """The fit in that folder, or else the .info file of the set of that name or folder."""
+    """Open the fit in that folder, or else find the .info file of the set of that name."""
     if isinstance(source, Fit):
         return source
     return load_fit(source) if Store(expand(source)).has_setup() else find_set(source)
@@ -167,7 +160,7 @@ def write_tables(fit: Fit) -> None:
 
 
 def data_frame(datasets: Sequence[Dataset]) -> "pd.DataFrame":
-    """One row per point: dataset, point, kinematics, value, sigma."""
+    """Return a row for each point: its dataset, number, kinematics, value and total error."""
     import pandas as pd
 
     own = ("dataset", "point", "value", "sigma", "mean", "std")
@@ -188,7 +181,7 @@ def data_frame(datasets: Sequence[Dataset]) -> "pd.DataFrame":
 
 
 def describe(summary: Mapping[str, Any]) -> list[str]:
-    """A summary in a few sentences."""
+    """Put a fit's summary into a few sentences."""
     counts = summary["replicas"]
     lines = [
         f"χ²/N = {summary['chi2_per_point']:.4g} for the mean prediction, with "
@@ -205,8 +198,8 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
     return lines + ([f"Missing replicas: {counts['missing']}."] if counts["missing"] else [])
 
 
-def doubts(counts: Mapping[str, Any]) -> list[str]:
-    """What a user must know before trusting the replicas that a summary counts."""
+def replica_warnings(counts: Mapping[str, Any]) -> list[str]:
+    """Say what a user must know before trusting the replicas that a summary counts."""
     texts = {
         "unconverged": "{} replicas ended at the limit of iterations, short of their minimum, so "
         "the result depends on that limit. Raise minimiser.iterations, or use the default "

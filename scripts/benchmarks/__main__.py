@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 # Those that compare with peers are held to one core.
-ONE_CORE = ("peers", "jacobian", "replicas", "adam", "derivatives", "points", "n3fit")
+ONE_CORE = ("peers", "jacobian", "objective", "replicas", "adam", "derivatives", "points", "n3fit")
 NAMES = (*ONE_CORE, "ensembles", "global_fit")
 ON_REQUEST = ("n3fit",)
 _ONE_THREAD = {

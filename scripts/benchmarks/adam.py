@@ -12,11 +12,11 @@ import optax
 from matplotlib.figure import Figure
 
 from pdffit.card.run import load_card
-from pdffit.fitting.posterior import SUM_RULE, PosteriorCost
-from pdffit.fitting.problem import Problem
+from pdffit.fitting.posterior.cost import SUM_RULE_WEIGHT, PosteriorCost
+from pdffit.fitting.posterior.replicas import PosteriorFitter
 from pdffit.numerics import Array
 from pdffit.store.records import Task
-from scripts.benchmarks.common import problem_of, table
+from scripts.benchmarks.common import fitter_of, table
 
 RATES = (0.003, 0.01, 0.03, 0.1)
 MARGINS = (1000, 100, 10, 1)
@@ -27,18 +27,18 @@ Curve = tuple[Array, Array]
 
 
 def run(quick: bool, folder: Path) -> Iterator[str]:
-    problem, steps = problem_of(load_card("dis")), 50 if quick else 30_000
+    fitter, steps = fitter_of(load_card("dis")), 50 if quick else 30_000
     ours, theirs = [], []
     for task in map(Task, range(1, 2 if quick else 5)):
-        network = problem.network(task, problem.scales[0])
+        network = fitter.network(task, fitter.scales[0])
         cost, start = (
-            PosteriorCost(network, problem.reduction, problem.data(task)),
+            PosteriorCost(network, fitter.reduction, fitter.problem.replica_data(task)),
             network.origin * 0,
         )
-        result, plain = problem.solve(cost, start, 100), _cost(problem, task)
-        np.testing.assert_allclose(plain(result.parameters), result.cost, rtol=1e-8)
+        result, plain = fitter.solve(cost, start, 100), _cost(fitter, task)
+        np.testing.assert_allclose(plain(result.best.parameters), result.best.cost, rtol=1e-8)
         ours.append(result.seconds)
-        theirs.append(_adam(lambda u: plain(u) - result.cost, start, steps))  # noqa: B023
+        theirs.append(_adam(lambda u: plain(u) - result.best.cost, start, steps))  # noqa: B023
     own, rows = float(np.mean(ours)), []
     for margin in MARGINS:
         # Each replica has the rate that suits it best.
@@ -57,25 +57,27 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
     _plot(theirs[0], ours[0], folder / "adam.png")
 
 
-def _cost(problem: Problem, task: Task) -> Callable[[Any], Any]:
+def _cost(fitter: PosteriorFitter, task: Task) -> Callable[[Any], Any]:
     """u → the cost. Adam gets our compression of the linear data, which makes its steps cheaper."""
-    misfit, size = problem.misfit, problem.predictor.size
+    misfit, size = fitter.problem.misfit, fitter.problem.predictor.size
     network, target = (
-        problem.network(task, problem.scales[0]),
-        problem.reduction.target(problem.data(task)),
+        fitter.network(task, fitter.scales[0]),
+        fitter.reduction.target(fitter.problem.replica_data(task)),
     )
-    constants, ones = problem.model.constants(network.centre), np.ones(size)
-    top, bottom = (form(ones).gradient for form in misfit.curved[0].forms)
+    constants, ones = fitter.model.constants(network.centre), np.ones(size)
+    top, bottom = (form(ones).gradient for form in misfit.nonlinear[0].forms)
     bounds = misfit.bounds(ones).gradient
 
     def cost(u: Any) -> Any:
-        values = problem.model.forward(network.parameters(u), constants, jnp)[0]
+        values = fitter.model.forward(network.parameters(u), constants, jnp)[0]
         f, sums = jnp.split(values, [size])
-        curved = jnp.dot(misfit.a_curved, f) + jnp.dot(
+        nonlinear = jnp.dot(misfit.a_nonlinear, f) + jnp.dot(
             misfit.w, jnp.dot(top, f) / jnp.dot(bottom, f)
         )
-        data = jnp.concatenate([jnp.dot(misfit.linear.triangle, f), curved]) - target.values
-        rows = jnp.concatenate([data, SUM_RULE * sums, jnp.minimum(jnp.dot(bounds, f), 0), u])
+        data = jnp.concatenate([jnp.dot(misfit.linear.triangle, f), nonlinear]) - target.values
+        rows = jnp.concatenate(
+            [data, SUM_RULE_WEIGHT * sums, jnp.minimum(jnp.dot(bounds, f), 0), u]
+        )
         return rows @ rows + target.constant
 
     return cost

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.card.first_release import as_first_released
-from pdffit.card.run import RunCard, load_card, with_keys
-from pdffit.fitting.preliminary import ready_problem, with_centre
+from pdffit.card.run import RunCard
+from pdffit.fitting.methods import fit_replica, make_fitter, with_central_fit
 from pdffit.fitting.prepare import prepare
-from pdffit.fitting.problem import Problem, fit_replica
-from pdffit.store.records import Replica, Task
+from pdffit.solver import Termination
+from pdffit.store.records import Task
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -32,9 +31,10 @@ def best_time(call: Callable[[], object], quick: bool) -> float:
     return min(timeit.repeat(call, number=number, repeat=1 if quick else 5)) / number
 
 
-def problem_of(card: RunCard) -> Problem:
+def fitter_of(card: RunCard) -> Any:
+    """Return the fitter of the card's method. Each benchmark knows which one that is."""
     setup, predictor = prepare(card)
-    return ready_problem(with_centre(setup, predictor), predictor)[1]
+    return make_fitter(with_central_fit(setup, predictor), predictor)[1]
 
 
 class Usage(NamedTuple):
@@ -59,44 +59,16 @@ def run_pdffit(*arguments: str | Path) -> Usage:
     return measure([sys.executable, "-m", "pdffit", *arguments])
 
 
-def timed_replica(problem: Problem, task: Task) -> tuple[Replica, float]:
-    """All of a replica's work: drawing its data, minimising, and predicting."""
+def replica_times(card: RunCard, count: int) -> Iterator[str]:
+    """Time all of a replica's work: drawing its data, minimising, and predicting."""
+    fitter = fitter_of(card)
+    fit_replica(fitter, Task(0))  # This compiles the kernels.
     began = time.perf_counter()
-    return fit_replica(problem, task), time.perf_counter() - began
-
-
-def with_first_settings(card: RunCard) -> RunCard:
-    """With the network and the minimiser that `dis` had in the first release."""
-    first = load_card(as_first_released("dis"))
-    exponents = card.model.exponents | first.model.exponents
-    model = dict(first.model) | {"flavours": card.model.flavours, "exponents": exponents}
-    return with_keys(card, "The first settings", model=model, minimiser=first.minimiser)
-
-
-def against_first_settings(card: RunCard, count: int, old_count: int) -> Iterator[str]:
-    """Replica by replica, so that a machine whose speed drifts treats both alike."""
-    new = problem_of(card)
-    old = problem_of(
-        with_keys(with_first_settings(card), "t0", t0=card.t0 if count > 2 else "none")
-    )
-    runs: dict[str, list[tuple[Replica, float]]] = {"Today's": [], "The first release's": []}
-    fit_replica(new, Task(0))  # Compiles the kernels, as the preliminary fits did for the other.
-    for number in range(1, count + 1):
-        runs["Today's"].append(timed_replica(new, Task(number)))
-        if number <= old_count:
-            runs["The first release's"].append(timed_replica(old, Task(number)))
-    rows, means = [], []
-    for name, found in runs.items():
-        replicas, seconds = zip(*found, strict=True)
-        converged = sum(each.reason.startswith("converged") for each in replicas)
-        steps = np.mean([each.iterations for each in replicas])
-        means.append(np.mean(seconds))
-        rows.append(
-            (name, f"{1e3 * means[-1]:.0f}", f"{steps:.1f}", f"{converged} of {len(found)}")
-        )
-    assert rows[0][-1] == f"{count} of {count}", "a replica did not converge"
-    yield table(("Settings", "ms a replica", "Steps", "Converged"), rows)
-    yield f"A replica is {means[1] / means[0]:.1f} times as fast as with the first settings."
+    replicas = [fit_replica(fitter, Task(number)) for number in range(1, count + 1)]
+    seconds = (time.perf_counter() - began) / count
+    assert all(each.stop.termination is Termination.CONVERGED for each in replicas)
+    steps = np.mean([each.iterations for each in replicas])
+    yield f"A replica takes {1e3 * seconds:.0f} ms and {steps:.1f} steps. All {count} converge."
 
 
 def matmul_share(rows: int, parameters: int, history: np.ndarray, seconds: float) -> str:

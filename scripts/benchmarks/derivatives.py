@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 import pdffit
 from pdffit.fitting.direct import direct_problem
 from pdffit.network import count_parameters
-from pdffit.solver import Stopping, minimise
+from pdffit.solver import Stopping
+from pdffit.solver.least_squares import minimise
 from scripts.benchmarks.common import table
 from scripts.fit_legendre import legendre_points
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pdffit
 from pdffit.card.run import load_card
 from pdffit.numerics import one_thread
-from scripts.benchmarks.common import against_first_settings, run_pdffit, table
+from scripts.benchmarks.common import replica_times, run_pdffit, table
 
 
 def run(quick: bool, folder: Path) -> Iterator[str]:
@@ -38,4 +38,4 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
         yield f"The tables take {size:.0f} MB. {result}"
         if not quick:
             with one_thread():
-                yield from against_first_settings(load_card("global"), 20, 4)
+                yield from replica_times(load_card("global"), 20)

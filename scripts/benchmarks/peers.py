@@ -14,10 +14,11 @@ import numpy as np
 
 from pdffit.card.run import RunCard, load_card
 from pdffit.numerics import Array
-from pdffit.solver import LinearRows, Stopping, minimise
+from pdffit.solver import LinearRows, Stopping
+from pdffit.solver.least_squares import minimise
 from pdffit.store.records import Task
 from scripts.benchmarks import minimisers
-from scripts.benchmarks.common import matmul_share, problem_of, table
+from scripts.benchmarks.common import fitter_of, matmul_share, table
 from scripts.benchmarks.minimisers import Residuals, Run
 
 TARGET = 3.4e-5
@@ -33,22 +34,27 @@ class Score(NamedTuple):
 
 
 def run(quick: bool, folder: Path) -> Iterator[str]:
-    problem = problem_of(_card())
+    fitter = fitter_of(_card())
+    problem = fitter.problem
     tasks = [Task(number) for number in range(1, 2 if quick else 11)]
-    first, data, limit = problem.start(tasks[0]), problem.data(tasks[0]), 30 if quick else 5000
-    starts = [problem.start(task).weights for task in tasks]
+    first, data, limit = (
+        fitter.start(tasks[0]),
+        problem.replica_data(tasks[0]),
+        30 if quick else 5000,
+    )
+    starts = [fitter.start(task).weights for task in tasks]
     whitened = (problem.misfit.a, problem.misfit.covariance.whiten(data))
-    full = Residuals(problem.model, problem.model.constants(first), *whitened, TARGET * data.size)
+    full = Residuals(fitter.model, fitter.model.constants(first), *whitened, TARGET * data.size)
     rows = LinearRows(full.matrix)
     compressed, constant = rows.compress(full.data)
     small = replace(full, matrix=rows.triangle, data=compressed, target=full.target - constant)
-    objective, _ = problem.objective(first, data, problem.training(tasks[0]))
+    objective, _ = fitter.cost(first, data, fitter.training(tasks[0]))
     np.testing.assert_allclose(objective.chi2(starts[0]), (full(starts[0]) ** 2).sum(), rtol=1e-9)
 
     def ours(start: Array) -> Run:
         reached = minimise(objective, start, Stopping(limit)).history[:, 0] <= full.target
         result = minimise(objective, start, Stopping(int(reached.argmax()) or limit))
-        return Run(result.parameters, result.iterations, result.seconds)
+        return Run(result.best.parameters, result.iterations, result.seconds)
 
     second_order = {
         "pyceres": minimisers.ceres(full, limit, nonmonotonic=False),

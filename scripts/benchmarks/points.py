@@ -10,8 +10,9 @@ import numpy as np
 
 import pdffit
 from pdffit.card.run import load_card
-from pdffit.fitting.prepare import make_problem, prepare
-from pdffit.fitting.problem import Problem, fit_replica
+from pdffit.fitting.interface import Fitter
+from pdffit.fitting.methods import fit_replica, make_fitter
+from pdffit.fitting.prepare import prepare
 from pdffit.fk.observables import combine
 from pdffit.likelihood.predictions import Predictor
 from pdffit.store.records import Task
@@ -20,10 +21,10 @@ from scripts.benchmarks.common import table
 
 def run(quick: bool, folder: Path) -> Iterator[str]:
     counts = (1000, 2000) if quick else (1000, 10_000, 100_000)
-    problems, seconds, peaks = zip(*map(_set_up, counts), strict=True)
+    fitters, seconds, peaks = zip(*map(_set_up, counts), strict=True)
     # Replica by replica, so that a machine whose speed drifts treats all sizes alike.
     tasks = map(Task, range(1, 3 if quick else 21))
-    fits = zip(*([fit_replica(each, task) for each in problems] for task in tasks), strict=True)
+    fits = zip(*([fit_replica(each, task) for each in fitters] for task in tasks), strict=True)
     rows = []
     for count, replicas, set_up, peak in zip(counts, fits, seconds, peaks, strict=True):
         assert np.median([replica.chi2 for replica in replicas]) / count < 1e-3
@@ -32,8 +33,8 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
     yield table(("Points", "µs per iteration", "Set-up, ms", "Set-up, MB"), rows)
 
 
-def _set_up(count: int) -> tuple[Problem, float, int]:
-    """The problem with `count` points, and the seconds and the peak bytes that making it takes."""
+def _set_up(count: int) -> tuple[Fitter, float, int]:
+    """Return the fitter for `count` points, and the seconds and peak bytes that making it takes."""
     setup, _ = prepare(load_card("paper"))
     bins = np.arange(count) % 1000
     observable = combine("join", [pdffit.read_fk("paper_F2.pineappl.lz4")]).select(bins)
@@ -43,8 +44,8 @@ def _set_up(count: int) -> tuple[Problem, float, int]:
         if traced:
             tracemalloc.start()
         began = time.perf_counter()
-        problem = make_problem(setup, Predictor([observable], [], setup.card.model.flavours))
+        _, fitter = make_fitter(setup, Predictor([observable], [], setup.card.model.flavours))
         seconds.append(time.perf_counter() - began)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return problem, min(seconds), peak
+    return fitter, min(seconds), peak

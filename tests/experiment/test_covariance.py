@@ -4,9 +4,9 @@ import pytest
 import pdffit
 from pdffit.experiment import nnpdf
 from pdffit.experiment.covariance import Covariance
-from pdffit.experiment.dataset import Dataset, Source
+from pdffit.experiment.dataset import Dataset, ErrorSource
 
-SOURCES = [Source(), Source(correlated=True), Source(True, True, "luminosity")]
+SOURCES = [ErrorSource(), ErrorSource(correlated=True), ErrorSource(True, True, "luminosity")]
 A = Dataset(
     "a", np.array([1.0, 2.0]), np.array([[1, 0.5, 0.1], [2, -0.5, 0.2]]), SOURCES, np.arange(2)
 )
@@ -35,7 +35,9 @@ def test_t0_rescales_only_the_multiplicative_sources():
 
 
 def test_a_singular_matrix_names_its_dataset():
-    flat = Dataset("flat", np.ones(2), np.array([[0.1], [0.3]]), [Source(True, True)], np.arange(2))
+    flat = Dataset(
+        "flat", np.ones(2), np.array([[0.1], [0.3]]), [ErrorSource(True, True)], np.arange(2)
+    )
     with pytest.raises(pdffit.PdffitError, match="'flat' is not positive definite"):
         Covariance([A, flat])
 

@@ -10,9 +10,12 @@ from scipy import sparse
 
 from helpers import LesHouches, random_table
 from pdffit.card.settings import MinimiserCard, ModelCard
-from pdffit.experiment.dataset import Dataset, Source
-from pdffit.fitting.posterior import PosteriorCost
-from pdffit.fitting.problem import Problem, Recipe
+from pdffit.experiment.dataset import Dataset, ErrorSource
+from pdffit.fitting.least_squares.replicas import LeastSquaresFitter
+from pdffit.fitting.objective import Objective
+from pdffit.fitting.posterior.cost import PosteriorCost
+from pdffit.fitting.posterior.replicas import PosteriorFitter
+from pdffit.fitting.problem import Problem, Settings
 from pdffit.fk.observables import combine
 from pdffit.likelihood.predictions import Predictor
 from pdffit.pdf.flavours import embedding
@@ -42,7 +45,7 @@ class Mixture:
         ]
         positive = random_table(6, bins=4)
         self.positive = replace(positive, weights=sparse.csr_array(signs @ positive.weights))
-        rng, sources = np.random.default_rng(0), [Source(), Source(True, False, "shared")]
+        rng, sources = np.random.default_rng(0), [ErrorSource(), ErrorSource(True, False, "shared")]
         datasets = [
             Dataset(
                 str(i), rng.normal(size=3), rng.uniform(0.1, 0.2, (3, 2)), sources, np.arange(3)
@@ -52,8 +55,8 @@ class Mixture:
         model = card(sum_rules=True, fit_exponents=True, activation="tanh")
         self.predictor = Predictor(observables, [self.positive], FLAVOURS)
         self.data = np.concatenate([dataset.values for dataset in datasets])
-        recipe = Recipe(1, False, model, MinimiserCard(**minimiser), [3.0])
-        self.problem = Problem(recipe, self.predictor, datasets, self.data, [True] * 5)
+        settings = Settings(1, False, model, MinimiserCard(**minimiser), [3.0])
+        self.problem = Problem(settings, self.predictor, datasets, self.data, [True] * 5)
         shifts = np.vstack([dataset.shifts for dataset in datasets])
         self.order = order = np.r_[3:6, 0:3, 6:15]  # Linear data come first in the factorisation.
         covariance = np.diag(shifts[:, 0] ** 2) + np.outer(shifts[:, 1], shifts[:, 1])
@@ -63,9 +66,9 @@ class Mixture:
         xf = (embedding(FLAVOURS) @ f[:, np.searchsorted(self.predictor.x, table.x)]).ravel()
         return table.weights.toarray() @ (xf if table.hadrons == 1 else jnp.outer(xf, xf).ravel())
 
-    def rows(self, parameters):
+    def rows(self, model, parameters):
         """The whitened residuals, the sums' excess, and the penalty's argument."""
-        values = self.problem.model.forward(parameters, None, jnp)[0]
+        values = model.forward(parameters, None, jnp)[0]
         f = values[:-4].reshape(4, -1)
         a, b, c, d, e, g = (self.contract(table, f) for table in self.tables)
         theory = jnp.concatenate([b / c, a, d, (e - g) / (e + g), e / e.sum()])
@@ -77,14 +80,15 @@ class Mixture:
 @pytest.mark.parametrize("fraction", [1.0, 0.7])
 def test_chi2_gradient_and_curvature_match_jax(fraction):
     mixture, task = Mixture({"training_fraction": fraction}), Task(1)
-    start, training = mixture.problem.start(task), mixture.problem.training(task)
-    objective, stopping = mixture.problem.objective(start, mixture.data, training)
-    parameters, trained = 1.05 * mixture.problem.model.parameters(start), training[mixture.order]
+    fitter = LeastSquaresFitter(mixture.problem)
+    start, training = fitter.start(task), fitter.training(task)
+    objective, stopping = fitter.cost(start, mixture.data, training)
+    parameters, trained = 1.05 * fitter.model.parameters(start), training[mixture.order]
 
     def residuals(parameters):
-        white, anchors, z = mixture.rows(parameters)
+        white, sums, z = mixture.rows(fitter.model, parameters)
         penalty = jnp.where(z < -1, z, jnp.where(z < 1, -((1 - z) ** 2) / 4, 0))
-        return jnp.concatenate([white[trained], 100 * anchors, penalty]), white[~trained]
+        return jnp.concatenate([white[trained], 100 * sums, penalty]), white[~trained]
 
     with jax.enable_x64(True):
         expected, held_out = map(np.array, residuals(parameters))
@@ -101,24 +105,44 @@ def test_chi2_gradient_and_curvature_match_jax(fraction):
         assert stopping.validation(parameters) == pytest.approx(held_out @ held_out, rel=1e-10)
 
 
+def test_the_public_objective_matches_jax():
+    mixture = Mixture({})
+    fitter = LeastSquaresFitter(mixture.problem)
+    objective = Objective(mixture.problem, fitter.start(Task(1)), mixture.data, embedding(FLAVOURS))
+    theta = 1.05 * objective.start
+
+    def white(theta):
+        return mixture.rows(fitter.model, theta)[0][np.argsort(mixture.order)]
+
+    with jax.enable_x64(True):
+        residuals, jacobian = np.array(white(theta)), np.array(jax.jit(jax.jacfwd(white))(theta))
+    assert objective.chi2(theta) == pytest.approx(residuals @ residuals, rel=1e-10)
+    for ours, theirs in (
+        (objective.residuals(theta), residuals),
+        (objective.jacobian(theta), jacobian),
+        (objective.gradient(theta), 2 * residuals @ jacobian),
+    ):
+        np.testing.assert_allclose(ours, theirs, atol=1e-10 * abs(theirs).max())
+
+
 @pytest.mark.parametrize("tolerance", [0.1, 1e6], ids=["usual", "all rows but one dropped"])
 def test_under_the_prior_the_cost_and_its_gradient_are_exact_far_from_the_centre(tolerance):
     mixture = Mixture({"prior": 2.0, "tolerance": tolerance})
     centre = mixture.predictor.fitted_part(LesHouches(), mixture.predictor.x).ravel()
-    problem = mixture.problem.centred(centre, {0: 2.0})
-    network = problem.network(Task(1), 2.0)
+    fitter = PosteriorFitter(mixture.problem, centre, {0: 2.0})
+    network = fitter.network(Task(1), 2.0)
     u = np.random.default_rng(0).normal(size=network.origin.size) / 10
 
     def plain(u):
-        white, sums, z = mixture.rows(network.parameters(u))
+        white, sums, z = mixture.rows(fitter.model, network.parameters(u))
         return white @ white + 1e6 * sums @ sums + (jnp.minimum(z, 0) ** 2).sum()
 
     with jax.enable_x64(True):
         expected, gradient = map(np.array, jax.jit(jax.value_and_grad(plain))(u))
-    found = PosteriorCost(network, problem.reduction, mixture.data).exact(u)
+    found = PosteriorCost(network, fitter.reduction, mixture.data).exact(u)
     is_bound = np.arange(found.values.size) >= found.values.size - found.n_bounds
     residuals = np.where(is_bound, np.minimum(found.values, 0), found.values)
-    assert residuals[is_bound].any() and (problem.reduction.n_rows == 1) == (tolerance > 1)
+    assert residuals[is_bound].any() and (fitter.reduction.n_rows == 1) == (tolerance > 1)
     assert residuals @ residuals + found.constant == pytest.approx(expected, rel=1e-12)
     np.testing.assert_allclose(
         2 * residuals @ found.jacobian(u), gradient, atol=1e-11 * abs(gradient).max()

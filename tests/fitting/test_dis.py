@@ -13,9 +13,10 @@ from scipy.optimize import minimize
 
 import pdffit
 from helpers import ROOT, python
-from pdffit.card.run import load_card, resolved
-from pdffit.fitting.posterior import PosteriorCost
-from pdffit.fitting.preliminary import ready_problem
+from pdffit.card.resolve import resolved
+from pdffit.card.run import load_card
+from pdffit.fitting.methods import make_fitter
+from pdffit.fitting.posterior.cost import PosteriorCost
 from pdffit.fitting.prepare import prepare
 from pdffit.likelihood.reduction import Reduction
 from pdffit.pdf.lhagrid import read_info
@@ -45,25 +46,25 @@ def test_it_describes_the_data(fit):
     }
 
 
-def problem_of(fit, card):
+def fitter_of(fit, card):
     setup = replace(fit.ensemble.setup, card=resolved(load_card(card)))
-    return ready_problem(setup, prepare(setup.card)[1])[1]
+    return make_fitter(setup, prepare(setup.card)[1])[1]
 
 
-def ended(problem, number):
-    network = problem.network(Task(number), problem.scales[0])
-    cost = PosteriorCost(network, problem.reduction, problem.data(Task(number)))
-    return cost, problem.solve(cost, np.zeros(network.origin.size), 1000)
+def ended(fitter, number):
+    network = fitter.network(Task(number), fitter.scales[0])
+    cost = PosteriorCost(network, fitter.reduction, fitter.problem.replica_data(Task(number)))
+    return cost, fitter.solve(cost, np.zeros(network.origin.size), 1000)
 
 
 @pytest.mark.long
 def test_a_far_stricter_run_with_every_row_gains_less_than_1(fit):
-    usual = problem_of(fit, "dis")
+    usual = fitter_of(fit, "dis")
     strict = copy.copy(usual)
-    strict.tolerance, size = usual.tolerance / 100, usual.predictor.size
-    strict.reduction = Reduction(usual.misfit, fit.ensemble.setup.centre, np.eye(size), 0.0)
+    strict.tolerance, size = usual.tolerance / 100, usual.problem.predictor.size
+    strict.reduction = Reduction(usual.problem.misfit, fit.ensemble.setup.centre, np.eye(size), 0.0)
     assert usual.reduction.n_rows < size / 2 and strict.reduction.n_rows == size
-    gains = [ended(usual, n)[1].cost - ended(strict, n)[1].cost for n in range(1, 11)]
+    gains = [ended(usual, n)[1].best.cost - ended(strict, n)[1].best.cost for n in range(1, 11)]
     assert np.median(gains) > 0 and max(gains) < 1
 
 
@@ -158,40 +159,47 @@ def test_drell_yan_narrows_the_sea_asymmetry(fit, reference):
         (f.xf("V3", x) - f.xf("T3", x)).std(axis=0, ddof=1).mean() for f in (fit, wider)
     )
     assert after < 0.75 * before
-    problem = problem_of(wider, card)
+    fitter = fitter_of(wider, card)
     for number in (1, 2, 3):
-        assert -1e-6 < gain_left_by_jax(problem, number) < 1
+        assert -1e-6 < gain_left_by_jax(fitter, number) < 1
 
 
-def gain_left_by_jax(problem, number):
+def gain_left_by_jax(fitter, number):
     """What L-BFGS still gains on the plain cost, with JAX's exact gradient.
 
     The tables are quadratic forms, read off their gradient; test_costs.py holds that against them.
     """
-    (cost, result), misfit, size = ended(problem, number), problem.misfit, problem.predictor.size
-    network, data = cost.network, misfit.covariance.whiten(problem.data(Task(number)))
+    (cost, result), misfit, size = (
+        ended(fitter, number),
+        fitter.problem.misfit,
+        fitter.problem.predictor.size,
+    )
+    network, data = (
+        cost.network,
+        misfit.covariance.whiten(fitter.problem.replica_data(Task(number))),
+    )
     constants, bounds = (
-        problem.model.constants(network.centre),
+        fitter.model.constants(network.centre),
         misfit.bounds(np.ones(size)).gradient,
     )
-    if not hasattr(problem, "dense"):
-        problem.dense = [
+    if not hasattr(fitter, "dense"):
+        fitter.dense = [
             [
                 form.matrix
                 if not hasattr(form, "tables")
                 else np.stack([form(e).gradient / 2 for e in np.eye(size)], -1)
                 for form in contraction.forms
             ]
-            for contraction in misfit.curved
+            for contraction in misfit.nonlinear
         ]
 
     def plain(u, tables):
-        f, sums = jnp.split(problem.model.forward(network.parameters(u), constants, jnp)[0], [size])
+        f, sums = jnp.split(fitter.model.forward(network.parameters(u), constants, jnp)[0], [size])
         parts = [[t @ f if t.ndim == 2 else t @ f @ f for t in pair] for pair in tables]
         curved = jnp.concatenate([p[0] / p[1] if len(p) == 2 else p[0] for p in parts])
         white = (
             (jnp.dot(misfit.a, f) - data)
-            .at[np.flatnonzero(misfit.is_curved)]
+            .at[np.flatnonzero(misfit.is_nonlinear)]
             .add(misfit.w @ curved)
         )
         rows = jnp.concatenate([white, 1e3 * sums, jnp.minimum(bounds @ f, 0), u])
@@ -205,7 +213,7 @@ def gain_left_by_jax(problem, number):
     rows = around.jacobian(result.parameters)[acting]
     scaling = np.linalg.inv(np.linalg.cholesky(np.eye(rows.shape[1]) + rows.T @ rows))
     with jax.enable_x64(True):
-        tables, compiled = jax.device_put(problem.dense), jax.jit(jax.value_and_grad(plain))
+        tables, compiled = jax.device_put(fitter.dense), jax.jit(jax.value_and_grad(plain))
 
         def scaled(v):
             value, gradient = compiled(result.parameters + v @ scaling, tables)

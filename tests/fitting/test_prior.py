@@ -6,10 +6,11 @@ from scipy.stats import multivariate_normal
 
 import pdffit
 from helpers import PAPER_TABLE, TRUTH, small_card
-from pdffit.card.run import load_card, resolved
-from pdffit.fitting.evidence import MARGIN, Evidence, best_factor
-from pdffit.fitting.posterior import Whitened
-from pdffit.solver import Expansion
+from pdffit.card.resolve import resolved
+from pdffit.card.run import load_card
+from pdffit.fitting.posterior.cost import Whitened
+from pdffit.fitting.posterior.evidence import MARGIN, Evidence, best_factor
+from pdffit.solver.posterior import Expansion
 
 LEVEL_2 = load_card("paper").model_dump(exclude={"resample"}) | {
     "pseudodata": {"truth": TRUTH, "level": 2}

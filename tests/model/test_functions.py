@@ -10,7 +10,7 @@ from helpers import finite_differences
 from pdffit.card.settings import ModelCard
 from pdffit.model.functions import Model, evaluate
 from pdffit.model.prior import NetworkPrior
-from pdffit.network import differentiate
+from pdffit.network import Evaluator
 
 FLAVOURS = ["Sigma", "g", "V", "T3"]
 X = np.array([1e-4, 0.03, 0.5, 1.0])
@@ -32,7 +32,7 @@ def test_the_models_jacobian_matches_finite_differences_even_at_x_1(
     model = Model(card(sum_rules=rules, fit_exponents=fitted, activation=activation), X)
     start = drawn(model, seed)
     parameters, constants = model.parameters(start), model.constants(start)
-    jacobian = differentiate(model, "analytic")(parameters, constants)[1]()
+    jacobian = Evaluator(model, "analytic")(parameters, constants)[1]()
     expected = finite_differences(lambda p: model.forward(p, constants, np)[0], parameters)
     np.testing.assert_allclose(jacobian.T, expected, atol=1e-6 * abs(expected).max())
 
@@ -57,7 +57,7 @@ def test_the_kinds_of_derivative_agree(kind, tolerance):
     model = Model(card(sum_rules=True), X)
     start = drawn(model)
     found, expected = (
-        differentiate(model, each)(start.weights, model.constants(start))[1]()
+        Evaluator(model, each)(start.weights, model.constants(start))[1]()
         for each in (kind, "analytic")
     )
     np.testing.assert_allclose(found, expected, atol=tolerance * abs(expected).max())

@@ -11,7 +11,7 @@ import pdffit
 from browser import check_in_browser
 from helpers import PAPER_TABLE, TRUTH, cli, small_card
 from pdffit.analysis.shifts import shifted_data
-from pdffit.experiment.dataset import Dataset, Source
+from pdffit.experiment.dataset import Dataset, ErrorSource
 from pdffit.pdf.bands import Band
 from pdffit.report.fit_page import fitted_flavours_chart
 from pdffit.report.function_plots import Curves, bands_figure
@@ -72,7 +72,10 @@ def test_compare_keeps_earlier_results_and_refuses_to_extrapolate(small_fit, tmp
 
 def test_shifted_data_are_those_of_the_best_nuisance_parameters():
     """By least squares in the nuisance parameters themselves, one of which two datasets share."""
-    rng, sources = np.random.default_rng(0), [Source(), Source(True), Source(True, False, "both")]
+    rng, sources = (
+        np.random.default_rng(0),
+        [ErrorSource(), ErrorSource(True), ErrorSource(True, False, "both")],
+    )
     datasets = [
         Dataset(n, rng.normal(size=4), rng.uniform(0.1, 1, (4, 3)), sources, np.arange(4))
         for n in "ab"

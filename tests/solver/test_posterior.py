@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import least_squares, lsq_linear
 
-from pdffit.solver import Expansion, Posterior, Stopping, minimise
-from pdffit.solver.bounded_equations import BoundedEquations
+from pdffit.solver import Stopping, Termination
+from pdffit.solver.posterior import Expansion, Posterior, minimise
+from pdffit.solver.posterior.bounded_equations import BoundedEquations
 
 
 @given(
@@ -37,17 +38,24 @@ def valley_problem(tolerance):
     return Posterior(lambda u: Expansion(valley(u), 1, 7.0, valley, jacobian), tolerance, slice(0))
 
 
-def test_a_curved_valley_with_a_bound_has_scipys_minimum():
+def test_a_nonlinear_valley_with_a_bound_has_scipys_minimum():
     expected = least_squares(
         lambda u: [*valley(u)[:2], min(valley(u)[2], 0), *u], [0, 0], xtol=1e-14
     )
     result = minimise(valley_problem(1e-10), np.array([-1.2, 1.0]), Stopping())
-    np.testing.assert_allclose(result.parameters, expected.x, atol=1e-5)
-    assert result.cost == pytest.approx(2 * expected.cost + 7) and "promises" in result.reason
+    np.testing.assert_allclose(result.best.parameters, expected.x, atol=1e-5)
+    assert (
+        result.best.cost == pytest.approx(2 * expected.cost + 7)
+        and "promises" in result.stop.message
+    )
 
 
 def test_each_stop_says_why():
-    assert minimise(valley_problem(0.1), np.array([-9.0, 1.0]), Stopping(1)).reason.startswith(
-        "iter"
+    assert (
+        minimise(valley_problem(0.1), np.array([-9.0, 1.0]), Stopping(1)).stop.termination
+        is Termination.ITERATIONS
     )
-    assert minimise(valley_problem(0.1), np.full(2, np.nan), Stopping()).reason.startswith("failed")
+    assert (
+        minimise(valley_problem(0.1), np.full(2, np.nan), Stopping()).stop.termination
+        is Termination.FAILED
+    )

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from pdffit.solver import Jacobian, LeastSquares, LinearRows, Prior, Stopping, minimise, stack
+from pdffit.solver import LinearRows, Stop, Stopping, Termination, stack
+from pdffit.solver.least_squares import Jacobian, LeastSquares, Regularisation, minimise
 
 
 def problem(residuals, jacobian, **keys):
@@ -21,8 +22,8 @@ def test_rosenbrock_has_its_minimum_at_one_one():
         lambda p: [10 * (p[1] - p[0] ** 2), 1 - p[0]], lambda p: [[-20 * p[0], 10], [-1, 0]]
     )
     result = minimise(valley, np.array([-1.2, 1.0]), Stopping())
-    np.testing.assert_allclose(result.parameters, 1, atol=1e-10)
-    assert result.reason.startswith("converged")
+    np.testing.assert_allclose(result.best.parameters, 1, atol=1e-10)
+    assert result.stop.termination is Termination.CONVERGED
     assert (np.diff(result.history[:, 0]) <= 0).all()
 
 
@@ -30,42 +31,45 @@ def test_rosenbrock_has_its_minimum_at_one_one():
 def test_a_prior_gives_the_ridge_solution(shape):
     rng = np.random.default_rng(0)
     a, b, centre = rng.normal(size=shape), rng.normal(size=shape[0]), rng.normal(size=shape[1])
-    ridge = problem(lambda p: a @ p - b, lambda p: a, prior=Prior(centre, 0.7))
+    ridge = problem(lambda p: a @ p - b, lambda p: a, regularisation=Regularisation(centre, 0.7))
     expected = np.linalg.solve(a.T @ a + 0.7 * np.eye(shape[1]), a.T @ b + 0.7 * centre)
-    found = minimise(ridge, np.zeros(shape[1]), Stopping(100)).parameters
+    found = minimise(ridge, np.zeros(shape[1]), Stopping(100)).best.parameters
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 def test_a_singular_matrix_is_no_crash():
     twins = problem(lambda p: [p[0] + p[1] - 2] * 3, lambda p: [[1, 1, 0]] * 3)
-    assert minimise(twins, np.zeros(3), Stopping(200)).chi2 < 1e-20
+    assert minimise(twins, np.zeros(3), Stopping(200)).best.chi2 < 1e-20
 
 
 def test_trials_that_are_not_finite_are_rejected():
     # The first full step, from 100, lands at a negative argument.
     logarithm = problem(lambda p: np.log(p), lambda p: [1 / p])
-    assert minimise(logarithm, np.array([100.0]), Stopping()).parameters == pytest.approx(1)
+    assert minimise(logarithm, np.array([100.0]), Stopping()).best.parameters == pytest.approx(1)
 
 
 def test_each_stop_says_why():
     decay = problem(lambda p: np.exp(-p), lambda p: [-np.exp(-p)])
-    assert minimise(decay, np.zeros(1), Stopping(3)).reason == "iterations: reached the limit of 3"
-    assert "< 0.001" in minimise(decay, np.zeros(1), Stopping(tolerance=1e-3)).reason
-    assert minimise(decay, np.array([np.nan]), Stopping()).reason.startswith("failed")
+    stop = minimise(decay, np.zeros(1), Stopping(3)).stop
+    assert str(stop) == "iterations: reached the limit of 3" and Stop.parse(str(stop)) == stop
+    assert "< 0.001" in minimise(decay, np.zeros(1), Stopping(tolerance=1e-3)).stop.message
+    assert minimise(decay, np.array([np.nan]), Stopping()).stop.termination is Termination.FAILED
 
 
 def test_the_best_validation_point_is_kept():
     decay = problem(lambda p: np.exp(-p), lambda p: [-np.exp(-p)], constant=1.0)
     stopping = Stopping(validation=lambda p: float((p[0] - 3) ** 2), patience=5)
     result = minimise(decay, np.zeros(1), stopping)
-    assert result.reason.startswith("validation")
-    assert (result.parameters[0] - 3) ** 2 == result.history[:, 1].min() < result.history[-1, 1]
+    assert result.stop.termination is Termination.VALIDATION
+    assert (
+        (result.best.parameters[0] - 3) ** 2 == result.history[:, 1].min() < result.history[-1, 1]
+    )
 
 
 def test_patience_outlasts_a_plateau_while_training_still_falls():
     decay = problem(lambda p: np.exp(-p), lambda p: [-np.exp(-p)])
     stopping = Stopping(60, validation=lambda p: 0.0 if p[0] > 5 else 1 + p[0], patience=2)
-    assert minimise(decay, np.zeros(1), stopping).parameters[0] > 5
+    assert minimise(decay, np.zeros(1), stopping).best.parameters[0] > 5
 
 
 @example(rows=1234, columns=5, extra_rows=2, seed=0)  # Folded in several batches.

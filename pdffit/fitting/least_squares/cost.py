@@ -1,7 +1,7 @@
-"""One replica's cost where the card has no prior: the paper's fit, a split, or `regularisation`.
+"""One replica's cost, as a sum of squares.
 
-The residuals are R·f − c for the linear data, then the model's anchors, then the rows of ratios and
-hadronic data, then the penalties. At each step the last two are folded into the triangle R.
+The residuals are R·f − c for the linear data, then those of the sum rules, then the rows of ratios
+and hadronic data, then the penalties. At each step the last two are folded into the triangle R.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,12 +13,13 @@ from scipy.linalg import blas, block_diag
 
 from pdffit.likelihood.misfit import Misfit, Rows
 from pdffit.model.functions import Model
-from pdffit.network.derivatives import Evaluator
+from pdffit.network import Evaluator
 from pdffit.numerics import Array, Mask
-from pdffit.solver import Jacobian, LeastSquares, LinearRows, Prior, stack
+from pdffit.solver import LinearRows, stack
+from pdffit.solver.least_squares import Jacobian, LeastSquares, Regularisation
 
-ANCHOR = 100.0
-"""1/σ of a sum before normalising. Any value gives the same functions, but for regularisation."""
+SUM_RULE_WEIGHT = 100.0
+"""This is 1/σ of a sum before normalising. It changes the result only under a regularisation."""
 
 Residuals = tuple[Array, Callable[[], Jacobian]]
 
@@ -38,22 +39,25 @@ class FoldedCost:
         self._misfit, self._model = misfit, model
         self._evaluate, self._constants = evaluator, constants
         target = misfit.covariance.whiten(data)
-        self._straight, self._bent = training & ~misfit.is_curved, training[misfit.is_curved]
-        rows = misfit.linear if training.all() else LinearRows(misfit.a[self._straight])
-        anchors = ANCHOR * np.eye(model.n_anchors)
-        self._triangle = np.asfortranarray(block_diag(rows.triangle, anchors))
-        compressed, self._constant = rows.compress(target[self._straight])
-        self._compressed = np.pad(compressed, (0, model.n_anchors))
-        self._curved_target = target[misfit.is_curved]
+        self._linear_rows, self._nonlinear_kept = (
+            training & ~misfit.is_nonlinear,
+            training[misfit.is_nonlinear],
+        )
+        rows = misfit.linear if training.all() else LinearRows(misfit.a[self._linear_rows])
+        sum_rules = SUM_RULE_WEIGHT * np.eye(model.n_sum_rules)
+        self._triangle = np.asfortranarray(block_diag(rows.triangle, sum_rules))
+        compressed, self._constant = rows.compress(target[self._linear_rows])
+        self._compressed = np.pad(compressed, (0, model.n_sum_rules))
+        self._nonlinear_target = target[misfit.is_nonlinear]
 
-    def least_squares(self, pull: Prior | None) -> LeastSquares:
+    def least_squares(self, regularisation: Regularisation | None) -> LeastSquares:
         evaluate = self._penalised if self._misfit.penalties else self._linear
-        problem = LeastSquares(evaluate, self._constant, pull, self._model.stiffness)
-        if not self._misfit.curved:
+        problem = LeastSquares(evaluate, self._constant, regularisation, self._model.stiffness)
+        if not self._misfit.nonlinear:
             return problem
         # At a random start a denominator may cross zero, and no step can then get past the pole.
         # The linear data have no such traps, and lead to where the denominators are sound.
-        warm_up = problem if self._straight.any() else None
+        warm_up = problem if self._linear_rows.any() else None
         return replace(problem, evaluate=self._whole, warm_up=warm_up)
 
     def _linear(self, parameters: Array) -> Residuals:
@@ -65,7 +69,7 @@ class FoldedCost:
         return self._stacked(parameters, [self._penalty_rows])
 
     def _whole(self, parameters: Array) -> Residuals:
-        return self._stacked(parameters, [self._curved_rows, self._penalty_rows])
+        return self._stacked(parameters, [self._nonlinear_rows, self._penalty_rows])
 
     def _stacked(self, parameters: Array, extra: Sequence[Callable[[Array], Rows]]) -> Residuals:
         f, derive = self._evaluate(parameters, self._constants)
@@ -73,20 +77,23 @@ class FoldedCost:
 
         def jacobian() -> Jacobian:
             below = np.vstack([gradient() for gradient in gradients])
-            padded = np.pad(below, ((0, 0), (0, self._model.n_anchors)))
+            padded = np.pad(below, ((0, 0), (0, self._model.n_sum_rules)))
             folded, project = stack(self._triangle, padded)
             return Jacobian(_times(folded, derive()), project)
 
         return np.concatenate([self._triangle.dot(f) - self._compressed, *values]), jacobian
 
-    def _curved_rows(self, f: Array) -> Rows:
-        values, gradient = self._misfit.curved_rows(f)
-        return Rows((values - self._curved_target)[self._bent], lambda: gradient()[self._bent])
+    def _nonlinear_rows(self, f: Array) -> Rows:
+        values, gradient = self._misfit.nonlinear_rows(f)
+        return Rows(
+            (values - self._nonlinear_target)[self._nonlinear_kept],
+            lambda: gradient()[self._nonlinear_kept],
+        )
 
     def _penalty_rows(self, f: Array) -> Rows:
         scaled = [(weight**0.5, table(f)) for table, weight in self._misfit.penalties]
         if not scaled:
-            return Rows(np.empty(0), lambda: np.empty((0, f.size)))
+            return Rows.none(f.size)
         hinges = [(root, hinge(root * bins.values), bins.gradient) for root, bins in scaled]
         return Rows(
             np.concatenate([values for _, (values, _), _ in hinges]),
@@ -95,7 +102,7 @@ class FoldedCost:
 
 
 def hinge(z: Array) -> tuple[Array, Array]:
-    """min(z, 0) with its corner rounded for |z| < 1, and the slope.
+    """Return min(z, 0) with its corner rounded for |z| < 1, and the slope.
 
     A sharp corner is invisible from its flat side, and steps that run into it stall the fit.
     """
@@ -104,5 +111,5 @@ def hinge(z: Array) -> tuple[Array, Array]:
 
 
 def _times(triangle: Array, jacobian: Array) -> Array:
-    """R·∂f/∂θ, in the place of ∂f/∂θ (parameters, f)."""
-    return blas.dtrmm(1.0, triangle, jacobian.T, 0, 0, 0, 0, 1)
+    """Return R·∂f/∂θ. It overwrites `jacobian`, which is ∂f/∂θ as (parameters, f)."""
+    return blas.dtrmm(1.0, triangle, jacobian.T, overwrite_b=True)

@@ -15,18 +15,18 @@ from pdffit.numerics import Array
 
 
 def penalised(values: Array, n_bounds: int) -> float:
-    """|r|² + |min(z, 0)|²."""
+    """Return |r|² + |min(z, 0)|², where z are the last `n_bounds` values."""
     r, z = values[: values.size - n_bounds], np.minimum(values[values.size - n_bounds :], 0.0)
     return float(r.dot(r) + z.dot(z))
 
 
 class Step(NamedTuple):
     target: Array
-    """u + δ. NaN if the equations could not be solved."""
+    """The new point u + δ, or NaN if the equations could not be solved."""
     promise: float
-    """What the linear model gains there."""
+    """The fall of the cost there, in the linear model."""
     change: Array
-    """J·δ and K·δ."""
+    """The change of the values, J·δ and then K·δ."""
     damping: float
 
 
@@ -52,11 +52,11 @@ class BoundedEquations:
             self._steps[damping] = self._solve(self._values, damping)
         return self._steps[damping]
 
-    def stop_coasting(self) -> None:
+    def drop_momentum(self) -> None:
         self._momentum, self._steps = 0.0, {}
 
     def corrected(self, step: Step, found: Array) -> Step:
-        """The step for a linear model that is shifted to give the values `found` at `step`."""
+        """Solve again, for a linear model that is shifted to give the values `found` at `step`."""
         return self._solve(found - step.change, step.damping)
 
     def _solve(self, values: Array, damping: float) -> Step:
@@ -72,7 +72,7 @@ class BoundedEquations:
         return Step(target, self._cost - cost, change, damping)
 
     def _factorised(self, damping: float) -> tuple[Array, Array]:
-        """D, and the Cholesky factor L of 1 + [J; K]·D·[J; K]ᵀ."""
+        """Return D, and the Cholesky factor L of 1 + [J; K]·D·[J; K]ᵀ."""
         if damping not in self._factors:
             shrink = np.full(self._u.size, 1 / (1 + damping))
             shrink[self._linear] = 1.0
@@ -87,7 +87,7 @@ class BoundedEquations:
         return self._factors[damping]
 
     def _left_over(self, factor: Array, values: Array) -> Array:
-        """[a; b], which solves L·Lᵀ·[a; b] = values in the rows that act."""
+        """Return [a; b], which solves L·Lᵀ·[a; b] = values in the rows that act."""
         reduced, free = lapack.dtrtrs(factor, values, lower=1)[0], self._n_free
         if self._n_bounds:
             # The corner of L factorises what is left once a is eliminated.

@@ -1,8 +1,8 @@
-"""What the solver minimises: χ² = |r(θ)|² + constant, plus an optional prior."""
+"""What the solver minimises: χ² = |r(θ)|² + constant, plus an optional regularisation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,22 +13,12 @@ class Jacobian(NamedTuple):
     """∂r/∂θ = Q·matrix, where Q has orthonormal columns and may drop many rows."""
 
     matrix: Array
-    """(rows, parameters), in Fortran order for BLAS."""
+    """It has the shape (rows, parameters), in Fortran order for BLAS."""
     project: Callable[[Array], Array] = np.asarray
-    """r → Qᵀr."""
+    """Takes the residuals r to Qᵀr."""
 
 
-class Point(NamedTuple):
-    parameters: Array
-    residuals: Array
-    derive: Callable[[], Any]
-    """Gives what the step control needs to go on from here."""
-    chi2: float
-    cost: float
-    """χ² plus the prior."""
-
-
-class Prior(NamedTuple):
+class Regularisation(NamedTuple):
     """Adds weight·|θ − centre|² to what is minimised."""
 
     centre: Array
@@ -38,11 +28,11 @@ class Prior(NamedTuple):
 @dataclass(frozen=True)
 class LeastSquares:
     evaluate: Callable[[Array], tuple[Array, Callable[[], Jacobian]]]
-    """θ → the residuals r, and a function that gives their Jacobian if asked."""
+    """Returns the residuals r at θ, and a function that gives their Jacobian if asked."""
     constant: float = 0.0
-    prior: Prior | None = None
+    regularisation: Regularisation | None = None
     stiffness: Array | None = None
-    """How much more than the others each parameter is damped. Unused with fewer rows than those."""
+    """A factor on the damping of each parameter. It is unused with more parameters than rows."""
     warm_up: "LeastSquares | None" = None
     """An easier problem with a minimum nearby, on which the first few steps are taken."""
 
@@ -51,7 +41,7 @@ class LeastSquares:
         return float(residuals @ residuals) + self.constant
 
     def gradient(self, parameters: Array) -> Array:
-        """∂χ²/∂θ = 2·Jᵀr."""
+        """Return ∂χ²/∂θ = 2·Jᵀr."""
         residuals, derive = self.evaluate(parameters)
         matrix, project = derive()
         return 2.0 * project(residuals) @ matrix

@@ -7,18 +7,18 @@ import numpy as np
 from pdffit.likelihood.reduction import Local, Reduction
 from pdffit.model.functions import Function, Model
 from pdffit.model.prior import NetworkPrior
-from pdffit.network.derivatives import Evaluator
+from pdffit.network import Evaluator
 from pdffit.numerics import Array
-from pdffit.solver import Expansion, Posterior
+from pdffit.solver.posterior import Expansion, Posterior
 
-SUM_RULE = 1e3
-"""1/σ of each sum rule. Normalising at the end then moves a flavour by about 1e-5."""
+SUM_RULE_WEIGHT = 1e3
+"""This is 1/σ of each sum rule. Normalising at the end then moves a flavour by about 1e-5."""
 _WARM = 20.0
 """Once a step on the shared linearisation gains less than this, the exact tables take over."""
 
 
 class Whitened:
-    """The model as a function of u. With an `evaluator`, its derivatives are used instead."""
+    """The model as a function of u. An `evaluator` replaces the analytic derivatives."""
 
     def __init__(
         self, model: Model, prior: NetworkPrior, centre: Function, evaluator: Evaluator | None
@@ -34,7 +34,7 @@ class Whitened:
         return (parameters - self.origin) / self.prior.widths
 
     def start(self) -> Array:
-        """u at the centre. A squared output starts flat: a change of its sign is hard to undo."""
+        """Return u at the centre. A squared output starts flat: a false zero is hard to undo."""
         parameters, output = self.origin.copy(), self.prior.output
         if self.model.card.output == "squared":
             parameters[output] = 0.0
@@ -42,12 +42,12 @@ class Whitened:
         return self.whiten(parameters)
 
     def values(self, u: Array) -> tuple[Array, Array]:
-        """f, and the rows of the sum rules."""
+        """Return f, and the residuals of the sum rules."""
         values = self.model.forward(self.parameters(u), self._constants, np)[0]
-        return values[: self._size], SUM_RULE * values[self._size :]
+        return values[: self._size], SUM_RULE_WEIGHT * values[self._size :]
 
     def jacobian(self, u: Array, matrix: Array) -> Array:
-        """In u: of the rows of the sum rules, then of `matrix`·f."""
+        """Return the derivative in u of the sum rules' residuals, and then of `matrix`·f."""
         parameters = self.parameters(u)
         if self._evaluator is None:
             seen = self.model.forward(parameters, self._constants, np)[1]
@@ -55,7 +55,7 @@ class Whitened:
         else:
             whole = self._evaluator(parameters, self._constants)[1]().T
             rows = np.vstack([whole[self._size :], matrix @ whole[: self._size]])
-        rows[: self.model.n_anchors] *= SUM_RULE
+        rows[: self.model.n_sum_rules] *= SUM_RULE_WEIGHT
         rows *= self.prior.widths
         return rows
 
@@ -65,7 +65,7 @@ class PosteriorCost:
         self.network, self._reduction, self._target = network, reduction, reduction.target(data)
 
     def posterior(self, tolerance: float, warm_up: bool) -> Posterior:
-        """The warm-up has the curved data linearised at the central fit, and so has no poles."""
+        """The warm-up has the nonlinear data linearised at the central fit, so it has no poles."""
         is_linear = self.network.model.card.output == "linear"
         linear, first = self.network.prior.output if is_linear else slice(0), None
         if warm_up:

@@ -1,6 +1,6 @@
 """Solve (JᵀJ + Λ)·δ = −(Jᵀr + p) for a diagonal Λ, in the smaller of the two spaces.
 
-Λ holds the damping and the prior's weight, and p is half the prior's gradient.
+Λ holds the damping and the regularisation's weight, and p is half the regularisation's gradient.
 """
 
 import numpy as np
@@ -10,30 +10,30 @@ from pdffit.numerics import Array, kernel
 
 
 class ParameterSpace:
-    """Factorises JᵀJ + Λ. For at least as many rows as parameters."""
+    """Factorises JᵀJ + Λ. It suits at least as many rows as parameters."""
 
     def __init__(self, jacobian: Array, scale: Array, stiffness: Array) -> None:
         self._jacobian = jacobian
-        self._gram = blas.dsyrk(1.0, jacobian, 0.0, None, 1, 1)
+        self._gram = blas.dsyrk(1.0, jacobian, trans=1, lower=1)
         self._scale = scale
         _raise_to_diagonal(scale, self._gram.T, stiffness)
 
     def factorise(self, damping: float, weight: float) -> bool:
-        """Prepare `solve` for Λ = damping·scale + weight. False if the matrix is singular."""
+        """Prepare `solve` for Λ = damping·scale + weight. Return False if it is singular."""
         damped = _damped(self._gram.T, self._scale, damping, weight).T
-        self._factor, failure = lapack.dpotrf(damped, 1, 0, 1)
+        self._factor, failure = lapack.dpotrf(damped, lower=1, clean=0, overwrite_a=1)
         return failure == 0
 
     def solve(self, residuals: Array, pull: Array | None = None) -> Array:
-        """−δ, for the residuals r and the prior's pull p."""
+        """Return −δ, for the residuals r and the regularisation's pull p."""
         gradient = residuals.dot(self._jacobian)
         if pull is not None:
             gradient += pull
-        return lapack.dpotrs(self._factor, gradient, 1, 1)[0]
+        return lapack.dpotrs(self._factor, gradient, lower=1, overwrite_b=1)[0]
 
 
 class RowSpace:
-    """Factorises J·Jᵀ + λ, which needs Λ = λ·I. For more parameters than rows.
+    """Factorises J·Jᵀ + λ, which needs Λ = λ·I. It suits more parameters than rows.
 
     Such a network has many directions that the data do not see. Equal damping takes the shortest
     step, which leaves them alone; a diagonal from J would leave them undamped.
@@ -41,7 +41,7 @@ class RowSpace:
 
     def __init__(self, jacobian: Array, scale: Array) -> None:
         self._jacobian = jacobian
-        self._gram = blas.dsyrk(1.0, jacobian, 0.0, None, 0, 1)
+        self._gram = blas.dsyrk(1.0, jacobian, trans=0, lower=1)
         if not scale.any():
             scale[:] = np.trace(self._gram) / scale.size
         self._scale = scale
@@ -49,13 +49,13 @@ class RowSpace:
     def factorise(self, damping: float, weight: float) -> bool:
         self._shift = damping * self._scale[0] + weight
         damped = _damped(self._gram.T, self._scale, damping, weight).T
-        self._factor, failure = lapack.dpotrf(damped, 1, 0, 1)
+        self._factor, failure = lapack.dpotrf(damped, lower=1, clean=0, overwrite_a=1)
         return failure == 0
 
     def solve(self, residuals: Array, pull: Array | None = None) -> Array:
-        # With δ = δ′ − p/λ the prior drops out, and (JᵀJ + λ)⁻¹Jᵀ = Jᵀ(J·Jᵀ + λ)⁻¹.
+        # With δ = δ′ − p/λ the regularisation drops out, and (JᵀJ + λ)⁻¹Jᵀ = Jᵀ(J·Jᵀ + λ)⁻¹.
         if pull is None:
-            return lapack.dpotrs(self._factor, residuals, 1)[0].dot(self._jacobian)
+            return lapack.dpotrs(self._factor, residuals, lower=1)[0].dot(self._jacobian)
         offset = pull / self._shift
         return offset + self.solve(residuals - self._jacobian.dot(offset))
 
@@ -73,7 +73,7 @@ def normal_equations(jacobian: Array, scale: Array, stiffness: Array | None) -> 
 
 @kernel("void(f8[::1], f8[:, ::1], f8[::1])")
 def _raise_to_diagonal(scale: Array, gram: Array, stiffness: Array) -> None:
-    """Halfway, in logarithm, between Marquardt's diagonal and Levenberg's multiple of 1.
+    """Raise `scale` to the geometric mean of Marquardt's diagonal and Levenberg's constant.
 
     That, and never shrinking, keeps saturated nodes from running off to infinity.
     """

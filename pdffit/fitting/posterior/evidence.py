@@ -11,18 +11,21 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular, svd
 
 from pdffit.numerics import Array
-from pdffit.solver import Expansion
+from pdffit.solver.posterior import Expansion
 
 _FACTORS = np.exp(np.linspace(-3, 3, 601))
 _AS_GOOD = 1.0
-"""In −2 ln Z: one standard deviation of the scale."""
+"""A rise of −2 ln Z by this much is one standard deviation of the scale."""
 MARGIN = 1.7
-"""The evidence hears only the flavours and the x that data measure. With its own choice, the
-least measured partons are covered too seldom: see docs/closure.md."""
+"""The evidence depends only on the flavours and ranges of x that the data constrain. With its own
+choice of scale, the bands of the least measured partons are too narrow: see docs/closure.md."""
 
 
 class Evidence:
-    """Of a fit about the prior's mean, which ended at `u`. Its first rows are `n_rules` sums."""
+    """The Bayesian evidence, in the Laplace approximation around the best-fit parameters `u`.
+
+    The fit was made about the prior's mean. Its first `n_rules` rows are those of the sum rules.
+    """
 
     def __init__(self, around: Expansion, u: Array, output: slice, n_rules: int) -> None:
         n_free = around.values.size - around.n_bounds
@@ -40,17 +43,20 @@ class Evidence:
         self.effective_parameters = float((1 - (inverse**2).sum(axis=1))[n_rules:n_free].sum())
 
     def __call__(self, factors: Array) -> Array:
-        """−2 ln Z for each factor t, less the normalisation of the data's own Gaussian."""
+        """Return −2 ln Z for each factor t, less the normalisation of the data's own Gaussian."""
         spread = 1 + np.outer(factors**2, self._variances)
         return (self._squares / spread + np.log(spread)).sum(axis=1) + self._constant
 
 
 def _root(jacobian: Array) -> Array:
-    """R with RᵀR = 1 + J·Jᵀ, without squaring the condition number."""
+    """Return R with RᵀR = 1 + J·Jᵀ, without squaring the condition number."""
     return qr(np.vstack([jacobian.T, np.eye(len(jacobian))]), mode="r")[0][: len(jacobian)]
 
 
 def best_factor(fits: Sequence[Evidence]) -> float:
-    """From the largest t that is as good as the best: few data must not shrink their own bands."""
+    """Return the factor on the scale: `MARGIN` times the largest t that is as good as the best.
+
+    Where the data are few, the evidence is flat, and the smallest such t would narrow their bands.
+    """
     mean = np.mean([evidence(_FACTORS) for evidence in fits], axis=0)
     return MARGIN * float(_FACTORS[mean <= mean.min() + _AS_GOOD].max())

@@ -10,9 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pdffit.numerics import Array, kernel
-from pdffit.solver.normal_equations import normal_equations
-from pdffit.solver.problem import LeastSquares, Point
-from pdffit.solver.stopping import Stopping
+from pdffit.solver.least_squares.normal_equations import normal_equations
+from pdffit.solver.least_squares.problem import LeastSquares
+from pdffit.solver.levenberg_marquardt import Descent, Result
+from pdffit.solver.point import Point
+from pdffit.solver.stopping import Stop, Stopping, Termination
 
 FIRST_DAMPING = 0.03
 MIN_DAMPING = 1e-20
@@ -21,53 +23,62 @@ MAX_DAMPING = 1e20
 _RELAX = 1.8
 _TIGHTEN = 3.0
 _PROBE = 0.1
-"""h: the fraction of the step at which the curvature along it is sampled."""
+"""The curvature along a step is sampled at this fraction h of it."""
 _CORRECTIONS = 4
 _WARM_UP_ITERATIONS = 12
 _MAX_BEND = 1.0
-"""Past 2|a|/|v| of this, the second-order expansion is not trusted."""
+"""The second-order expansion is not trusted where 2|a|/|v| exceeds this."""
+
+
+@np.errstate(all="ignore")
+def minimise(problem: LeastSquares, start: Array, stopping: Stopping) -> Result:
+    """Run Levenberg-Marquardt, after a few steps on the problem's warm-up if it has one."""
+    descent, parameters = Descent(), np.array(start, dtype=float)
+    damping, scale = FIRST_DAMPING, np.zeros(parameters.size)
+    if problem.warm_up is not None:
+        steps = GeodesicSteps(problem.warm_up, parameters, damping, scale)
+        briefly = Stopping(min(_WARM_UP_ITERATIONS, stopping.iterations - 1))
+        parameters = descent.warm_up(steps, briefly)
+        damping = min(steps.damping, FIRST_DAMPING)
+    return descent.finish(GeodesicSteps(problem, parameters, damping, scale), stopping)
 
 
 class GeodesicSteps:
-    def __init__(self, size: int) -> None:
-        self._damping, self._scale = FIRST_DAMPING, np.zeros(size)
+    """`scale` is the diagonal that the damping multiplies. It is updated in place."""
 
-    def warm_up(self, stopping: Stopping) -> Stopping:
-        return Stopping(min(_WARM_UP_ITERATIONS, stopping.iterations - 1))
-
-    def begin(self, problem: LeastSquares, start: Array) -> Point:
-        self._problem, self._damping = problem, min(self._damping, FIRST_DAMPING)
-        point = visit(problem, start)
-        self._trials = trials(problem, point, self._damping, self._scale)
-        return point
+    def __init__(self, problem: LeastSquares, start: Array, damping: float, scale: Array) -> None:
+        self._problem, self.damping, self._scale = problem, damping, scale
+        self.point = visit(problem, start)
+        self._trials = trials(problem, self.point, damping, scale)
 
     def propose(self) -> Point | None:
-        trial, self._damping = next(self._trials)
+        trial, self.damping = next(self._trials)
         return trial
 
     def accept(self, point: Point) -> None:
-        self._damping = max(self._damping / _RELAX, MIN_DAMPING)
-        self._trials = trials(self._problem, point, self._damping, self._scale)
+        self.point, self.damping = point, max(self.damping / _RELAX, MIN_DAMPING)
+        self._trials = trials(self._problem, point, self.damping, self._scale)
 
-    def verdict(self) -> str | None:
-        if self._damping > MAX_DAMPING:
-            return f"converged: no step lowers χ², up to a damping of {MAX_DAMPING:g}"
+    def verdict(self) -> Stop | None:
+        if self.damping > MAX_DAMPING:
+            message = f"no step lowers χ², up to a damping of {MAX_DAMPING:g}"
+            return Stop(Termination.CONVERGED, message)
         return None
 
 
 def visit(problem: LeastSquares, parameters: Array) -> Point:
     residuals, derive = problem.evaluate(parameters)
     cost = chi2 = float(residuals.dot(residuals)) + problem.constant
-    if problem.prior is not None:
-        distance = parameters - problem.prior.centre
-        cost += problem.prior.weight * float(distance.dot(distance))
+    if problem.regularisation is not None:
+        distance = parameters - problem.regularisation.centre
+        cost += problem.regularisation.weight * float(distance.dot(distance))
     return Point(parameters, residuals, derive, chi2, cost)
 
 
 def trials(
     problem: LeastSquares, point: Point, damping: float, scale: Array
 ) -> Iterator[tuple[Point | None, float]]:
-    """Points to try from `point`, with ever more damping, each with the damping that gave it.
+    """Yield points to try from `point`, with ever more damping, each with its damping.
 
     None stands for equations that are singular, or a path that bends too much.
     """
@@ -88,12 +99,12 @@ class _Linearisation:
         self._matrix, self._project = point.derive()
         self._residuals = self._project(point.residuals)
         self._equations = normal_equations(self._matrix, scale, problem.stiffness)
-        prior = problem.prior
-        self._weight = 0.0 if prior is None else prior.weight
-        self._pull = None if prior is None else prior.weight * (self._origin - prior.centre)
+        term = problem.regularisation
+        self._weight = 0.0 if term is None else term.weight
+        self._pull = None if term is None else term.weight * (self._origin - term.centre)
 
     def attempts(self, damping: float) -> Iterator[Point | None]:
-        """θ + v + a/2, and then corrections to it for as long as they help.
+        """Yield θ + v + a/2, and then corrections to it for as long as they help.
 
         A step that fails has mostly left the floor of a curved valley. Solving once more for what
         the linear model missed there takes it back, and needs no new Jacobian or factorisation.
@@ -122,7 +133,7 @@ class _Linearisation:
 
 @kernel("f8[::1](f8[::1], f8[::1], f8[::1])")
 def _curvature(probed: Array, residuals: Array, fall: Array) -> Array:
-    """The second derivative along v, from r(θ + h·v) = r + h·J·v + h²/2·r_vv."""
+    """Return the second derivative along v, from r(θ + h·v) = r + h·J·v + h²/2·r_vv."""
     return (probed - residuals + _PROBE * fall) * (2.0 / _PROBE**2)
 
 

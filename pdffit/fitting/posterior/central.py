@@ -1,0 +1,157 @@
+"""Fit the central data under the prior.
+
+That fit sets the prior's scale, and the point at which the nonlinear data are linearised for all
+replicas. Both depend on t0 and on each other, so it is repeated until none of them moves.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pdffit.errors import InputError, warn
+from pdffit.fitting.posterior.cost import PosteriorCost
+from pdffit.fitting.posterior.evidence import Evidence, best_factor
+from pdffit.fitting.posterior.replicas import PosteriorFitter
+from pdffit.fitting.problem import Problem
+from pdffit.fitting.t0 import ROUNDS
+from pdffit.numerics import Array
+from pdffit.parallel import run_tasks
+from pdffit.pdf.toy import ToyProton
+from pdffit.solver import Termination
+from pdffit.store.records import Calibration, Setup, Task
+
+_FIRST_SCALE = 10.0
+_SCALES = (1.0, 1e8)
+"""The evidence chooses between these. Below, the prior would exclude PDFs of the usual size."""
+_SATURATING = 3.0
+"""This is the highest scale for an activated output, which a wider prior would only saturate."""
+_FALSE_MINIMUM = 100.0
+"""A draw is in a false minimum if its −2 ln Z exceeds the best by this much, and by a tenth."""
+_SAME_SCALE = 0.05
+_DRAWS = 6
+"""The evidence is averaged over this many draws of the hidden layers and the exponents."""
+_ITERATIONS = 60
+
+
+@dataclass(frozen=True)
+class CentralFit:
+    """One round of fits to one dataset, about the prior's mean."""
+
+    level1: int
+    f: Array
+    """The mean over the draws."""
+    calibration: Calibration
+    next_scale: float
+    parameters: Mapping[int, Array]
+    """Where each draw ended. One that was in a false minimum is left out, and starts anew."""
+    unsettled: str
+
+    def recorded_in(self, setup: Setup) -> Setup:
+        return replace(setup, centre=self.f, calibrations={self.level1: self.calibration})
+
+
+class _Draw(NamedTuple):
+    parameters: Array
+    f: Array
+    evidence: Evidence
+
+    @property
+    def cost(self) -> float:
+        """This is −2 ln Z at the scale of the fit."""
+        return float(self.evidence(np.ones(1))[0])
+
+
+def fit_central(
+    problem: Problem, level1: int, previous: CentralFit | None, workers: int | None
+) -> CentralFit:
+    if previous is not None:
+        fitter = PosteriorFitter(problem, previous.f, {level1: previous.next_scale})
+        return _round(fitter, level1, previous.next_scale, previous.parameters, _DRAWS)
+    given, predictor = problem.settings.minimiser.prior, problem.predictor
+    scale = given if isinstance(given, float) else _FIRST_SCALE
+    toy = predictor.fitted_part(ToyProton(), predictor.x).ravel()
+    # The first round is far from the end, and one draw tells which way to go.
+    first = _round(PosteriorFitter(problem, toy, {level1: scale}), level1, scale, {}, 1)
+    return replace(first, unsettled="The central fit has had only its first round.")
+
+
+def prepare_replicas(
+    problem: Problem, setup: Setup, level1_datasets: Sequence[int], workers: int | None
+) -> tuple[Setup, PosteriorFitter]:
+    """Each level-1 dataset of a closure test gets a prior's scale from its own data."""
+    assert setup.centre is not None
+    centre, found = setup.centre, dict(setup.calibrations)
+
+    def fitter() -> PosteriorFitter:
+        scales = {level1: calibration.scale for level1, calibration in found.items()}
+        return PosteriorFitter(problem, centre, scales)
+
+    if missing := sorted(set(level1_datasets) - set(found)):
+        for level1, fit in run_tasks(_calibrate, fitter(), missing, workers):
+            found[level1] = fit.calibration
+            if fit.unsettled:
+                warn(f"Level-1 dataset {level1}: {fit.unsettled}")
+        setup = replace(setup, calibrations=dict(sorted(found.items())))
+    return setup, fitter()
+
+
+def _calibrate(fitter: PosteriorFitter, level1: int) -> CentralFit:
+    fit = _round(fitter, level1, fitter.scales[min(fitter.scales)], {}, _DRAWS)
+    for _ in range(ROUNDS - 1):
+        if fit.unsettled:
+            fit = _round(fitter, level1, fit.next_scale, fit.parameters, _DRAWS)
+    return fit
+
+
+def _round(
+    fitter: PosteriorFitter, level1: int, scale: float, starts: Mapping[int, Array], count: int
+) -> CentralFit:
+    """Fit `count` draws at `scale`, and let their evidence propose the next scale."""
+    data = fitter.problem.central_data(level1)
+    draws = {n: _fit_draw(fitter, data, scale, n, starts.get(n)) for n in range(count)}
+    # A fit in a false minimum would ask for an ever wider prior.
+    best = min(draw.cost for draw in draws.values())
+    limit = best + max(_FALSE_MINIMUM, 0.1 * best)
+    sound = {number: draw for number, draw in draws.items() if not draw.cost > limit}
+    evidences = [draw.evidence for draw in sound.values()]
+
+    settings, next_scale, unsettled = fitter.problem.settings, scale, ""
+    if settings.minimiser.prior == "evidence":
+        highest = _SATURATING if settings.model.output == "activated" else _SCALES[1]
+        next_scale = float(np.clip(scale * best_factor(evidences), _SCALES[0], highest))
+    if not abs(np.log(next_scale / scale)) < _SAME_SCALE:
+        unsettled = (
+            f"The prior's scale has not settled after {ROUNDS} rounds. The fit uses {scale:.3g}, "
+            f"where the evidence asks for {next_scale:.3g}. Give a number under minimiser.prior."
+        )
+    return CentralFit(
+        level1=level1,
+        f=np.mean([draw.f for draw in sound.values()], axis=0),
+        calibration=Calibration(
+            scale=scale,
+            evidence=float(np.mean([draw.cost for draw in sound.values()])),
+            effective_parameters=float(np.mean([each.effective_parameters for each in evidences])),
+        ),
+        next_scale=next_scale,
+        parameters={number: draw.parameters for number, draw in sound.items()},
+        unsettled=unsettled,
+    )
+
+
+def _fit_draw(
+    fitter: PosteriorFitter, data: Array, scale: float, number: int, start: Array | None
+) -> _Draw:
+    task = Task(0, number)  # Replicas count from 1, so no replica has one of these draws.
+    network = fitter.network(task, scale, about_mean=True, analytic=True)
+    if start is None:
+        own = fitter.network(task, scale)
+        start = own.parameters(own.start())
+    cost = PosteriorCost(network, fitter.reduction, data)
+    result = fitter.solve(cost, network.whiten(start), _ITERATIONS)
+    if result.stop.termination is Termination.FAILED:
+        raise InputError(f"The central fit {result.stop}. Check the model and the tables.")
+    u = result.best.parameters
+    evidence = Evidence(result.best.derive(), u, network.prior.output, fitter.model.n_sum_rules)
+    return _Draw(network.parameters(u), network.values(u)[0], evidence)

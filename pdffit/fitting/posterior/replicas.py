@@ -1,0 +1,73 @@
+"""Fit one replica under the prior."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pdffit.fitting.interface import Minimum
+from pdffit.fitting.posterior.cost import PosteriorCost, Whitened
+from pdffit.fitting.problem import Problem
+from pdffit.likelihood.reduction import Reduction
+from pdffit.model.functions import Function, Model
+from pdffit.model.prior import NetworkPrior
+from pdffit.network import Evaluator
+from pdffit.numerics import Array
+from pdffit.solver import Result, Stopping
+from pdffit.solver.posterior import minimise
+from pdffit.store.records import Task
+
+_SPREAD_DRAWS = 8
+
+
+class PosteriorFitter:
+    """The nonlinear data are linearised at `centre`, which is f of the central fit.
+
+    `scales` has the prior's scale for each level-1 dataset of a closure test, or for the 0 of a
+    fit. The first of them decides which combinations of the data are worth a row.
+    """
+
+    def __init__(self, problem: Problem, centre: Array, scales: Mapping[int, float]) -> None:
+        self.problem, self.scales, card = problem, scales, problem.settings.minimiser
+        assert card.tolerance, "the card has not been resolved"
+        self.tolerance = card.tolerance
+        self.model = Model(problem.settings.model, problem.predictor.x, normalised=False)
+        is_analytic = card.derivatives == "analytic"
+        self._evaluator = None if is_analytic else Evaluator(self.model, card.derivatives)
+        spread = self._prior_covariance(scales[min(scales)])
+        self.reduction = Reduction(problem.misfit, centre, spread, self.tolerance)
+
+    def start(self, task: Task) -> Function:
+        network = self.network(task, self.scales[task.level1])
+        return self.model.function(network.parameters(network.start()), network.centre)
+
+    @np.errstate(all="ignore")
+    def fit(self, task: Task, data: Array) -> Minimum:
+        network, problem = self.network(task, self.scales[task.level1]), self.problem
+        cost = PosteriorCost(network, self.reduction, data)
+        result = self.solve(cost, network.start(), problem.settings.minimiser.iterations)
+        function = self.model.function(network.parameters(result.best.parameters), network.centre)
+        predictions = problem.predictor(problem.f(function))
+        return Minimum(function, predictions, np.ones(data.size, dtype=bool), result)
+
+    def network(
+        self, task: Task, scale: float, about_mean: bool = False, analytic: bool = False
+    ) -> Whitened:
+        """Return the model about the task's draw from the prior, or about that draw's mean."""
+        prior = NetworkPrior(self.problem.settings.model, scale)
+        draw = prior.draw(*self.problem.start_generators(task))
+        centre = prior.mean(draw) if about_mean else draw
+        return Whitened(self.model, prior, centre, None if analytic else self._evaluator)
+
+    def solve(self, cost: PosteriorCost, u: Array, iterations: int) -> Result:
+        posterior = cost.posterior(self.tolerance, warm_up=bool(self.problem.misfit.nonlinear))
+        return minimise(posterior, u, Stopping(iterations, self.tolerance))
+
+    def _prior_covariance(self, scale: float) -> Array:
+        """Return the covariance of f under the prior, averaged over a few hidden layers."""
+        size = self.problem.predictor.size
+        covariance = np.zeros((size, size))
+        for number in range(_SPREAD_DRAWS):
+            network = self.network(Task(0, number), scale, analytic=True)
+            slopes = network.jacobian(np.zeros(network.prior.widths.size), np.eye(size))[-size:]
+            covariance += slopes @ slopes.T / _SPREAD_DRAWS
+        return covariance

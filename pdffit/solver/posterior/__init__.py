@@ -1,0 +1,6 @@
+"""Find the maximum of a posterior that has a unit Gaussian prior and one-sided penalties."""
+
+from pdffit.solver.posterior.problem import Expansion, Posterior
+from pdffit.solver.posterior.steps import minimise
+
+__all__ = ["Expansion", "Posterior", "minimise"]

@@ -1,0 +1,156 @@
+"""Step control under a prior.
+
+The prior already makes the equations regular, so a step is damped only once an undamped one has
+failed.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pdffit.numerics import Array
+from pdffit.solver.levenberg_marquardt import Descent, Result
+from pdffit.solver.point import Point
+from pdffit.solver.posterior.bounded_equations import BoundedEquations, penalised
+from pdffit.solver.posterior.problem import Posterior
+from pdffit.solver.stopping import Stop, Stopping, Termination
+
+_CORRECTIONS = 3
+_WORTH_CORRECTING = 0.01
+_MOMENTUM = 0.95
+"""Damping pulls a step towards this share of the one before, which speeds up a long valley."""
+_TIGHTEN = 8.0
+_SHORTER = (0.4, 0.1)
+_MAX_DAMPING = 1e16
+
+
+@np.errstate(all="ignore")
+def minimise(problem: Posterior, start: Array, stopping: Stopping) -> Result:
+    """Run Levenberg-Marquardt, first on the problem's warm-up if it has one."""
+    descent, u, damping = Descent(), np.array(start, dtype=float), 0.0
+    if problem.warm_up is not None:
+        steps = _WarmUpSteps(problem.warm_up, u, damping)
+        u = descent.warm_up(steps, Stopping(stopping.iterations // 2))
+        damping = steps.damping
+    return descent.finish(PosteriorSteps(problem, u, damping), stopping)
+
+
+def visit(problem: Posterior, u: Array) -> Point:
+    expansion = problem.expand(u)
+    chi2 = penalised(expansion.values, expansion.n_bounds) + expansion.constant
+    return Point(u, expansion.values, lambda: expansion, chi2, chi2 + float(u.dot(u)))
+
+
+class _Estimate(NamedTuple):
+    """The values at a trial point, and the fall of the cost, as `Expansion.nearby` gives them."""
+
+    u: Array
+    values: Array
+    gain: float
+
+
+class PosteriorSteps:
+    def __init__(self, problem: Posterior, start: Array, damping: float) -> None:
+        self._problem, self.damping = problem, damping
+        self._promise = math.inf
+        """The gain that the linear model expects of the step that was last proposed."""
+        self._move_to(visit(problem, start), math.inf, np.zeros(start.size))
+
+    def propose(self) -> Point | None:
+        return next(self._trials)
+
+    def accept(self, point: Point) -> None:
+        gain = self.point.cost - point.cost
+        undamped_gain = gain * (1 + self.damping)
+        if gain > 0.5 * self._promise:
+            self.damping = self.damping / 3 if self.damping > 0.3 else 0.0
+        elif gain < 0.2 * self._promise:
+            self.damping = max(2 * self.damping, 0.5)
+        self._move_to(point, undamped_gain, _MOMENTUM * (point.parameters - self.point.parameters))
+
+    def verdict(self) -> Stop | None:
+        if self.damping > _MAX_DAMPING:
+            message = f"no step lowers the cost, up to a damping of {_MAX_DAMPING:g}"
+            return Stop(Termination.CONVERGED, message)
+        return self._convergence()
+
+    def _convergence(self) -> Stop | None:
+        tolerance = self._problem.tolerance
+        # Damping only lowers the promise, and the damped one is needed for the step anyway.
+        for damping in (self.damping, 0.0):
+            if not (promise := self._equations().step(damping).promise) < tolerance:
+                return None
+        message = f"a further step promises {max(promise, 0):.2g} < {tolerance:g}"
+        return Stop(Termination.CONVERGED, message)
+
+    def _move_to(self, point: Point, gain: float, momentum: Array) -> None:
+        self.point, self._last_gain, self._momentum = point, gain, momentum
+        self._linearised: BoundedEquations | None = None
+        self._trials = self._attempts()
+
+    def _equations(self) -> BoundedEquations:
+        if self._linearised is None:
+            self._linearised = self._linearise(
+                self.point.parameters, self.point.residuals, self._momentum
+            )
+        return self._linearised
+
+    def _linearise(
+        self, u: Array, values: Array, momentum: Array | float = 0.0
+    ) -> BoundedEquations:
+        around = self.point.derive()
+        jacobian = around.jacobian(u)
+        return BoundedEquations(
+            jacobian, values, around.n_bounds, u, self._problem.linear, momentum
+        )
+
+    def _attempts(self) -> Iterator[Point | None]:
+        """Yield points to try, until one is accepted.
+
+        If even `nearby` sees no gain, the parameters have gone too far, and damping is the remedy.
+        If only the exact cost disagrees, the direction is sound and a shorter step will do.
+        """
+        origin = self.point.parameters
+        while True:
+            target = self._corrected_step()
+            if target is None:
+                yield None
+            else:
+                for share in (1.0, *_SHORTER):
+                    yield visit(self._problem, origin + share * (target - origin))
+            self._equations().drop_momentum()
+            self.damping = max(_TIGHTEN * self.damping, 1.0)
+
+    def _corrected_step(self) -> Array | None:
+        """Take a step, and return the best of its corrections for what the linear model missed."""
+        equations = self._equations()
+        step = equations.step(self.damping)
+        self._promise, best = step.promise, self._estimate(step.target)
+        for _ in range(_CORRECTIONS):
+            if not step.promise - best.gain > _WORTH_CORRECTING * max(step.promise, 1.0):
+                break
+            step = equations.corrected(step, best.values)  # This needs no new factorisation.
+            if not (trial := self._estimate(step.target)).gain > best.gain:
+                break
+            best = trial
+        if best.gain < 0.5 * self._promise and self._problem.linear.stop:
+            # The linear parameters were solved for with the others where they used to be.
+            best = self._estimate(self._linearise(best.u, best.values).step(math.inf).target)
+        return best.u if best.gain > 0 else None
+
+    def _estimate(self, u: Array) -> _Estimate:
+        around = self.point.derive()
+        values = around.nearby(u)
+        cost = penalised(values, around.n_bounds) + around.constant + float(u.dot(u))
+        return _Estimate(u, values, self.point.cost - cost)
+
+
+class _WarmUpSteps(PosteriorSteps):
+    """These stop by the gain of the last step, which needs no further Jacobian."""
+
+    def _convergence(self) -> Stop | None:
+        gain, tolerance = self._last_gain, self._problem.tolerance
+        message = f"the last step gained {gain:.2g} < {tolerance:g}"
+        return Stop(Termination.CONVERGED, message) if gain < tolerance else None
