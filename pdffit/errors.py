@@ -2,9 +2,13 @@
 
 import difflib
 import importlib
+import logging
 import warnings
 from collections.abc import Iterable, Sequence
 from types import ModuleType
+from typing import Any
+
+LOGGER = logging.getLogger("pdffit")
 
 
 class PdffitError(Exception):
@@ -33,6 +37,17 @@ class PdffitWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, PdffitWarning, stacklevel=3)
+
+
+def inform(message: str) -> None:
+    """Say what is being done on the user's behalf. Unlike a warning, it asks for no remedy."""
+    LOGGER.warning(message)  # Python shows no lower level unless it is told to.
+
+
+def as_spelt(typed: Any, known: Iterable[str]) -> Any:
+    """Return the known name that was typed in other letter case, or else what was typed."""
+    by_lower_case = {name.lower(): name for name in known}
+    return by_lower_case.get(typed.lower(), typed) if isinstance(typed, str) else typed
 
 
 def choices(wrong: str, known: Iterable[str]) -> str:

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from pdffit.errors import InputError, choices
+from pdffit.errors import InputError, choices, warn
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the shipped folders inside the package; a clone has them beside it.
@@ -55,6 +55,13 @@ def find_card(name: PathLike, folder: Path) -> Path:
     shipped = shipped_cards(folder)
     if str(name) not in shipped:
         raise InputError(f"{name}: no such file or shipped card. {choices(str(name), shipped)}")
+    for own in (Path(f"{name}.yaml"), Path(f"{name}.yml")):
+        if own.is_file() and own.read_bytes().split() != shipped[str(name)].read_bytes().split():
+            example = f", as in `pdffit fit {own} -o fits/my_{name}`" if folder == DATA else ""
+            warn(
+                f"`{name}` is the shipped card, and not your edited {own}. To use yours, give "
+                f"`{own}` in the place of `{name}`{example}."
+            )
     return shipped[str(name)]
 
 

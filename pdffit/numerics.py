@@ -75,6 +75,11 @@ def first_true(mask: Any) -> int | None:
     return int(found[0]) if found.size else None
 
 
+def robust_spread(values: Array) -> Array:
+    """Estimate the standard deviation along the first axis, so that outliers do not move it."""
+    return 1.4826 * np.median(abs(values - np.median(values, axis=0)), axis=0)
+
+
 def gauss_legendre(count: int, low: Any = 0.0, high: Any = 1.0) -> tuple[Array, Array]:
     """Nodes and weights on [low, high], along a new last axis if the limits are arrays."""
     nodes, weights = _unit_rule(count)

@@ -10,8 +10,9 @@ import yaml
 from click.testing import CliRunner
 from hypothesis import strategies as st
 
-from pdffit.card.run import load_card
+from pdffit.card.run import DatasetCard, load_card
 from pdffit.cli import main
+from pdffit.experiment.tables import read_data
 from pdffit.fk.table import Bins, assemble
 from pdffit.qcd.provenance import common_provenance
 
@@ -61,6 +62,13 @@ def write(name, content):
         content = yaml.safe_dump(content)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def read_dataset(text, matrix=None, **keys):
+    """Read a data file, or its text, with the keys of a dataset in a card."""
+    path = write("data.csv", text) if isinstance(text, str | bytes) else text
+    statements = DatasetCard(name="a", data=str(path), **keys).statements
+    return read_data(path, "a", statements, matrix and write("matrix.csv", matrix)).dataset
 
 
 def cli(*arguments, ok=True):

@@ -42,3 +42,28 @@ def write_grid(path, channels, beams, basis="Pdg", kind=(False, False), order=(0
         grid.set_subgrid(0, *index, subgrid.ImportSubgridV1(array, axes).into())
     grid.write_lz4(str(path))
     return path
+
+
+def write_two_scale_grid(path, renormalisation, factorisation, x):
+    """One gluon at O(αs), where the first scale variable is 100 GeV² and the second 400 GeV².
+
+    Both axes have the same nodes. Each scale is the name of a `ScaleFuncForm` and its arguments.
+    """
+    forms = [
+        getattr(boc.ScaleFuncForm, name)(*axes) for name, *axes in (renormalisation, factorisation)
+    ]
+    grid = Grid(
+        pid_basis=pids.PidBasis.Pdg,
+        channels=[boc.Channel([([21], 1.0)])],
+        orders=[boc.Order(1, 0, 0, 0, 0)],
+        bins=boc.BinsWithFillLimits.from_fill_limits([0.0, 1.0]),
+        convolutions=[convolutions.Conv(convolutions.ConvType(False, False), 2212)],
+        interpolations=[*[interpolation.Interp(1.0, 1e8)] * 2, interpolation.Interp(1e-9, 1.0)],
+        kinematics=[boc.Kinematics.Scale(0), boc.Kinematics.Scale(1), boc.Kinematics.X(0)],
+        scale_funcs=boc.Scales(*forms, boc.ScaleFuncForm.NoScale(0)),
+    )
+    array = np.array([[[0.0], [1.0]], [[0.0], [0.0]]])
+    nodes = [[100.0, 400.0], [100.0, 400.0], [x]]
+    grid.set_subgrid(0, 0, 0, subgrid.ImportSubgridV1(array, nodes).into())
+    grid.write_lz4(str(path))
+    return path

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from pdffit.likelihood.inputs import load_inputs
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
+from pdffit.qcd.provenance import compare_with_source
 from pdffit.store.results import data_frame
 
 if TYPE_CHECKING:
@@ -46,7 +47,9 @@ def member_predictions(source: Source, predictor: Predictor) -> Array:
 def agreement(card: RunCard, sources: Mapping[str, Source], workers: int | None) -> Agreement:
     import pandas as pd
 
-    datasets, predictor = _measurements(card, workers)
+    datasets, predictor, stated = _measurements(card, workers)
+    for source in sources.values():
+        compare_with_source(stated, source.central)
     data, goodness = data_frame(datasets), Goodness(datasets)
     rows, points = [], []
     for name, source in sources.items():
@@ -62,10 +65,12 @@ def agreement(card: RunCard, sources: Mapping[str, Source], workers: int | None)
     return Agreement(pd.DataFrame(rows, columns=columns), pd.concat(points, ignore_index=True))
 
 
-def _measurements(card: RunCard, workers: int | None) -> tuple[list[Dataset], Predictor]:
+def _measurements(
+    card: RunCard, workers: int | None
+) -> tuple[list[Dataset], Predictor, list[dict[str, Any]]]:
     """Measured data see all of a PDF. Pseudodata were made of the model's flavours alone."""
     if card.pseudodata is not None:
-        setup, predictor = prepare(card, workers=workers)
-        return setup.datasets, predictor
+        setup, inputs, predictor = prepare(card, workers=workers)
+        return setup.datasets, predictor, inputs.provenance.stated
     inputs = load_inputs(resolved(card), workers)
-    return inputs.datasets, Predictor(inputs.observables, [], EVOLUTION)
+    return inputs.datasets, Predictor(inputs.observables, [], EVOLUTION), inputs.provenance.stated

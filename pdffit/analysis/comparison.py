@@ -78,7 +78,11 @@ def _masses(sources: Mapping[str, Source], sqrts: float) -> Array:
 
 
 def distance(band: Band, reference: Band) -> Array:
-    """The difference of the central values, in their two errors added in quadrature."""
+    """The difference of the central values, in their two errors added in quadrature.
+
+    An error that is not known counts as zero.
+    """
+    band, reference = band.or_line(), reference.or_line()
     error = np.hypot(band.high - band.low, reference.high - reference.low) / 2
     return (band.central - reference.central) / np.where(
         error > 1e-12 * abs(band.central), error, np.nan

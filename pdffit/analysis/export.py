@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from pdffit.analysis.hessian import principal_components
-from pdffit.errors import InputError, OutputError
+from pdffit.analysis.hessian import principal_components, typical_partons
+from pdffit.analysis.hessian_loss import report_loss
+from pdffit.errors import InputError, OutputError, inform
 from pdffit.files.output import check_free
+from pdffit.numerics import Array
 from pdffit.pdf.bands import ONE_SIGMA, with_mean
 from pdffit.pdf.lhagrid import write_set
 from pdffit.pdf.sets import info_file
-from pdffit.qcd.tabulate import Tabulation
+from pdffit.qcd.tabulate import X_KNOTS, Tabulation
 from pdffit.store.partons import FittedPartons
 from pdffit.version import __version__
 
 VARIANCE_KEPT = "PdffitVarianceKept"
+_ERROR_LOSS = "PdffitWorstErrorLoss"
+_X_RANGE = (1e-5, 0.9)
 
 
 def check_set_folder(folder: Path, overwrite: bool) -> None:
@@ -45,20 +49,37 @@ def export_set(
     keys: dict[str, Any] = {"ErrorType": "replicas"}
     about = "Member 0 is the mean of the replicas"
     if positive:
+        _report_clipping(values, knots.q)
         values, about = values.clip(min=0), f"{about}, in which negative values were set to zero"
         keys["ForcePositive"] = 1  # Interpolation could still dip below.
     if hessian is None:
         members = with_mean(values)
     else:
-        members, kept = principal_components(values, knots.q, fit.ensemble.predictions, hessian)
+        partons = typical_partons(values, knots.q)
+        components = principal_components(partons, fit.ensemble.predictions)
+        members, kept = components.members(values, hessian), components.shares[:hessian].sum()
         about += f", and {hessian} principal components keep {kept:.1%} of their variance"
         keys = {"ErrorType": "symmhessian", "ErrorConfLevel": ONE_SIGMA, VARIANCE_KEPT: kept}
+        keys[_ERROR_LOSS] = report_loss(components, hessian, fit.ensemble, partons, workers)
     description = {
         "SetDesc": f"Fitted with pdffit {__version__}. {about}",
         "Authors": "",
         "Reference": "arXiv:2005.07039 (the method)",
     }
     write_set(folder, description | keys | knots.info(), [*map(knots.subgrids, members)])
+
+
+def _report_clipping(values: Array, q: Array) -> None:
+    """`values` has the shape (replicas, X_KNOTS, q, partons)."""
+    inside = (_X_RANGE[0] <= X_KNOTS) & (_X_RANGE[1] >= X_KNOTS)
+    at_q0 = values[:, inside, 0]
+    momenta = np.trapezoid(-values[:, :, 0].clip(max=0).sum(axis=-1), X_KNOTS).mean()
+    inform(
+        f"For {_X_RANGE[0]:g} < x < {_X_RANGE[1]:g}, clipping changes "
+        f"{np.mean(values[:, inside] < 0):.1%} of the set's values, and {np.mean(at_q0 < 0):.1%} "
+        f"of those at Q0 = {q[0]:.3g} GeV, where it adds {momenta:.2g} to the momentum sum. The "
+        "set is for event generators: it no longer gives the fit's predictions."
+    )
 
 
 def _check_choices(n_replicas: int, hessian: int | None, positive: bool) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from pdffit.errors import warn
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
-from pdffit.pdf.bands import ErrorType, read_error_type, with_mean
+from pdffit.pdf.bands import UNKNOWN, ErrorType, read_error_type, with_mean
 from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.lhagrid import read_info
 from pdffit.pdf.partons import Partons, check_reach
@@ -19,6 +19,8 @@ from pdffit.store.results import Fit, fit_or_set
 class Source(abc.ABC):
     name: str
     central: Partons
+    n_members: int
+    """This counts the central member."""
     errors = ErrorType()
     x_min = 0.0
     can_evolve = True
@@ -34,6 +36,14 @@ class Source(abc.ABC):
         check_reach(self.central, q0)
         return TO_EVOLUTION @ self.partons(np.minimum(x, 1.0), np.full(x.size, q0))
 
+    def warn_without_errors(self) -> None:
+        """Call this where the user has asked for errors."""
+        if not self.errors.has_errors(self.n_members):
+            warn(
+                f"{self.name} has too few members to give an error, so that is left empty. Use a "
+                "set with error members, or a fit with several replicas."
+            )
+
     def best(self, values: Array) -> Array:
         """The central prediction, from those of the members: for replicas, their mean."""
         is_mean = self.errors.kind == "replicas" and self.is_whole and len(values) > 1
@@ -43,6 +53,7 @@ class Source(abc.ABC):
 class _FitSource(Source):
     def __init__(self, fit: Fit, workers: int | None) -> None:
         self.name, self.central, self._fit, self._workers = fit.name, fit, fit, workers
+        self.n_members = 1 + len(fit.ensemble.functions)
         self.can_evolve = fit.partons.can_evolve
 
     def partons(self, x: Array, q: Array) -> Array:
@@ -62,7 +73,7 @@ class _SetSource(Source):
         info, there = read_info(info_path), count_members(info_path)
         promised = int(info.number("NumMembers", there))
         self._path, self.errors = info_path, read_error_type(info, there)
-        self._count = max(min(there, promised - self.errors.variations), 1)
+        self.n_members = max(min(there, promised - self.errors.variations), 1)
         self.central = first = PDF(info_path, 0)
         self.name, self.x_min = first.name, first.x_min
         self.is_whole = there >= promised - self.errors.variations
@@ -71,9 +82,21 @@ class _SetSource(Source):
                 f"{info_path}: only {there} of {promised} members are there, so member 0 is the "
                 "central value, and the errors are not the set's own. Install the whole set."
             )
+        if self.errors.kind == UNKNOWN and self.n_members > 1:
+            warn(
+                f"{info_path}: the set has no `ErrorType`, so its errors are not known, and member "
+                "0 alone is used. Add `ErrorType: replicas`, `hessian` or `symmhessian`."
+            )
+            self.n_members = 1
+        if self.errors.kind == "hessian" and self.n_members % 2 == 0:
+            warn(
+                f"{info_path}: the members of a Hessian set come in pairs, but member "
+                f"{self.n_members - 1} has no partner, and is left out of the errors. Check "
+                "`NumMembers`, and whether `ErrorType` should be `symmhessian`."
+            )
 
     def partons(self, x: Array, q: Array) -> Array:
-        members = (PDF(self._path, n) if n else self.central for n in range(self._count))
+        members = (PDF(self._path, n) if n else self.central for n in range(self.n_members))
         return np.array([member.values(PIDS, x, q) for member in members])
 
 

@@ -119,7 +119,7 @@ def objective(card: CardSource, *, replica: int = 0) -> Objective:
     if not isinstance(replica, int | np.integer) or replica < 0:
         raise InputError(f"replica is {replica!r}. Give a whole number, or 0 for the central data.")
     with one_thread():
-        setup, predictor = prepare(load_card(card))
+        setup, _, predictor = prepare(load_card(card))
         setup, fitter = make_fitter(with_central_fit(setup, predictor), predictor)
         task, problem = Task(int(replica)), fitter.problem
         data = problem.replica_data(task) if replica else problem.central_data(0)
@@ -135,7 +135,7 @@ def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame
     if replica is not None and not (run_card.resample and replica >= 1):
         raise InputError("Replicas count from 1, and have data of their own only at `level: 2`.")
     with one_thread():
-        setup, predictor = prepare(run_card)
+        setup, _, predictor = prepare(run_card)
         data = setup.data
         if replica is not None:
             data = make_problem(setup, predictor).replica_data(Task(replica))

@@ -20,6 +20,7 @@ from pdffit.likelihood.predictions import Predictor
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.pdf.flavours import EVOLUTION
+from pdffit.qcd.provenance import compare_with_source, stated_keys
 from pdffit.qcd.theory import evolution_part, load_theory
 from pdffit.store.partons import FittedPartons
 from pdffit.store.results import Fit, load_fit, load_pdf
@@ -43,8 +44,11 @@ def predict(
     read = table if isinstance(table, FKTable) else read_fk(table)
     columns: dict[str, Any] = {"bin": np.arange(read.n_bins)}
     if not errors:
-        return pd.DataFrame(columns | {"value": read.predict(load_pdf(source, member))})
+        compare_with_source([stated_keys(read)], pdf := load_pdf(source, member))
+        return pd.DataFrame(columns | {"value": read.predict(pdf)})
     opened = open_source(source)
+    compare_with_source([stated_keys(read)], opened.central)
+    opened.warn_without_errors()
     values = member_predictions(opened, Predictor([combine("join", [read])], [], EVOLUTION))
     return pd.DataFrame(
         columns | {"value": opened.best(values), "error": opened.errors.error(values)}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdffit.card.settings import listed
-from pdffit.errors import InputError
+from pdffit.errors import InputError, as_spelt
 from pdffit.experiment import nnpdf
 from pdffit.experiment.tables import read_kinematics
 from pdffit.files.cards import validate
@@ -55,10 +55,11 @@ def build_table(
         quantity: in a file of several, its name or the numbers of its blocks.
         skip_below_q0: leave the bins of points below Q0 empty, instead of refusing them.
     """
-    card = load_theory(theory)
+    card, lepton = load_theory(theory), str(lepton).lower()
+    observable = as_spelt(observable, ("F2", "FL", "xF3", *CROSS_SECTIONS, "xf"))
     points, place = _points(kinematics, observable in CROSS_SECTIONS, [*map(str, listed(quantity))])
     if observable == "xf":
-        return parton_table(card, partons, points, place, workers)
+        return parton_table(card, [str(name).lower() for name in partons], points, place, workers)
     usual = "cc" if lepton in ("nu", "nubar") else "em" if observable in ("F2", "FL") else "nc"
     keys = {"observable": observable, "current": current or usual, "lepton": lepton}
     process = validate(keys | {"target": target, "quark": quark}, Process, "The observable")

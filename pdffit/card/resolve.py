@@ -1,9 +1,11 @@
 """Settle the keys whose defaults depend on other keys, so that a stored card says what was used."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from pdffit.card.first_release import translated
-from pdffit.card.run import RunCard
+from pdffit.card.run import PseudodataCard, RunCard
+from pdffit.card.settings import MinimiserCard
 
 PRIOR_TOLERANCE = 0.1
 
@@ -19,3 +21,30 @@ def resolved(card: RunCard) -> RunCard:
     else:
         keys = {"prior": own.prior or "evidence", "tolerance": own.tolerance or PRIOR_TOLERANCE}
     return card.model_copy(update={"minimiser": own.model_copy(update=keys)})
+
+
+def overridden_keys(card: RunCard, is_closure: bool) -> Iterator[str]:
+    """Name each key that the card sets and the fit will not obey, with the reason."""
+    own, used, usual = card.minimiser, resolved(card).minimiser, MinimiserCard()
+    if own.prior and not used.prior:
+        other = "regularisation" if own.regularisation is not None else "training_fraction"
+        yield f"minimiser.prior is not used, because `{other}` replaces the prior. Remove one."
+    if used.prior and own.tolerance == 0:
+        yield (
+            f"minimiser.tolerance cannot be 0 under a prior, so {used.tolerance:g} is used. "
+            "Remove the key, or give a positive number."
+        )
+    if own.patience != usual.patience and own.training_fraction == 1:
+        yield "minimiser.patience is not used without a `training_fraction` below 1. Remove it."
+    if own.centre != usual.centre and not own.regularisation:
+        yield "minimiser.centre is not used without a `regularisation`. Remove it."
+    if card.pseudodata is None or is_closure:
+        return
+    if card.t0 not in ("iterate", "none"):
+        yield "t0 is not used, because the uncertainties of pseudodata follow the truth. Remove it."
+    is_usual = card.pseudodata.uncertainty == PseudodataCard.model_fields["uncertainty"].default
+    if not is_usual and all(entry.data or entry.nnpdf for entry in card.datasets):
+        yield (
+            "pseudodata.uncertainty is not used, because every dataset has the uncertainties of "
+            "its own data. Remove the key, or remove `data`."
+        )

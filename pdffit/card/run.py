@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Va
 
 from pdffit import limits, locations
 from pdffit.card.settings import MinimiserCard, ModelCard, Range, listed
-from pdffit.errors import choices
+from pdffit.errors import as_spelt, choices
 from pdffit.experiment.columns import Stated, Statements, Systematic
 from pdffit.experiment.cuts import Cuts
 from pdffit.files.cards import Count, Positive, Real, Schema, Whole, read_card, validate
@@ -49,7 +49,7 @@ def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
     folder = (info.context or {}).get("folder")
     if folder is not None and (own := folder / locations.expand(name)).is_dir():
         return own.name if own.parent in _SHIPPED else str(own.absolute())
-    return name
+    return as_spelt(name, ("iterate", "none"))
 
 
 def _set_name(source: Any) -> str:
@@ -197,7 +197,10 @@ class RunCard(Schema):
         for dataset in self.datasets:
             name = f"the dataset '{dataset.name}'"
             if names.count(dataset.name) > 1:
-                raise ValueError(f"{name} is listed twice. Give each its own name")
+                raise ValueError(
+                    f"{name} is listed twice. Remove one entry or, if they are different "
+                    "measurements, give each its own name"
+                )
             if not (dataset.data or dataset.nnpdf or self.pseudodata):
                 raise ValueError(f"{name} has no data. Give `data` or `nnpdf`, or add `pseudodata`")
             if not (dataset.fk or (dataset.nnpdf and self.theory_folder)):

@@ -6,7 +6,7 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
 from pdffit import limits
-from pdffit.errors import choices
+from pdffit.errors import as_spelt, choices
 from pdffit.files.cards import Count, Positive, Real, Schema
 from pdffit.network import Derivatives, count_parameters
 from pdffit.pdf.flavours import EVOLUTION
@@ -19,8 +19,8 @@ def listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
 
 
-def _flavour(name: str) -> str:
-    if name not in EVOLUTION:
+def _flavour(typed: str) -> str:
+    if (name := as_spelt(typed, EVOLUTION)) not in EVOLUTION:
         raise ValueError(f"'{name}' is not in the evolution basis. {choices(name, EVOLUTION)}")
     return name
 

@@ -52,17 +52,17 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
 @_OUTPUT
 @click.option(
     "--observable",
-    type=click.Choice(["F2", "FL", "xF3", "sigma_r", "dsigma", "sigma_nutev", "xf"]),
+    type=options.one_of("F2", "FL", "xF3", "sigma_r", "dsigma", "sigma_nutev", "xf"),
     default="F2",
 )
 @click.option(
     "--current",
-    type=click.Choice(["em", "nc", "cc"]),
+    type=options.one_of("em", "nc", "cc"),
     help="Default: cc for neutrinos; em for F2, FL; else nc.",
 )
-@click.option("--lepton", type=click.Choice(["e-", "e+", "nu", "nubar"]), default="e-")
+@click.option("--lepton", type=options.one_of("e-", "e+", "nu", "nubar"), default="e-")
 @click.option("--target", default="proton", help="proton, neutron, deuteron, lead, iron, or Z/A.")
-@click.option("--quark", type=click.Choice(["all", "charm", "bottom"]), default="all")
+@click.option("--quark", type=options.one_of("all", "charm", "bottom"), default="all")
 @click.option("--partons", default="u,ubar,d,dbar,s,sbar,g", show_default=True, help="For xf.")
 @options.quantity
 @click.option("--skip-below-q0", is_flag=True, help="Leave the bins of points below Q0 empty.")
@@ -105,8 +105,12 @@ def fetch(name: str, source: str | None, workers: int | None) -> None:
 
 def _write(make: Callable[[], Any], path: Path, force: bool) -> None:
     from pdffit.fk.formats import check_target
+    from pdffit.qcd.orders import grid_orders
+    from pdffit.qcd.provenance import stated_keys
 
     check_target(path, force)
     table = make()
     pdffit.write_fk(table, path, overwrite=force)
     click.echo(f"Wrote {path}: {table.n_bins} bins, {table.x.size} nodes, Q0 = {table.q0:g} GeV")
+    if orders := grid_orders(table):
+        click.echo(f"The grid's orders: {orders}. The evolution: {stated_keys(table)['order']}.")

@@ -1,5 +1,6 @@
 """What commands share: options, and how they fail."""
 
+import logging
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import click
 
-from pdffit.errors import PdffitError, PdffitWarning
+from pdffit.errors import LOGGER, PdffitError, PdffitWarning
 
 workers = click.option(
     "--workers", type=click.IntRange(min=1), help="Processes. Default: the CPUs given to this job."
@@ -24,10 +25,15 @@ def output(metavar: str, text: str, **settings: Any) -> Callable[[Any], Any]:
     return click.option("-o", "--output", type=path, metavar=metavar, help=text, **settings)
 
 
+def one_of(*names: str) -> click.Choice:
+    return click.Choice(names, case_sensitive=False)
+
+
 class Command(click.Command):
     """Turns what a user can cause into a line or two, with no traceback."""
 
     def invoke(self, context: click.Context) -> Any:
+        LOGGER.addHandler(printer := _Printer())
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", PdffitWarning)
@@ -42,6 +48,13 @@ class Command(click.Command):
         except KeyboardInterrupt:
             click.echo("\nStopped. Run the same command again to resume.", err=True)
             raise click.exceptions.Exit(130) from None
+        finally:
+            LOGGER.removeHandler(printer)
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(record.getMessage(), err=True)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

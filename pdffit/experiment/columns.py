@@ -1,7 +1,7 @@
 """The one place where each column of a data table gets its role."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Annotated, Literal, NamedTuple
@@ -11,7 +11,7 @@ import pydantic
 from pdffit.errors import InputError, choices
 from pdffit.experiment import spellings
 from pdffit.files.cards import Schema
-from pdffit.files.cells import DASHES, Table
+from pdffit.files.cells import DASHES, FAILED_FORMULAS, Table
 from pdffit.files.names import column_key
 
 Stated = Literal["value", "uncertainty", "matrix", "kinematics", "x", "q2", "y", "ignore"]
@@ -63,8 +63,30 @@ class Column(NamedTuple):
     """For numbers under a name that says nothing."""
 
 
-def pairs_in(header: list[str]) -> dict[tuple[int, int], str]:
-    """The places, up first, and the label of each asymmetric uncertainty."""
+def pairs_in(header: list[str], independent: int | None = None) -> dict[tuple[int, int], str]:
+    """Return the places, up first, and the label of each asymmetric uncertainty.
+
+    LOW and HIGH are the edges of a bin, whatever its name, if the measurement comes after them.
+    """
+    pairs = _opposite_sides(header)
+    if independent is None:
+        independent = max(_bin_edges(header, pairs), default=-1) + 1
+    return {places: label for places, label in pairs.items() if min(places) >= independent}
+
+
+def _bin_edges(header: list[str], pairs: Iterable[tuple[int, int]]) -> Iterator[int]:
+    """Yield the place of each HIGH that follows its LOW and stands before the measurement."""
+    named = [i for i, name in enumerate(header) if column_key(name) in spellings.VALUE]
+    signed = [min(places) for places in pairs if not spellings.edge_of(header[places[0]])]
+    for high, low in pairs:
+        if high == low + 1 and spellings.edge_of(header[low]) and spellings.edge_of(header[high]):
+            between = header[high + 1 : min(signed, default=0)]
+            has_value = any(not _is_lone_error(name, Statements()) for name in between)
+            if high < named[0] if named else has_value:
+                yield high
+
+
+def _opposite_sides(header: list[str]) -> dict[tuple[int, int], str]:
     pairs: dict[tuple[int, int], str] = {}
     for index, (first, second) in enumerate(pairwise(map(spellings.side_of, header))):
         is_free = (index - 1, index) not in pairs and (index, index - 1) not in pairs
@@ -86,11 +108,13 @@ def value_columns(table: Table, statements: Statements) -> list[int]:
     """As the card says; or else by name; or else, as HEPData has it, before each run of errors."""
     stated = [statements.role(name) for name in table.header]
     found = [index for index, role in enumerate(stated) if role == "value"]
+    if not found and table.independent is not None:
+        return [table.independent]
     by_name = (i for i, name in enumerate(table.header) if column_key(name) in spellings.VALUE)
     found = found or [index for index in by_name if stated[index] is None]
     if len(found) > 1:
         raise _same_meaning(table, found)
-    paired = {place for places in pairs_in(table.header) for place in places}
+    paired = {place for places in pairs_in(table.header, table.independent) for place in places}
     for start in sorted(place for place in paired if place - 1 not in paired) if not found else ():
         # An uncertainty with one column, such as `stat`, may stand before the first pair.
         before = start - 1
@@ -108,9 +132,9 @@ def _is_lone_error(name: str, statements: Statements) -> bool:
 
 def assign_roles(table: Table, statements: Statements, value: int | None) -> list[Column]:
     """`value` is the place of the measurement, if there is one."""
-    pairs = {min(places): (label, places) for places, label in pairs_in(table.header).items()}
-    by_place = value is not None and column_key(table.header[value]) not in spellings.VALUE
-    by_place = by_place and statements.role(table.header[value or 0]) is None
+    found = pairs_in(table.header, table.independent)
+    pairs = {min(places): (label, places) for places, label in found.items()}
+    independent = _count_independent(table, statements, value)
     columns, index = [], 0
     while index < len(table.header):
         name, places = pairs.get(index, (table.header[index], (index,)))
@@ -128,11 +152,22 @@ def assign_roles(table: Table, statements: Statements, value: int | None) -> lis
             }
             column = column._replace(role=roles.get(column.stated, "kinematics"))
         elif column.how is None and len(places) == 1:
-            # In HEPData's layout, all that stands before the measurement is kinematics.
-            column = _by_name(table, column, is_independent=by_place and index < (value or 0))
+            column = _by_name(table, column, is_independent=index < independent)
         columns.append(column)
         index += len(places)
     return columns
+
+
+def _count_independent(table: Table, statements: Statements, value: int | None) -> int:
+    """In HEPData's layout, all that stands before the measurement is kinematics."""
+    if table.independent is not None:
+        return table.independent
+    if value is None:
+        return 0
+    name = table.header[value]
+    if column_key(name) not in spellings.VALUE and statements.role(name) is None:
+        return value
+    return max(_bin_edges(table.header, _opposite_sides(table.header)), default=-1) + 1
 
 
 def _by_name(table: Table, column: Column, is_independent: bool) -> Column:
@@ -140,9 +175,10 @@ def _by_name(table: Table, column: Column, is_independent: bool) -> Column:
     edge = spellings.edge_of(column.name)
     if is_independent or spellings.dis_variable(edge.label if edge else column.name):
         return column._replace(role="kinematics")
-    is_numeric = 2 * sum(re.match(r"[-+−±\s.,]*\d", cell) is not None for cell in cells) > len(
-        cells
-    )
+    numbers = [
+        cell for cell in cells if re.match(r"[-+−±\s.,]*\d", cell) or cell in FAILED_FORMULAS
+    ]
+    is_numeric = 2 * len(numbers) > len(cells)
     if column_key(column.name) in spellings.SIGMA:
         return column
     if not is_numeric or spellings.is_bookkeeping(column.name):

@@ -7,9 +7,10 @@ import numpy as np
 
 from pdffit import limits
 from pdffit.errors import InputError
+from pdffit.experiment.matrix_by_pairs import Measurement, read_pairs
 from pdffit.experiment.uncertainties import Uncertainty, agree, likely_groups, quadrature
 from pdffit.files.matrices import read_matrix
-from pdffit.numerics import Array, Mask, first_true
+from pdffit.numerics import Array, first_true
 
 _ROUNDING = 0.02
 
@@ -21,10 +22,8 @@ class Matrix(NamedTuple):
     note: str = ""
 
 
-def covariance_for(
-    path: Path, data: Path, values: Array, is_measured: Mask, columns: list[Uncertainty]
-) -> Matrix:
-    matrix = _symmetric(path, data, is_measured)
+def covariance_for(path: Path, measurement: Measurement, columns: list[Uncertainty]) -> Matrix:
+    matrix, data, values = _symmetric(path, measurement), measurement.path, measurement.values
     errors = np.sqrt(np.diag(matrix))
     stated = [each for each in columns if each.column.stated == "matrix"]
     stated = stated or [each for each in columns if each.is_sigma and not each.column.stated]
@@ -84,18 +83,29 @@ def _from_correlations(
     return Matrix(matrix, [], f"{seems}, but is read as a covariance. If it is not: {remedy}")
 
 
-def _symmetric(path: Path, data: Path, is_measured: Mask) -> Array:
-    """It may have rows for the bins that were not measured, or not."""
-    size = int(is_measured.sum())
-    limits.check(size, limits.CORRELATED_POINTS, "correlated points", data)
-    matrix = read_matrix(path)
-    if matrix.shape == (is_measured.size,) * 2:
-        matrix = matrix[np.ix_(is_measured, is_measured)]
-    if matrix.shape != (size, size):
+def _read_either_form(path: Path, measurement: Measurement) -> Array:
+    """A square matrix may have rows for the bins that were not measured, or not."""
+    is_measured, size = measurement.is_measured, measurement.values.size
+    limits.check(size, limits.CORRELATED_POINTS, "correlated points", measurement.path)
+    try:
+        matrix = read_matrix(path)
+        if matrix.shape == (is_measured.size,) * 2:
+            return matrix[np.ix_(is_measured, is_measured)]
+        if matrix.shape == (size, size):
+            return matrix
         raise InputError(
-            f"{path}: the matrix is {matrix.shape[0]} × {matrix.shape[1]}, but {data} has {size} "
-            "points. Give the whole square matrix, row by row."
+            f"{path}: the matrix is {matrix.shape[0]} × {matrix.shape[1]}, but {measurement.path} "
+            f"has {size} points. Give the whole square matrix, or a header and a row for each "
+            "pair of bins."
         )
+    except InputError:
+        if (by_pairs := read_pairs(path, measurement)) is None:
+            raise
+        return by_pairs
+
+
+def _symmetric(path: Path, measurement: Measurement) -> Array:
+    matrix, size = _read_either_form(path, measurement), measurement.values.size
     if (row := first_true(np.diag(matrix) <= 0)) is not None:
         raise InputError(f"{path}, row {row + 1}: the variance is not positive. Correct it.")
     errors = np.sqrt(np.diag(matrix))

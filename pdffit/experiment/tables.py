@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdffit.errors import InputError, warn
+from pdffit.errors import InputError, first_few, warn
 from pdffit.experiment import spellings, units
 from pdffit.experiment.blocks import (
     Block,
@@ -20,6 +20,7 @@ from pdffit.experiment.columns import Statements, check_distinct, check_statemen
 from pdffit.experiment.dataset import Captions, Dataset
 from pdffit.experiment.kinematics import Variable
 from pdffit.experiment.matrix import covariance_for
+from pdffit.experiment.matrix_by_pairs import Measurement
 from pdffit.experiment.spellings import DIS_VARIABLES
 from pdffit.experiment.uncertainties import (
     Uncertainty,
@@ -104,7 +105,8 @@ def read_data(
 
     matrix, in_matrix = None, list[Uncertainty]()
     if covariance is not None:
-        matrix, in_matrix, note = covariance_for(covariance, path, values, is_measured, found)
+        measurement = Measurement(path, values, unit, is_measured, _kinematics(blocks))
+        matrix, in_matrix, note = covariance_for(covariance, measurement, found)
         notes += [note] if note else []
     rest = [each for each in found if not any(each is other for other in in_matrix)]
     used = without_totals(path, rest, notes)
@@ -142,9 +144,23 @@ def read_data(
             f"{path}, line {lines[row]}: the total uncertainty is {dataset.sigma[row]:g}. "
             "Give one that is positive, or write - as the row's value to leave it out."
         )
+    notes += _repeated_rows(dataset, lines)
     for note in notes:
         warn(f"{path}: {note}")
     return Reading(dataset, blocks, used, in_matrix)
+
+
+def _repeated_rows(dataset: Dataset, lines: list[int]) -> list[str]:
+    """Without kinematics, equal rows may well be different points."""
+    if not dataset.kinematics:
+        return []
+    rows = np.column_stack([*dataset.kinematics.values(), dataset.values, dataset.sigma])
+    _, firsts, groups = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    repeats = np.flatnonzero(firsts[groups] != np.arange(len(rows)))
+    if not repeats.size:
+        return []
+    pairs = [f"{lines[firsts[groups[row]]]} and {lines[row]}" for row in repeats[:4]]
+    return [f"the same point is on the lines {first_few(pairs)}, and counts twice. Remove one."]
 
 
 def _rank(uncertainty: Uncertainty, statements: Statements) -> int:

@@ -48,6 +48,9 @@ def read_uncertainty(table: Table, column: Column, values: Array, unit: units.Un
     of their difference. An empty side counts as zero, and the values stay put."""
     is_pair = len(column.places) == 2
     share, factor = _meaning(table, column, unit)
+    # A percentage that is correlated scales all values alike, so it follows their signs.
+    is_correlated = Uncertainty(column, values, False).source.correlated
+    base = values if is_correlated else abs(values)
     sides, is_relative = [], False
     for place in column.places:
         numbers = table.numbers(place, "%", blank=0.0 if is_pair else None)
@@ -57,7 +60,7 @@ def read_uncertainty(table: Table, column: Column, values: Array, unit: units.Un
                 f"{table.place(row, place)}: {numbers[row]:g} is above 1, so it may be a share or "
                 f"a percentage. End the column's name in [%] if it is the second."
             )
-        sides.append(numbers * np.where(shares > 0, shares * abs(values), factor))
+        sides.append(numbers * np.where(shares > 0, shares * base, factor))
         is_relative = is_relative or bool(shares.any())
     shifts = sides[0]
     if is_pair:

@@ -4,6 +4,7 @@ Every scalar is read as text and converted by the schema. So `1e-3` is a number 
 belongs, and `no` or `010` stay as typed where a name belongs.
 """
 
+import functools
 import typing
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +14,7 @@ import pydantic
 import yaml
 
 from pdffit import limits
-from pdffit.errors import InputError, choices
+from pdffit.errors import InputError, as_spelt, choices
 from pdffit.files.numbers import parse_number
 from pdffit.files.text import read_text
 
@@ -23,6 +24,25 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 class Schema(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @pydantic.field_validator("*", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        """A choice among fixed words may be typed in any letter case."""
+        words = _choices_of(cls, str(info.field_name))
+        if words and isinstance(value, Mapping):
+            return {key: as_spelt(each, words) for key, each in value.items()}
+        return as_spelt(value, words) if words else value
+
+
+@functools.cache
+def _choices_of(schema: type[Schema], key: str) -> list[str]:
+    def within(annotation: Any) -> list[str]:
+        if typing.get_origin(annotation) is typing.Literal:
+            return list(typing.get_args(annotation))
+        return [word for argument in typing.get_args(annotation) for word in within(argument)]
+
+    return within(schema.model_fields[key].annotation) if key in schema.model_fields else []
 
 
 def _number(value: Any) -> Any:
@@ -121,12 +141,23 @@ def _schema_within(annotation: Any) -> Any:
 def parse_yaml(
     text: str, source: object, most: int = limits.YAML_VALUES
 ) -> tuple[Any, dict[Place, int]]:
-    """The content, with scalars as text, and the line of each of at `most` keys and items."""
+    """Return the content, with scalars as text, and the line of each key and item."""
+    documents = [each for each in parse_documents(text, source, most) if each[0] is not None]
+    if len(documents) > 1:
+        raise InputError(
+            f"{source}, line {documents[1][1][()]}: a second document begins after `---`. Keep "
+            "one document in the file."
+        )
+    return documents[0] if documents else (None, {})
+
+
+def parse_documents(text: str, source: object, most: int) -> list[tuple[Any, dict[Place, int]]]:
+    """Do as `parse_yaml` for each document. Together they have at `most` keys and items."""
     # The loader in C is ten times as fast, but says less about a fault.
     loader = getattr(yaml, "CBaseLoader" if len(text) > limits.CARD_BYTES else "", yaml.BaseLoader)
     try:
         _check_size(text, source, loader, most)
-        root = yaml.compose(text, loader)
+        roots = list(yaml.compose_all(text, loader))
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         remedy = (
@@ -138,8 +169,14 @@ def parse_yaml(
     except yaml.YAMLError as error:
         problem = str(error).splitlines()[0]
         raise InputError(f"{source}: {problem}. Save it as plain text.") from None
-    lines: dict[Place, int] = {}
-    return (None if root is None else _convert(root, (), lines, source, most)), lines
+    documents, count = [], 0
+    for root in roots:
+        lines: dict[Place, int] = {}
+        documents.append((_convert(root, (), lines, source, most), lines))
+        limits.check(
+            count := count + len(lines), most, "values, with the aliases written out,", source
+        )
+    return documents
 
 
 def _check_size(text: str, source: object, loader: Any, most: int) -> None:

@@ -14,6 +14,9 @@ from pdffit.numerics import Array
 
 DASHES = ("-", "--", "–", "—", "−")
 """What stands for a number that was not measured."""
+NO_RESULT = "#FORMULA!"
+"""This stands for a formula whose result the workbook does not hold."""
+FAILED_FORMULAS = (NO_RESULT, "#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")
 _NO_NUMBER = {"nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none", "?", *DASHES}
 _COMMA_NUMBER = re.compile(r"[-+−]?\d*,\d+([eEdD][-+−]?\d+)?\s*%?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
@@ -30,6 +33,8 @@ class Table:
     """The line in the file of each row."""
     qualifiers: dict[str, str] = field(default_factory=dict)
     """What holds for all rows, such as HEPData's line `#: X,0.05`."""
+    independent: int | None = None
+    """The number of leading columns that are independent variables, if the file says so."""
 
     def place(self, row: int, column: int) -> str:
         name = repr(self.header[column]) if self.header else column + 1
@@ -55,6 +60,11 @@ class Table:
         values = np.empty(len(self.rows))
         for row, text in enumerate(self.cells(column)):
             value = blank if text in ("", *DASHES) else self.number(text.removesuffix(suffix))
+            if text == NO_RESULT:
+                raise InputError(
+                    f"{self.place(row, column)}: the cell is a formula with no stored result. Open "
+                    "the workbook in a spreadsheet program and save it, which computes the results."
+                )
             if value is None:
                 found = repr(text[:40]) if text else "an empty cell"
                 remedy = "Correct it"
@@ -90,7 +100,7 @@ class Table:
 
 def is_number(cell: str) -> bool:
     plain = cell.replace(",", ".").removesuffix("%")
-    return cell.lower() in _NO_NUMBER or parse_number(plain) is not None
+    return cell.lower() in _NO_NUMBER or cell in FAILED_FORMULAS or parse_number(plain) is not None
 
 
 def holds_numbers(cells: Sequence[str]) -> bool:

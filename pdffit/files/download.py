@@ -1,18 +1,17 @@
 """Files with a known hash: from their own address, from a mirror, or from a folder."""
 
-import contextlib
-import logging
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 from urllib.parse import quote
 
+from pdffit import limits
 from pdffit.errors import InputError
-from pdffit.files.output import cannot_write
+from pdffit.files.output import atomic
 from pdffit.files.text import sha256
 from pdffit.locations import expand
 
 _SILENCE = 30.0
-"""Seconds."""
+"""A download fails after this many seconds without an answer."""
 
 
 class Remote(NamedTuple):
@@ -45,28 +44,20 @@ def obtain(remote: Remote, place: str | None, downloads: Path) -> Path:
 
 
 def _download(remote: Remote, url: str, downloads: Path) -> Path:
-    import pooch
-    import requests
+    from pdffit.files.web import Remedies, download
 
-    pooch.get_logger().setLevel(logging.WARNING)
-    # pooch leaves the connection open when a download fails.
-    target, opened = downloads / remote.path, contextlib.ExitStack()
-    hooks = {"response": lambda response, **_: opened.enter_context(response)}
-    downloader = pooch.HTTPDownloader(chunk_size=2**16, timeout=_SILENCE, hooks=hooks)
-    try:
-        with opened:
-            pooch.retrieve(url, remote.sha256, target.name, target.parent, downloader=downloader)
-    except requests.RequestException as error:
-        cause = "the connection failed or was cut"
-        if error.response is not None:
-            cause = f"the server answered {error.response.status_code}"
-        raise InputError(
-            f"{url}: {cause}. Run the same command again to resume, or give a mirror with --from."
-        ) from error
-    except OSError as error:
-        raise cannot_write(target, error) from error
-    except ValueError as error:
-        raise _wrong_hash(url, remote) from error
+    target = downloads / remote.path
+    if target.is_file() and sha256(target) == remote.sha256:
+        return target
+    remedies = Remedies(
+        not_found="The file is not at that address: give a folder or a mirror with --from.",
+        otherwise="Run the same command again to resume, or give a mirror with --from.",
+    )
+    with atomic(target) as partial:
+        with partial.open("wb") as stream:
+            stream.writelines(download(url, limits.PINEAPPL_BYTES, _SILENCE, remedies))
+        if sha256(partial) != remote.sha256:
+            raise _wrong_hash(url, remote)
     return target
 
 

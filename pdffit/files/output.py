@@ -90,7 +90,7 @@ def format_csv(frame: "pd.DataFrame") -> str:
     """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
     texts = [name for name in frame if frame[name].dtype.kind not in "fiub"]
     safe = frame.assign(**{name: frame[name].map(_as_text) for name in texts})
-    return safe.to_csv(index=False, lineterminator="\n")
+    return safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
 
 
 def _as_text(cell: str) -> str:

@@ -1,16 +1,13 @@
 """A file of tables as text: itself, or each sheet of a workbook. Other formats are named."""
 
-import csv
-import io
 import re
-import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
 
 from pdffit import limits
-from pdffit.errors import InputError, PdffitError
+from pdffit.errors import InputError
 from pdffit.files.text import opened, read_text, too_large
+from pdffit.files.workbooks import damaged, read_workbook
 
 _AS_CSV = "Save the table as CSV."
 _FROM_HEPDATA = "From HEPData, download one table as CSV or YAML."
@@ -41,7 +38,8 @@ def read_sheets(path: Path) -> dict[str, str]:
     with opened(path, limits.TABLE_BYTES) as stream:
         start = stream.read(8)
     if start.startswith(b"PK\x03\x04"):
-        return _workbook(path)
+        _check_archive(path)
+        return read_workbook(path)
     for magic, known in _BINARY.items():
         if start.startswith(magic):
             raise _other_format(path, *known)
@@ -56,52 +54,15 @@ def _other_format(path: Path, name: str, remedy: str) -> InputError:
     return InputError(f"{path}: this is {name}, which pdffit does not read as a table. {remedy}")
 
 
-def _workbook(path: Path) -> dict[str, str]:
-    import openpyxl
-
-    try:
-        _check_archive(path)
-        with warnings.catch_warnings(action="ignore"), opened(path, limits.TABLE_BYTES) as stream:
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            texts = {sheet.title: _sheet_text(sheet, path) for sheet in book.worksheets}
-    except (PdffitError, MemoryError):
-        raise
-    except Exception as error:  # zipfile and the XML parsers raise many kinds.
-        raise InputError(f"{path}: the workbook is damaged ({error}). {_AS_CSV}") from error
-    return {name: text for name, text in texts.items() if text.strip()} or {"": ""}
-
-
 def _check_archive(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > limits.TABLE_BYTES:
-            raise too_large(path, limits.TABLE_BYTES)
-        if "content.xml" in archive.namelist():
-            raise _other_format(path, "an OpenDocument spreadsheet", "Save it as .xlsx or CSV.")
-        if "xl/workbook.xml" not in archive.namelist():
-            raise _other_format(path, "a zip archive", "Unpack it, and name one table.")
-
-
-def _sheet_text(sheet: Any, path: Path) -> str:
-    """With tabs between the cells, and a line for each row."""
-    sheet.reset_dimensions()  # A sheet may claim any size.
-    rows, count = [], 0
-    for row in sheet.iter_rows():
-        rows.append([*map(_cell_text, row)])
-        limits.check(len(row), limits.COLUMNS, "columns", path)
-        limits.check(len(rows) - 1000, limits.POINTS, "rows", path)
-        limits.check(count := count + len(row), limits.CELLS, "cells", path)
-    width, text = max(map(len, rows), default=0), io.StringIO()
-    limits.check(width * sum(map(any, rows)), limits.CELLS, "cells", path)
-    padded = (row + [""] * (width - len(row)) if any(row) else [] for row in rows)
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(padded)
-    return text.getvalue()
-
-
-def _cell_text(cell: Any) -> str:
-    """A cell that shows 1.5% holds 0.015. One that shows a % of its own, in quotes, holds 1.5."""
-    if cell.value is None:
-        return ""
-    if cell.data_type == "n" and "%" in cell.number_format:
-        is_scaled = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
-        return f"{cell.value * (100 if is_scaled else 1):.15g}%"
-    return " ".join(str(cell.value).split())
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names, size = archive.namelist(), sum(entry.file_size for entry in archive.infolist())
+    except Exception as error:  # zipfile raises many kinds on a damaged file.
+        raise damaged(path, error) from error
+    if size > limits.TABLE_BYTES:
+        raise too_large(path, limits.TABLE_BYTES)
+    if "content.xml" in names:
+        raise _other_format(path, "an OpenDocument spreadsheet", "Save it as .xlsx or CSV.")
+    if "xl/workbook.xml" not in names:
+        raise _other_format(path, "a zip archive", "Unpack it, and name one table.")

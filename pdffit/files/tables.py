@@ -118,6 +118,9 @@ def _layout(
 
 
 def _collect(first: Table, delimiter: str, lines: list[Line], is_header: IsHeader) -> list[Table]:
+    rows = (line.text for line in lines if not line.is_comment)
+    counts = (len(row.split()) if delimiter == SPACES else row.count(delimiter) + 1 for row in rows)
+    limits.check(sum(counts), limits.CELLS, "cells", first.path)
     tables, comments = [first], []
     for line in lines:
         if line.is_comment:

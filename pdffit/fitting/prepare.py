@@ -2,11 +2,11 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.card.resolve import resolved
+from pdffit.card.resolve import overridden_keys, resolved
 from pdffit.card.run import RunCard
 from pdffit.errors import InputError, require, warn
 from pdffit.experiment import pseudodata
@@ -14,25 +14,35 @@ from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.fitting.streams import Stream, generator
 from pdffit.likelihood.checks import compare_sizes
-from pdffit.likelihood.inputs import Stored, load_inputs
+from pdffit.likelihood.flavour_checks import check_flavours
+from pdffit.likelihood.inputs import Inputs, Stored, load_inputs
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
 from pdffit.pdf.partons import AnyPDF
 from pdffit.pdf.toy import ToyProton
+from pdffit.qcd.provenance import compare_with_source
 from pdffit.store.records import Setup
 from pdffit.store.results import Fit, load_pdf
 
 
+class Prepared(NamedTuple):
+    setup: Setup
+    inputs: Inputs
+    predictor: Predictor
+
+
 def prepare(
     card: RunCard, is_closure: bool = False, workers: int | None = 1, stored: Setup | None = None
-) -> tuple[Setup, Predictor]:
+) -> Prepared:
     """Read and check every input. No fit runs yet, so an iterated t0 is still missing."""
+    for message in overridden_keys(card, is_closure):
+        warn(message)
     card = resolved(card)
     if card.minimiser.derivatives == "automatic":
         require("jax", "`derivatives: automatic`", extra="autodiff")
-    _check_sum_rules(card)
     inputs = load_inputs(card, workers, Stored(stored.datasets, stored.hashes) if stored else None)
+    check_flavours(card, inputs)
     predictor = Predictor(inputs.observables, inputs.positive, card.model.flavours, card.basis)
     typical = split_by_dataset(inputs.datasets, predictor.of_pdf(ToyProton()))
     for arguments in zip(card.datasets, inputs.datasets, typical, strict=True):
@@ -41,11 +51,13 @@ def prepare(
     datasets, hashes, truth, t0 = inputs.datasets, dict(inputs.hashes), None, None
     if card.pseudodata is not None:
         pdf = _pdf(card.pseudodata.truth, card.pseudodata.member)
+        compare_with_source(inputs.provenance.stated, pdf)
         predictions, truth = predictor.of_pdf(pdf), predictor.fitted_part(pdf, x)
         datasets = _pseudodata(card, datasets, predictions)
         hashes["pseudodata.truth"] = _digest(pdf, predictions)
     elif card.t0 not in ("iterate", "none"):
         pdf = _pdf(card.t0, 0)
+        compare_with_source(inputs.provenance.stated, pdf)
         t0 = predictor.of_pdf(pdf)
         hashes["t0"] = _digest(pdf, t0)
     Covariance(datasets)  # Refuses a matrix that is not positive definite.
@@ -63,17 +75,7 @@ def prepare(
         resolved={"flavours": _flavour_map(card), "datasets": inputs.resolved},
         truncated=inputs.provenance.truncated,
     )
-    return setup, predictor
-
-
-def _check_sum_rules(card: RunCard) -> None:
-    flavours = card.model.flavours
-    if card.model.sum_rules and ("V" in flavours) != ("V3" in flavours):
-        lacking, numbers = ("V3", "3/2 and 3/2") if "V" in flavours else ("V", "1/2 and −1/2")
-        warn(
-            f"Without the flavour {lacking}, the valence numbers of u and d are {numbers}, not the "
-            f"proton's 2 and 1. Add {lacking} to model.flavours."
-        )
+    return Prepared(setup, inputs, predictor)
 
 
 def _flavour_map(card: RunCard) -> dict[str, str]:

@@ -32,7 +32,7 @@ def run_fit(
     store.check_usable()
     level1_datasets = [task.level1 for task in tasks]
     with one_thread():
-        setup, predictor = prepare(card, any(level1_datasets), workers, store.stored_setup())
+        setup, _, predictor = prepare(card, any(level1_datasets), workers, store.stored_setup())
         with store.locked():
             before = store.resume(setup) if store.has_setup() else None
             setup = before or with_central_fit(setup, predictor, workers)

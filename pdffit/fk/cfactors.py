@@ -1,5 +1,6 @@
 """C-factor files: a header between two lines of stars, then a factor and its error per bin."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -34,3 +35,10 @@ def _counts(first: Array, second: Array) -> bool:
     """A lone row "1 1.05" is a number and a factor too: no factor is known that poorly."""
     from_zero_or_one = first[0] in (0, 1) and (np.diff(first) == 1).all()
     return bool(from_zero_or_one and (first.size > 1 or second[0] > 0.5))
+
+
+def is_qcd(path: Path) -> bool:
+    """Tell by its name whether a file holds the next order of QCD, as CF_QCD_TABLE.dat does."""
+    if kind := re.match(r"CF_([A-Z]+)_", path.name, re.IGNORECASE):
+        return kind[1].upper() == "QCD"
+    return re.search(r"(?<![A-Z])(QCD|NNLO)(?![A-Z])", path.stem, re.IGNORECASE) is not None

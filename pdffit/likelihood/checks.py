@@ -1,18 +1,24 @@
 """Wherever two inputs of a card state the same thing, compare them."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
 from pdffit.card.run import DatasetCard
-from pdffit.errors import InputError, choices, warn
+from pdffit.errors import InputError, choices, first_few, warn
 from pdffit.experiment import units
 from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.spellings import DIS_VARIABLES
 from pdffit.files.names import column_key
-from pdffit.fk.observables import Combination, Operation
+from pdffit.fk.cfactors import is_qcd
+from pdffit.fk.observables import AnyTable, Combination, Operation
 from pdffit.numerics import Array, first_true
+from pdffit.qcd.orders import highest_order
+from pdffit.qcd.provenance import stated_keys
+from pdffit.qcd.theory import ORDERS
 
 _ROUNDING = 0.01
 """How far a data table's kinematics may lie outside a bin: typed values have few digits."""
@@ -124,6 +130,40 @@ def _digits(matrix: Array) -> int:
     """Count the significant digits that were typed. Fewer than three are taken as round numbers."""
     sample = np.unique(abs(matrix))[-50:].tolist()
     return next(n for n in range(3, 18) if all(float(f"{v:.{n}g}") == v for v in sample))
+
+
+def check_orders(parts: Iterable[tuple[AnyTable, Sequence[Path]]]) -> None:
+    """Warn of tables that stop below the order of their evolution. Each comes with C-factors."""
+    short = defaultdict(list)
+    for table, cfactors in parts:
+        if (highest := highest_order(table)) is not None:
+            wanted = stated_keys(table)["order"]
+            if highest + any(map(is_qcd, cfactors)) < ORDERS.index(wanted):
+                short[ORDERS[highest], wanted].append(table.name)
+    for (order, wanted), names in short.items():
+        warn(
+            f"{first_few(list(dict.fromkeys(names)))}: the grid stops at {order}, and no QCD "
+            f"C-factor brings it to the {wanted} of the evolution. Add one under `cfactors`: the "
+            "kind QCD, or a file with QCD in its name, such as CF_QCD_TABLE.dat."
+        )
+
+
+def check_repeated_points(entries: Sequence[DatasetCard], datasets: Sequence[Dataset]) -> None:
+    """Warn of two datasets with the same points, which a fit would count twice."""
+    measured = []
+    for entry, dataset in zip(entries, datasets, strict=True):
+        if origin := entry.nnpdf or entry.data:
+            columns = (dataset.kinematics[name] for name in sorted(dataset.kinematics))
+            rows = {row.tobytes() for row in np.column_stack([dataset.values, *columns])}
+            measured.append((entry.name, origin, rows))
+    for (first, origin, rows), (second, other_origin, other_rows) in combinations(measured, 2):
+        # A few points of two different files may agree by chance.
+        enough = 1 if origin == other_origin else max(min(len(rows), len(other_rows)) / 2, 2)
+        if (count := len(rows & other_rows)) >= enough:
+            warn(
+                f"The datasets '{first}' and '{second}' have {count} points in common, which are "
+                "counted twice. Remove one entry, or part them with `cuts` or `exclude`."
+            )
 
 
 def check_shared_names(entries: Sequence[DatasetCard], datasets: Sequence[Dataset]) -> None:

@@ -87,6 +87,8 @@ def load_inputs(card: RunCard, workers: int | None = 1, stored: Stored | None = 
         resolved[entry.name] = {"cuts": cuts, **each.facts(tables)}
     limits.check(sum(map(len, datasets)), limits.POINTS, "points", "The card's datasets")
     checks.check_shared_names(card.datasets, datasets)
+    checks.check_repeated_points(card.datasets, datasets)
+    checks.check_orders((tables[part.path], part.files) for each in plans for part in each.parts)
     penalties = [tables[path] for path in positive]
     provenance = common_provenance([t for each in observables for t in each.tables], penalties)
     return Inputs(datasets, observables, penalties, provenance, hashes, resolved)

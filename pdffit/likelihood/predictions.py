@@ -65,7 +65,7 @@ class Predictor:
             return np.concatenate([contraction(f).values for contraction in self.datasets])
 
     def fitted_part(self, pdf: AnyPDF, x: Array) -> Array:
-        """Return a PDF's x·f (flavours, x) at Q0. As in the paper, its other flavours are dropped."""
+        """Return a PDF's x·f (flavours, x) at Q0. As in the paper, other flavours are dropped."""
         return evolution_basis(pdf, x, self.q0)[[EVOLUTION.index(f) for f in self.flavours]]
 
     def of_pdf(self, pdf: AnyPDF) -> Array:

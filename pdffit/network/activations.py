@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from pdffit.errors import InputError
+from pdffit.errors import InputError, as_spelt
 from pdffit.numerics import Array
 
 UserActivation = tuple[Callable[[Any], Any], Callable[[Any], Any]]
@@ -67,7 +67,7 @@ class _UserFunctions(NamedTuple):
 
 
 def hidden_activation(choice: str | UserActivation) -> Activation:
-    match choice:
+    match as_spelt(choice, ("sigmoid", "tanh")):
         case "sigmoid":
             return Activation(_sigmoid, _sigmoid_slope)
         case "tanh":
@@ -81,7 +81,7 @@ def hidden_activation(choice: str | UserActivation) -> Activation:
 
 
 def output_activation(mode: str, hidden: Activation) -> Activation:
-    match mode:
+    match as_spelt(mode, ("linear", "activated", "squared")):
         case "linear":
             return Activation(_identity, _identity_slope)
         case "activated":

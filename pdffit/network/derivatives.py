@@ -5,7 +5,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from pdffit.errors import InputError, choices, require
+from pdffit.errors import InputError, as_spelt, choices, require
 from pdffit.numerics import Array
 
 Derivatives = Literal["analytic", "automatic", "numeric"]
@@ -24,7 +24,7 @@ class Evaluator:
 
     def __init__(self, function: Differentiable, kind: str) -> None:
         kinds = {"analytic": _analytic, "automatic": _automatic, "numeric": _numeric}
-        if kind not in kinds:
+        if (kind := as_spelt(kind, kinds)) not in kinds:
             raise InputError(f"Unknown kind of derivatives {kind!r}. {choices(str(kind), kinds)}")
         self._function, self._kind, self._jacobian = function, kind, kinds[kind](function)
 

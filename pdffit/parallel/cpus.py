@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 # Set by Slurm, Grid Engine, PBS, LSF and HTCondor.
@@ -16,6 +17,8 @@ _BATCH_VARIABLES = (
     "PYTHON_CPU_COUNT",
 )
 _CGROUPS = Path("/sys/fs/cgroup")
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_QUOTA_FILES = {"": ["cpu.max"], "cpu": ["cpu.cfs_quota_us", "cpu.cfs_period_us"]}
 
 
 def available_cpus() -> int:
@@ -26,11 +29,27 @@ def available_cpus() -> int:
 
 
 def _quotas() -> list[int]:
-    """A container's CPU quota, from version 2 or version 1 of Linux's control groups."""
+    """Return the CPU quotas of this process's control group and of the groups above it."""
     quotas = []
-    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+    for folder, names in _groups():
         with contextlib.suppress(OSError, ValueError):
-            quota, period = " ".join((_CGROUPS / name).read_text() for name in names).split()
+            quota, period = " ".join((folder / name).read_text() for name in names).split()
             if int(quota) > 0:
                 quotas.append(math.ceil(int(quota) / int(period)))
     return quotas
+
+
+def _groups() -> Iterator[tuple[Path, list[str]]]:
+    """Yield each group's folder and its files, for versions 2 and 1 of Linux's control groups.
+
+    A container may see the host's name for its group, but have that group mounted as the root.
+    """
+    own = {"": "/", "cpu": "/"}
+    with contextlib.suppress(OSError, ValueError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            own |= dict.fromkeys(controllers.split(","), group)
+    for controller, names in _QUOTA_FILES.items():
+        group = own[controller].lstrip("/")
+        for level in (Path(group), *Path(group).parents):
+            yield _CGROUPS / controller / level, names

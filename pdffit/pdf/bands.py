@@ -11,6 +11,7 @@ from pdffit.numerics import Array
 from pdffit.pdf.lhagrid import Info
 
 ONE_SIGMA = 68.268949
+UNKNOWN = "unknown"
 _KINDS = ("replicas", "hessian", "symmhessian")
 
 
@@ -18,6 +19,11 @@ class Band(NamedTuple):
     central: Array
     low: Array
     high: Array
+    """Both edges are NaN where the error is not known."""
+
+    def or_line(self) -> "Band":
+        """Return the band with no width where its error is not known, which is how it is drawn."""
+        return Band(*(np.where(np.isnan(side), self.central, side) for side in self))
 
 
 class ErrorType(NamedTuple):
@@ -29,18 +35,26 @@ class ErrorType(NamedTuple):
     variations: int = 0
     """Members at the end that vary a parameter, such as αs, and are no part of the band."""
 
-    def error(self, values: Array) -> Array:
-        """Symmetric, as LHAPDF's `errsymm`."""
+    def shifts(self, values: Array) -> Array:
+        """Return one row for each independent shift, so that the covariance is shiftsᵀ·shifts."""
+        if not self.has_errors(len(values)):
+            return np.full(values[:1].shape, np.nan)
         if self.kind == "replicas":
-            return values[1:].std(axis=0, ddof=1) if len(values) > 2 else np.zeros(values[0].shape)
-        shifts = values[1:] - values[0]
+            return (values[1:] - values[1:].mean(axis=0)) / np.sqrt(len(values) - 2)
         if self.kind == "hessian":
-            shifts = np.diff(self._pairs(values), axis=1)[:, 0] / 2
-        return np.sqrt((shifts**2).sum(axis=0)) / self._sigmas
+            return np.diff(self._pairs(values), axis=1)[:, 0] / (2 * self._sigmas)
+        return (values[1:] - values[0]) / self._sigmas
+
+    def has_errors(self, n_members: int) -> bool:
+        return self.kind in _KINDS and n_members > (1 if self.kind == "symmhessian" else 2)
+
+    def error(self, values: Array) -> Array:
+        """Return the symmetric error, as LHAPDF's `errsymm`. One that is not known is NaN."""
+        return np.sqrt((self.shifts(values) ** 2).sum(axis=0))
 
     def band(self, values: Array) -> Band:
         down = up = self.error(values)
-        if self.kind == "hessian":
+        if self.kind == "hessian" and self.has_errors(len(values)):
             pairs = self._pairs(values) / self._sigmas
             up = np.sqrt((pairs.max(axis=1).clip(min=0) ** 2).sum(axis=0))
             down = np.sqrt((pairs.min(axis=1).clip(max=0) ** 2).sum(axis=0))
@@ -58,8 +72,9 @@ class ErrorType(NamedTuple):
 
 def read_error_type(info: Info, n_members: int) -> ErrorType:
     """After the kind, + and * join variations: one member for #name or $name, and else a pair."""
-    kind, *parts = (p.strip() for p in re.split("[+*]", info.text("ErrorType", "replicas").lower()))
-    if n_members > 1 and kind not in _KINDS:
+    kind, *parts = (p.strip() for p in re.split("[+*]", info.text("ErrorType").lower()))
+    kind = kind or UNKNOWN
+    if n_members > 1 and kind not in (*_KINDS, UNKNOWN):
         raise InputError(
             f"{info.path}: the ErrorType is {kind!r}. pdffit knows {', '.join(_KINDS)}: "
             "use another set."

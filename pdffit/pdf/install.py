@@ -1,27 +1,27 @@
 """Download a set from the LHAPDF server into the user's folder, all or nothing."""
 
 import gzip
-import http.client
 import re
 import shutil
 import tarfile
-import urllib.error
-import urllib.request
 import zlib
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
-
-from tqdm import tqdm
+from typing import Any
 
 from pdffit import limits, locations
 from pdffit.errors import InputError
 from pdffit.files.output import atomic, check_free
 from pdffit.files.text import measure, too_large
+from pdffit.files.web import Remedies, download
 from pdffit.pdf.lhagrid import read_info
 from pdffit.pdf.sets import PDF, count_members
 
 SERVER = "https://lhapdfsets.web.cern.ch/current"
 _MAX_FILES = 20_000
+_REMEDIES = Remedies(
+    not_found="Check the set's name, letter case included.",
+    otherwise="Try again, or give a mirror with --server.",
+)
 
 
 def install_set(name: str, server: str = SERVER, timeout: float = 30.0) -> Path:
@@ -37,34 +37,13 @@ def install_set(name: str, server: str = SERVER, timeout: float = 30.0) -> Path:
         partial.mkdir()
         archive = partial / ".download"
         with archive.open("wb") as stream:
-            _download(url, stream, timeout)
+            stream.writelines(
+                download(url, limits.PDF_SET_BYTES, timeout, _REMEDIES, show_progress=True)
+            )
         _unpack(archive, name, partial, url)
         archive.unlink()
         _check_whole(partial / f"{name}.info", url)
     return folder
-
-
-def _download(url: str, target: IO[bytes], timeout: float) -> None:
-    try:
-        with urllib.request.urlopen(url, timeout=timeout) as response:
-            length = response.headers.get("Content-Length", "")
-            total = int(length) if length.isdecimal() else None
-            with tqdm(total=total, unit="B", unit_scale=True, disable=None) as bar:
-                while block := response.read(2**16):
-                    target.write(block)
-                    bar.update(len(block))
-                    if target.tell() > limits.PDF_SET_BYTES:
-                        raise too_large(url, limits.PDF_SET_BYTES)
-    except urllib.error.HTTPError as error:
-        error.close()
-        raise InputError(
-            f"{url}: the server answered {error.code}. Check the set's name, letter case included."
-        ) from error
-    except (urllib.error.URLError, http.client.HTTPException, TimeoutError, ConnectionError) as e:
-        raise InputError(
-            f"{url}: the download failed ({getattr(e, 'reason', e)}). "
-            "Check the connection and try again."
-        ) from e
 
 
 def _unpack(archive: Path, name: str, folder: Path, url: str) -> None:

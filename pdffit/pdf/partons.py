@@ -1,7 +1,7 @@
 """One PDF, wherever it comes from: a set's member, a fit, or any object with `xfxQ`."""
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from pdffit.errors import InputError, warn
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import PIDS, PROTON, TO_EVOLUTION, parton_id
+
+MZ = 91.1876
+"""The scale in GeV at which αs is quoted."""
 
 
 class AnyPDF(Protocol):
@@ -25,6 +28,8 @@ class Partons(abc.ABC):
     q_min: float
     q_max: float
     particle: int = PROTON
+    stated_theory: Mapping[str, Any] = {}
+    """What it says of its own evolution, by the keys of a theory card."""
 
     @abc.abstractmethod
     def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
@@ -56,7 +61,7 @@ def evolution_basis(pdf: AnyPDF, x: Array, q: float) -> Array:
     else:
         values = np.array([[pdf.xfxQ(pid, float(node), float(q)) for node in x] for pid in PIDS])
     if not np.isfinite(values).all():
-        raise InputError(f"{_name(pdf)} is not finite at Q = {q:g} GeV. Check its xfxQ.")
+        raise InputError(f"{name_of(pdf)} is not finite at Q = {q:g} GeV. Check its xfxQ.")
     return TO_EVOLUTION @ values
 
 
@@ -69,20 +74,39 @@ def check_reach(pdf: AnyPDF, q: float) -> None:
         particle = PROTON
     if q < q_min * (1 - 1e-6):
         raise InputError(
-            f"{_name(pdf)} starts at Q = {q_min:g} GeV, but is needed at {q:g} GeV, below its "
+            f"{name_of(pdf)} starts at Q = {q_min:g} GeV, but is needed at {q:g} GeV, below its "
             f"range. Use a set that reaches {q:g} GeV, or a table with Q0 ≥ {q_min:g} GeV."
         )
     if q > q_max * (1 + 1e-6):
         warn(
-            f"{_name(pdf)} covers {q_min:g} ≤ Q ≤ {q_max:g} GeV, and is extrapolated to {q:g} GeV. "
-            "Use a set that reaches that scale."
+            f"{name_of(pdf)} covers {q_min:g} ≤ Q ≤ {q_max:g} GeV, and is extrapolated to {q:g} "
+            "GeV. Use a set that reaches that scale."
         )
     if particle != PROTON:
         warn(
-            f"{_name(pdf)} has `Particle: {particle}`, and is used as it is in the place of the "
+            f"{name_of(pdf)} has `Particle: {particle}`, and is used as it is in the place of the "
             f"proton, {PROTON}. Unless that is meant, use a set for the proton."
         )
 
 
-def _name(pdf: AnyPDF) -> str:
+def name_of(pdf: AnyPDF) -> str:
     return str(getattr(pdf, "name", "The PDF"))
+
+
+def theory_of(pdf: AnyPDF) -> Mapping[str, Any]:
+    """Return what a PDF says of its own evolution. The others' names are the lhapdf module's."""
+    if isinstance(pdf, Partons):
+        return pdf.stated_theory
+    keys: dict[str, Any] = {}
+    if hasattr(pdf, "orderQCD"):
+        keys["order"] = order_name(pdf.orderQCD)
+    if hasattr(pdf, "alphasQ"):
+        keys["alphas"] = float(pdf.alphasQ(MZ))
+    if hasattr(pdf, "quarkMass"):
+        keys |= {"mc": pdf.quarkMass(4), "mb": pdf.quarkMass(5)}
+    return keys
+
+
+def order_name(order: int) -> str:
+    """Name an order that is counted from 0 for LO."""
+    return "N" * order + "LO" if order < 3 else f"N{order}LO"

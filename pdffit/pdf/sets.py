@@ -17,10 +17,11 @@ from pdffit.numerics import Array
 from pdffit.pdf import interpolation
 from pdffit.pdf.flavours import PROTON
 from pdffit.pdf.lhagrid import member_path, read_info, read_member
-from pdffit.pdf.partons import Partons
+from pdffit.pdf.partons import MZ, Partons, order_name
 
 _FLOORS = {0: -np.inf, 1: 0.0, 2: 1e-10}
 """The lowest value that each setting of ForcePositive lets through."""
+_MASSES = {"mc": "MCharm", "mb": "MBottom", "mt": "MTop"}
 
 
 class PDF(Partons):
@@ -43,6 +44,7 @@ class PDF(Partons):
         self.x_min = float(self.subgrids[0].x[0])
         self.particle = int(self._info.number("Particle", PROTON))
         self._floor = _FLOORS.get(int(self._info.number("ForcePositive", 0)), -np.inf)
+        self.stated_theory = self._theory(path)
         interpolator = self._info.text("Interpolator", "logcubic")
         if interpolator.lower() not in ("logcubic", "logbicubic"):
             raise InputError(
@@ -52,6 +54,32 @@ class PDF(Partons):
 
     def __repr__(self) -> str:
         return f"<PDF {self.name}, member {self.member}>"
+
+    def _theory(self, own_file: Path) -> dict[str, Any]:
+        """A member's own header wins over the set's. Only active flavours have a mass here."""
+        info, keys = self._info, dict[str, Any]()
+
+        def read(key: str) -> float | None:
+            try:
+                return float(info.numbers(key).item())
+            except ValueError:  # The key is missing, or no number. A PDF can do without it.
+                return None
+
+        if (order := read("OrderQCD")) is not None and order >= 0:
+            keys["order"] = order_name(int(order))
+        own = {key for key, (file, _) in info.entries.items() if file == own_file}
+        if alphas := read("AlphaS_MZ"):
+            keys |= {"alphas": alphas, "alphas_scale": read("MZ") or MZ}
+        if not alphas or ("AlphaS_Vals" in own and "AlphaS_MZ" not in own):
+            with contextlib.suppress(ValueError):
+                if info.numbers("AlphaS_Qs").max() > MZ:
+                    keys |= {"alphas": float(self.alphasQ(MZ)), "alphas_scale": MZ}
+        if active := read("NumFlavors"):
+            keys["flavours"] = int(active)
+        for quark, (ours, theirs) in enumerate(_MASSES.items(), 4):
+            if quark <= (active or 5) and (mass := read(theirs)):
+                keys[ours] = mass
+        return keys | ({"is_clipped": True} if self._floor > -np.inf else {})
 
     def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
         if (x > (x_max := self.subgrids[0].x[-1])).any():

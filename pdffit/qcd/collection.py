@@ -7,7 +7,7 @@ import contextlib
 import json
 import shutil
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,9 +25,8 @@ from pdffit.qcd import engine
 from pdffit.qcd.evolve import evolve
 from pdffit.qcd.grids import Choices, PartonGrid
 from pdffit.qcd.operator import Operator, Reach, make_operator
+from pdffit.qcd.orders import SOURCE_KEY
 from pdffit.qcd.theory import Theory, load_theory
-
-_SOURCE_KEY = "pdffit_source"
 
 
 class Member(NamedTuple):
@@ -54,7 +53,7 @@ class Collection:
         return self.folder / "cfactor" / f"CF_{kind}_{member.name}.dat"
 
     def stamp(self, member: Member) -> dict[str, str]:
-        return self.theory.metadata() | {_SOURCE_KEY: member.grid.sha256}
+        return self.theory.metadata() | {SOURCE_KEY: member.grid.sha256}
 
     def has(self, member: Member) -> bool:
         """Whole, and made from today's grid and theory."""
@@ -127,8 +126,7 @@ def _evolve_member(shared: tuple[Collection, Operator], task: tuple[Member, Path
     (collection, operator), (member, path) = shared, task
     with guarded(path):
         grid = PartonGrid(path, collection.theory, Choices(qcd_only=True))
-        table, warning = evolve(grid, operator, pack=True)
+        table, warning = evolve(grid, operator, pack=True, stamp=collection.stamp(member))
     assert isinstance(table, packed.PackedTable)
-    stamped = replace(table, metadata=table.metadata | collection.stamp(member))
-    packed.save_packed(stamped, collection.table_path(member))
+    packed.save_packed(table, collection.table_path(member))
     return warning

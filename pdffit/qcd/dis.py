@@ -38,8 +38,8 @@ def _proton_share(target: str) -> float:
 
 
 def _target(value: Any) -> str:
-    _proton_share(str(value))
-    return str(value)
+    _proton_share(target := str(value).lower())
+    return target
 
 
 class Process(Schema):

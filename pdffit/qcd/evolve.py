@@ -22,6 +22,7 @@ from pdffit.pdf.toy import ToyProton
 from pdffit.qcd import engine
 from pdffit.qcd.grids import Choices, PartonGrid, Slice
 from pdffit.qcd.operator import Operator, make_operator
+from pdffit.qcd.orders import ORDERS_KEY
 from pdffit.qcd.theory import Theory
 
 _AGREEMENT = 0.01
@@ -55,11 +56,12 @@ def evolved_table(path: Path, theory: Theory, choices: Choices, workers: int | N
 def _evolve_alone(job: _Job, path: Path) -> Evolved:
     with guarded(path):
         grid = PartonGrid(path, job.theory, job.choices)
-        return evolve(grid, make_operator(job.theory, grid.reach(), job.workers), pack=False)
+        operator = make_operator(job.theory, grid.reach(), job.workers)
+        return evolve(grid, operator, pack=False, stamp={ORDERS_KEY: grid.orders_used})
 
 
-def evolve(grid: PartonGrid, operator: Operator, pack: bool) -> Evolved:
-    """With `pack`, a table for two hadrons is packed in single precision."""
+def evolve(grid: PartonGrid, operator: Operator, pack: bool, stamp: dict[str, str]) -> Evolved:
+    """With `pack`, a table for two hadrons is packed in single precision. `stamp` is metadata."""
     theory, x = operator.theory, operator.nodes.x
     columns = columns_of(theory.input_flavours, x.size)
     test = evolution_basis(ToyProton(), x, theory.q0).ravel()[columns]
@@ -72,7 +74,7 @@ def evolve(grid: PartonGrid, operator: Operator, pack: bool) -> Evolved:
                 predicted[bin_] = test @ matrix @ test if grid.hadrons == 2 else matrix @ test
             yield matrix
 
-    metadata = grid.metadata | theory.metadata()
+    metadata = grid.metadata | theory.metadata() | stamp
     table: FKTable | PackedTable
     if pack and grid.hadrons == 2:
         lengths, values = triangles(matrices(), np.float32)

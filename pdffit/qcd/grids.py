@@ -1,6 +1,6 @@
 """A PineAPPL grid, bin by bin: the orders and channels to evolve, and their weights."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,14 +9,13 @@ import numpy as np
 
 from pdffit.errors import InputError
 from pdffit.fk.pineappl_format import bins_of, metadata_of, open_grid
-from pdffit.fk.table import locate, merge_nodes
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
 from pdffit.pdf.flavours import PROTON
 from pdffit.qcd.build import MAX_Q2
 from pdffit.qcd.nodes import MIN_X
 from pdffit.qcd.operator import Reach
-from pdffit.qcd.theory import Theory
+from pdffit.qcd.theory import ORDERS, Theory
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,10 @@ class PartonGrid:
         self.couplings = np.array([self._coupling(terms) for terms in grid.channels()])
         """(channels, evolution basis for each hadron)."""
         self._powers = [order.as_tuple() for order in grid.orders()]
+        self.born = born_powers(self._powers)[0]
+        """The power of αs at leading order."""
         self.orders = _wanted_orders(self._powers, theory.loops, choices.qcd_only)
-        self._scale_axes = self._find_scale_axes()
+        self._scales: dict[tuple[float, ...], tuple[float, float]] = {}
 
     def _coupling(self, terms: list[tuple[list[int], float]]) -> Array:
         beams = [convolution.pid for convolution in self.grid.convolutions]
@@ -66,7 +67,8 @@ class PartonGrid:
             elif not (self._choices.drop_photon or self._choices.qcd_only):
                 raise InputError(
                     f"{self.path}: the grid has photon-initiated channels, and the evolution is "
-                    f"QCD alone. Pass --drop-photon to leave them out."
+                    "QCD alone. Pass --qcd-only to leave them out together with the electroweak "
+                    "orders, as the tables of `global` do. --drop-photon keeps those orders."
                 )
         return coupling
 
@@ -76,24 +78,43 @@ class PartonGrid:
         own = flavours.GLUON if pid in (0, flavours.GLUON) else pid if beam == PROTON else -pid
         return flavours.TO_PIDS[flavours.PIDS.index(own)]
 
-    def _find_scale_axes(self) -> list[int]:
-        """Which of a subgrid's axes are μR² and μF². PineAPPL tells only the values of those."""
-        count = len(self.grid.kinematics) - self.hadrons
-        if count == 1:
-            return [0, 0]
-        needed, subgrids = self.grid.evolve_info(self.orders), []
-        for bin_ in range(self.bins.widths.size):
-            subgrids += [subgrid.node_values for _, _, subgrid in self._subgrids(bin_)]
-        axes = [merge_nodes([np.array(each[axis]) for each in subgrids]) for axis in range(count)]
-        found = [
-            [i for i, axis in enumerate(axes) if (locate(axis, scales) >= 0).all()]
-            for scales in (needed.ren1, needed.fac1)
-        ]
-        if not all(found):
-            raise InputError(
-                f"{self.path}: the grid combines several scales. Use one that has one."
+    def _scales_at(self, variables: tuple[float, ...]) -> tuple[float, float]:
+        """Return μR and μF at one node of the grid's scale variables.
+
+        Each may be any function of those variables, and PineAPPL does not tell Python which. But it
+        tells the scales that a grid needs, so we ask it about a grid with this one entry.
+        """
+        from pineappl import boc, interpolation
+        from pineappl.grid import Grid
+        from pineappl.subgrid import ImportSubgridV1
+
+        if variables not in self._scales:
+            axes = [[value] for value in (*variables, *[0.5] * self.hadrons)]
+            probe = Grid(
+                pid_basis=self.grid.pid_basis,
+                channels=[boc.Channel([([flavours.GLUON] * self.hadrons, 1.0)])],
+                orders=[boc.Order(0, 0, 0, 0, 0)],
+                bins=boc.BinsWithFillLimits.from_fill_limits([0.0, 1.0]),
+                convolutions=self.grid.convolutions,
+                interpolations=[interpolation.Interp(1.0, 1e8)] * len(axes),  # They are unused.
+                kinematics=self.grid.kinematics,
+                scale_funcs=self.grid.scales,
             )
-        return [indices[0] for indices in found]
+            probe.set_subgrid(0, 0, 0, ImportSubgridV1(np.ones([1] * len(axes)), axes).into())
+            needed = probe.evolve_info([True])
+            mu_f = float(needed.fac1[0]) ** 0.5
+            self._scales[variables] = (
+                float(needed.ren1[0]) ** 0.5 if len(needed.ren1) else mu_f,
+                mu_f,
+            )
+        return self._scales[variables]
+
+    @property
+    def orders_used(self) -> str:
+        """Name the QCD orders that are evolved and hold any weight, as in "LO, NLO"."""
+        bins = range(self.bins.widths.size)
+        powers = {power for bin_ in bins for power, _, _ in self._subgrids(bin_)}
+        return ", ".join(ORDERS[n] for n in sorted({max(p - self.born, 0) for p in powers}))
 
     def _subgrids(self, bin_: int) -> Iterator[tuple[int, int, Any]]:
         for order in np.flatnonzero(self.orders).tolist():
@@ -111,7 +132,7 @@ class PartonGrid:
             for index in np.argwhere(array.any(axis=tuple(range(-self.hadrons, 0)))):
                 weights = array[*index]
                 used = [np.unique(places) for places in weights.nonzero()]
-                mu_r, mu_f = (values[axis][index[axis]] ** 0.5 for axis in self._scale_axes)
+                mu_r, mu_f = self._scales_at(tuple(values[a][i] for a, i in enumerate(index)))
                 axes = [axis[places] for axis, places in zip(x, used, strict=True)]
                 found.append(Slice(channel, power, mu_r, mu_f, axes, weights[np.ix_(*used)]))
         lowest = min((min(s.renormalisation, s.factorisation) for s in found), default=np.inf)
@@ -150,11 +171,19 @@ class PartonGrid:
         return np.array(self.grid.convolve([proton], [xf], alphas, np.array(self.orders)))
 
 
-def _wanted_orders(powers: list[tuple[int, ...]], loops: int, qcd_only: bool) -> list[bool]:
-    """The Born terms have the fewest couplings; a QCD order adds a power of αs to the highest."""
+def born_powers(powers: Sequence[tuple[int, ...]]) -> tuple[int, int]:
+    """Return the powers of αs and α at leading order in QCD.
+
+    The Born terms have the fewest couplings, and that of QCD has the most powers of αs among them.
+    """
     fewest = min((a_s + a for a_s, a, *_ in powers), default=0)
-    born = max((a_s for a_s, a, *_ in powers if a_s + a == fewest), default=0)
+    strong = max((a_s for a_s, a, *_ in powers if a_s + a == fewest), default=0)
+    return strong, fewest - strong
+
+
+def _wanted_orders(powers: Sequence[tuple[int, ...]], loops: int, qcd_only: bool) -> list[bool]:
+    strong, weak = born_powers(powers)
     return [
-        a_s < born + loops and not any(logs) and (a == fewest - born or not qcd_only)
+        a_s < strong + loops and not any(logs) and (a == weak or not qcd_only)
         for a_s, a, *logs in powers
     ]

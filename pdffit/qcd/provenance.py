@@ -2,13 +2,15 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pdffit.errors import InputError, PdffitError, warn
 from pdffit.files.arrays import check_version
 from pdffit.files.cards import parse_yaml, validate
 from pdffit.fk.observables import AnyTable
+from pdffit.pdf.partons import MZ, AnyPDF, name_of, theory_of
+from pdffit.qcd.coupling import SAME_ALPHAS, alphas_at_mz
 from pdffit.qcd.theory import (
     METADATA_KEY,
     METADATA_VERSION,
@@ -21,7 +23,7 @@ from pdffit.qcd.theory import (
 _USUAL: dict[str, Any] = {"QED": 0, "XIF": 1, "XIR": 1, "kcThr": 1, "kbThr": 1, "HQ": "POLE"}
 """NNPDF's keys for what our evolution cannot vary."""
 _SAME = 3e-4
-"""Wide enough for αs at 91.2 and at 91.1876 GeV."""
+"""Masses and scales count as equal if their relative difference is below this."""
 
 
 class Provenance(NamedTuple):
@@ -29,6 +31,8 @@ class Provenance(NamedTuple):
     """None if the tables do not say, disagree, or have one that pdffit lacks."""
     truncated: bool
     """Whether the evolution equations were solved otherwise than exactly."""
+    stated: list[dict[str, Any]]
+    """The different theories that the tables of the data state."""
 
 
 def stated_keys(table: AnyTable) -> dict[str, Any]:
@@ -72,19 +76,68 @@ def _evolution(keys: Mapping[str, Any], name: str) -> Evolution | None:
 
 
 def disagreements(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
-    """Each key that both state differently, with both values."""
+    """Describe each key that both state differently. αs is compared at MZ."""
 
-    def same(one: Any, other: Any) -> bool:
-        numbers = isinstance(one, int | float) and isinstance(other, int | float)
-        return math.isclose(one, other, rel_tol=_SAME) if numbers else one == other
+    def same(key: str, one: Any, other: Any) -> bool:
+        if not (isinstance(one, int | float) and isinstance(other, int | float)):
+            return bool(one == other)
+        if key == "alphas":
+            return abs(one - other) <= SAME_ALPHAS
+        return math.isclose(one, other, rel_tol=_SAME)
 
-    shared = (key for key in first if key in second)
-    return [f"{k} {first[k]} against {second[k]}" for k in shared if not same(first[k], second[k])]
+    first, second = _comparable(first), _comparable(second)
+    return [
+        f"{key} {first[key]} against {second[key]}"
+        for key in first
+        if key in second and not same(key, first[key], second[key])
+    ]
+
+
+def stated_alphas(keys: Mapping[str, Any]) -> float | None:
+    """Return αs(MZ) of a theory that is given by its keys, if they tell it."""
+    if "alphas" not in keys:
+        return None
+    masses = [keys[name] for name in ("mc", "mb", "mt") if keys.get(name)]
+    loops = ORDERS.index(keys["order"]) + 1 if keys.get("order") in ORDERS else len(ORDERS)
+    return alphas_at_mz(keys["alphas"], keys.get("alphas_scale", MZ), loops, masses)
+
+
+def _comparable(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The top mass of an evolution without top is None. Only the number of flavours shows that."""
+    found = {key: value for key, value in keys.items() if key != "alphas_scale"}
+    if (alphas := stated_alphas(keys)) is not None:
+        found["alphas"] = round(alphas, 6)
+    if "mt" in found:
+        found.setdefault("flavours", 6 if found["mt"] else 5)
+    return {key: value for key, value in found.items() if value is not None}
+
+
+def compare_with_source(
+    stated: Iterable[Mapping[str, Any]], pdf: AnyPDF, but_for_alphas: bool = False
+) -> None:
+    """Warn where a PDF, which tables read at Q0 and evolve themselves, has another evolution."""
+    own = dict(theory_of(pdf))
+    if but_for_alphas:
+        own.pop("alphas", None)
+    for differences in dict.fromkeys("; ".join(disagreements(own, keys)) for keys in stated):
+        if differences:
+            warn(
+                f"{name_of(pdf)} has another theory than the tables have: {differences}. It is "
+                "read at Q0 and evolved with the tables' theory, so the predictions are not its "
+                "own. Use a source and tables with one theory."
+            )
+    if own.get("is_clipped"):
+        warn(
+            f"{name_of(pdf)} has `ForcePositive`, so its negative values are set to zero at each "
+            "scale, and it is not the evolution of its values at Q0. The tables evolve those "
+            "values, so the predictions are not its own. Use the fit, or a set without clipping."
+        )
 
 
 def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable]) -> Provenance:
     """Warns where tables disagree. For a penalty, the solution is too fine a point to matter."""
     stated = [(table, stated_keys(table)) for table in tables]
+    distinct = list({json.dumps(keys): keys for _, keys in stated if keys}.values())
     evolutions = [_evolution(keys, table.name) for table, keys in stated]
     stated += [(t, {k: v for k, v in stated_keys(t).items() if k != "solution"}) for t in penalties]
     (first, keys), *others = [pair for pair in stated if pair[1]] or stated
@@ -99,4 +152,4 @@ def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable])
     dumps = [each.model_dump() for each in evolutions if each]
     agreed = all(evolutions) and not any(disagreements(dumps[0], each) for each in dumps)
     truncated = any(own.get("solution") == "truncated" for _, own in stated)
-    return Provenance(evolutions[0] if agreed else None, truncated)
+    return Provenance(evolutions[0] if agreed else None, truncated, distinct)

@@ -22,10 +22,7 @@ ORDERS = ("LO", "NLO", "NNLO")
 class Evolution(Schema):
     """The part of a theory that fixes αs and the evolution. Scales and pole masses in GeV."""
 
-    order: Annotated[
-        Literal["LO", "NLO", "NNLO"],
-        pydantic.BeforeValidator(lambda text: text and str(text).upper()),
-    ]
+    order: Literal["LO", "NLO", "NNLO"]
     q0: Annotated[Real, pydantic.Field(ge=0.9, le=100)]
     alphas: Annotated[Real, pydantic.Field(ge=0.01, le=0.6)] = 0.118
     alphas_scale: Annotated[Real, pydantic.Field(ge=1, le=1e4)] = 91.1876

@@ -60,7 +60,7 @@ def _charts(stem: str, curves: Curves) -> Iterator[Chart]:
         "clear of zero, or else the difference."
     )
     yield Chart(stem, caption, partial(function_plots.bands_figure, curves))
-    has_errors = any(np.nanmax(band.high - band.low) > 0 for band in curves.bands.values())
+    has_errors = any((band.high > band.low).any() for band in curves.bands.values())
     if len(curves.bands) > 1 and has_errors:
         caption = f"The difference from {curves.reference}, over both errors added in quadrature."
         yield Chart(f"{stem}_sigmas", caption, partial(function_plots.distances_figure, curves))

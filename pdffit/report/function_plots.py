@@ -39,7 +39,9 @@ class Curves(NamedTuple):
         return np.flatnonzero(sizes > 1e-9 * sizes.max()).tolist()
 
     def of(self, k: int) -> dict[str, Band]:
-        return {name: Band(*(side[k] for side in band)) for name, band in self.bands.items()}
+        return {
+            name: Band(*(side[k] for side in band)).or_line() for name, band in self.bands.items()
+        }
 
 
 def symbol(flavour: str) -> str:

@@ -1,27 +1,25 @@
-"""The stored replicas of one fit, each judged: kept, failed or outlying."""
+"""The stored replicas of one fit, each judged: kept, or left out for a reason."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pdffit.errors import InputError
 from pdffit.experiment.covariance import Covariance
 from pdffit.model.functions import Function, evaluate
 from pdffit.model.sum_rules import SumRules
-from pdffit.numerics import Array
+from pdffit.numerics import Array, robust_spread
+from pdffit.pdf.bands import ErrorType, with_mean
 from pdffit.solver import Stop, Termination
 from pdffit.store.records import Replica, Setup, Task
+from pdffit.store.spikes import find_features
 
 KEPT = "ok"
+_SPIKE = "spike: it has a feature between the tables' nodes, far outside the other replicas"
 _SUM_RULE_TOLERANCE = 5e-4
 _OUTLIER_SPREADS = 5.0
 _HISTORIES = 100
-_FEWEST_NODES = 15
-"""With fewer, even a smooth PDF is far from the spline through them."""
-_SAMPLES = 7
-_UNSEEN_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,8 @@ class Ensemble:
     predictions: Array
     histories: list[Array]
     """The training and validation χ² per point at each iteration, for the first hundred."""
+    unseen: int
+    """The number of kept replicas with a feature between the tables' nodes."""
 
     def xf(self, x: Array) -> Array:
         """Return x·f at Q0, with the shape (replicas, flavours, x)."""
@@ -62,24 +62,6 @@ class Ensemble:
         has_minimum = (card.prior or card.regularisation) and card.training_fraction == 1
         at_limit = (row.stop.termination is Termination.ITERATIONS for row in self.rows)
         return sum(at_limit) if has_minimum else 0
-
-    @property
-    def unseen(self) -> int:
-        """Kept replicas with a feature between the tables' nodes, where no χ² can see it.
-
-        That is where one leaves the spline through its own nodes by a large share of their values.
-        """
-        nodes = self.setup.nodes
-        if nodes is None or nodes.size < _FEWEST_NODES:
-            return 0
-        logs, count = np.log(nodes), 0
-        between = np.linspace(logs[:-1], logs[1:], _SAMPLES + 2, axis=1)[:, 1:-1].ravel()
-        for start in range(0, len(self.functions), _HISTORIES):
-            batch = replace(self, functions=self.functions[start : start + _HISTORIES])
-            seen, found = batch.xf(nodes), batch.xf(np.exp(between))
-            excess = abs(found - CubicSpline(logs, seen, axis=-1)(between)).max(axis=-1)
-            count += int((excess > _UNSEEN_SHARE * abs(seen).max(axis=-1)).any(axis=1).sum())
-        return count
 
 
 def gather(
@@ -118,6 +100,11 @@ def gather(
         raise InputError(f"{where} holds no whole replica yet. Run the fit again to resume it.")
 
     statuses = _statuses(setup, functions, rows, data.size)
+    sound = np.flatnonzero(np.equal(statuses, KEPT))
+    is_spike, is_large = find_features(setup, [functions[index] for index in sound])
+    is_dropped = is_spike & setup.drops_spikes
+    for index in sound[is_dropped]:
+        statuses[index] = _SPIKE
     rows = [replace(row, status=status) for row, status in zip(rows, statuses, strict=True)]
     kept = [index for index, status in enumerate(statuses) if status == KEPT]
     if not kept:
@@ -128,6 +115,7 @@ def gather(
         [functions[index] for index in kept],
         np.array([predictions[index] for index in kept]),
         [histories[index] for index in kept if index in histories],
+        int(((is_spike | is_large) & ~is_dropped).sum()),
     )
 
 
@@ -173,14 +161,14 @@ def _outlier_limit(chi2: Array) -> float:
     """
     roots = np.cbrt(chi2)
     median = float(np.median(roots))
-    width = 1.4826 * float(np.median(abs(roots - median)))  # σ, for a Gaussian.
+    width = float(robust_spread(roots))
     resolution = max((2 * median**3) ** 0.5, 1.0)
     return max((median + _OUTLIER_SPREADS * width) ** 3, median**3 + resolution)
 
 
 def spread(values: Array) -> Array:
-    """The standard deviation over the replicas, on the first axis. Zero for a single one."""
-    return values.std(axis=0, ddof=min(len(values) - 1, 1))
+    """Return the standard deviation over the replicas. That of a single one is NaN."""
+    return ErrorType().error(with_mean(values))
 
 
 def as_ranges(numbers: Iterable[int]) -> str:

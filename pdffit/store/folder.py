@@ -23,7 +23,7 @@ from pdffit.solver import Stop
 from pdffit.store.identity import differences, fingerprint
 from pdffit.store.records import Calibration, Replica, Setup, Task
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SIZES = ("fits", "replicas")
 _REPLICA_NAME = re.compile(r"(?:fit_(\d+)_)?replica_(\d+)\.npz")
 _REPLICA_ARRAYS = ("data", "training", "predictions", "history")
@@ -101,6 +101,7 @@ class Store:
             "resolved": setup.resolved,
             "truncated": setup.truncated,
             "calibrations": setup.calibrations,
+            "drops_spikes": setup.drops_spikes,
         }
         self._fingerprint = self._fingerprint or fingerprint(setup)
         header["fingerprint"] = self._fingerprint
@@ -142,6 +143,7 @@ class Store:
                 truncated=header.get("truncated", False),
                 centre=arrays.get("centre"),
                 calibrations={int(u): Calibration(*found) for u, found in calibrations.items()},
+                drops_spikes=header.get("drops_spikes", False),
                 versions=header["versions"],
             )
         except (InputError, KeyError) as error:

@@ -52,8 +52,12 @@ class FittedPartons:
                 f"The theory has q0 = {theory.q0:g} GeV. Use the fit's, {self.q0:g} GeV."
             )
         for warning in self._mismatches(theory, setup.evolution):
+            warn(f"{warning}, so above Q0 the fit {self.name} will not reproduce its predictions.")
+        fitted = setup.card.model.flavours
+        if lost := [name for name in fitted if name not in theory.input_flavours]:
             warn(
-                f"{warning}, so above Q0 the fit {self.name} will not reproduce its own predictions."
+                f"The evolution from Q0 = {self.q0:g} GeV takes no {', '.join(lost)}, so above Q0 "
+                f"the fit {self.name} is without it."
             )
         return theory
 
@@ -66,10 +70,6 @@ class FittedPartons:
                 "The tables solve the evolution equations truncated, and pdffit exactly. That "
                 "differs by up to 2%"
             )
-        if lost := [
-            name for name in setup.card.model.flavours if name not in theory.input_flavours
-        ]:
-            mismatches.append(f"The evolution from Q0 = {self.q0:g} GeV takes no {', '.join(lost)}")
         return mismatches
 
     def inputs(self, functions: Sequence[Function] | None = None) -> list[engine.Input]:
@@ -113,6 +113,8 @@ class FitMember(Partons):
             )
         self.name, self.member, self._fit = fit.name, member, fit
         self.q_min, self.q_max = fit.q0, tabulate.Q_MAX
+        if (evolution := fit.ensemble.setup.evolution) is not None:
+            self.stated_theory = evolution.model_dump(exclude={"q0"})
         self._functions = [fit.ensemble.functions[member - 1]] if member else fit.ensemble.functions
 
     def __repr__(self) -> str:

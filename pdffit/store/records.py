@@ -63,6 +63,8 @@ class Setup:
     """Under a prior, this is f of the central fit."""
     calibrations: dict[int, Calibration] = field(default_factory=dict)
     """Under a prior, there is one for each `Task.level1`."""
+    drops_spikes: bool = True
+    """Whether replicas with a spike are left out. Folders begun before format 3 keep them."""
     versions: dict[str, str] = field(default_factory=_versions)
 
     @property

@@ -30,7 +30,7 @@ class Fit(FitMember):
     """A fit, as `pdffit.fit` and `pdffit.load_fit` return it.
 
     `summary`, `replicas`, `functions` and `predictions` hold what the files of those names in
-    `folder` do, the last three as data frames. Averages leave failed and outlying replicas out.
+    `folder` do, the last three as data frames. Averages hold only the replicas with the status ok.
     A fit is also a PDF: `xfxQ` gives the mean of its replicas.
     """
 
@@ -53,7 +53,7 @@ class Fit(FitMember):
         return f"<Fit {self.folder}: {kept} replicas, χ²/N = {chi2:.4g}>"
 
     def xf(self, flavour: str, x: ArrayLike, q: ArrayLike | None = None) -> Array:
-        """Return x·f of each kept replica at Q0, or at `q` GeV, with the replicas on the first axis.
+        """Return x·f at Q0, or at `q` GeV, with the kept replicas on the first axis.
 
         `flavour` is a parton, such as "ubar", or a member of the evolution basis, such as "T3".
         Each call above Q0 evolves all replicas, so give x and q as arrays, which broadcast.
@@ -118,6 +118,7 @@ class Fit(FitMember):
                 "kept": len(self.ensemble.functions),
                 "failed": statuses.count("failed"),
                 "outliers": statuses.count("outlier"),
+                "spikes": statuses.count("spike"),
                 "missing": as_ranges(missing),
                 "unconverged": self.ensemble.unconverged,
                 "unseen_features": self.ensemble.unseen,
@@ -187,7 +188,8 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
         f"χ²/N = {summary['chi2_per_point']:.4g} for the mean prediction, with "
         f"{summary['n_data']} points and {summary['n_parameters']} parameters.",
         f"Replicas: {counts['kept']} kept, {counts['failed']} failed, "
-        f"{counts['outliers']} outlying.",
+        f"{counts['outliers']} outlying"
+        + (f", {counts['spikes']} left out for a spike." if counts["spikes"] else "."),
     ]
     if summary["evidence"] is not None:
         lines.append(
@@ -205,7 +207,7 @@ def replica_warnings(counts: Mapping[str, Any]) -> list[str]:
         "the result depends on that limit. Raise minimiser.iterations, or use the default "
         "model and `minimiser: {{prior: evidence}}`, which converge in a few steps.",
         "unseen_features": "{} replicas have spikes between the tables' nodes, which the data "
-        "cannot see. Remove minimiser.regularisation and training_fraction, and set "
-        "`minimiser: {{prior: evidence}}`.",
+        "cannot see. Fit into a new folder, which leaves out a lone spike. Against many, remove "
+        "minimiser.regularisation and training_fraction, and set `minimiser: {{prior: evidence}}`.",
     }
     return [text.format(counts[key]) for key, text in texts.items() if counts.get(key)]

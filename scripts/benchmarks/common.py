@@ -33,7 +33,7 @@ def best_time(call: Callable[[], object], quick: bool) -> float:
 
 def fitter_of(card: RunCard) -> Any:
     """Return the fitter of the card's method. Each benchmark knows which one that is."""
-    setup, predictor = prepare(card)
+    setup, _, predictor = prepare(card)
     return make_fitter(with_central_fit(setup, predictor), predictor)[1]
 
 

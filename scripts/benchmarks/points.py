@@ -35,7 +35,7 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
 
 def _set_up(count: int) -> tuple[Fitter, float, int]:
     """Return the fitter for `count` points, and the seconds and peak bytes that making it takes."""
-    setup, _ = prepare(load_card("paper"))
+    setup = prepare(load_card("paper")).setup
     bins = np.arange(count) % 1000
     observable = combine("join", [pdffit.read_fk("paper_F2.pineappl.lz4")]).select(bins)
     setup = replace(setup, datasets=[setup.datasets[0].select(bins)])

@@ -1,6 +1,7 @@
 """Fits and sets as PDFs: predictions, χ², comparisons and exports."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -190,7 +191,7 @@ def test_all_components_give_the_replicas_errors_exactly(fit):
 def test_positive_and_force(fit, exported):
     write_set("Set", lambda m: 1, members=20)
     assert "--force" in cli("export", fit.folder, "-o", "Set", ok=False)
-    cli("export", fit.folder, "-o", "Set", "--force", "--positive")
+    assert "clipping changes" in cli("export", fit.folder, "-o", "Set", "--force", "--positive")
     before, after = (
         np.array([pdffit.load_pdf(s, m).subgrids[0].values for m in range(1, 13)])
         for s in (exported, "Set")
@@ -231,3 +232,34 @@ def test_a_set_from_q0_at_the_charm_mass_gives_its_table_back():
         fit.predictions["mean"],
         rtol=1e-4,
     )
+
+
+@pytest.mark.parametrize(
+    ("info", "members", "message"),
+    [("", [1, 2, 3], "no `ErrorType`"), ("ErrorType: replicas", [1], "too few members")],
+)
+def test_an_error_that_is_not_known_is_left_empty(info, members, message):
+    expected = pdffit.predict(PAPER_TABLE, write_set("One", lambda m: 1))["value"]
+    own = write_set("Own", members.__getitem__, info, len(members))
+    with pytest.warns(pdffit.PdffitWarning) as said:
+        found = pdffit.predict(PAPER_TABLE, own, errors=True)
+    assert message in str(said[0].message) and found["error"].isna().all()
+    np.testing.assert_allclose(found["value"], expected)
+
+
+def test_one_replica_has_no_spread():
+    one = pdffit.fit(small_card(), replicas=1, workers=1)
+    assert one.functions["std"].isna().all() and one.predictions["std"].isna().all()
+
+
+def test_an_unpaired_hessian_member_is_named():
+    with pytest.warns(pdffit.PdffitWarning, match="member 3 has no partner"):
+        pdffit.predict(PAPER_TABLE, write_set("Odd", float, "ErrorType: hessian", 4), errors=True)
+
+
+def test_the_loss_of_a_hessian_set_is_that_of_its_errors(fit):
+    output = cli("export", fit.folder, "-o", "Few", "--hessian", 3)
+    loss = 1 - pdffit.predict(PAPER_TABLE, "Few", errors=True)["error"] / fit.predictions["std"]
+    said = re.search(r"all bins of the tables are up to (\d+)% too small", output)
+    assert int(said[1]) == pytest.approx(100 * loss.max(), abs=1)
+    assert "Warning: With 3 components" in output

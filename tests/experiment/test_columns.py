@@ -16,17 +16,10 @@ from hypothesis import strategies as st
 
 import pdffit
 from helpers import altered, write
+from helpers import read_dataset as read
 from pdffit import limits
-from pdffit.card.run import DatasetCard
 from pdffit.experiment import nnpdf
-from pdffit.experiment.tables import read_data, read_kinematics
-
-
-def read(text, matrix=None, **keys):
-    """With the keys of a dataset in a card."""
-    path = write("data.csv", text) if isinstance(text, str | bytes) else text
-    statements = DatasetCard(name="a", data=str(path), **keys).statements
-    return read_data(path, "a", statements, matrix and write("matrix.csv", matrix)).dataset
+from pdffit.experiment.tables import read_kinematics
 
 
 def warns(message):

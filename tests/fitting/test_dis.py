@@ -48,7 +48,7 @@ def test_it_describes_the_data(fit):
 
 def fitter_of(fit, card):
     setup = replace(fit.ensemble.setup, card=resolved(load_card(card)))
-    return make_fitter(setup, prepare(setup.card)[1])[1]
+    return make_fitter(setup, prepare(setup.card).predictor)[1]
 
 
 def ended(fitter, number):

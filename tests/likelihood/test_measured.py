@@ -83,7 +83,7 @@ def test_t0_removes_dagostinis_bias(t0, expected, minimiser):
 
 def test_t0_from_a_named_set():
     card = own_card("value,sigma,norm\n7,0.5,20%\n", 1, systematics={"norm": {}})
-    setup, _ = prepare(
+    setup, _, _ = prepare(
         load_card(card | {"t0": TRUTH, "model": {"flavours": ["Sigma", "g", "V", "T3"]}})
     )
     np.testing.assert_allclose(setup.t0, random_table(0, 1).predict(pdffit.load_pdf(TRUTH)))

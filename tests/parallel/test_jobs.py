@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 import pdffit
-from helpers import ROOT, python, small_card, wait_for, write
-from pdffit.parallel import available_cpus, run_in_children
+from helpers import COMMAND, ROOT, python, small_card, wait_for, write
+from pdffit.parallel import available_cpus, cpus, run_in_children, run_on_cluster
 from pdffit.parallel.parcels import parcel_of
 
 pytestmark = pytest.mark.xdist_group("jobs")
@@ -199,3 +199,60 @@ def test_large_arrays_are_mapped_and_not_copied():
     with parcel_of({"large": large, "small": np.ones(3)}) as parcel:
         assert len(parcel.pickled) < 1000 and (parcel.open()["large"] == large).all()
     assert dict(run_in_children(np.take, large, [5, 3_999_999], 2)) == {5: 5, 3_999_999: 3_999_999}
+
+
+@pytest.mark.parametrize(
+    ("own", "files", "expected"),
+    [
+        ("0::/a/job", {"a/job/cpu.max": "300000 100000", "a/cpu.max": "150000 100000"}, [3, 2]),
+        ("0::/other", {"a/job/cpu.max": "100000 100000", "cpu.max": "max 100000"}, []),
+        (
+            "3:cpu,cpuacct:/job",
+            {"cpu/job/cpu.cfs_quota_us": "200", "cpu/job/cpu.cfs_period_us": "100"},
+            [2],
+        ),
+    ],
+)
+def test_the_quota_is_that_of_our_own_control_group(monkeypatch, own, files, expected):
+    for name, text in files.items():
+        write(f"groups/{name}", text)
+    monkeypatch.setattr(cpus, "_CGROUPS", Path("groups"))
+    monkeypatch.setattr(cpus, "_OWN_GROUPS", write("own", own))
+    assert cpus._quotas() == expected
+
+
+def test_a_cluster_with_another_version_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr("pdffit.parallel.cluster.__version__", "9.0.0")
+    with pytest.raises(pdffit.PdffitError, match=f"has pdffit {pdffit.__version__}.*needs 9.0.0"):
+        list(run_on_cluster(pow, 2, [3], cluster[0]))
+    # A worker that joins after the first check refuses its tasks.
+    monkeypatch.setattr("pdffit.parallel.cluster._check_versions", lambda client: None)
+    with pytest.raises(pdffit.PdffitError, match="A Dask worker has pdffit"):
+        list(run_on_cluster(pow, 2, [3], cluster[0]))
+
+
+def test_a_scheduler_without_pdffit_gets_one_line(cluster, monkeypatch):
+    monkeypatch.setattr("pdffit.parallel.cluster._VERSION", "not_installed:version")
+    with pytest.raises(pdffit.PdffitError, match="The Dask scheduler lacks pdffit"):
+        list(run_on_cluster(pow, 2, [3], cluster[0]))
+
+
+@pytest.mark.long
+def test_waiting_for_workers_is_said(cluster):
+    client, workers = cluster
+    for worker in workers:
+        worker.kill()
+    wait_for(lambda: not client.nthreads())
+    with Path("log").open("w") as log:
+        command = [
+            *COMMAND,
+            "fit",
+            write("card.yaml", CARD),
+            "--scheduler",
+            client.scheduler.address,
+        ]
+        with subprocess.Popen(command, stderr=log) as process:
+            try:
+                wait_for(lambda: "Waiting for workers" in Path("log").read_text())
+            finally:
+                process.kill()

@@ -39,7 +39,12 @@ def install(tmp_path, monkeypatch):
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
-            if answer["body"] == "silence":
+            if answer["refusals"]:
+                code, wait = answer["refusals"].pop()
+                self.send_response(code)
+                self.send_header("Retry-After", wait)
+                self.end_headers()
+            elif answer["body"] == "silence":
                 release.wait(30)
             elif answer["body"] is None or self.path != "/Toy.tar.gz":
                 self.send_error(404)
@@ -51,8 +56,8 @@ def install(tmp_path, monkeypatch):
         def log_message(self, *_):
             pass
 
-    def run(body, ok, timeout=30):
-        answer["body"] = body
+    def run(body, ok, timeout=30, refusals=()):
+        answer.update(body=body, refusals=list(refusals))
         address = f"http://127.0.0.1:{server.server_port}"
         return cli("pdf", "install", "Toy", "--server", address, "--timeout", timeout, ok=ok)
 
@@ -68,6 +73,19 @@ def test_an_installed_set_is_listed_loads_and_is_not_replaced(install):
     assert "Toy" in cli("pdf", "list")
     assert pdffit.load_pdf("Toy").xfxQ(21, 0.1, 2) == pdffit.load_pdf(TRUTH).xfxQ(21, 0.1, 2)
     assert "files in it" in install(archive(FILES), ok=False)
+
+
+def test_a_busy_server_is_asked_again(install):
+    output = install(archive(FILES), ok=True, refusals=[(503, "0"), (429, "1")])
+    assert "answered 429. Trying again in 1 s" in output and "answered 503" in output
+
+
+@pytest.mark.parametrize(
+    ("refusal", "message"), [((429, "3600"), "Wait for 3600 s"), ((403, "0"), "answered 403")]
+)
+def test_only_a_404_blames_the_name(install, refusal, message):
+    output = install(archive(FILES), ok=False, refusals=[refusal])
+    assert message in output and "name" not in output
 
 
 FAULTS = {

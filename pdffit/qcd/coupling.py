@@ -1,0 +1,57 @@
+"""The running of αs where HOPPET does not serve: with the flavours held fixed, or without it."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pdffit.pdf.partons import MZ
+
+SAME_ALPHAS = 1e-4
+"""Two couplings count as equal if they differ by less than this at MZ."""
+_NEAR_MZ = 0.1
+"""A scale within this many GeV of MZ counts as MZ. Over that distance αs runs by 2e-5."""
+_STEPS = 32
+
+
+def beta_coefficients(n_flavours: Any) -> tuple[Any, Any, Any]:
+    """Return β₀, β₁ and β₂ of da/d ln μ² = −β₀a² − β₁a³ − β₂a⁴, where a = αs/4π."""
+    return (
+        11 - 2 * n_flavours / 3,
+        102 - 38 * n_flavours / 3,
+        2857 / 2 - 5033 * n_flavours / 18 + 325 * n_flavours**2 / 54,
+    )
+
+
+def run_coupling(a: Any, log_ratio: float, n_flavours: Any, loops: int) -> Any:
+    """Return a = αs/4π at μ²·exp(`log_ratio`) from its value at μ², by Runge-Kutta steps."""
+    betas, step = beta_coefficients(n_flavours)[:loops], log_ratio / _STEPS
+
+    def slope(a: Any) -> Any:
+        return -sum(beta * a ** (power + 2) for power, beta in enumerate(betas))
+
+    for _ in range(_STEPS):
+        k1 = slope(a)
+        k2 = slope(a + step * k1 / 2)
+        k3 = slope(a + step * k2 / 2)
+        a = a + step * (k1 + 2 * k2 + 2 * k3 + slope(a + step * k3)) / 6
+    return a
+
+
+def is_near_mz(scale: float) -> bool:
+    return abs(scale - MZ) < _NEAR_MZ
+
+
+def alphas_at_mz(alphas: float, scale: float, loops: int, masses: Sequence[float]) -> float:
+    """Run αs from `scale` to MZ, across the pole `masses` of the heavy quarks."""
+    if is_near_mz(scale):
+        return alphas
+    a, is_upward = alphas / (4 * np.pi), scale < MZ
+    crossed = [mass for mass in masses if min(scale, MZ) <= mass < max(scale, MZ)]
+    for start, end in pairwise([scale, *sorted(crossed, reverse=not is_upward), MZ]):
+        active = 3 + sum(mass <= min(start, end) for mass in masses)
+        a = run_coupling(a, 2 * np.log(end / start), active, loops)
+        if end != MZ and loops == 3:  # At NNLO the coupling jumps at a pole mass.
+            a *= 1 + (14 if is_upward else -14) / 3 * a**2
+    return float(4 * np.pi * a)

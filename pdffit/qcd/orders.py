@@ -1,0 +1,34 @@
+"""The order of a table's hard cross section, which may be below that of its evolution."""
+
+import functools
+import json
+
+from pdffit import locations
+from pdffit.fk.observables import AnyTable
+from pdffit.qcd.theory import METADATA_KEY, ORDERS
+
+ORDERS_KEY = "pdffit_grid_orders"
+SOURCE_KEY = "pdffit_source"
+"""A fetched table has the hash of its grid under this key."""
+
+
+def grid_orders(table: AnyTable) -> str:
+    """Name the orders that the table's grid had, as in "LO, NLO". Return "" if they are unknown."""
+    if METADATA_KEY not in table.metadata:
+        return ""
+    return table.metadata.get(ORDERS_KEY) or _fetched().get(table.metadata.get(SOURCE_KEY, ""), "")
+
+
+def highest_order(table: AnyTable) -> int | None:
+    """Return 0 for a table whose grid stopped at LO, 1 for NLO, 2 for NNLO, or else None."""
+    last = grid_orders(table).rpartition(" ")[2]
+    return ORDERS.index(last) if last in ORDERS else None
+
+
+@functools.cache
+def _fetched() -> dict[str, str]:
+    """Fetched tables must keep their bytes, so the collection's own file states their orders."""
+    contents = (json.loads(path.read_bytes()) for path in locations.collections().values())
+    return {
+        digest: each.get("orders", "") for each in contents for digest in each["sha256"].values()
+    }

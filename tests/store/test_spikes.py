@@ -1,0 +1,48 @@
+"""One replica with a spike between the tables' nodes must not bend the band."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pdffit
+from pdffit.store.folder import Store
+from pdffit.store.records import Task
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """The third replica gets two more nodes, whose steep steps cancel outside one interval."""
+    folder = tmp_path_factory.mktemp("spike") / "fit"
+    pdffit.fit("paper", folder, replicas=12, workers=1, report=False)
+    store = Store(folder)
+    setup, replicas = store.load_setup(), dict(store.replicas(""))
+    logs = np.log(setup.nodes[np.searchsorted(setup.nodes, 0.03) :][:2])
+    steps = logs[0] + np.diff(logs) * [0.3, 0.7]
+    for task, replica in replicas.items():
+        first, biases, second, last = np.split(replica.function.weights, [20, 30, 50])
+        outputs = np.array([[0, 0], [1, -1]]) * (task == Task(3))
+        second = np.hstack([second.reshape(2, 10), outputs]).ravel()
+        weights = np.concatenate([first, [0, 300, 0, 300], biases, -300 * steps, second, last])
+        store.save_replica(
+            task, replace(replica, function=replica.function._replace(weights=weights))
+        )
+    model = setup.card.model.model_copy(update={"hidden": [12]})
+    store.save_setup(replace(setup, card=setup.card.model_copy(update={"model": model})))
+    return folder
+
+
+def test_it_is_left_out_with_a_status_of_its_own(folder):
+    fit = pdffit.load_fit(folder)
+    assert fit.replicas["status"][2].startswith("spike") and fit.summary["replicas"]["spikes"] == 1
+    gluon = fit.xf("g", np.geomspace(0.02, 0.06, 200))
+    assert len(gluon) == 11 and abs(gluon / np.median(gluon, axis=0) - 1).max() < 0.05
+
+
+def test_a_folder_of_an_earlier_release_keeps_it_and_warns(folder):
+    store = Store(shutil.copytree(folder, Path("old")))
+    store.save_setup(replace(store.load_setup(), drops_spikes=False))
+    with pytest.warns(pdffit.PdffitWarning, match="1 replicas have spikes"):
+        assert pdffit.write_report("old", workers=1)["replicas"]["kept"] == 12
