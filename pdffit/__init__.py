@@ -13,6 +13,7 @@ from pdffit.version import __version__
 if TYPE_CHECKING:
     from pdffit.api.data import list_data, show_data
     from pdffit.api.fits import closure, fit, objective, pseudodata, write_report
+    from pdffit.api.impact import impact
     from pdffit.api.sources import chi2, compare, export, predict
     from pdffit.api.tables import build_table, evolve_grid, fetch_grids
     from pdffit.fitting.direct import fit_network
@@ -34,6 +35,7 @@ __all__ = [
     "fetch_grids",
     "fit",
     "fit_network",
+    "impact",
     "list_data",
     "load_fit",
     "load_pdf",
@@ -49,6 +51,7 @@ __all__ = [
 _HOMES = {
     "api.data": ("list_data", "show_data"),
     "api.fits": ("closure", "fit", "objective", "pseudodata", "write_report"),
+    "api.impact": ("impact",),
     "api.sources": ("chi2", "compare", "export", "predict"),
     "api.tables": ("build_table", "evolve_grid", "fetch_grids"),
     "fitting.direct": ("fit_network",),

@@ -19,6 +19,10 @@ class InputError(PdffitError, ValueError):
     """A file or an argument cannot be used as it is."""
 
 
+class UndecidedError(InputError):
+    """A data file can be read, but a card must say what part of it means."""
+
+
 class OutputError(PdffitError):
     """A result cannot be written, or would replace something."""
 

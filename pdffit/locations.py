@@ -48,19 +48,28 @@ def shipped_cards(*folders: Path) -> dict[str, Path]:
     return {path.stem: path for folder in folders for path in sorted(folder.glob("*.yaml"))}
 
 
-def find_card(name: PathLike, folder: Path) -> Path:
-    """The user's file of that name, or else the card of that name shipped in `folder`."""
-    if Path(name).is_file():
-        return Path(name)
-    shipped = shipped_cards(folder)
+def find_card(
+    name: PathLike, shipped_in: Path, folder: Path = Path(), reader: Path | None = None
+) -> Path:
+    """Find the user's file `name`, seen from `folder`, or else the shipped card of that name.
+
+    `reader` is the card that names this one, and so cannot be the one that was meant.
+    """
+    if (folder / expand(name)).is_file():
+        return folder / expand(name)
+    shipped = shipped_cards(shipped_in)
     if str(name) not in shipped:
         raise InputError(f"{name}: no such file or shipped card. {choices(str(name), shipped)}")
-    for own in (Path(f"{name}.yaml"), Path(f"{name}.yml")):
-        if own.is_file() and own.read_bytes().split() != shipped[str(name)].read_bytes().split():
-            example = f", as in `pdffit fit {own} -o fits/my_{name}`" if folder == DATA else ""
+    for own in (folder / f"{name}.yaml", folder / f"{name}.yml"):
+        is_edited = (
+            own.is_file() and own.read_bytes().split() != shipped[str(name)].read_bytes().split()
+        )
+        if is_edited and own != reader:
+            is_fitted = shipped_in == DATA and reader is None
+            example = f", as in `pdffit fit {own} -o fits/my_{name}`" if is_fitted else ""
             warn(
                 f"`{name}` is the shipped card, and not your edited {own}. To use yours, give "
-                f"`{own}` in the place of `{name}`{example}."
+                f"`{own.name}` in the place of `{name}`{example}."
             )
     return shipped[str(name)]
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import pdffit
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.fitting.posterior.evidence import MARGIN
 from pdffit.pdf.toy import ToyProton
 

@@ -10,7 +10,8 @@ import yaml
 from click.testing import CliRunner
 from hypothesis import strategies as st
 
-from pdffit.card.run import DatasetCard, load_card
+from pdffit.card.loading import load_card
+from pdffit.card.run import DatasetCard
 from pdffit.cli import main
 from pdffit.experiment.tables import read_data
 from pdffit.fk.table import Bins, assemble

@@ -1,23 +1,22 @@
 """How well fits and sets describe a card's data, with no fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
+from pdffit.analysis.baseline import Search, projected_datasets
+from pdffit.analysis.predictions import member_predictions
 from pdffit.analysis.sources import Source
 from pdffit.card.resolve import resolved
-from pdffit.card.run import RunCard
+from pdffit.card.run import CardSource, RunCard
+from pdffit.errors import first_few, warn
 from pdffit.experiment.dataset import Dataset
 from pdffit.fitting.prepare import prepare
 from pdffit.likelihood.goodness import Goodness
-from pdffit.likelihood.inputs import load_inputs
+from pdffit.likelihood.inputs import Inputs, load_inputs
 from pdffit.likelihood.predictions import Predictor
-from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
-from pdffit.qcd.provenance import compare_with_source
-from pdffit.store.results import data_frame
+from pdffit.store.results import Fit, data_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,47 +29,78 @@ class Agreement:
     """What `pdffit.chi2` returns."""
 
     table: "pd.DataFrame"
-    """source, dataset, n_data, chi2_per_point. Each source ends with the dataset "total"."""
+    """This has the columns source, dataset, n_data and chi2_per_point, and any χ² with further
+    errors. Each source ends with the dataset "total"."""
     points: "pd.DataFrame"
-    """source, dataset, point, the kinematics, value, sigma, prediction, its PDF error, and the
-    pull (prediction − value)/sigma."""
+    """This has the columns source, dataset, point, the kinematics, value, sigma, prediction, its
+    PDF error, and the pull (prediction − value)/sigma."""
 
 
-def member_predictions(source: Source, predictor: Predictor) -> Array:
-    """(members, points)."""
-    rows = [EVOLUTION.index(name) for name in predictor.flavours]
-    return np.array(
-        [predictor(f[rows].ravel()) for f in source.for_tables(predictor.x, predictor.q0)]
-    )
+class Measurements(NamedTuple):
+    datasets: list[Dataset]
+    inputs: Inputs
+    predictor: Predictor
 
 
-def agreement(card: RunCard, sources: Mapping[str, Source], workers: int | None) -> Agreement:
+def measurements(source: CardSource, card: RunCard, search: Search) -> Measurements:
+    """Measured data see all of a PDF. Pseudodata were made of the model's flavours alone."""
+    if card.pseudodata is not None:
+        setup, inputs, predictor = prepare(card, workers=search.workers)
+        datasets = setup.datasets
+    else:
+        inputs = load_inputs(resolved(card), search.workers)
+        datasets, predictor = inputs.datasets, Predictor(inputs.observables, [], EVOLUTION)
+    datasets = projected_datasets(source, card, inputs, datasets, search)
+    return Measurements(datasets, inputs, predictor)
+
+
+def agreement(
+    measured: Measurements, sources: Mapping[str, Source], pdf_errors: bool = False
+) -> Agreement:
     import pandas as pd
 
-    datasets, predictor, stated = _measurements(card, workers)
-    for source in sources.values():
-        compare_with_source(stated, source.central)
-    data, goodness = data_frame(datasets), Goodness(datasets)
-    rows, points = [], []
+    datasets, inputs, predictor = measured
+    data, goodness, tables, points = data_frame(datasets), Goodness(datasets), [], []
     for name, source in sources.items():
-        values = member_predictions(source, predictor)
+        values = member_predictions(source, predictor, inputs.provenance.stated)
         difference = (best := source.best(values)) - data["value"].to_numpy()
-        total, own = goodness(difference)
-        rows += [(name, d.name, len(d), chi2) for d, chi2 in zip(datasets, own, strict=True)]
-        rows.append((name, TOTAL, len(data), total))
+        chi2 = {"chi2_per_point": goodness(difference)}
+        if pdf_errors:
+            source.warn_without_errors()
+            _warn_of_fitted_datasets(source, datasets, inputs)
+            shifts = source.errors.shifts(values)
+            chi2["chi2_per_point_with_pdf_errors"] = goodness(difference, shifts)
+        columns = {
+            "source": name,
+            "dataset": [*(dataset.name for dataset in datasets), TOTAL],
+            "n_data": [*map(len, datasets), len(data)],
+        }
+        tables.append(
+            pd.DataFrame(columns | {k: [*v.by_dataset, v.total] for k, v in chi2.items()})
+        )
         found = {"prediction": best, "error": source.errors.error(values)}
         points.append(data.assign(**found, pull=difference / data["sigma"]))
         points[-1].insert(0, "source", name)
-    columns = ["source", "dataset", "n_data", "chi2_per_point"]
-    return Agreement(pd.DataFrame(rows, columns=columns), pd.concat(points, ignore_index=True))
+    return Agreement(pd.concat(tables, ignore_index=True), pd.concat(points, ignore_index=True))
 
 
-def _measurements(
-    card: RunCard, workers: int | None
-) -> tuple[list[Dataset], Predictor, list[dict[str, Any]]]:
-    """Measured data see all of a PDF. Pseudodata were made of the model's flavours alone."""
-    if card.pseudodata is not None:
-        setup, inputs, predictor = prepare(card, workers=workers)
-        return setup.datasets, predictor, inputs.provenance.stated
-    inputs = load_inputs(resolved(card), workers)
-    return inputs.datasets, Predictor(inputs.observables, [], EVOLUTION), inputs.provenance.stated
+def _warn_of_fitted_datasets(source: Source, datasets: Sequence[Dataset], inputs: Inputs) -> None:
+    """A dataset is known by its name, or by the content of its data."""
+    if not isinstance(source.central, Fit):
+        return
+    setup = source.central.ensemble.setup
+    names = {dataset.name for dataset in setup.datasets}
+    digests = {digest for _, digest in setup.hashes.values()}
+    fitted = [
+        dataset.name
+        for dataset in datasets
+        if dataset.name in names or inputs.data_digest(dataset.name) in digests
+    ]
+    if fitted:
+        which = (
+            "all of these datasets" if len(fitted) == len(datasets) > 3 else first_few(fitted, 100)
+        )
+        warn(
+            f"{source.name} was fitted to {which}. Their errors are in its PDF errors too, and so "
+            "count twice. χ² with PDF errors is a test only for data that were not fitted."
+        )

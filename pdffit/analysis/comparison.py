@@ -30,7 +30,14 @@ class Comparison(NamedTuple):
     masses: Array
     """Empty unless all sources reach them."""
     luminosities: Bands
-    """(CHANNELS, masses)."""
+    """Each has the shape (CHANNELS, masses)."""
+    noise: dict[str, float]
+    """The relative Monte Carlo uncertainty of each source's errors. A Hessian set has none."""
+
+    def noise_of_ratio(self, name: str) -> float:
+        """Return that of the ratio of a source's errors to the first's, if they are independent."""
+        first = next(iter(self.noise))
+        return 0.0 if name == first else float(np.hypot(self.noise[name], self.noise[first]))
 
 
 def check_scales(sources: Mapping[str, Source], scales: Sequence[float]) -> list[float]:
@@ -49,22 +56,43 @@ def check_scales(sources: Mapping[str, Source], scales: Sequence[float]) -> list
 
 
 def compare_sources(sources: Mapping[str, Source], scales: list[float], sqrts: float) -> Comparison:
-    luminosity = Luminosity(_masses(sources, sqrts), sqrts)
+    luminosity = luminosity_for(sources, sqrts)
+    found = Comparison({scale: {} for scale in scales}, sqrts, luminosity.masses, {}, {})
+    for name, source in sources.items():
+        functions, luminosities = sample(source, scales, luminosity)
+        for scale, values in zip(scales, functions, strict=True):
+            found.functions[scale][name] = source.errors.band(values)
+        if luminosity.masses.size:
+            found.luminosities[name] = source.errors.band(luminosities)
+        found.noise[name] = _noise_of_errors(source)
+    return found
+
+
+def sample(
+    source: Source, scales: list[float], luminosity: Luminosity
+) -> tuple[list[Array], Array]:
+    """Return all members' x·f (members, FLAVOUR_BASIS, X) at each scale, and their luminosities."""
     x = np.append(np.tile(X, len(scales)), luminosity.x)
     q = np.append(np.repeat(scales, X.size), luminosity.q)
-    found = Comparison({scale: {} for scale in scales}, sqrts, luminosity.masses, {})
-    for name, source in sources.items():
-        check_reach(source.central, scales[0])
-        if source.x_min > X[0] * (1 + 1e-9):
-            warn(f"{name} starts at x = {source.x_min:g}, and is left out below that.")
-        values = source.partons(np.maximum(x, source.x_min), q)
-        values[..., x < source.x_min * (1 - 1e-9)] = np.nan
-        *at_scales, rest = np.split(values, X.size * np.arange(1, len(scales) + 1), axis=-1)
-        for scale, part in zip(scales, at_scales, strict=True):
-            found.functions[scale][name] = source.errors.band(FROM_PARTONS @ part)
-        if luminosity.masses.size:
-            found.luminosities[name] = source.errors.band(luminosity(rest))
-    return found
+    check_reach(source.central, scales[0])
+    if source.x_min > X[0] * (1 + 1e-9):
+        warn(f"{source.name} starts at x = {source.x_min:g}, and is left out below that.")
+    values = source.partons(np.maximum(x, source.x_min), q)
+    values[..., x < source.x_min * (1 - 1e-9)] = np.nan
+    *at_scales, rest = np.split(values, X.size * np.arange(1, len(scales) + 1), axis=-1)
+    luminosities = luminosity(rest) if luminosity.masses.size else rest
+    return [FROM_PARTONS @ part for part in at_scales], luminosities
+
+
+def _noise_of_errors(source: Source) -> float:
+    """The standard deviation of n Gaussian replicas is itself uncertain by 1/√(2(n − 1))."""
+    if source.errors.kind != "replicas" or source.n_members < 3:
+        return 0.0
+    return float(2 * (source.n_members - 2)) ** -0.5
+
+
+def luminosity_for(sources: Mapping[str, Source], sqrts: float) -> Luminosity:
+    return Luminosity(_masses(sources, sqrts), sqrts)
 
 
 def _masses(sources: Mapping[str, Source], sqrts: float) -> Array:
@@ -87,3 +115,9 @@ def distance(band: Band, reference: Band) -> Array:
     return (band.central - reference.central) / np.where(
         error > 1e-12 * abs(band.central), error, np.nan
     )
+
+
+def error_ratio(band: Band, reference: Band) -> Array:
+    """Return the ratio of the bands' widths. It is NaN where the reference has none."""
+    width = reference.high - reference.low
+    return (band.high - band.low) / np.where(width > 1e-12 * abs(reference.central), width, np.nan)

@@ -17,8 +17,16 @@ from pdffit.numerics import Array
 class Shifted(NamedTuple):
     values: Array
     sigma: Array
-    """What is left of the uncertainty."""
+    """The part of the uncertainty that the shifts leave."""
     is_shifted: bool
+    penalty: float = 0.0
+    """The sum of the squared shifts, in σ, which is the part of χ² that the points do not show."""
+
+    @property
+    def caption(self) -> str:
+        if self.is_shifted:
+            return "The data are shifted by the fitted systematics, and show the other errors."
+        return "The data show their total errors."
 
 
 def shifted_data(datasets: Sequence[Dataset], theory: Array) -> list[Shifted]:
@@ -37,4 +45,5 @@ def _shifted(dataset: Dataset, theory: Array, weighted: Array) -> Shifted:
         variance, left = variance + np.diag(dataset.matrix), left + dataset.matrix @ weighted
     if alone.all() or not (variance > 0).all():
         return Shifted(dataset.values, dataset.sigma, False)
-    return Shifted(theory + left, np.sqrt(variance), True)
+    penalty = (dataset.values - theory - left) @ weighted
+    return Shifted(theory + left, np.sqrt(variance), True, float(penalty))

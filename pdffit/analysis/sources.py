@@ -1,6 +1,7 @@
 """A fit or an LHAPDF set, as members with an error type."""
 
 import abc
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.lhagrid import read_info
 from pdffit.pdf.partons import Partons, check_reach
 from pdffit.pdf.sets import PDF, count_members
+from pdffit.store.partons import FittedPartons
 from pdffit.store.results import Fit, fit_or_set
 
 
@@ -50,22 +52,27 @@ class Source(abc.ABC):
         return values[1:].mean(axis=0) if is_mean else values[0]
 
 
-class _FitSource(Source):
-    def __init__(self, fit: Fit, workers: int | None) -> None:
-        self.name, self.central, self._fit, self._workers = fit.name, fit, fit, workers
-        self.n_members = 1 + len(fit.ensemble.functions)
+class FitSource(Source):
+    """The members are the fit's kept replicas, or only those that have the given `numbers`."""
+
+    def __init__(
+        self, fit: Fit, workers: int | None, numbers: Collection[int] | None = None
+    ) -> None:
+        self.name, self.central, self._workers = fit.name, fit, workers
+        self.ensemble = fit.ensemble if numbers is None else fit.ensemble.select(numbers)
+        self._partons = fit.partons if numbers is None else FittedPartons(self.ensemble, fit.name)
+        self.n_members = 1 + len(self.ensemble.functions)
         self.can_evolve = fit.partons.can_evolve
 
     def partons(self, x: Array, q: Array) -> Array:
-        return with_mean(self._fit.partons.at(x, q, self._workers))
+        return with_mean(self._partons.at(x, q, self._workers))
 
     def for_tables(self, x: Array, q0: float) -> Array:
         check_reach(self.central, q0)
-        if not self._fit.partons.is_at_q0(np.array([q0])):
+        if not self._partons.is_at_q0(np.array([q0])):
             return super().for_tables(x, q0)
         # As the fit's own tables saw it, with flavours that no evolution takes.
-        ensemble = self._fit.ensemble
-        return with_mean(ensemble.setup.card.basis @ ensemble.xf(np.minimum(x, 1.0)))
+        return with_mean(self.ensemble.setup.card.basis @ self.ensemble.xf(np.minimum(x, 1.0)))
 
 
 class _SetSource(Source):
@@ -102,7 +109,7 @@ class _SetSource(Source):
 
 def open_source(source: Fit | PathLike, workers: int | None = None) -> Source:
     found = fit_or_set(source)
-    return _FitSource(found, workers) if isinstance(found, Fit) else _SetSource(found)
+    return FitSource(found, workers) if isinstance(found, Fit) else _SetSource(found)
 
 
 def by_name(sources: list[Source]) -> dict[str, Source]:

@@ -6,24 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from pdffit import locations
-from pdffit.card.run import CardSource, DatasetCard, load_card, path_of
+from pdffit.card.loading import load_card
+from pdffit.card.run import CardSource, DatasetCard, path_of
 from pdffit.card.settings import listed
 from pdffit.errors import InputError
 from pdffit.experiment import nnpdf
 from pdffit.experiment.catalogue import catalogue
-from pdffit.experiment.columns import Column
-from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.description import describe_file, describe_reading
 from pdffit.experiment.nnpdf_cuts import rules_for
-from pdffit.experiment.tables import Reading, read_data
+from pdffit.experiment.tables import read_data
 from pdffit.locations import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_ROWS_SHOWN = 8
 
 
 def list_data(text: str = "") -> "pd.DataFrame":
@@ -67,7 +63,7 @@ def show_data(
 ) -> str:
     """Describe a dataset of `nnpdf-data`, or say how a data file is understood.
 
-    A file is read as `card` reads it, or else with no statements but `quantity`.
+    A file is read as `card` reads it. Without a card, the text ends with what one must add.
     """
     path = locations.expand(name)
     if not (path.exists() or path.suffix or path.name != str(name)):
@@ -78,9 +74,10 @@ def show_data(
     statements = replace(
         entry.statements, quantity=(*map(str, listed(quantity) or entry.quantity),)
     )
+    if card is None:
+        return "\n".join(describe_file(path, statements))
     covariance = path_of(entry.covariance) if entry.covariance else None
-    reading = read_data(path, None if card is None else entry.name, statements, covariance)
-    return "\n".join(_describe_reading(path, reading))
+    return "\n".join(describe_reading(path, read_data(path, entry.name, statements, covariance)))
 
 
 def _entry(card: CardSource, path: Path) -> DatasetCard:
@@ -103,45 +100,3 @@ def _describe_dataset(name: str) -> Iterator[str]:
         facts["NNPDF's tables"] = "; ".join(map(", ".join, recipe.tables))
         facts |= {"operation": recipe.operation.lower(), "conversion factor": f"{recipe.factor:g}"}
     return (f"{key}: {value}" for key, value in facts.items() if value not in ("", "null"))
-
-
-def _describe_reading(path: Path, reading: Reading) -> Iterator[str]:
-    dataset = reading.dataset
-    skipped = f", and {dataset.unmeasured} rows with no value" if dataset.unmeasured else ""
-    yield f"{path}: {len(dataset)} points{skipped}"
-    roles = {c.name: _role(c, reading) for block in reading.blocks for c in block.columns}
-    width = min(max(map(len, roles)), 40)
-    yield from (f"  {name:{width}}  {role}" for name, role in roles.items())
-    for block in reading.blocks:
-        if qualifiers := block.table.qualifiers:
-            yield f"  block {block.number}: {'; '.join(map(' = '.join, qualifiers.items()))}"
-    yield from _first_rows(dataset)
-
-
-def _role(column: Column, reading: Reading) -> str:
-    if column.role != "uncertainty":
-        return column.role
-    if column.name in (each.name for each in reading.in_matrix):
-        return "uncertainty: held by the matrix"
-    for each in reading.used:
-        if each.name == column.name:
-            correlated, multiplicative, shared_as = each.source
-            words = ["correlated" if correlated else "uncorrelated"]
-            words += ["multiplicative" if multiplicative else "additive"]
-            if each.is_relative:
-                words.append("given relative to the value")
-            if shared_as:
-                words.append(f"shared as {shared_as}")
-            return f"uncertainty: {', '.join(words)}"
-    return "ignored: the total of others"
-
-
-def _first_rows(dataset: Dataset) -> Iterator[str]:
-    columns = dataset.kinematics | {"value": dataset.values, "total uncertainty": dataset.sigma}
-    widths = [max(len(name), 11) for name in columns]
-    yield ""
-    yield "  ".join(f"{name:>{width}}" for name, width in zip(columns, widths, strict=True))
-    for row in np.column_stack(list(columns.values()))[:_ROWS_SHOWN]:
-        yield "  ".join(f"{value:{width}.6g}" for value, width in zip(row, widths, strict=True))
-    if len(dataset) > _ROWS_SHOWN:
-        yield f"… and {len(dataset) - _ROWS_SHOWN} more"

@@ -6,16 +6,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pdffit.analysis.baseline import Search, with_projections
 from pdffit.analysis.closure import analyse
-from pdffit.card.run import CardSource, load_card
+from pdffit.card.loading import load_card
+from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, warn
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.files.output import write_json
 from pdffit.fitting.methods import make_fitter, with_central_fit
 from pdffit.fitting.objective import Objective
-from pdffit.fitting.prepare import prepare
+from pdffit.fitting.prepare import Prepared, prepare
 from pdffit.fitting.problem import make_problem
-from pdffit.fitting.run import card_for, closure_card, default_folder, replica_numbers, run_fit
+from pdffit.fitting.run import (
+    card_for,
+    closure_card,
+    default_folder,
+    prepare_for,
+    replica_numbers,
+    run_fit,
+)
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.pdf.partons import AnyPDF
@@ -35,6 +44,7 @@ def fit(
     workers: int | None = None,
     scheduler: Any = None,
     report: bool = True,
+    baseline: PathLike | None = None,
 ) -> Fit:
     """Fit a card's replicas into a folder. Those that are already there are not fitted again.
 
@@ -45,10 +55,15 @@ def fit(
         workers: processes on this machine, by default one per CPU that the job was given.
         scheduler: a Dask scheduler's address, or a `distributed.Client`, to fit on instead.
         report: whether to draw the plots and the page. The tables are always written.
+        baseline: the fit that gives projected datasets their values, by default fits/BASE.
     """
     store = Store(default_folder(card) if output is None else expand(output))
     run_card, numbers = replica_numbers(card_for(card, store), replicas)
-    run_fit(run_card, store, [Task(number) for number in numbers], workers, scheduler)
+    prepared = prepare_for(store, run_card, workers)
+    if not store.has_setup():  # A fit that has begun has stored its projected values.
+        given = None if baseline is None else expand(baseline)
+        prepared = with_projections(card, prepared, Search(given, store.folder, workers, scheduler))
+    run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
     return _publish_fit(store, report, workers)
 
 
@@ -72,7 +87,9 @@ def closure(
     run_card, tasks = closure_card(
         card_for(card, store), fits=fits, replicas=replicas, truth=truth, hold_out=hold_out
     )
-    run_fit(run_card, store, tasks, workers, scheduler)
+    run_fit(
+        prepare_for(store, run_card, workers, is_closure=True), store, tasks, workers, scheduler
+    )
     return _publish_closure(store, workers)
 
 
@@ -119,7 +136,7 @@ def objective(card: CardSource, *, replica: int = 0) -> Objective:
     if not isinstance(replica, int | np.integer) or replica < 0:
         raise InputError(f"replica is {replica!r}. Give a whole number, or 0 for the central data.")
     with one_thread():
-        setup, _, predictor = prepare(load_card(card))
+        setup, _, predictor = _prepared(card, load_card(card))
         setup, fitter = make_fitter(with_central_fit(setup, predictor), predictor)
         task, problem = Task(int(replica)), fitter.problem
         data = problem.replica_data(task) if replica else problem.central_data(0)
@@ -135,9 +152,13 @@ def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame
     if replica is not None and not (run_card.resample and replica >= 1):
         raise InputError("Replicas count from 1, and have data of their own only at `level: 2`.")
     with one_thread():
-        setup, _, predictor = prepare(run_card)
+        setup, _, predictor = _prepared(card, run_card)
         data = setup.data
         if replica is not None:
             data = make_problem(setup, predictor).replica_data(Task(replica))
     parts = zip(setup.datasets, split_by_dataset(setup.datasets, data), strict=True)
     return data_frame([replace(dataset, values=values) for dataset, values in parts])
+
+
+def _prepared(source: CardSource, card: RunCard) -> Prepared:
+    return with_projections(source, prepare(card), Search(None, default_folder(source)))

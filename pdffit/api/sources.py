@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdffit.analysis.agreement import Agreement, agreement, member_predictions
+from pdffit.analysis.agreement import Agreement, agreement, measurements
+from pdffit.analysis.baseline import Search
 from pdffit.analysis.comparison import check_scales, compare_sources
 from pdffit.analysis.export import check_set_folder, export_set
+from pdffit.analysis.predictions import member_predictions
 from pdffit.analysis.sources import Source, by_name, open_source
-from pdffit.card.run import CardSource, load_card
+from pdffit.card.loading import load_card
+from pdffit.card.run import CardSource
 from pdffit.errors import InputError, OutputError
 from pdffit.files.output import check_free
+from pdffit.fitting.run import default_folder
 from pdffit.fk.formats import read_fk
 from pdffit.fk.observables import combine
 from pdffit.fk.table import FKTable
@@ -47,9 +51,10 @@ def predict(
         compare_with_source([stated_keys(read)], pdf := load_pdf(source, member))
         return pd.DataFrame(columns | {"value": read.predict(pdf)})
     opened = open_source(source)
-    compare_with_source([stated_keys(read)], opened.central)
     opened.warn_without_errors()
-    values = member_predictions(opened, Predictor([combine("join", [read])], [], EVOLUTION))
+    values = member_predictions(
+        opened, Predictor([combine("join", [read])], [], EVOLUTION), [stated_keys(read)]
+    )
     return pd.DataFrame(
         columns | {"value": opened.best(values), "error": opened.errors.error(values)}
     )
@@ -59,18 +64,26 @@ def chi2(
     card: CardSource,
     sources: Fit | PathLike | Sequence[Fit | PathLike],
     *,
+    pdf_errors: bool = False,
+    baseline: PathLike | None = None,
     workers: int | None = None,
 ) -> Agreement:
     """χ² of fits and LHAPDF sets against a card's data, with the experimental covariance.
 
     The result's `table` has it by dataset, and its `points` the predictions, errors and pulls.
+
+    Args:
+        pdf_errors: also give χ² with each source's own covariance of the predictions added.
+        baseline: the fit that gives projected datasets their values, by default fits/BASE.
     """
     run_card = load_card(card)
     listed = (
         sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
     )
+    opened, given = _opened(listed, workers), None if baseline is None else expand(baseline)
+    search = Search(given, default_folder(card), workers)
     with one_thread():
-        return agreement(run_card, _opened(listed, workers), workers)
+        return agreement(measurements(card, run_card, search), opened, pdf_errors)
 
 
 def compare(
@@ -96,10 +109,12 @@ def compare(
     if not overwrite and any(folder.glob("[!.]*")):
         raise OutputError(f"{folder} has files in it. Choose another with -o, or pass --force.")
     check_free(folder / PAGE, overwrite)
-    run_card, opened = None if card is None else load_card(card), _opened(sources, workers)
+    opened, found = _opened(sources, workers), None
     scales = check_scales(opened, [] if q is None else np.ravel(q).tolist())
     with one_thread():
-        found = None if run_card is None else agreement(run_card, opened, workers)
+        if card is not None:
+            search = Search(None, default_folder(card), workers)
+            found = agreement(measurements(card, load_card(card), search), opened)
         return write_comparison(compare_sources(opened, scales, sqrts), found, folder, workers)
 
 

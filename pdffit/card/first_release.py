@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from pdffit import locations
-from pdffit.card.run import CardSource, DatasetCard, RunCard, TableCard, load_card
+from pdffit.card.loading import load_card
+from pdffit.card.run import CardSource, DatasetCard, RunCard, TableCard
 from pdffit.errors import warn
 from pdffit.experiment.cuts import Cuts
 from pdffit.experiment.nnpdf_cuts import has_rules, is_deep_inelastic

@@ -2,17 +2,24 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    WrapValidator,
+)
 
 from pdffit import limits, locations
 from pdffit.card.settings import MinimiserCard, ModelCard, Range, listed
 from pdffit.errors import as_spelt, choices
 from pdffit.experiment.columns import Stated, Statements, Systematic
 from pdffit.experiment.cuts import Cuts
-from pdffit.files.cards import Count, Positive, Real, Schema, Whole, read_card, validate
+from pdffit.files.cards import Count, Positive, Real, Schema, Whole, validate
 from pdffit.fk.observables import Operation
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
@@ -23,25 +30,35 @@ CardSource = PathLike | Mapping[str, Any]
 _SHIPPED = (locations.GRIDS, locations.DATA)
 
 
+class Located(NamedTuple):
+    """A name from a base card. It was looked for beside that card, and must not be again."""
+
+    name: Any
+
+
 def _text(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
 def _beside_card(name: str, info: ValidationInfo) -> str:
-    """An absolute path, or the bare name of a shipped file. A stored card has no folder."""
+    """Return an absolute path, or the bare name of a shipped file. A stored card has no folder."""
     if (folder := (info.context or {}).get("folder")) is None:
         return name
     found = locations.find_input(name, folder)
     return found.name if found.parent in _SHIPPED else str(found.absolute())
 
 
-def _folder_beside_card(name: str, info: ValidationInfo) -> str:
-    """An absolute path, or the bare name of a collection that `pdffit grid fetch` makes."""
-    path = _beside_card(name, info)
+def _folder_beside_card(value: Any, check: Any, info: ValidationInfo) -> str:
+    """Return an absolute path, or the bare name of a collection that `pdffit grid fetch` makes."""
+    if isinstance(value, Located):
+        return str(value.name)
+    path = _beside_card(name := check(value), info)
     return name if name in locations.collections() and not Path(path).is_dir() else path
 
 
 def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
+    if isinstance(source, Located):
+        return source.name
     if hasattr(source, "xfxQ"):
         return source
     if not isinstance(name := _text(source), str) or not name:
@@ -58,7 +75,7 @@ def _set_name(source: Any) -> str:
 
 File = Annotated[str, Field(min_length=1), BeforeValidator(_text), AfterValidator(_beside_card)]
 Folder = Annotated[
-    str, Field(min_length=1), BeforeValidator(_text), AfterValidator(_folder_beside_card)
+    str, Field(min_length=1), BeforeValidator(_text), WrapValidator(_folder_beside_card)
 ]
 Files = Annotated[list[File], BeforeValidator(listed)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
@@ -115,6 +132,11 @@ class DatasetCard(Schema):
     """Kinds, such as QCD. By default those that `nnpdf-data` has for the dataset."""
     cuts: Cuts | None = None
     exclude: Annotated[list[Index], BeforeValidator(listed)] = []
+    projected: bool = False
+    """The values are then the baseline's mean prediction, and the relative errors stay."""
+    error_scale: Positive = 1.0
+    uncertainty: Annotated[Positive, Field(le=1)] | None = None
+    """This is relative and uncorrelated, for a projected dataset that has no data."""
 
     @property
     def statements(self) -> Statements:
@@ -134,10 +156,15 @@ class DatasetCard(Schema):
         if self.fk and self.cfactors:
             raise ValueError("give C-factors with their table: `fk: {table: …, cfactors: FILE}`")
         needs = dict.fromkeys(("covariance", "systematics", "columns", "quantity"), "data")
-        needs |= {"variant": "nnpdf", "operation": "fk"}
+        needs |= {"variant": "nnpdf", "operation": "fk", "uncertainty": "projected"}
         for key, needed in needs.items():
             if getattr(self, key) and not getattr(self, needed):
                 raise ValueError(f"`{key}` needs the key `{needed}`. Add that, or remove `{key}`")
+        if self.projected and bool(self.data or self.nnpdf) == bool(self.uncertainty):
+            raise ValueError(
+                "a projected dataset takes its errors from one of `data`, `nnpdf` and "
+                "`uncertainty`. Give exactly one"
+            )
         return self
 
 
@@ -172,7 +199,7 @@ class RunCard(Schema):
     seed: Index = 1
     replicas: Replicas = 100
     resample: bool | None = None
-    """`load_card` fills this in."""
+    """`loading.load_card` fills this in."""
     datasets: Annotated[list[DatasetCard], Field(min_length=1)]
     cuts: Cuts = Cuts()
     theory_folder: Folder | None = None
@@ -201,10 +228,12 @@ class RunCard(Schema):
                     f"{name} is listed twice. Remove one entry or, if they are different "
                     "measurements, give each its own name"
                 )
-            if not (dataset.data or dataset.nnpdf or self.pseudodata):
+            if not (dataset.data or dataset.nnpdf or dataset.projected or self.pseudodata):
                 raise ValueError(f"{name} has no data. Give `data` or `nnpdf`, or add `pseudodata`")
             if not (dataset.fk or (dataset.nnpdf and self.theory_folder)):
                 raise ValueError(f"{name} has no table. Give `fk`, or `nnpdf` and `theory_folder`")
+        if all(dataset.projected for dataset in self.datasets):
+            raise ValueError("every dataset is projected, so there is no baseline. Add `extends`")
         for name in self.closure.hold_out:
             if name not in names:
                 raise ValueError(f"closure.hold_out: no dataset '{name}'. {choices(name, names)}")
@@ -213,16 +242,6 @@ class RunCard(Schema):
         if self.pseudodata and self.pseudodata.level == 2 and self.resample is False:
             raise ValueError("level 2 resamples each replica. Remove `resample`, or use level 1")
         return self
-
-
-def load_card(source: CardSource) -> RunCard:
-    if isinstance(source, Mapping):
-        card = validate(source, RunCard, "The card")
-    else:
-        card = read_card(locations.find_card(source, locations.DATA), RunCard)
-    if card.resample is not None:
-        return card
-    return card.model_copy(update={"resample": not card.pseudodata or card.pseudodata.level == 2})
 
 
 def path_of(file: str) -> Path:

@@ -20,6 +20,7 @@ from pdffit.files.output import check_free, write_csv, write_text
 @options.workers
 @options.scheduler
 @click.option("--report/--no-report", default=True, help="Draw the plots and the page.")
+@options.baseline
 def fit(card: str, output: Path | None, **settings: Any) -> None:
     """Fit the replicas of CARD, a file or a shipped card. Run it again to resume."""
     began = time.perf_counter()
@@ -27,6 +28,23 @@ def fit(card: str, output: Path | None, **settings: Any) -> None:
     _print_summary(result.summary)
     where = result.folder / "report.html" if settings["report"] else result.folder
     click.echo(f"Done in {time.perf_counter() - began:.1f} s. See {where}")
+
+
+@click.command()
+@click.argument("card")
+@options.output("DIR", "The study's folder. Default: impact/NAME.")
+@options.baseline
+@click.option("--replicas", type=int, help="How many. Default: the card's.")
+@options.workers
+@options.scheduler
+def impact(card: str, output: Path | None, **settings: Any) -> None:
+    """Say what CARD changes against the card that it extends. Run it again to resume."""
+    from pdffit.analysis.impact import describe
+    from pdffit.api.impact import PAGE, impact_folder
+
+    folder = output or impact_folder(card)
+    click.echo("\n".join(describe(pdffit.impact(card, folder, **settings))))
+    click.echo(f"See {folder / PAGE}")
 
 
 @click.command()
@@ -94,4 +112,4 @@ def pseudodata(card: str, output: Path, replica: int | None, force: bool) -> Non
     click.echo(f"Wrote {len(frame)} points to {output}")
 
 
-COMMANDS = (fit, closure, report, init, pseudodata)
+COMMANDS = (fit, impact, closure, report, init, pseudodata)

@@ -20,18 +20,10 @@ def grid() -> None:
 @grid.command()
 @click.argument("path", metavar="TABLE")
 def info(path: str) -> None:
-    """Describe a table."""
-    table = pdffit.read_fk(path)
-    facts = {
-        "bins": table.n_bins,
-        "hadrons": table.hadrons,
-        "Q0": f"{table.q0:g} GeV",
-        "nodes": f"{table.x.size}, from x = {table.x[0]:.3g} to {table.x[-1]:.3g}",
-        "flavours": ", ".join(table.flavours),
-    }
-    for key, value in (*facts.items(), *table.metadata.items()):
-        line = " ".join(str(value).split())
-        click.echo(f"{key}: {line[:400]}{'…' if len(line) > 400 else ''}")
+    """Describe a table or a PineAPPL grid, with the edges of its bins."""
+    from pdffit.qcd.description import describe
+
+    click.echo("\n".join(describe(path)))
 
 
 @grid.command()

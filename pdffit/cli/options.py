@@ -14,6 +14,9 @@ workers = click.option(
     "--workers", type=click.IntRange(min=1), help="Processes. Default: the CPUs given to this job."
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster.")
+baseline = click.option(
+    "--baseline", metavar="DIR", help="The fit of the base card. Default: fits/BASE."
+)
 quantity = click.option(
     "--quantity", multiple=True, help="In a file of several: its name, or each block's number."
 )

@@ -26,15 +26,17 @@ def predict(table: str, source: str, **settings: Any) -> None:
 @click.argument("card")
 @_SOURCES
 @options.output("FILE.csv", "Write the table there, and print the totals alone.")
+@click.option("--pdf-errors", is_flag=True, help="Also give χ² with the sources' own errors.")
+@options.baseline
 @options.force
 @options.workers
 def chi2(
-    card: str, sources: tuple[str, ...], output: Path | None, force: bool, workers: int | None
+    card: str, sources: tuple[str, ...], output: Path | None, force: bool, **settings: Any
 ) -> None:
     """Print the χ² of fits and LHAPDF sets against the data of CARD, by dataset, as CSV."""
     if output is not None:
         check_free(output, force)
-    table = pdffit.chi2(card, sources, workers=workers).table
+    table = pdffit.chi2(card, sources, **settings).table
     if output is not None:
         write_csv(output, table)
         table = table.groupby("source", sort=False).tail(1)
@@ -56,7 +58,9 @@ def chi2(
 @options.workers
 def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any) -> None:
     """Overlay fits and LHAPDF sets, and measure them against the first."""
-    pdffit.compare(sources, output, overwrite=force, **settings)
+    bands = pdffit.compare(sources, output, overwrite=force, **settings)
+    if (noise := bands.dropna(subset="error_ratio")["error_ratio_noise"].max()) > 0:
+        click.echo(f"By chance alone, ratios of errors differ from 1 by about {noise:.0%}.")
     click.echo(f"See {output / 'comparison.html'}")
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdffit.errors import InputError, choices
+from pdffit.errors import InputError, UndecidedError, choices
 from pdffit.experiment import hepdata
 from pdffit.experiment.columns import Column, Statements, assign_roles, value_columns
 from pdffit.experiment.kinematics import Variable, block_kinematics, number_or_range
@@ -114,7 +114,7 @@ def _must_choose(path: Path, groups: list[list[Block]], fault: str) -> InputErro
         f"{', '.join(filter(None, group[0].names))}"
         for group in groups[:12]
     )
-    return InputError(
+    return UndecidedError(
         f"{path}: {fault}. With the card's key or the flag --quantity, choose "
         f"{'; or '.join(options)}."
     )

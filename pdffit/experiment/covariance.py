@@ -4,16 +4,17 @@ C = L·Lᵀ, so χ² = |L⁻¹(T − D)|². The entries of L⁻¹(T − D) are i
 which is what lets a training/validation split or a resampling respect the correlations.
 """
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve, eigh, lapack, solve_triangular
+from scipy.linalg import cho_solve, cholesky, eigh, lapack, solve_triangular, svd
 
 from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, split_by_dataset
-from pdffit.numerics import Array, Indices, first_true
+from pdffit.numerics import Array, Indices, Mask, first_true
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,50 @@ class _Factor:
     """L, or only its diagonal where the points are uncorrelated."""
 
 
+class _Update:
+    """Whitens 1 + V·Vᵀ, which is the covariance that is left once the blocks are whitened.
+
+    The rows that come `last` are conditioned on the others, so that those do not depend on them.
+    """
+
+    def __init__(self, columns: Array, last: Mask) -> None:
+        self._columns, self._last = columns, last
+        first, unit = columns[~last], np.eye(columns.shape[1])
+        self._posterior = np.linalg.inv(unit + columns.T @ columns)
+        given_first = np.linalg.inv(unit + first.T @ first)
+        self._regression = columns[last] @ given_first
+        self._roots = _inverse_root(first), _inverse_root(columns[last] @ cholesky(given_first).T)
+
+    def whiten(self, values: Array) -> Array:
+        first = values[~self._last]
+        last = values[self._last] - self._regression @ (self._columns[~self._last].T @ first)
+        white = np.empty(values.shape)
+        for rows, part, root in zip(
+            (~self._last, self._last), (first, last), self._roots, strict=True
+        ):
+            white[rows] = part - root @ (root.T @ part)
+        return white
+
+    def nuisances(self, values: Array) -> Array:
+        return self._posterior @ (self._columns.T @ values)
+
+
+def _inverse_root(columns: Array) -> Array:
+    """Return B such that 1 − B·Bᵀ is the inverse square root of 1 + V·Vᵀ."""
+    if not columns.size:
+        return columns
+    directions, sizes, _ = svd(columns, full_matrices=False)
+    return directions * np.sqrt(1 - 1 / np.sqrt(1 + sizes**2))
+
+
 class Covariance:
     """Datasets flagged in `last` go to the end of their block, so no other row depends on them."""
 
     def __init__(self, datasets: Sequence[Dataset], last: Sequence[bool] | None = None) -> None:
         self.size = sum(map(len, datasets))
         rows = split_by_dataset(datasets, np.arange(self.size))
+        self._is_last = np.repeat(last or [False] * len(datasets), [*map(len, datasets)])
+        self._update: _Update | None = None
         self._blocks = []
         for group in _groups(datasets):
             group.sort(key=lambda index: bool(last and last[index]))
@@ -36,8 +75,25 @@ class Covariance:
             indices = np.concatenate([rows[index] for index in group]).astype(np.intp)
             self._blocks.append(_Factor(indices, factor))
 
+    def plus(self, columns: Array) -> "Covariance":
+        """Return C + U·Uᵀ for the `columns` U, such as theory errors. No dense matrix is formed."""
+        assert self._update is None
+        wider = copy.copy(self)
+        if columns.size:
+            wider._update = _Update(self.whiten(columns), self._is_last)  # noqa: SLF001
+        return wider
+
     def whiten(self, values: Array) -> Array:
-        """L⁻¹·values, along the first axis."""
+        """Return L⁻¹·values, along the first axis."""
+        white = self._whiten_blocks(values)
+        return white if self._update is None else self._update.whiten(white)
+
+    def nuisances(self, differences: Array) -> Array:
+        """Return Uᵀ·C⁻¹·differences: how far each column of `plus` is best shifted, in its σ."""
+        assert self._update is not None
+        return self._update.nuisances(self._whiten_blocks(differences))
+
+    def _whiten_blocks(self, values: Array) -> Array:
         white = np.empty(values.shape)
         for block in self._blocks:
             part = values[block.rows]
@@ -54,7 +110,8 @@ class Covariance:
         return (self.whiten(differences) ** 2).sum(axis=0)
 
     def solve(self, values: Array) -> Array:
-        """C⁻¹·values."""
+        """Return C⁻¹·values, for the experimental matrix alone."""
+        assert self._update is None
         solved = np.empty(values.shape)
         for block in self._blocks:
             part, factor = values[block.rows], block.factor
@@ -65,7 +122,7 @@ class Covariance:
         return solved
 
     def noise(self, generator: np.random.Generator) -> Array:
-        """One Gaussian draw. Nothing is redrawn for making a datum negative: that would bias it."""
+        """Draw experimental noise by position. No datum is drawn again for being negative."""
         draw = generator.standard_normal(self.size)
         for block in self._blocks:
             unit = draw[block.rows]

@@ -44,6 +44,13 @@ class Cuts(Schema):
     def bounds(self) -> dict[str, float]:
         return self.model_dump(exclude_none=True)
 
+    def can_apply_to(self, dataset: Dataset) -> bool:
+        try:
+            self.passed(dataset)
+        except InputError:
+            return False
+        return True
+
     def passed(self, dataset: Dataset) -> Mask:
         passed = np.ones(len(dataset), dtype=bool)
         for key, bound in self.bounds.items():

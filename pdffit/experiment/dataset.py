@@ -30,6 +30,8 @@ class Captions(NamedTuple):
     """The same for the kinematics."""
     axis: str = ""
     """The column that the data are usually drawn against."""
+    series: Sequence[tuple[str, int]] = ()
+    """Where a dataset joins several, such as W⁺ and W⁻: the name of each, and its first point."""
 
 
 @dataclass(frozen=True)
@@ -75,10 +77,22 @@ class Dataset:
 
         With predictions for `values`, this is the t0 prescription (Ball et al., arXiv:0912.2276).
         """
-        ratio = np.divide(values, self.values, out=np.ones(len(self)), where=self.values != 0)
         multiplicative = np.array([source.multiplicative for source in self.sources], dtype=bool)
-        shifts = np.where(multiplicative, self.shifts * ratio[:, None], self.shifts)
+        shifts = np.where(multiplicative, self.shifts * self._ratio(values)[:, None], self.shifts)
         return replace(self, values=values, shifts=shifts)
+
+    def with_errors_times(self, factors: Array | float) -> "Dataset":
+        """Multiply every uncertainty by one factor, or by one for each point."""
+        column = np.broadcast_to(factors, len(self))[:, None]
+        matrix = None if self.matrix is None else self.matrix * column * column.T
+        return replace(self, shifts=self.shifts * column, matrix=matrix)
+
+    def projected_to(self, values: Array) -> "Dataset":
+        """Return the dataset with other central values, and the same relative uncertainties."""
+        return replace(self.with_errors_times(self._ratio(values)), values=values)
+
+    def _ratio(self, values: Array) -> Array:
+        return np.divide(values, self.values, out=np.ones(len(self)), where=self.values != 0)
 
 
 def split_by_dataset(datasets: Sequence[Dataset], values: Any) -> list[Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdffit.errors import InputError, first_few, warn
+from pdffit.errors import InputError, UndecidedError, first_few, warn
 from pdffit.experiment import spellings, units
 from pdffit.experiment.blocks import (
     Block,
@@ -25,6 +25,7 @@ from pdffit.experiment.spellings import DIS_VARIABLES
 from pdffit.experiment.uncertainties import (
     Uncertainty,
     check_stated,
+    must_state,
     read_uncertainty,
     without_totals,
 )
@@ -39,6 +40,7 @@ class Reading(NamedTuple):
     blocks: list[Block]
     used: list[Uncertainty]
     in_matrix: list[Uncertainty]
+    undecided: list[Uncertainty]
 
 
 def read_kinematics(
@@ -91,13 +93,24 @@ def _kinematics(blocks: list[Block]) -> dict[str, Variable]:
     }
 
 
-def read_data(
-    path: Path, name: str | None, statements: Statements, covariance: Path | None = None
-) -> Reading:
-    """With no `name`, a file of several datasets is read whole."""
+def read_blocks(path: Path, name: str | None, statements: Statements) -> list[Block]:
     needed = "the columns value and sigma (or those that the card's `columns` name)"
     tables = [rows_of_dataset(t, name) for t in read_tables(path, statements.is_header, needed)]
-    blocks = chosen_blocks(path, blocks_of(tables, statements), statements.quantity)
+    return blocks_of(tables, statements)
+
+
+def read_data(
+    path: Path,
+    name: str | None,
+    statements: Statements,
+    covariance: Path | None = None,
+    is_preview: bool = False,
+) -> Reading:
+    """With no `name`, a file of several datasets is read whole.
+
+    A preview takes an uncertainty as uncorrelated where a card would have to say how it acts.
+    """
+    blocks = chosen_blocks(path, read_blocks(path, name, statements), statements.quantity)
     check_statements(path, statements, [(block.table, block.columns) for block in blocks])
     lines, notes = _lines(path, blocks), _guesses(blocks)
     values, found, unit = _measurement(path, [block for block in blocks if block.table.rows])
@@ -111,7 +124,8 @@ def read_data(
     rest = [each for each in found if not any(each is other for other in in_matrix)]
     used = without_totals(path, rest, notes)
     _check_complete(path, blocks[0], used, has_matrix=matrix is not None)
-    check_stated(path, used, notes)
+    if (undecided := check_stated(used, notes)) and not is_preview:
+        raise UndecidedError(f"{path}: {must_state(undecided[0].name)}")
     used.sort(
         key=lambda each: (each.is_sigma, len(each.column.places) == 1, _rank(each, statements))
     )
@@ -147,7 +161,7 @@ def read_data(
     notes += _repeated_rows(dataset, lines)
     for note in notes:
         warn(f"{path}: {note}")
-    return Reading(dataset, blocks, used, in_matrix)
+    return Reading(dataset, blocks, used, in_matrix, undecided)
 
 
 def _repeated_rows(dataset: Dataset, lines: list[int]) -> list[str]:
@@ -185,7 +199,7 @@ def _measurement(path: Path, blocks: list[Block]) -> tuple[Array, list[Uncertain
     for block in blocks:
         table, rows = block.table, slice(start, start := start + len(block.table.rows))
         if block.value is None:
-            raise InputError(
+            raise UndecidedError(
                 f"{path}: cannot tell which column is the measurement. Name it in the card, as in "
                 "`columns: {F2: value}`."
             )
@@ -222,7 +236,7 @@ def _check_columns(block: Block, found: list[Uncertainty]) -> None:
 
 def _check_complete(path: Path, block: Block, used: list[Uncertainty], has_matrix: bool) -> None:
     if not (used or has_matrix):
-        raise InputError(
+        raise UndecidedError(
             f"{path}: the columns are {', '.join(block.table.header)}, with no sigma. Add it, or "
             f"in the card name the uncertainty under `columns`, or give a `covariance`."
         )

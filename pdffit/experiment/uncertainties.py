@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdffit.errors import InputError
+from pdffit.errors import InputError, UndecidedError
 from pdffit.experiment import spellings, units
 from pdffit.experiment.columns import Column
 from pdffit.experiment.dataset import ErrorSource
@@ -56,7 +56,7 @@ def read_uncertainty(table: Table, column: Column, values: Array, unit: units.Un
         numbers = table.numbers(place, "%", blank=0.0 if is_pair else None)
         shares = np.where(np.char.endswith(table.cells(place), "%"), 0.01, share or 0.0)
         if (row := first_true((shares == 1) & (abs(numbers) > 1))) is not None:
-            raise InputError(
+            raise UndecidedError(
                 f"{table.place(row, place)}: {numbers[row]:g} is above 1, so it may be a share or "
                 f"a percentage. End the column's name in [%] if it is the second."
             )
@@ -132,7 +132,7 @@ def without_totals(path: Path, found: list[Uncertainty], notes: list[str]) -> li
         elif spellings.is_grand_total(total.name) and any(
             spellings.is_statistical(o.name) for o in others
         ):
-            raise InputError(
+            raise UndecidedError(
                 f"{path}: {total.name!r} stands beside {names}, which would count them twice, but "
                 f"is not their sum in quadrature. Ignore either it or them, as in "
                 f"`columns: {{{total.name!r}: ignore}}` in the card."
@@ -142,25 +142,33 @@ def without_totals(path: Path, found: list[Uncertainty], notes: list[str]) -> li
     return kept
 
 
-def check_stated(path: Path, found: list[Uncertainty], notes: list[str]) -> None:
-    """Whether an uncertainty is correlated matters too much to guess it in silence."""
-    has_sigma, unsure = any(each.is_sigma for each in found), []
-    for each in (
-        each for each in found if not (each.column.how or each.column.stated or each.is_sigma)
-    ):
+def check_stated(found: list[Uncertainty], notes: list[str]) -> list[Uncertainty]:
+    """Return the columns of which a card must say how they act.
+
+    Whether an uncertainty is correlated matters too much to guess it in silence.
+    """
+    has_sigma, unsure, undecided = any(each.is_sigma for each in found), [], []
+    for each in found:
+        if each.column.how or each.column.stated or each.is_sigma:
+            continue
         name, is_clear = each.name, spellings.says_uncorrelated(each.name)
         is_whole = spellings.is_generic(name) or spellings.is_grand_total(name)
         if len(each.column.places) == 2:
             if not (is_clear or is_whole):
                 unsure.append(name)
         elif has_sigma or not (is_clear or (is_whole and len(found) == 1)):
-            raise InputError(
-                f"{path}: the column {name!r} looks like an uncertainty, but the card does not say "
-                f"how it acts. Add `systematics: {{{name!r}: {{correlated: false}}}}`, or true, to "
-                f"count it besides the others; or `columns: {{{name!r}: ignore}}`."
-            )
+            undecided.append(each)
     if unsure:
         notes.append(
             f"{', '.join(map(repr, unsure))} taken as uncorrelated. "
             "List them under `systematics` in the card to say how they act."
         )
+    return undecided
+
+
+def must_state(name: str) -> str:
+    return (
+        f"the column {name!r} looks like an uncertainty, but the card does not say how it acts. "
+        f"Add `systematics: {{{name!r}: {{correlated: false}}}}`, or true, to count it besides the "
+        f"others; or `columns: {{{name!r}: ignore}}`."
+    )

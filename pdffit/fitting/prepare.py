@@ -1,7 +1,8 @@
 """Turn a card into what a fit starts from: its data, its truth and any given t0."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from pdffit.experiment import pseudodata
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.fitting.streams import Stream, generator
+from pdffit.fk.observables import AnyTable
 from pdffit.likelihood.checks import compare_sizes
 from pdffit.likelihood.flavour_checks import check_flavours
 from pdffit.likelihood.inputs import Inputs, Stored, load_inputs
@@ -33,15 +35,24 @@ class Prepared(NamedTuple):
 
 
 def prepare(
-    card: RunCard, is_closure: bool = False, workers: int | None = 1, stored: Setup | None = None
+    card: RunCard,
+    is_closure: bool = False,
+    workers: int | None = 1,
+    stored: Setup | None = None,
+    known: Mapping[Path, AnyTable] | None = None,
 ) -> Prepared:
-    """Read and check every input. No fit runs yet, so an iterated t0 is still missing."""
+    """Read and check every input. No fit runs yet, so an iterated t0 is still missing.
+
+    Projected datasets still have the values of their files, or placeholders.
+    """
     for message in overridden_keys(card, is_closure):
         warn(message)
     card = resolved(card)
     if card.minimiser.derivatives == "automatic":
         require("jax", "`derivatives: automatic`", extra="autodiff")
-    inputs = load_inputs(card, workers, Stored(stored.datasets, stored.hashes) if stored else None)
+    inputs = load_inputs(
+        card, workers, Stored(stored.datasets, stored.hashes) if stored else None, known
+    )
     check_flavours(card, inputs)
     predictor = Predictor(inputs.observables, inputs.positive, card.model.flavours, card.basis)
     typical = split_by_dataset(inputs.datasets, predictor.of_pdf(ToyProton()))
@@ -53,7 +64,7 @@ def prepare(
         pdf = _pdf(card.pseudodata.truth, card.pseudodata.member)
         compare_with_source(inputs.provenance.stated, pdf)
         predictions, truth = predictor.of_pdf(pdf), predictor.fitted_part(pdf, x)
-        datasets = _pseudodata(card, datasets, predictions)
+        datasets = _pseudodata(card, datasets, predictions, is_closure)
         hashes["pseudodata.truth"] = _digest(pdf, predictions)
     elif card.t0 not in ("iterate", "none"):
         pdf = _pdf(card.t0, 0)
@@ -95,16 +106,24 @@ def _digest(pdf: AnyPDF, predictions: Array) -> tuple[str, str]:
     return name, hashlib.sha256(predictions.astype(np.float32).tobytes()).hexdigest()
 
 
-def _pseudodata(card: RunCard, datasets: Sequence[Dataset], truth: Array) -> list[Dataset]:
+def _pseudodata(
+    card: RunCard, datasets: Sequence[Dataset], truth: Array, is_closure: bool
+) -> list[Dataset]:
+    """A fit leaves projected datasets to the baseline. A closure test gives them the truth too."""
     assert card.pseudodata is not None
-    uncertainties = generator(card.seed, Stream.UNCERTAINTY)
-    level_0 = [
-        pseudodata.noiseless(dataset, part, card.pseudodata.uncertainty, uncertainties)
-        for dataset, part in zip(datasets, split_by_dataset(datasets, truth), strict=True)
-    ]
-    if card.pseudodata.level == 0:
-        return level_0
-    return pseudodata.with_noise(level_0, generator(card.seed, Stream.LEVEL_1))
+    low, high = card.pseudodata.uncertainty
+    random, made = generator(card.seed, Stream.UNCERTAINTY), {}
+    parts = zip(card.datasets, datasets, split_by_dataset(datasets, truth), strict=True)
+    for entry, dataset, part in parts:
+        if not entry.projected:
+            shares = (entry.error_scale * low, entry.error_scale * high)
+            made[entry.name] = pseudodata.noiseless(dataset, part, shares, random)
+        elif is_closure:
+            made[entry.name] = dataset.projected_to(part)
+    if card.pseudodata.level > 0:
+        noisy = pseudodata.with_noise([*made.values()], generator(card.seed, Stream.LEVEL_1))
+        made = dict(zip(made, noisy, strict=True))
+    return [made.get(dataset.name, dataset) for dataset in datasets]
 
 
 def _tabulation(datasets: Sequence[Dataset], nodes: Array) -> Array:

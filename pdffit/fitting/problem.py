@@ -8,12 +8,13 @@ import numpy as np
 from pdffit import limits
 from pdffit.card.settings import MinimiserCard, ModelCard
 from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.fitting.noise import NamedNoise
 from pdffit.fitting.streams import Stream, generator
 from pdffit.likelihood.misfit import Misfit, Penalty
 from pdffit.likelihood.predictions import Predictor
 from pdffit.model.functions import Function, evaluate
 from pdffit.numerics import Array
-from pdffit.store.records import Setup, Task
+from pdffit.store.records import Noise, Setup, Task
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Settings:
     model: ModelCard
     minimiser: MinimiserCard
     penalty_weights: Sequence[float]
+    noise: Noise = "by name"
 
 
 class Problem:
@@ -48,6 +50,7 @@ class Problem:
             [*map(Penalty, predictor.positive, settings.penalty_weights)],
             predictor.size,
         )
+        self._noise = NamedNoise([datasets[index] for index in kept])
         self._data = data[np.repeat(fitted, [len(dataset) for dataset in datasets])]
 
     @property
@@ -62,9 +65,12 @@ class Problem:
 
     def replica_data(self, task: Task) -> Array:
         data = self.central_data(task.level1)
-        if self.settings.resample:
-            data = data + self.misfit.covariance.noise(self.generator(Stream.RESAMPLING, task))
-        return data
+        if not self.settings.resample:
+            return data
+        random = self.generator(Stream.RESAMPLING, task)
+        if self.settings.noise == "by position":
+            return data + self.misfit.covariance.noise(random)
+        return data + self._noise.draw(np.uint64(random.bit_generator.random_raw()))
 
     def f(self, function: Function) -> Array:
         """Return x·f of a fitted function on the tables' nodes."""
@@ -86,5 +92,7 @@ def make_problem(setup: Setup, predictor: Predictor) -> Problem:
         parts = split_by_dataset(datasets, setup.t0)
         datasets = [dataset.centred_on(t0) for dataset, t0 in zip(datasets, parts, strict=True)]
     weights = [entry.weight for entry in card.positivity]
-    settings = Settings(card.seed, bool(card.resample), card.model, card.minimiser, weights)
+    settings = Settings(
+        card.seed, bool(card.resample), card.model, card.minimiser, weights, setup.noise
+    )
     return Problem(settings, predictor, datasets, setup.data, setup.fitted)

@@ -11,12 +11,14 @@ from tqdm import tqdm
 
 from pdffit import limits
 from pdffit.card.first_release import card_to_resume, keys_as_first_released
-from pdffit.card.run import CardSource, RunCard, load_card, with_keys
+from pdffit.card.loading import load_card
+from pdffit.card.run import CardSource, RunCard, with_keys
 from pdffit.errors import InputError
 from pdffit.files.cards import dump_keys
 from pdffit.files.output import file_stem
 from pdffit.fitting.methods import fit_replica, make_fitter, with_central_fit
-from pdffit.fitting.prepare import prepare
+from pdffit.fitting.prepare import Prepared, prepare
+from pdffit.fk.observables import AnyTable
 from pdffit.numerics import one_thread
 from pdffit.parallel import check_workers, run_on_cluster, run_tasks
 from pdffit.store.folder import Store
@@ -24,24 +26,36 @@ from pdffit.store.identity import stable_keys
 from pdffit.store.records import Task
 
 
-def run_fit(
-    card: RunCard, store: Store, tasks: Sequence[Task], workers: int | None, scheduler: Any
-) -> None:
-    """Fit the replicas that the folder does not have yet, and store each as it ends."""
+def prepare_for(
+    store: Store,
+    card: RunCard,
+    workers: int | None,
+    is_closure: bool = False,
+    known: Mapping[Path, AnyTable] | None = None,
+) -> Prepared:
+    """Check the folder, and read the card's inputs."""
     check_workers(workers)
     store.check_usable()
-    level1_datasets = [task.level1 for task in tasks]
     with one_thread():
-        setup, _, predictor = prepare(card, any(level1_datasets), workers, store.stored_setup())
-        with store.locked():
-            before = store.resume(setup) if store.has_setup() else None
-            setup = before or with_central_fit(setup, predictor, workers)
-            setup, fitter = make_fitter(setup, predictor, level1_datasets, workers)
-            if setup is not before:
-                store.save_setup(setup)
+        return prepare(card, is_closure, workers, store.stored_setup(), known)
 
-    done = {task for task, _ in store.replicas("It is fitted again.", among=tasks)}
-    missing = [task for task in tasks if task not in done]
+
+def run_fit(
+    prepared: Prepared, store: Store, tasks: Sequence[Task], workers: int | None, scheduler: Any
+) -> int:
+    """Fit the replicas that the folder does not have yet, store each as it ends, and count them."""
+    setup, _, predictor = prepared
+    with one_thread(), store.locked():
+        before = store.resume(setup) if store.has_setup() else None
+        done = {task for task, _ in store.replicas("It is fitted again.", among=tasks)}
+        missing = [task for task in tasks if task not in done]
+        if before and not missing:
+            return 0
+        setup = before or with_central_fit(setup, predictor, workers)
+        setup, fitter = make_fitter(setup, predictor, [task.level1 for task in tasks], workers)
+        if setup is not before:
+            store.save_setup(setup)
+
     if scheduler is None:
         replicas = run_tasks(fit_replica, fitter, missing, workers)
     else:
@@ -50,6 +64,7 @@ def run_fit(
     with contextlib.closing(replicas), bar:
         for task, replica in bar:
             store.save_replica(task, replica)
+    return len(missing)
 
 
 def card_for(source: CardSource, store: Store) -> RunCard:

@@ -1,9 +1,12 @@
 """Read and write FK tables in either format. Content decides to read, the name to write."""
 
+import contextlib
 import gzip
 import io
 import tarfile
+import zlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,7 +17,13 @@ from pdffit.files.text import opened
 from pdffit.fk import packed
 from pdffit.fk.apfelgrid import format_apfelgrid, read_apfelgrid
 from pdffit.fk.observables import AnyTable
-from pdffit.fk.pineappl_format import LZ4_MAGIC, damaged, read_pineappl, write_pineappl
+from pdffit.fk.pineappl_format import (
+    LZ4_MAGIC,
+    IsAGridError,
+    damaged,
+    read_pineappl,
+    write_pineappl,
+)
 from pdffit.fk.table import FKTable
 from pdffit.locations import PathLike, find_input
 from pdffit.parallel.processes import ChildDiedError, run_in_children
@@ -23,35 +32,58 @@ Outcome = TypeVar("Outcome")
 
 _PINEAPPL = (".pineappl.lz4", ".pineappl")
 _APFELGRID = (".dat", ".fk", ".txt", ".gz", ".tgz")
+_FASTNLO = b"1234567890"
+"""Each block of a fastNLO table starts with this."""
 
 
 def read_fk(path: PathLike) -> FKTable:
     """Read an FK table: PineAPPL, or APFELgrid text (plain, gzip or tar.gz)."""
     found = find_input(path)
     if found.name.endswith(packed.SUFFIX):
-        return packed.unpack(packed.load_packed(found))
-    if is_pineappl(found):
-        return isolated(_read_pineappl, None, [found])[found]
-    return read_apfelgrid(found)
+        table = packed.unpack(packed.load_packed(found))
+    elif is_pineappl(found):
+        table = isolated(_read_pineappl, None, [found])[found]
+    else:
+        table = read_apfelgrid(found)
+    return replace(table, origin=found)
 
 
-def read_tables(paths: Sequence[Path], workers: int | None = 1) -> dict[Path, AnyTable]:
-    """For a fit: those for two hadrons are packed, one at a time."""
+def read_tables(paths: Sequence[Path], workers: int | None = 1) -> dict[Path, AnyTable | None]:
+    """Read the tables of a fit, and pack those for two hadrons. A grid gives None."""
     unique = list(dict.fromkeys(paths))
     tables = isolated(_read_table, None, [path for path in unique if is_pineappl(path)], workers)
     return {path: tables[path] if path in tables else _read_table(None, path) for path in unique}
 
 
-def _read_table(_: None, path: Path) -> AnyTable:
+def _read_table(_: None, path: Path) -> AnyTable | None:
     if path.name.endswith(packed.SUFFIX):
-        return packed.load_packed(path)
-    table = read_pineappl(path) if is_pineappl(path) else read_apfelgrid(path)
-    return packed.pack(table) if table.hadrons == 2 else table
+        return replace(packed.load_packed(path), origin=path)
+    try:
+        table = read_pineappl(path) if is_pineappl(path) else read_apfelgrid(path)
+    except IsAGridError:
+        return None
+    return replace(packed.pack(table) if table.hadrons == 2 else table, origin=path)
 
 
 def is_pineappl(path: Path) -> bool:
+    """An APPLgrid or a fastNLO table is refused here, with the way to convert it."""
     with opened(path, limits.PINEAPPL_BYTES) as stream:
-        return stream.read(8).startswith((LZ4_MAGIC, b"PineAPPL"))
+        start = stream.read(4096)
+    _refuse_other_grids(path, start)
+    return start.startswith((LZ4_MAGIC, b"PineAPPL"))
+
+
+def _refuse_other_grids(path: Path, start: bytes) -> None:
+    if start.startswith(b"\x1f\x8b"):
+        with contextlib.suppress(zlib.error):
+            start = zlib.decompressobj(wbits=31).decompress(start, 100)
+    is_applgrid = start.startswith(b"root\0") or path.suffix.lower() == ".appl"
+    if is_applgrid or start.lstrip().startswith(_FASTNLO):
+        raise InputError(
+            f"{path}: this is {'an APPLgrid' if is_applgrid else 'a fastNLO table'}, and pdffit "
+            f"reads PineAPPL grids. Convert it with `pineappl import {path.name} "
+            "GRID.pineappl.lz4 PDFSET`, by a PineAPPL that was built with support for it."
+        )
 
 
 def isolated(

@@ -6,7 +6,7 @@ row of the triangle starts with zeros, which are not stored.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pdffit.errors import InputError
-from pdffit.files.arrays import load_arrays, save_arrays
+from pdffit.files.arrays import Contents, load_arrays, save_arrays
 from pdffit.fk.table import Bins, FKTable
 from pdffit.numerics import Array, Indices, Mask, kernel
 from pdffit.pdf.flavours import EVOLUTION, N_FLAVOURS
@@ -36,6 +36,9 @@ class PackedTable:
     bins: Bins
     metadata: dict[str, str] = field(default_factory=dict)
     name: str = "table"
+    origin: Path | None = None
+    is_of_grid: bool = False
+    """These two are as in an `FKTable`."""
     hadrons = 2
 
     @property
@@ -110,29 +113,36 @@ def unpack(table: PackedTable) -> FKTable:
     return FKTable(weights, table.x, table.q0, 2, table.bins, table.metadata, table.name)
 
 
-def save_packed(table: PackedTable, path: Path) -> None:
+def contents(table: PackedTable) -> Contents:
     header = {"flavours": table.flavours, "q0": table.q0, "metadata": table.metadata}
     arrays = {"lengths": table.lengths, "values": table.values, "x": table.x}
     arrays |= {"limits": table.bins.limits, "widths": table.bins.widths}
-    save_arrays(path, FORMAT_VERSION, header | {"labels": table.bins.labels}, arrays)
+    return header | {"labels": table.bins.labels}, arrays
+
+
+def from_contents(header: dict[str, Any], arrays: dict[str, Any]) -> PackedTable:
+    bins = Bins(arrays["limits"], tuple(header["labels"]), arrays["widths"])
+    facts = (tuple(header["flavours"]), arrays["x"], header["q0"], bins, header["metadata"])
+    table = PackedTable(arrays["lengths"].astype(np.int32), arrays["values"], *facts)
+    # The kernel trusts these.
+    longest = np.arange(1, table.columns.size + 1)
+    whole = table.lengths.shape == (bins.widths.size, longest.size)
+    whole = whole and bool(((table.lengths >= 0) & (table.lengths <= longest)).all())
+    if not (whole and table.values.shape == (table.offsets[-1],)):
+        raise ValueError("its sizes disagree")
+    return table
+
+
+def save_packed(table: PackedTable, path: Path) -> None:
+    save_arrays(path, FORMAT_VERSION, *contents(table))
 
 
 def load_packed(path: Path) -> PackedTable:
     try:
-        header, arrays = load_arrays(path, FORMAT_VERSION)
-        bins = Bins(arrays["limits"], tuple(header["labels"]), arrays["widths"])
-        facts = (tuple(header["flavours"]), arrays["x"], header["q0"], bins, header["metadata"])
-        table = PackedTable(arrays["lengths"].astype(np.int32), arrays["values"], *facts, path.name)
-        # The kernel trusts these.
-        longest = np.arange(1, table.columns.size + 1)
-        whole = table.lengths.shape == (bins.widths.size, longest.size)
-        whole = whole and bool(((table.lengths >= 0) & (table.lengths <= longest)).all())
-        if not (whole and table.values.shape == (table.offsets[-1],)):
-            raise InputError(f"{path} is damaged (its sizes disagree)")
+        return replace(from_contents(*load_arrays(path, FORMAT_VERSION)), name=path.name)
     except (KeyError, ValueError) as error:
-        fault = error if isinstance(error, InputError) else f"{path} is no packed table"
+        fault = error if isinstance(error, InputError) else f"{path} is damaged ({error})"
         raise InputError(f"{fault}. Run `pdffit grid fetch` again to replace it.") from error
-    return table
 
 
 class Quadratic:

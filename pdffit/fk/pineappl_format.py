@@ -40,6 +40,10 @@ _NO_WIDTHS = "pdffit_no_widths"
 """Marks a table whose bins' widths are not known, and are written as 1."""
 
 
+class IsAGridError(InputError):
+    """A file that was read as a table is a grid that has not been evolved."""
+
+
 def damaged(path: Path, detail: object = "PineAPPL cannot read it") -> InputError:
     return InputError(f"{path}: the file is truncated or damaged ({detail}). Get a whole copy.")
 
@@ -110,7 +114,7 @@ def from_grid(grid: Any, path: Path) -> FKTable:
     orders = [order.as_tuple() for order in grid.orders()]
     needed = grid.evolve_info([True] * len(orders))
     if orders != [(0, 0, 0, 0, 0)] or len(needed.fac1) != 1:
-        raise InputError(
+        raise IsAGridError(
             f"{path}: this PineAPPL grid is no FK table: it has {len(orders)} orders and "
             f"{len(needed.fac1)} scales. Turn it into one with `pdffit grid evolve`."
         )

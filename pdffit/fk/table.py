@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,10 @@ class FKTable:
     bins: Bins
     metadata: dict[str, str] = field(default_factory=dict)
     name: str = "table"
+    origin: Path | None = None
+    """The file that it was read from."""
+    is_of_grid: bool = False
+    """Whether that file is a grid, which was evolved because a card named it."""
 
     def __repr__(self) -> str:
         return f"<FKTable {self.name}: {self.n_bins} bins, {self.x.size} nodes, Q0 = {self.q0:g}>"

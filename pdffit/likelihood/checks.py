@@ -97,6 +97,8 @@ def compare_operands(operands: Sequence[Combination]) -> None:
 
 def compare_sizes(entry: DatasetCard, dataset: Dataset, predictions: Array) -> None:
     """`predictions` are those of any plausible proton. An asymmetry has no size to compare."""
+    if entry.projected:  # Only its relative errors are used.
+        return
     if not (dataset.values > 0).mean() > 0.9 or not (predictions > 0).mean() > 0.9:
         return
     theory, data = np.median(predictions), np.median(dataset.values)
@@ -152,7 +154,7 @@ def check_repeated_points(entries: Sequence[DatasetCard], datasets: Sequence[Dat
     """Warn of two datasets with the same points, which a fit would count twice."""
     measured = []
     for entry, dataset in zip(entries, datasets, strict=True):
-        if origin := entry.nnpdf or entry.data:
+        if not entry.projected and (origin := entry.nnpdf or entry.data):
             columns = (dataset.kinematics[name] for name in sorted(dataset.kinematics))
             rows = {row.tobytes() for row in np.column_stack([dataset.values, *columns])}
             measured.append((entry.name, origin, rows))

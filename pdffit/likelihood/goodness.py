@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.numerics import Array
@@ -21,8 +23,19 @@ class Goodness:
         self._datasets, self.covariance = datasets, Covariance(datasets)
         self._own = [Covariance([dataset]) for dataset in datasets]
 
-    def __call__(self, differences: Array) -> Chi2:
-        """`differences` are the predictions less the data."""
-        parts = zip(self._own, split_by_dataset(self._datasets, differences), strict=True)
-        by_dataset = [float(own.chi2(part)) / part.size for own, part in parts]
-        return Chi2(float(self.covariance.chi2(differences)) / differences.size, by_dataset)
+    def __call__(self, differences: Array, shifts: Array | None = None) -> Chi2:
+        """`differences` are the predictions less the data.
+
+        Each row of `shifts` is a further correlated error, of the PDFs or of the theory. If one of
+        them is not known, neither is χ².
+        """
+        shifts = np.empty((0, differences.size)) if shifts is None else shifts
+        if np.isnan(shifts).any():
+            return Chi2(np.nan, [np.nan] * len(self._own))
+        parts = (split_by_dataset(self._datasets, values) for values in (differences, shifts))
+        by_dataset = [*map(_per_point, self._own, *parts)]
+        return Chi2(_per_point(self.covariance, differences, shifts), by_dataset)
+
+
+def _per_point(covariance: Covariance, differences: Array, shifts: Array) -> float:
+    return float(covariance.plus(shifts.T).chi2(differences)) / differences.size

@@ -12,24 +12,20 @@ from pdffit import limits
 from pdffit.card.run import DatasetCard, RunCard, path_of
 from pdffit.errors import InputError
 from pdffit.experiment import nnpdf
-from pdffit.experiment.cuts import Cuts
-from pdffit.experiment.dataset import Dataset, pack
-from pdffit.experiment.nnpdf_cuts import Rule, rules_for
+from pdffit.experiment.dataset import Dataset, ErrorSource, pack
+from pdffit.experiment.labels import boson_of
 from pdffit.experiment.spellings import DIS_VARIABLES
 from pdffit.experiment.tables import read_data
 from pdffit.files.text import sha256
-from pdffit.fk.formats import read_tables
 from pdffit.fk.observables import AnyTable, Combination, Observable
-from pdffit.fk.table import common_q0
 from pdffit.likelihood import checks
 from pdffit.likelihood.operands import Plan, check_present, plan
-from pdffit.numerics import Indices, first_true
+from pdffit.likelihood.selection import after_cuts, rules_of
+from pdffit.likelihood.tables import tables_for
 from pdffit.qcd.provenance import Provenance, common_provenance
 
 Hashes = dict[str, tuple[str, str]]
 """For the role of each input, its name and the SHA-256 of its content."""
-_MANY_TABLES = 8
-"""From here on, reading on all cores is worth starting them."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +37,12 @@ class Inputs:
     hashes: Hashes
     resolved: dict[str, dict[str, Any]]
     """For each dataset, the cuts and factors that were applied."""
+    tables: dict[Path, AnyTable]
+
+    def data_digest(self, name: str) -> str | None:
+        """Return the hash of a dataset's data, if it has any."""
+        roles = (f"dataset '{name}', data", f"dataset '{name}', data 1")
+        return next((self.hashes[role][1] for role in roles if role in self.hashes), None)
 
 
 class Stored(NamedTuple):
@@ -50,8 +52,13 @@ class Stored(NamedTuple):
     hashes: Mapping[str, tuple[str, str]] = {}
 
 
-def load_inputs(card: RunCard, workers: int | None = 1, stored: Stored | None = None) -> Inputs:
-    """Read the inputs of a resolved card.
+def load_inputs(
+    card: RunCard,
+    workers: int | None = 1,
+    stored: Stored | None = None,
+    known: Mapping[Path, AnyTable] | None = None,
+) -> Inputs:
+    """Read the inputs of a resolved card, but for the tables that are `known` already.
 
     A data file that a fit has `stored` is not read again unless it has changed. So a fit goes on
     with the numbers that it began with, even if a later release would read the file differently.
@@ -63,27 +70,24 @@ def load_inputs(card: RunCard, workers: int | None = 1, stored: Stored | None = 
     positive = [path_of(entry.fk) for entry in card.positivity]
     check_present(plans, positive, card.theory_folder)
     paths = [*(part.path for each in plans for part in each.parts), *positive]
-    tables = read_tables(paths, workers if len(paths) >= _MANY_TABLES else 1)
-    common_q0(list(tables.values()))
+    tables = tables_for(paths, known or {}, workers)
 
     datasets, observables, hashes, resolved = [], [], _hashes("positivity table", positive), {}
     for entry, (dataset, _), each in zip(card.datasets, measured, plans, strict=True):
         hashes |= _dataset_hashes(entry, dataset, each)
         observable = each.observable(tables)
-        if entry.name in kept and kept[entry.name].points.max() >= observable.numerator.n_bins:
-            dataset, _ = _measurement(entry, is_stored=False)  # Its table is another one now.
-            del kept[entry.name]
-        if entry.name in kept:
+        if entry.name in kept and kept[entry.name].points.max() < observable.numerator.n_bins:
             dataset = kept[entry.name]
-            rules = _rules(entry, card, observable)
         else:
+            # A stored dataset that no longer fits its table is read again, and then refused.
+            dataset = _measurement(entry, False)[0] if entry.name in kept else dataset
             dataset = _matched(entry, dataset, observable.numerator)
-            rules = _rules(entry, card, observable)
-            dataset = dataset.select(_passing(entry, rules, dataset, observable))
+            dataset = after_cuts(entry, card, dataset, observable)
             checks.check_rounding(dataset, each.operation)
+            dataset = _captioned(dataset.with_errors_times(entry.error_scale), each, tables)
         datasets.append(dataset)
         observables.append(observable.select(dataset.points))
-        cuts = [rule.text for rule in rules if rule.text]
+        cuts = [rule.text for rule in rules_of(entry, card, dataset, observable) if rule.text]
         resolved[entry.name] = {"cuts": cuts, **each.facts(tables)}
     limits.check(sum(map(len, datasets)), limits.POINTS, "points", "The card's datasets")
     checks.check_shared_names(card.datasets, datasets)
@@ -91,7 +95,17 @@ def load_inputs(card: RunCard, workers: int | None = 1, stored: Stored | None = 
     checks.check_orders((tables[part.path], part.files) for each in plans for part in each.parts)
     penalties = [tables[path] for path in positive]
     provenance = common_provenance([t for each in observables for t in each.tables], penalties)
-    return Inputs(datasets, observables, penalties, provenance, hashes, resolved)
+    return Inputs(datasets, observables, penalties, provenance, hashes, resolved, tables)
+
+
+def _captioned(dataset: Dataset, each: Plan, tables: Mapping[Path, AnyTable]) -> Dataset:
+    """Name W⁺ and W⁻ where a dataset joins their tables."""
+    bosons = [boson_of(part.path.name) for part in each.parts]
+    if each.operation != "join" or len(set(bosons) - {""}) < 2:
+        return dataset
+    starts = np.cumsum([0, *(tables[part.path].n_bins + part.skipped_bins for part in each.parts)])
+    series = [(boson, int(start)) for boson, start in zip(bosons, starts, strict=False)]
+    return replace(dataset, captions=dataset.captions._replace(series=series))
 
 
 def _unchanged(card: RunCard, stored: Stored) -> dict[str, Dataset]:
@@ -140,6 +154,9 @@ def _measurement(entry: DatasetCard, is_stored: bool) -> tuple[Dataset | None, n
 def _matched(entry: DatasetCard, dataset: Dataset | None, table: Combination) -> Dataset:
     """Match the rows with the table's bins, and add the kinematics that only the table knows."""
     count = table.n_bins
+    if entry.uncertainty:  # The projection will scale it.
+        errors = np.full((count, 1), entry.uncertainty)
+        dataset = Dataset(entry.name, np.ones(count), errors, [ErrorSource()], np.arange(count))
     if dataset is None:  # Pseudodata will fill it.
         dataset = Dataset(entry.name, np.zeros(count), np.zeros((count, 0)), [], np.arange(count))
     # The table may have bins for the rows that were not measured, or not.
@@ -162,38 +179,3 @@ def _matched(entry: DatasetCard, dataset: Dataset | None, table: Combination) ->
     if table.hadrons > 1 and "y" in from_table:
         from_table["rapidity"] = from_table.pop("y")
     return replace(dataset, kinematics=from_table | dataset.kinematics)
-
-
-def _rules(entry: DatasetCard, card: RunCard, observable: Observable) -> list[Rule]:
-    """A dataset's own cuts replace all others. The card's common ones are for DIS alone."""
-    cuts = card.cuts if observable.numerator.hadrons == 1 else Cuts()
-    cuts = cuts if entry.cuts is None else entry.cuts
-    rules = [Rule(", ".join(f"{k}: {v:g}" for k, v in cuts.bounds.items()), cuts.passed)]
-    if entry.nnpdf and entry.cuts is None:
-        rules += rules_for(entry.nnpdf, "T15" in card.model.flavours, bool(entry.exclude))
-    return rules
-
-
-def _passing(
-    entry: DatasetCard, rules: list[Rule], dataset: Dataset, observable: Observable
-) -> Indices:
-    passed = np.all([rule.passed(dataset) for rule in rules], axis=0)
-    if max(entry.exclude, default=0) >= (count := observable.numerator.n_bins):
-        raise InputError(
-            f"The dataset '{entry.name}' has no point {max(entry.exclude)} to exclude. "
-            f"Its points count from 0 to {count - 1}."
-        )
-    passed &= ~np.isin(dataset.points, entry.exclude)
-    if not passed.any():
-        raise InputError(
-            f"The cuts leave none of the {len(dataset)} points of the dataset '{entry.name}'. "
-            "Loosen them, or remove the dataset."
-        )
-    for part in observable.parts:
-        if (row := first_true(part.is_empty[dataset.points] & passed)) is not None:
-            raise InputError(
-                f"{part.name}: the bin of point {dataset.points[row]} of the dataset "
-                f"'{entry.name}' is empty, as for a point below Q0. Drop the point with `cuts` or "
-                f"`exclude`."
-            )
-    return np.flatnonzero(passed)

@@ -103,3 +103,8 @@ def named_rows(basis: Array) -> dict[str, Array]:
     combination of the fitted flavours. `basis` is their `embedding`."""
     members = {name: row for name, row in zip(EVOLUTION, basis, strict=True) if row.any()}
     return dict(zip(PARTONS[1:], TO_PIDS[1:] @ basis, strict=True)) | members
+
+
+def shown_partons(fitted: Sequence[str]) -> Sequence[str]:
+    """Return the members of `FLAVOUR_BASIS` that a fit of these flavours tells apart."""
+    return FLAVOUR_BASIS if {"Sigma", "g", "T3", "T8"} <= set(fitted) else ("Sigma", "g")

@@ -134,11 +134,18 @@ def compare_with_source(
         )
 
 
+def shared_evolution(tables: Sequence[AnyTable]) -> Evolution | None:
+    """Return the evolution that all the tables state, if they state one that pdffit has."""
+    evolutions = [_evolution(stated_keys(table), table.name) for table in tables]
+    dumps = [each.model_dump() for each in evolutions if each]
+    agreed = all(evolutions) and not any(disagreements(dumps[0], each) for each in dumps)
+    return evolutions[0] if evolutions and agreed else None
+
+
 def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable]) -> Provenance:
     """Warns where tables disagree. For a penalty, the solution is too fine a point to matter."""
     stated = [(table, stated_keys(table)) for table in tables]
     distinct = list({json.dumps(keys): keys for _, keys in stated if keys}.values())
-    evolutions = [_evolution(keys, table.name) for table, keys in stated]
     stated += [(t, {k: v for k, v in stated_keys(t).items() if k != "solution"}) for t in penalties]
     (first, keys), *others = [pair for pair in stated if pair[1]] or stated
     found = {"; ".join(disagreements(own, keys)): table for table, own in reversed(others)}
@@ -149,7 +156,5 @@ def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable])
                 f"{differences}. No one PDF set will reproduce both. Build or evolve them with one "
                 f"theory."
             )
-    dumps = [each.model_dump() for each in evolutions if each]
-    agreed = all(evolutions) and not any(disagreements(dumps[0], each) for each in dumps)
     truncated = any(own.get("solution") == "truncated" for _, own in stated)
-    return Provenance(evolutions[0] if agreed else None, truncated, distinct)
+    return Provenance(shared_evolution(tables), truncated, distinct)

@@ -75,25 +75,49 @@ def cells(
     columns: int = 3,
     margins: Margins = Margins(),  # noqa: B008 (it cannot change)
     legend_rows: int = 0,
+    shared_x: bool = True,
 ) -> tuple[Figure, list[list[Axes]]]:
-    """A grid of cells of `size` inches, each a stack of panels that share their x axis."""
+    """Lay out a grid of cells of `size` inches, each of which is a stack of panels."""
     columns = min(count, columns)
     rows, (width, height) = math.ceil(count / columns), size
     figure = Figure((columns * width, rows * height + LEGEND_ROW * legend_rows))
+    between = 0.1 if shared_x else 0.5
 
     def stack(row: int, column: int) -> Iterator[Axes]:
         top, first = (rows - row) * height - margins.top, None
         for index, share in enumerate(heights, 1):
             tall = (height - margins.top - margins.bottom) * share / sum(heights)
             top -= tall
-            wide, gap = width - margins.left - margins.right, 0.1 * (index > 1)
+            wide, gap = width - margins.left - margins.right, between if index > 1 else 0.0
             box = (column * width + margins.left, top, wide, tall - gap)
-            axes = add_panel(figure, box, sharex=first)
-            axes.tick_params(labelbottom=index == len(heights))
+            axes = add_panel(figure, box, sharex=first if shared_x else None)
+            if shared_x and index < len(heights):
+                axes.tick_params(labelbottom=False)
             first = first or axes
             yield axes
 
     return figure, [list(stack(*divmod(index, columns))) for index in range(count)]
+
+
+def grid_of(
+    count: int, height: float, heights: tuple[float, ...] = (1.0,), legend_rows: int = 0
+) -> tuple[Figure, list[list[Axes]]]:
+    """Lay out a cell for each of `count` quantities, across the width of the page."""
+    columns, width = (2, 5.2) if count in (1, 2, 4) else (3, 3.9)
+    return cells(count, (width, height), heights, columns, legend_rows=legend_rows)
+
+
+def bar_panel(names: Sequence[str], bars: int, right: float = 0.15) -> tuple[Figure, Axes]:
+    """Make a panel with a row for each name, that has room for `bars` horizontal bars."""
+    size = (10.0, 0.8 + (0.1 + 0.09 * bars) * len(names))
+    margins, rows = Margins(left=3.9, right=right, top=0.3), math.ceil(bars / 2) if bars > 1 else 0
+    figure, ((axes,),) = cells(1, size, margins=margins, legend_rows=rows)
+    axes.set(yticks=[], ylim=(len(names) - 0.4, -0.6))
+    axes.tick_params(labeltop=len(names) > 20)
+    beside = axes.get_yaxis_transform()
+    for row, name in enumerate(names):  # Plain text is much faster than ticks.
+        axes.text(-0.01, row, plain(name), transform=beside, ha="right", va="center", size=9)
+    return figure, axes
 
 
 def legend_above(figure: Figure, axes: Axes, columns: int = 4) -> None:

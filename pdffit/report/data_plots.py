@@ -1,6 +1,11 @@
-"""A dataset beside the fit's predictions, in its own kinematics."""
+"""A dataset beside its predictions: one main panel, and one of data over theory.
+
+Where a second variable divides the points into series, each series is multiplied by its own power
+of one factor, as the experiments draw them. Points are never joined, because they are bins.
+"""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,137 +14,166 @@ from matplotlib.figure import Figure
 
 from pdffit.analysis.shifts import Shifted
 from pdffit.experiment.dataset import Dataset
-from pdffit.numerics import Array, Indices
-from pdffit.report.canvas import add_panel, cells, legend_above, logarithmic, plain
+from pdffit.experiment.labels import readable
+from pdffit.files.names import SUPERSCRIPTS
+from pdffit.numerics import Array
+from pdffit.report.canvas import Margins, cells, logarithmic, plain
+from pdffit.report.series import Series, choose_columns, offsets, split_into_series
+from pdffit.store.ensemble import spread
 
-_MOST_PANELS = 20
 _MOST_POINTS = 3000
-_WIDTH, _ROW, _STRIP = 11.4, 1.75, 1.75
-"""Inches: of a grid, of each of its rows, and of the pulls below it."""
-_LABELS = {"x": "x", "q2": "Q² [GeV²]", "y": "y"}
-_COLOURS = ("C0", "C3", "C2", "C1", "C4")
+_SERIES_COLOURS = ("C0", "C3", "C2", "C1", "C4")
+_THEORY_COLOURS = ("C1", "C0")
 
 
-class Points(NamedTuple):
-    axis: Array
-    group: Array
-    value: Array
-    sigma: Array
+class Theory(NamedTuple):
+    label: str
     mean: Array
     std: Array
 
-    def where(self, rows: slice | np.ndarray) -> "Points":
-        return Points(*(column[rows] for column in self))
+    @classmethod
+    def of_replicas(cls, label: str, values: Array) -> "Theory":
+        return cls(label, values.mean(axis=0), np.nan_to_num(spread(values)))
 
 
 class DataPlot(NamedTuple):
-    points: Points
+    axis: Array
+    value: Array
+    sigma: Array
+    theories: Sequence[Theory]
+    """The lower panel divides by the last of them."""
+    series: Sequence[Series]
     axis_label: str
-    group_label: str
-    """Empty if all points share one panel."""
     value_label: str
     data_label: str
 
+    def colour(self, theory: int, series: int) -> str:
+        """Colours tell the theories apart if there are several, and otherwise the series."""
+        if len(self.theories) > 1:
+            return _THEORY_COLOURS[theory]
+        return _SERIES_COLOURS[series % len(_SERIES_COLOURS)]
 
-def data_plot(dataset: Dataset, data: Shifted, mean: Array, std: Array) -> DataPlot:
-    columns = {name: _rounded(values) for name, values in dataset.kinematics.items()}
-    axis, group = _choose_columns(dataset, columns)
-    labels = _LABELS | dict(dataset.captions.columns) | {"x": "x", "q2": _LABELS["q2"]}
-    along = dataset.kinematics[axis] if axis else dataset.points.astype(float)
-    points = Points(along, columns.get(group, 0 * along), data.values, data.sigma, mean, std)
+
+def data_plot(dataset: Dataset, data: Shifted, theories: Sequence[Theory]) -> DataPlot:
+    # More points than a figure can show would only slow it.
+    rows = np.arange(0, len(dataset), math.ceil(len(dataset) / _MOST_POINTS))
+    dataset = dataset.select(rows)
+    (axis, axis_label), group = choose_columns(dataset)
     return DataPlot(
-        # More points than a figure can show would only slow it.
-        points.where(slice(None, None, math.ceil(len(dataset) / _MOST_POINTS))),
-        plain(labels.get(axis, axis or "point")),
-        plain(labels.get(group, group), 24),
-        plain(dataset.captions.value or "value", 48),
-        "shifted data" if data.is_shifted else "data",
+        axis=axis,
+        value=data.values[rows],
+        sigma=data.sigma[rows],
+        theories=[Theory(label, mean[rows], std[rows]) for label, mean, std in theories],
+        series=split_into_series(dataset, axis, group),
+        axis_label=plain(axis_label),
+        value_label=plain(readable(dataset.captions.value or "value"), 48),
+        data_label="shifted data" if data.is_shifted else "data",
     )
-
-
-def _rounded(values: Array) -> Array:
-    return np.array([float(f"{value:.3g}") for value in values])
-
-
-def _choose_columns(dataset: Dataset, columns: dict[str, Array]) -> tuple[str, str]:
-    """The column to draw against, and the one whose values get a panel each. Either may be ""."""
-    counts = {name: np.unique(v).size for name, v in columns.items() if np.isfinite(v).all()}
-    varying = sorted((name for name in counts if counts[name] > 1), key=counts.__getitem__)
-    if {"x", "q2"} <= set(varying):
-        group, axis = (name for name in varying if name in ("x", "q2"))
-    else:
-        usual = dataset.captions.axis
-        axis = usual if usual in varying else "".join(varying[-1:])
-        group = next((name for name in varying if name != axis), "")
-        if group and counts[group] > len(dataset) / 2 >= counts[axis]:
-            axis, group = group, axis
-    return axis, group if counts.get(group, math.inf) <= len(dataset) / 2 else ""
 
 
 def data_figure(plot: DataPlot) -> Figure:
-    return _grid(plot) if plot.group_label else _single(plot)
-
-
-def _single(plot: DataPlot) -> Figure:
-    figure, ((top, bottom),) = cells(1, (5.6, 3.9), heights=(2.3, 1.0), legend_rows=1)
-    _draw(top, plot, plot.points, _COLOURS[0])
-    _scale(top, plot.points, ticks=8)
-    top.set_ylabel(plot.value_label, fontsize=10 if len(plot.value_label) < 30 else 7)
-    _draw_pulls(bottom, plot)
-    legend_above(figure, top)
+    count = len(plot.series)
+    if is_wide := count > 2:
+        main = float(np.clip(0.21 * count, 3.6, 8.0))
+        size, heights, margins = (11.0, main + 2.9), (main, 1.5), Margins(0.85, 0.2, 0.35, 0.5)
+    else:
+        size, heights, margins = (5.6, 4.2), (2.3, 1.0), Margins(0.8, 0.15, 0.4, 0.5)
+    figure, ((top, bottom),) = cells(1, size, heights, margins=margins, shared_x=not is_wide)
+    _draw_values(top, plot, is_wide)
+    if is_wide:
+        # Series would hide one another, so their points stand side by side.
+        places = np.empty(plot.axis.size)
+        places[np.concatenate([each.rows for each in plot.series])] = np.arange(plot.axis.size)
+        _draw_ratios(bottom, plot, places)
+        _name_series(bottom, plot, places)
+        top.set_xlabel(plot.axis_label, labelpad=1)
+    else:
+        _draw_ratios(bottom, plot, plot.axis)
+        bottom.set_xlabel(plot.axis_label)
+    _scale_x(top, plot, room=0.2 if is_wide else 0.0)
+    top.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=4, fontsize=9, columnspacing=1)
     return figure
 
 
-def _grid(plot: DataPlot) -> Figure:
-    """Where there are more values than panels, neighbours share one."""
-    values = np.unique(plot.points.group)
-    shares = np.array_split(values, min(values.size, _MOST_PANELS))
-    rows = math.ceil(len(shares) / 5)
-    columns = math.ceil(len(shares) / rows)
-    height = _ROW * (1.5 if rows == 1 else 1.0)
-    figure = Figure((_WIDTH, rows * height + _STRIP + 0.6))
-    width, panels = (_WIDTH - 0.4) / columns, []
-    for index, own in enumerate(shares):
-        row, column = divmod(index, columns)
-        bottom = _STRIP + 0.5 + (rows - 1 - row) * height
-        axes = add_panel(figure, (0.85 + column * width, bottom, width - 0.55, height - 0.5))
-        for value, colour in zip(own, np.resize(_COLOURS, own.size), strict=True):
-            _draw(axes, plot, plot.points.where(plot.points.group == value), str(colour))
-        _scale(axes, plot.points.where(np.isin(plot.points.group, own)), ticks=5)
-        axes.tick_params(labelsize=8)
-        axes.set_title(_title(plot.group_label, own), fontsize=9, y=1.0, pad=3)
-        panels.append(axes)
-    middle = (_STRIP + 0.5 + rows * height / 2 - 0.25) / figure.get_figheight()
-    small = len(plot.value_label) > 14 * rows * height
-    figure.text(0.012, middle, plot.value_label, rotation=90, va="center", size=8 if small else 10)
-    figure.text(0.53, (_STRIP + 0.08) / figure.get_figheight(), plot.axis_label, ha="center")
-    strip = add_panel(figure, (0.85, 0.5, _WIDTH - 1.0, _STRIP - 0.65))
-    _draw_pulls(strip, plot)
-    _scale(strip, plot.points, ticks=10, y=False)
-    legend_above(figure, panels[0])
-    return figure
+def _draw_values(axes: Axes, plot: DataPlot, is_wide: bool) -> None:
+    factors, shifts = np.ones(plot.axis.size), np.zeros(plot.axis.size)
+    if is_wide:
+        offset = offsets(plot.series, plot.axis, plot.theories[-1].mean)
+        for index, (each, step) in enumerate(zip(plot.series, offset.steps, strict=True)):
+            factors[each.rows], shifts[each.rows] = offset.base**step, offset.added * step
+            note = f" + {offset.added * step:g}" if offset.added and step else ""
+            if offset.base > 1 and step:
+                note = f" (×{offset.base:g}{str(step).translate(SUPERSCRIPTS)})"
+            last = each.rows[-1]
+            end = (plot.axis[last], plot.theories[-1].mean[last] * factors[last] + shifts[last])
+            colour = plot.colour(0, index) if len(plot.theories) == 1 else "k"
+            axes.text(*end, f"   {each.label}{note}", size=8, va="center", color=colour)
+    theories = [
+        Theory(name, mean * factors + shifts, std * factors) for name, mean, std in plot.theories
+    ]
+    _draw(axes, plot, plot.axis, plot.value * factors + shifts, plot.sigma * factors, theories)
+
+    drawn = np.concatenate([theory.mean for theory in theories])
+    if drawn.min() > 0 and drawn.max() > 30 * drawn.min():
+        axes.set_ylim(drawn.min() / 2.5, drawn.max() * 2.5)
+        logarithmic(axes, "y", ticks=8)
+    else:
+        axes.locator_params("y", nbins=6)
+        axes.ticklabel_format(axis="y", scilimits=(-4, 7), useOffset=False)
+    axes.set_ylabel(plot.value_label, fontsize=10 if is_wide or len(plot.value_label) < 28 else 8)
 
 
-def _title(label: str, values: Array) -> str:
-    name, _, unit = label.partition(" [")
-    numbers = (
-        ", ".join(f"{v:g}" for v in values)
-        if values.size < 3
-        else f"{values[0]:g} … {values[-1]:g}"
-    )
-    return f"{name} = {numbers} {unit.rstrip(']')}".rstrip()
+def _draw_ratios(axes: Axes, plot: DataPlot, places: Array) -> None:
+    """A prediction that comes near zero, as an asymmetry does, is subtracted instead."""
+    base = plot.theories[-1]
+    is_ratio = bool((base.mean > 0).all() and np.percentile(plot.sigma / base.mean, 90) < 1)
+    divisor, origin = (base.mean, 0.0) if is_ratio else (1.0, base.mean)
+    theories = [
+        Theory(name, (m - origin) / divisor, std / divisor) for name, m, std in plot.theories
+    ]
+    values, sigma = (plot.value - origin) / divisor, plot.sigma / divisor
+    axes.axhline(float(is_ratio), color="0.6", linewidth=0.6)
+    _draw(axes, plot, places, values, sigma, theories)
+
+    reach = [abs(values - is_ratio) + sigma, *(abs(t.mean - is_ratio) + t.std for t in theories)]
+    half = 1.15 * max(np.percentile(each, 97 if each.size > 40 else 100) for each in reach)
+    label = f"data / {base.label}" if is_ratio else f"data − {base.label}"
+    axes.set(ylim=(is_ratio - half, is_ratio + half), ylabel=label)
+    axes.locator_params("y", nbins=4)
 
 
-def _draw(axes: Axes, plot: DataPlot, points: Points, colour: str) -> None:
-    """Each part is one line with gaps, which is many times faster than a collection."""
-    is_first = not axes.lines
-    axes.plot(*_bars(points.axis, points.value, points.sigma), color="k", linewidth=0.7)
-    axes.plot(points.axis, points.value, "k.", markersize=4, label=plot.data_label * is_first)
-    bars = _bars(points.axis, points.mean, points.std)
-    axes.plot(*bars, color=colour, linewidth=5, alpha=0.35, solid_capstyle="butt")
-    breaks = _breaks(points.axis)
-    curve = (np.insert(column, breaks, np.nan) for column in (points.axis, points.mean))
-    axes.plot(*curve, "_-", color=colour, markersize=5, linewidth=1, label="fit ± 1σ" * is_first)
+def _draw(
+    axes: Axes, plot: DataPlot, places: Array, values: Array, sigma: Array, theories: list[Theory]
+) -> None:
+    """All that has one colour is one line with gaps, which is far faster than a collection."""
+    width = 9 if places.size < 40 else 5 if places.size < 200 else 3
+    has_names = len(plot.series) == 2 and len(theories) == 1
+    for number, theory in enumerate(theories):
+        colours = np.empty(places.size, dtype=object)
+        for index, each in enumerate(plot.series):
+            colours[each.rows] = plot.colour(number, index)
+        for index, colour in enumerate(
+            dict.fromkeys(colours[each.rows[0]] for each in plot.series)
+        ):
+            rows, label = colours == colour, f"{theory.label} ± 1σ" if index == 0 else ""
+            label = f"{theory.label}, {plot.series[index].label}" if has_names else label
+            bars = _bars(places[rows], theory.mean[rows], theory.std[rows])
+            axes.plot(*bars, color=colour, linewidth=width, alpha=0.4, solid_capstyle="butt")
+            axes.plot(
+                places[rows],
+                theory.mean[rows],
+                "_",
+                color=colour,
+                ms=width + 3,
+                mew=1.4,
+                label=label,
+            )
+    axes.plot(*_bars(places, values, sigma), color="k", linewidth=0.6)
+    second = np.isin(np.arange(places.size), plot.series[-1].rows if len(plot.series) == 2 else [])
+    size = 3.5 if places.size < 200 else 2.2
+    axes.plot(places[~second], values[~second], "ko", ms=size, mew=0, label=plot.data_label)
+    if second.any():
+        axes.plot(places[second], values[second], "ko", ms=size, mfc="w", mew=0.7)
 
 
 def _bars(axis: Array, centres: Array, errors: Array) -> tuple[Array, Array]:
@@ -147,36 +181,28 @@ def _bars(axis: Array, centres: Array, errors: Array) -> tuple[Array, Array]:
     return np.repeat(axis, 3), ends.ravel()
 
 
-def _breaks(axis: Array) -> Indices:
-    """Where the axis turns back, another series begins: another beam energy, or boson."""
-    steps = np.diff(axis)
-    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
-    return np.flatnonzero(direction * steps <= 0) + 1
+def _name_series(axes: Axes, plot: DataPlot, places: Array) -> None:
+    ticks, last = {}, -np.inf
+    for each in plot.series:
+        if (middle := places[each.rows].mean()) - last > places.size / 16:
+            ticks[last := middle] = each.short
+    axes.set_xticks([*ticks], [*ticks.values()], fontsize=9)
+    axes.set(
+        xlim=(-1, places.size), xlabel=f"the same points, in order of {plot.series[0].variable}"
+    )
 
 
-def _draw_pulls(axes: Axes, plot: DataPlot) -> None:
-    points = plot.points
-    pulls = (points.value - points.mean) / points.sigma
-    axes.axhspan(-1, 1, color="0.9")
-    axes.plot(points.axis, pulls, "k.", markersize=4)
-    reach = max(2.5, 1.15 * abs(pulls).max())
-    axes.set(xlabel=plot.axis_label, ylabel="(data − fit)/σ", ylim=(-reach, reach))
-
-
-def _scale(axes: Axes, points: Points, ticks: int, y: bool = True) -> None:
-    def is_wide(values: Array, factor: float) -> bool:
-        return bool(values.min() > 0 and values.max() > factor * values.min())
-
-    is_evenly_spaced = np.median(points.axis) > 0.3 * points.axis.max()
-    if is_wide(points.axis, 8) and not is_evenly_spaced:
-        logarithmic(axes, "x", ticks)
-    elif np.ptp(points.axis) == 0:
-        axes.set_xticks(points.axis[:1])
+def _scale_x(axes: Axes, plot: DataPlot, room: float) -> None:
+    """`room` is the share of the width that is left free on the right, for the series' labels."""
+    low, high = plot.axis.min(), plot.axis.max()
+    is_evenly_spaced = np.median(np.unique(plot.axis)) > 0.3 * high
+    if low > 0 and high > 8 * low and not is_evenly_spaced:
+        axes.set_xlim(low / (high / low) ** 0.04, high * (high / low) ** (0.04 + room))
+        logarithmic(axes, "x", 8)
+    elif not plot.axis_label:  # These are total cross sections.
+        axes.set(xticks=[], xlim=(low - 1, high + 1))
+    elif low == high:
+        axes.set_xticks([low])
     else:
-        is_whole = bool((points.axis % 1 == 0).all())
-        axes.locator_params("x", nbins=ticks - 2, integer=is_whole)
-    if y and is_wide(points.mean, 100) and (points.value > 0).all():
-        logarithmic(axes, "y", ticks)
-    elif y:
-        axes.locator_params("y", nbins=ticks - 1)
-        axes.ticklabel_format(axis="y", scilimits=(-3, 5), useOffset=False)
+        axes.set_xlim(low - 0.05 * (high - low), high + (0.05 + room) * (high - low))
+        axes.locator_params("x", nbins=6, integer=bool((plot.axis % 1 == 0).all()))

@@ -21,7 +21,7 @@ from pdffit.pdf.flavours import FLAVOUR_BASIS, FROM_PARTONS
 from pdffit.qcd import tabulate
 from pdffit.report import fit_plots
 from pdffit.report.canvas import Chart
-from pdffit.report.data_plots import data_figure, data_plot
+from pdffit.report.data_plots import Theory, data_figure, data_plot
 from pdffit.report.function_plots import Curves, bands_figure, function_titles
 from pdffit.report.page import Link, Section, write_page
 from pdffit.store.ensemble import KEPT, Ensemble, spread, sum_rules
@@ -79,7 +79,12 @@ def _entries(fit: Fit) -> Iterator[_Entry]:
             if shifted[index].is_shifted
             else "The data show their total errors."
         )
-        draw = partial(data_figure, data_plot(dataset, shifted[index], means[index], stds[index]))
+        draw = partial(
+            data_figure,
+            data_plot(
+                dataset, shifted[index], [Theory("fit", means[index], np.nan_to_num(stds[index]))]
+            ),
+        )
         chart = Chart(
             f"data_{index + 1:02d}_{file_stem(dataset.name)}", caption, draw, dataset.name
         )
@@ -108,7 +113,7 @@ def _chi2_by_dataset(by_process: dict[str, list[_Entry]]) -> Section:
         for e in entries
     ]
     names, chi2 = [entry.dataset.name for entry in entries], [entry.chi2 for entry in entries]
-    draw = partial(fit_plots.chi2_figure, names, {"fit": chi2})
+    draw = partial(fit_plots.chi2_figure, names, [len(e.dataset) for e in entries], {"fit": chi2})
     charts = [Chart("chi2_datasets", "χ²/N for each dataset.", draw)] if len(rows) > 1 else []
     text = "Of the mean prediction against the central data. Each name leads to its plot."
     return Section("χ² by dataset", text, [("Dataset", "Process", "Points", "χ²/N"), *rows], charts)

@@ -9,9 +9,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from pdffit.numerics import Array
-from pdffit.report.canvas import Margins, cells, legend_above, logarithmic, plain
+from pdffit.report.canvas import bar_panel, cells, legend_above, logarithmic, plain
 
 _MARKERS = "os^vD<>ph"
+CHI2_CAPTION = (
+    "Each bar says how unlikely that χ² is for that number of points, as the Gaussian deviation "
+    "with the same probability. The grey band is ± 2σ."
+)
 
 
 def plane_figure(points: Mapping[str, tuple[Array, Array]]) -> Figure:
@@ -27,22 +31,32 @@ def plane_figure(points: Mapping[str, tuple[Array, Array]]) -> Figure:
     return figure
 
 
-def chi2_figure(names: Sequence[str], chi2: Mapping[str, Sequence[float]]) -> Figure:
-    """A bar for each name and source."""
-    thickness, several = 0.8 / len(chi2), len(chi2) > 1
-    size = (9.5, 0.8 + (0.12 + 0.1 * len(chi2)) * len(names))
-    margins, rows = Margins(left=3.9, top=0.3), math.ceil(len(chi2) / 2) * several
-    figure, ((axes,),) = cells(1, size, margins=margins, legend_rows=rows)
+def chi2_figure(
+    names: Sequence[str], counts: Sequence[int], chi2: Mapping[str, Sequence[float]]
+) -> Figure:
+    """Draw a bar for each dataset and source. `chi2` has each source's χ² per point."""
+    figure, axes = bar_panel(names, len(chi2), right=1.6 if len(chi2) == 1 else 0.15)
+    thickness, rows = 0.8 / len(chi2), np.arange(len(names))
+    axes.axvspan(-2, 2, color="0.92")
     for index, (source, values) in enumerate(chi2.items()):
-        places = np.arange(len(names)) - 0.4 + (index + 0.5) * thickness
-        axes.barh(places, values, thickness, label=plain(source))
-    axes.set_yticks(range(len(names)), [*map(plain, names)], fontsize=9)
-    axes.axvline(1, color="k", linewidth=0.8)
-    axes.set(xlabel="χ²/N", ylim=(len(names) - 0.4, -0.6))
-    axes.tick_params(labeltop=len(names) > 20, left=False)
-    if several:
+        sigmas = significance(np.multiply(values, counts), np.array(counts))
+        axes.barh(rows - 0.4 + (index + 0.5) * thickness, sigmas, thickness, label=plain(source))
+    axes.axvline(0, color="k", linewidth=0.8)
+    axes.set_xlabel("excess of χ², in standard deviations")
+    if len(chi2) > 1:
         legend_above(figure, axes, 2)
+        return figure
+    (values,), beside = chi2.values(), axes.get_yaxis_transform()
+    for row, value, count in zip(rows, values, counts, strict=True):
+        axes.text(1.01, row, f"{value:.2f}, N = {count}", transform=beside, va="center", size=9)
+    axes.text(1.01, 1.0, "χ²/N", transform=axes.transAxes, va="bottom", size=9, weight="bold")
     return figure
+
+
+def significance(chi2: Array, counts: Array) -> Array:
+    """Return how many Gaussian σ a χ² is above what is expected, after Wilson and Hilferty."""
+    variance = 2 / (9 * counts)
+    return (np.cbrt(chi2 / counts) - 1 + variance) / np.sqrt(variance)
 
 
 def history_figure(histories: Sequence[Array]) -> Figure:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,13 +11,22 @@ from matplotlib.figure import Figure
 from pdffit.analysis.comparison import distance
 from pdffit.numerics import Array, Mask
 from pdffit.pdf.bands import Band
-from pdffit.report.canvas import cells, legend_above, logarithmic, plain
+from pdffit.report.canvas import grid_of, legend_above, logarithmic, plain
 
 _SYMBOLS = {
     **{"Sigma": "Σ", "ubar": "ū", "dbar": "d̄", "sbar": "s̄", "dbar-ubar": "(d̄ − ū)"},
     **{"uV": "(u − ū)", "dV": "(d − d̄)", "qqbar": "qq̄"},
 }
 _LEGEND_COLUMNS = 2
+_LARGE_X = 0.1
+_HATCHES = (None, "///", "\\\\\\", "...", "|||")
+
+
+class Ratio(NamedTuple):
+    """The ratio of two sources' errors, and its Monte Carlo noise."""
+
+    values: Array
+    noise: float
 
 
 class Curves(NamedTuple):
@@ -53,17 +62,14 @@ def function_titles(flavours: Sequence[str], q: float) -> list[str]:
 
 
 def _grid(
-    curves: Curves, height: float, heights: tuple[float, ...]
+    curves: Curves, height: float, heights: tuple[float, ...] = (1.0,)
 ) -> tuple[Figure, list[list[Axes]]]:
-    count, rows = len(curves.shown()), math.ceil(len(curves.bands) / _LEGEND_COLUMNS)
-    columns, width = (2, 5.2) if count in (1, 2, 4) else (3, 3.9)
-    return cells(
-        count, (width, height), heights, columns, legend_rows=rows * (len(curves.bands) > 1)
-    )
+    rows = math.ceil(len(curves.bands) / _LEGEND_COLUMNS) if len(curves.bands) > 1 else 0
+    return grid_of(len(curves.shown()), height, heights, rows)
 
 
 def bands_figure(curves: Curves) -> Figure:
-    """Each quantity's bands, over a panel of their ratios to the reference."""
+    """Draw each quantity's bands, over a panel of their ratios to the reference."""
     figure, panels = _grid(curves, 3.9, (2.0, 1.0))
     for k, (top, bottom) in zip(curves.shown(), panels, strict=True):
         bands = curves.of(k)
@@ -81,18 +87,60 @@ def bands_figure(curves: Curves) -> Figure:
     return figure
 
 
-def distances_figure(curves: Curves) -> Figure:
-    figure, panels = _grid(curves, 2.3, (1.0,))
+def linear_figure(curves: Curves) -> Figure:
+    """Draw the bands on a linear axis, with the range that they have at large x."""
+    figure, panels = _grid(curves, 2.4)
+    large = curves.x >= _LARGE_X
     for k, (axes,) in zip(curves.shown(), panels, strict=True):
-        bands, widest = curves.of(k), 2.5
-        axes.axhspan(-1, 1, color="0.9")
-        for colour, (name, band) in enumerate(bands.items()):
-            if name != curves.reference:
-                sigmas = distance(band, bands[curves.reference])
-                axes.plot(curves.x, sigmas, color=f"C{colour}", label=plain(name, 60))
-                widest = max(widest, 1.1 * np.nan_to_num(abs(sigmas)).max())
-        axes.set(title=curves.titles[k], xlabel=curves.x_label, ylabel="difference / σ")
-        axes.set(xlim=(curves.x[0], curves.x[-1]), ylim=np.array([-1, 1]) * min(widest, 10))
+        bands = curves.of(k)
+        _draw(axes, curves, bands)
+        axes.axhline(0, color="0.6", linewidth=0.6)
+        low, high = (
+            extreme(np.array([*bands.values()])[..., large]) for extreme in (np.nanmin, np.nanmax)
+        )
+        low, margin = min(low, 0.0), 0.1 * (high - min(low, 0.0)) or 1.0
+        axes.set(
+            title=curves.titles[k], xlabel="x", xlim=(0, 1), ylim=(low - margin, high + margin)
+        )
+        axes.locator_params(nbins=5)
+    if len(curves.bands) > 1:
+        legend_above(figure, panels[0][0], _LEGEND_COLUMNS)
+    return figure
+
+
+def distances_figure(curves: Curves) -> Figure:
+    reference = curves.bands[curves.reference]
+    sigmas = {n: distance(b, reference) for n, b in curves.bands.items() if n != curves.reference}
+    return _lines_figure(curves, sigmas, "difference / σ", (0.0, 1.0), (2.5, 10.0))
+
+
+def errors_figure(curves: Curves, ratios: Mapping[str, Ratio]) -> Figure:
+    lines = {name: ratio.values for name, ratio in ratios.items()}
+    noise = max(ratio.noise for ratio in ratios.values())
+    return _lines_figure(curves, lines, "ratio of errors", (1.0, noise), (0.3, 3.0))
+
+
+def _lines_figure(
+    curves: Curves,
+    lines: Mapping[str, Array],
+    label: str,
+    grey: tuple[float, float],
+    reach: tuple[float, float],
+) -> Figure:
+    """`grey` is the centre and half width of a band, and `reach` bounds the axis about it."""
+    (figure, panels), (centre, half) = _grid(curves, 2.3), grey
+    for k, (axes,) in zip(curves.shown(), panels, strict=True):
+        axes.axhspan(centre - half, centre + half, color="0.9")
+        for name, values in lines.items():
+            colour = f"C{list(curves.bands).index(name)}"
+            axes.plot(curves.x, values[k], color=colour, label=plain(name, 60))
+        widest = 1.1 * max(
+            np.nan_to_num(abs(values[k] - centre)).max() for values in lines.values()
+        )
+        widest = float(np.clip(widest, *reach))
+        axes.set(title=curves.titles[k], xlabel=curves.x_label, ylabel=label)
+        lowest = max(centre - widest, 0.0) if centre else -widest
+        axes.set(xlim=(curves.x[0], curves.x[-1]), ylim=(lowest, centre + widest))
         logarithmic(axes)
     legend_above(figure, panels[0][0], _LEGEND_COLUMNS)
     return figure
@@ -108,34 +156,47 @@ def _limit_to_centres(axes: Axes, bands: Mapping[str, Band]) -> None:
 
 
 def _lower_panel(axes: Axes, curves: Curves, bands: Mapping[str, Band]) -> None:
-    """Ratios, where they mean something. For a reference that changes sign, differences."""
+    """Draw ratios wherever the reference is clear of zero, or differences if that is too seldom."""
     base = bands[curves.reference]
-    sound = _clear_of_zero(base, floor=0.0 if curves.log_y_label else 2e-3)
-    if is_ratio := sound.mean() > 0.5:
+    sound = _clear_of_zero(base)
+    if is_ratio := sound.mean() > 0.4:
         divisor = np.where(sound, base.central, np.nan)
         bands = {name: Band(*(side / divisor for side in band)) for name, band in bands.items()}
     else:
         bands = {name: Band(*(side - base.central for side in b)) for name, b in bands.items()}
     _draw(axes, curves, bands)
     reach = abs(np.array([*bands.values()]) - is_ratio).max(axis=(0, 1))
-    half = 1.6 * np.percentile(finite, 80) if (finite := reach[np.isfinite(reach)]).size else 0.5
+    finite = np.isfinite(reach)
+    # The points crowd at large x, where errors are large. Each counts by its width on the axis.
+    widths = np.gradient(np.log(curves.x))[finite]
+    half = 0.5
+    if finite.any():
+        half = 2 * np.percentile(reach[finite], 80, weights=widths, method="inverted_cdf")
     half = float(np.clip(half, 1e-3, 0.95 if is_ratio else np.inf))
     axes.set(ylim=(is_ratio - half, is_ratio + half), ylabel="ratio" if is_ratio else "difference")
     axes.set_xlabel(curves.x_label)
     axes.locator_params("y", nbins=4)
 
 
-def _clear_of_zero(band: Band, floor: float) -> Mask:
-    """The longest stretch in which the whole band has one sign, and is not all but zero."""
-    clear = (band.low * band.high > 0) & (abs(band.central) > floor * np.nanmax(abs(band.central)))
+def _clear_of_zero(band: Band) -> Mask:
+    """Mark the longest stretch in which the whole band has one sign."""
+    clear = band.low * band.high > 0
     signs = np.where(clear, np.sign(band.central), 0.0)
     stretch = np.cumsum(np.diff(signs, prepend=0.0) != 0)
     return clear & (stretch == np.bincount(stretch, clear).argmax())
 
 
 def _draw(axes: Axes, curves: Curves, bands: Mapping[str, Band]) -> None:
+    """Where bands overlap, each has an outline, and all but the first are hatched."""
+    filled = [name for name, band in bands.items() if (band.high > band.low).any()]
     for index, (name, band) in enumerate(bands.items()):
         is_truth = name.startswith("truth") and name == curves.reference
         colour, line = ("k", "--") if is_truth else (f"C{index}", "-")
-        axes.fill_between(curves.x, band.low, band.high, color=colour, alpha=0.3, linewidth=0)
+        if name in filled:
+            order = filled.index(name)
+            style: dict[str, Any] = {"facecolor": (colour, 0.1 if order else 0.3), "linewidth": 0}
+            if len(filled) > 1:
+                hatch = _HATCHES[order % len(_HATCHES)]
+                style |= {"edgecolor": (colour, 0.7), "linewidth": 0.6, "hatch": hatch}
+            axes.fill_between(curves.x, band.low, band.high, **style)
         axes.plot(curves.x, band.central, color=colour, linestyle=line, label=plain(name, 60))

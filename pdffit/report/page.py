@@ -27,7 +27,8 @@ class Link(NamedTuple):
 
 class Section(NamedTuple):
     title: str
-    text: str = ""
+    text: str | Sequence[str] = ""
+    """This is a paragraph, or several."""
     table: Sequence[Sequence[object]] = ()
     """The first row is the header."""
     charts: Sequence[Chart] = ()

@@ -1,6 +1,6 @@
 """The stored replicas of one fit, each judged: kept, or left out for a reason."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,6 +50,21 @@ class Ensemble:
     """The training and validation χ² per point at each iteration, for the first hundred."""
     unseen: int
     """The number of kept replicas with a feature between the tables' nodes."""
+
+    @property
+    def numbers(self) -> list[int]:
+        """The numbers of the kept replicas."""
+        return [row.replica for row in self.rows if row.status == KEPT]
+
+    def select(self, numbers: Collection[int]) -> "Ensemble":
+        """Return the ensemble of those kept replicas that have these numbers."""
+        chosen = [index for index, number in enumerate(self.numbers) if number in numbers]
+        return replace(
+            self,
+            rows=[row for row in self.rows if row.replica in numbers],
+            functions=[self.functions[index] for index in chosen],
+            predictions=self.predictions[chosen],
+        )
 
     def xf(self, x: Array) -> Array:
         """Return x·f at Q0, with the shape (replicas, flavours, x)."""

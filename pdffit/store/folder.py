@@ -24,6 +24,8 @@ from pdffit.store.identity import differences, fingerprint
 from pdffit.store.records import Calibration, Replica, Setup, Task
 
 FORMAT_VERSION = 3
+BASELINE = "baseline"
+"""A baseline that had to be fitted anew is in the folder of this name, inside the output."""
 _SIZES = ("fits", "replicas")
 _REPLICA_NAME = re.compile(r"(?:fit_(\d+)_)?replica_(\d+)\.npz")
 _REPLICA_ARRAYS = ("data", "training", "predictions", "history")
@@ -55,7 +57,7 @@ class Store:
         """Refuse a folder that holds anything but a fit."""
         if self.folder.exists() and not self.folder.is_dir():
             raise OutputError(f"{self.folder} is a file. Choose another folder with -o.")
-        names = {path.name for path in self.folder.glob("[!.]*")}
+        names = {path.name for path in self.folder.glob("[!.]*")} - {BASELINE}
         if names and self._setup_path.name not in names:
             raise OutputError(f"{self.folder} holds other files. Choose another folder with -o.")
         check_free(self._setup_path, overwrite=True)
@@ -101,6 +103,7 @@ class Store:
             "resolved": setup.resolved,
             "truncated": setup.truncated,
             "calibrations": setup.calibrations,
+            "noise": setup.noise,
             "drops_spikes": setup.drops_spikes,
         }
         self._fingerprint = self._fingerprint or fingerprint(setup)
@@ -143,6 +146,7 @@ class Store:
                 truncated=header.get("truncated", False),
                 centre=arrays.get("centre"),
                 calibrations={int(u): Calibration(*found) for u, found in calibrations.items()},
+                noise=header.get("noise", "by position"),
                 drops_spikes=header.get("drops_spikes", False),
                 versions=header["versions"],
             )

@@ -12,7 +12,12 @@ from pdffit.card.resolve import PRIOR_TOLERANCE
 from pdffit.card.run import RunCard
 from pdffit.store.records import Setup
 
-_ADDED_KEYS: dict[str, Any] = {"symmetric_strange": True}
+_ADDED_KEYS: dict[str, Any] = {
+    "symmetric_strange": True,
+    "projected": False,
+    "error_scale": 1.0,
+    "uncertainty": None,
+}
 """These keys, with their defaults, came after format version 2 had fixed the fingerprints."""
 
 

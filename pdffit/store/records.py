@@ -2,7 +2,7 @@
 
 import importlib.metadata
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from pdffit.numerics import Array, Mask
 from pdffit.qcd.theory import Evolution
 from pdffit.solver import Stop
 from pdffit.version import __version__
+
+Noise = Literal["by name", "by position"]
+"""How replicas draw their noise. Folders begun before format 3 draw one vector by position."""
 
 
 class Task(NamedTuple):
@@ -63,6 +66,7 @@ class Setup:
     """Under a prior, this is f of the central fit."""
     calibrations: dict[int, Calibration] = field(default_factory=dict)
     """Under a prior, there is one for each `Task.level1`."""
+    noise: Noise = "by name"
     drops_spikes: bool = True
     """Whether replicas with a spike are left out. Folders begun before format 3 keep them."""
     versions: dict[str, str] = field(default_factory=_versions)

@@ -11,7 +11,7 @@ import numpy as np
 import optax
 from matplotlib.figure import Figure
 
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.fitting.posterior.cost import SUM_RULE_WEIGHT, PosteriorCost
 from pdffit.fitting.posterior.replicas import PosteriorFitter
 from pdffit.numerics import Array

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pdffit
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.numerics import one_thread
 from scripts.benchmarks.common import replica_times, run_pdffit, table
 

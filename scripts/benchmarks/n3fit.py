@@ -21,7 +21,7 @@ import numpy as np
 import yaml
 
 import pdffit
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.experiment import nnpdf
 from pdffit.fk.table import Bins, FKTable
 from scripts.benchmarks.common import Usage, measure, run_pdffit, table

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import pdffit
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.fitting.methods import fit_replica
 from pdffit.store.records import Task
 from scripts.benchmarks.common import best_time, fitter_of, table

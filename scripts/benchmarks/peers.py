@@ -12,7 +12,8 @@ from typing import NamedTuple
 import lineax
 import numpy as np
 
-from pdffit.card.run import RunCard, load_card
+from pdffit.card.loading import load_card
+from pdffit.card.run import RunCard
 from pdffit.numerics import Array
 from pdffit.solver import LinearRows, Stopping
 from pdffit.solver.least_squares import minimise

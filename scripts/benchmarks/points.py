@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import pdffit
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.fitting.interface import Fitter
 from pdffit.fitting.methods import fit_replica, make_fitter
 from pdffit.fitting.prepare import prepare

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from scripts.benchmarks.common import replica_times
 
 

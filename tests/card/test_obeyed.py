@@ -7,7 +7,7 @@ import yaml
 
 import pdffit
 from helpers import TRUTH, cli, small_card
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.fitting.posterior import central
 from pdffit.qcd.theory import load_theory
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 
 import pdffit
 from helpers import PAPER_TABLE, TRUTH, altered, write
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.files.cards import dump_card
 
 CARD = f"""# Müller's fit

@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 
 import pdffit
 from helpers import ROOT, python
+from pdffit.card.loading import load_card
 from pdffit.card.resolve import resolved
-from pdffit.card.run import load_card
 from pdffit.fitting.methods import make_fitter
 from pdffit.fitting.posterior.cost import PosteriorCost
 from pdffit.fitting.prepare import prepare

@@ -6,8 +6,8 @@ from scipy.stats import multivariate_normal
 
 import pdffit
 from helpers import PAPER_TABLE, TRUTH, small_card
+from pdffit.card.loading import load_card
 from pdffit.card.resolve import resolved
-from pdffit.card.run import load_card
 from pdffit.fitting.posterior.cost import Whitened
 from pdffit.fitting.posterior.evidence import MARGIN, Evidence, best_factor
 from pdffit.solver.posterior import Expansion

@@ -8,7 +8,7 @@ import pytest
 
 import pdffit
 from helpers import evolution_of, random_table, write
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.fitting.prepare import prepare
 from pdffit.fk.table import Bins
 from pdffit.qcd.theory import load_theory

@@ -7,7 +7,7 @@ import pytest
 
 import pdffit
 from helpers import PAPER_TABLE, TRUTH, LesHouches, random_table, small_card, write
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.experiment.covariance import Covariance
 from pdffit.fitting.prepare import prepare
 from pdffit.fk.table import Bins

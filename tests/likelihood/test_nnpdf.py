@@ -8,7 +8,7 @@ import pytest
 
 import pdffit
 from helpers import LesHouches, nnpdf_card, random_table, write
-from pdffit.card.run import load_card
+from pdffit.card.loading import load_card
 from pdffit.experiment import nnpdf
 from pdffit.experiment.nnpdf_cuts import rules_for
 from pdffit.likelihood.inputs import load_inputs

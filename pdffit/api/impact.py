@@ -1,0 +1,105 @@
+"""Impact studies: what a card changes against its base card."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pdffit.analysis.baseline import Search, base_card, find_baseline, project
+from pdffit.analysis.impact import analyse
+from pdffit.card.loading import load_card
+from pdffit.card.run import CardSource, RunCard
+from pdffit.errors import InputError, OutputError, warn
+from pdffit.files.output import check_free, write_csv, write_json
+from pdffit.fitting.run import default_folder, prepare_for, replica_numbers, run_fit
+from pdffit.locations import PathLike, expand
+from pdffit.numerics import one_thread
+from pdffit.store.folder import BASELINE, Store
+from pdffit.store.records import Task
+from pdffit.store.results import Fit, replica_warnings, write_tables
+
+PAGE = "impact.html"
+_FIT = "fit"
+_OWN_NAMES = {_FIT, BASELINE, PAGE, "impact.json", "impact.csv", "plots"}
+
+
+def impact(
+    card: CardSource,
+    output: PathLike | None = None,
+    *,
+    baseline: PathLike | None = None,
+    replicas: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+) -> dict[str, Any]:
+    """Fit a card and the card that it extends, and return what impact.json says of the change.
+
+    Args:
+        card: a card with the key `extends`, as a YAML file or a mapping of its keys.
+        output: the study's folder, by default impact/NAME. The card's fit goes into `fit` there.
+        baseline: the folder of the base card's fit, by default fits/BASE. It is fitted or extended
+            if need be. If it holds another fit, one is made inside `output` instead.
+        replicas: how many, by default the card's number. The rest is as for `fit`.
+    """
+    from pdffit.report.impact_page import write_impact_page
+
+    folder = impact_folder(card) if output is None else expand(output)
+    run_card, numbers = replica_numbers(load_card(card), replicas)
+    base, store = _checked_base(card, run_card, numbers), Store(folder / _FIT)
+    _check_folder(folder)
+    prepared = prepare_for(store, run_card, workers)
+
+    search = Search(None if baseline is None else expand(baseline), folder, workers, scheduler)
+    found = find_baseline(base, search, numbers, prepared.inputs.tables)
+    setup, inputs, _ = prepared
+    setup = replace(
+        setup,
+        card=_with_prior_of(found.fit, setup.card),
+        datasets=project(setup.card, inputs, setup.datasets, found.fit),
+    )
+    run_fit(prepared._replace(setup=setup), store, [*map(Task, numbers)], workers, scheduler)
+
+    with store.locked():
+        write_tables(fit := Fit(store))
+        with one_thread():
+            result = analyse(found, fit, inputs, workers)
+        write_json(folder / "impact.json", result.summary)
+        write_csv(folder / "impact.csv", result.frame())
+        write_impact_page(result, fit, folder / PAGE, workers)
+    for warning in replica_warnings(fit.summary["replicas"]):
+        warn(warning)
+    return result.summary
+
+
+def impact_folder(card: CardSource) -> Path:
+    return Path("impact", default_folder(card).name)
+
+
+def _checked_base(source: CardSource, card: RunCard, numbers: range) -> CardSource:
+    name = "The card" if isinstance(source, dict) else source
+    if (base := base_card(source, card)) is None:
+        raise InputError(
+            f"{name} has no base card to compare with. Name one, as in `extends: global`, and "
+            "list only the datasets that you add."
+        )
+    if (seed := load_card(base).seed) != card.seed:
+        raise InputError(
+            f"{name} has the seed {card.seed}, and its base card {seed}. With different noise, "
+            "the two fits would differ by chance. Remove `seed`, or set it in the base card."
+        )
+    if len(numbers) < 2:
+        raise InputError("An error needs two or more replicas. Ask for more with --replicas.")
+    return base
+
+
+def _check_folder(folder: Path) -> None:
+    if folder.is_file() or {path.name for path in folder.glob("[!.]*")} - _OWN_NAMES:
+        raise OutputError(f"{folder} holds other files. Choose another folder with -o.")
+    check_free(folder / PAGE, overwrite=True)
+
+
+def _with_prior_of(baseline: Fit, card: RunCard) -> RunCard:
+    """A prior that followed the new data would change the errors where those data say nothing."""
+    scale = baseline.summary["prior_scale"]
+    if card.minimiser.prior != "evidence" or scale is None:
+        return card
+    return card.model_copy(update={"minimiser": card.minimiser.model_copy(update={"prior": scale})})

@@ -1,0 +1,165 @@
+"""Load a run card from a file, a name or a mapping, together with the card that it extends."""
+
+import fnmatch
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import pydantic
+from pydantic import BeforeValidator
+
+from pdffit import limits, locations
+from pdffit.card.run import CardSource, DatasetCard, Located, Names, RunCard
+from pdffit.card.settings import listed
+from pdffit.errors import InputError, choices
+from pdffit.files.cards import Place, Schema, parse_yaml, validate
+from pdffit.files.text import read_text
+
+_LOCATED = ("theory_folder", "t0", "truth")
+"""Outside lists, these keys name a file or a folder."""
+
+
+class _Extension(Schema):
+    """The keys that are not merged with the base card's."""
+
+    model_config = pydantic.ConfigDict(extra="ignore")
+
+    extends: Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, Path) else v)]
+    without: Names = []
+    datasets: Annotated[list[DatasetCard], BeforeValidator(listed)] = []
+
+
+class _Text(NamedTuple):
+    """A card as it was typed."""
+
+    content: Any
+    path: Path | None
+    lines: Mapping[Place, int]
+
+    @property
+    def name(self) -> str:
+        return "The card" if self.path is None else str(self.path)
+
+    @property
+    def folder(self) -> Path:
+        return Path() if self.path is None else self.path.parent
+
+    def place(self, *keys: str | int) -> str:
+        return f"{self.name}, line {self.lines[keys]}" if keys in self.lines else self.name
+
+
+def load_card(source: CardSource) -> RunCard:
+    """Return the whole card, which needs no other."""
+    card = _load(_read(source), ())
+    if card.resample is not None:
+        return card
+    return card.model_copy(update={"resample": not card.pseudodata or card.pseudodata.level == 2})
+
+
+def base_of(source: CardSource) -> Path | None:
+    """Return the file of the card that this one extends, if it extends any."""
+    text = _read(source)
+    return _find_base(text, _extension(text).extends) if _is_extension(text) else None
+
+
+def _read(source: CardSource) -> _Text:
+    if isinstance(source, Mapping):
+        return _Text(source, None, {})
+    path = locations.find_card(source, locations.DATA)
+    content, lines = parse_yaml(read_text(path, limits.CARD_BYTES), path)
+    return _Text(content, path, lines)
+
+
+def _is_extension(text: _Text) -> bool:
+    keys = text.content if isinstance(text.content, Mapping) else {}
+    if "without" in keys and "extends" not in keys:
+        raise InputError(
+            f"{text.place('without')}: `without` leaves out datasets of a base card. Name that "
+            "card under `extends`."
+        )
+    return "extends" in keys
+
+
+def _extension(text: _Text) -> _Extension:
+    return validate(text.content, _Extension, text.name, text.folder, text.lines)
+
+
+def _find_base(text: _Text, name: str) -> Path:
+    try:
+        return locations.find_card(name, locations.DATA, text.folder, text.path)
+    except InputError as error:
+        raise InputError(f"{text.place('extends')}: extends: {error}") from None
+
+
+def _load(text: _Text, extended_by: tuple[Path, ...]) -> RunCard:
+    """`extended_by` are the cards that led to this one."""
+    if not _is_extension(text):
+        return validate(text.content, RunCard, text.name, text.folder, text.lines)
+    own = _extension(text)
+    path, chain = _find_base(text, own.extends), extended_by
+    if text.path is not None:
+        chain = (*chain, text.path.resolve())
+    if path.resolve() in chain:
+        circle = " extends ".join(each.name for each in (*chain, path))
+        raise InputError(f"{text.place('extends')}: {circle}. Break that circle.")
+    limits.check(len(chain), limits.CARD_DEPTH, "cards that extend one another", text.name)
+
+    base = _load(_read(path), chain)
+    kept = _kept_datasets(base, own, text)
+    inherited = _given_keys(base)
+    if hold_out := base.closure.hold_out:
+        inherited["closure"]["hold_out"] = [d.name for d in kept if d.name in hold_out]
+    changes = {k: v for k, v in text.content.items() if k not in _Extension.model_fields}
+    keys = _merged(inherited, changes) | {"datasets": [*kept, *own.datasets]}
+    return validate(keys, RunCard, text.name, text.folder, text.lines)
+
+
+def _kept_datasets(base: RunCard, own: _Extension, text: _Text) -> list[DatasetCard]:
+    names, dropped = [entry.name for entry in base.datasets], set[str]()
+    for pattern in own.without:
+        matches = (
+            [pattern] if pattern in names else [n for n in names if fnmatch.fnmatchcase(n, pattern)]
+        )
+        if not matches:
+            raise InputError(
+                f"{text.place('without')}: without: no dataset of {own.extends} matches "
+                f"'{pattern}'. {choices(pattern, names)}"
+            )
+        dropped.update(matches)
+    for index, entry in enumerate(own.datasets):
+        if entry.name in names and entry.name not in dropped:
+            raise InputError(
+                f"{text.place('datasets', index)}: {own.extends} has the dataset '{entry.name}' "
+                "already. To replace it, list it under `without` too. Or give another name."
+            )
+    if dropped == set(names) and not own.datasets:
+        raise InputError(
+            f"{text.place('without')}: `without` leaves no dataset. Keep at least one."
+        )
+    return [entry for entry in base.datasets if entry.name not in dropped]
+
+
+def _given_keys(section: Any) -> Any:
+    """Return the keys that a card gave as nested mappings. Items of lists stay as they are."""
+    if isinstance(section, Schema):
+        section = {key: value for key, value in section if key in section.model_fields_set}
+    if not isinstance(section, dict):
+        return section
+    return {
+        key: Located(value) if key in _LOCATED and value is not None else _given_keys(value)
+        for key, value in section.items()
+    }
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings merge at every depth, other values are replaced, and None restores the default."""
+    merged = dict(base)
+    for key, value in changes.items():
+        if value is None and key in merged:
+            del merged[key]
+        elif isinstance(value, Mapping):
+            inner = merged.get(key)
+            merged[key] = _merged(inner if isinstance(inner, Mapping) else {}, value)
+        elif value is not None:
+            merged[key] = value
+    return merged

@@ -1,0 +1,98 @@
+"""Evolve the grids that a card names in the place of tables, once. The cache keeps the results."""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from scipy import sparse
+
+from pdffit.errors import PdffitError, first_few, inform, warn
+from pdffit.files.arrays import Contents, cache_path, load_arrays, save_arrays
+from pdffit.files.text import sha256
+from pdffit.fk import packed
+from pdffit.fk.formats import isolated
+from pdffit.fk.observables import AnyTable
+from pdffit.fk.pineappl_format import guarded
+from pdffit.fk.table import Bins, FKTable
+from pdffit.pdf.flavours import N_FLAVOURS
+from pdffit.qcd import engine
+from pdffit.qcd.evolve import Evolved, evolve
+from pdffit.qcd.grids import Choices, PartonGrid
+from pdffit.qcd.nodes import MIN_X
+from pdffit.qcd.operator import Operator, Reach, make_operator
+from pdffit.qcd.orders import ORDERS_KEY
+from pdffit.qcd.theory import Evolution, Theory
+from pdffit.version import __version__
+
+CHOICES = Choices(qcd_only=True, skip_below_q0=True)
+_CACHE_VERSION = 1
+
+
+def evolved_tables(
+    grids: Sequence[Path], evolution: Evolution, workers: int | None
+) -> dict[Path, AnyTable]:
+    theory, tables = Theory(**evolution.model_dump()), dict[Path, AnyTable]()
+    files = {
+        grid: cache_path("evolved", [__version__, sha256(grid), theory.model_dump()])
+        for grid in grids
+    }
+    for grid, file in files.items():
+        with contextlib.suppress(PdffitError, KeyError, ValueError):
+            tables[grid] = _from_contents(*load_arrays(file, _CACHE_VERSION))
+
+    if missing := [grid for grid in grids if grid not in tables]:
+        engine.check_available()
+        inform(
+            f"Evolving {first_few([grid.name for grid in missing], 2)} with the theory of the "
+            f"card's tables ({theory.order}, QCD alone), once. The cache keeps the result."
+        )
+        for grid, (table, warning) in _evolve_all(missing, theory, workers).items():
+            tables[grid] = table
+            if warning:
+                warn(warning)
+            with contextlib.suppress(PdffitError):  # It works without a cache too.
+                save_arrays(files[grid], _CACHE_VERSION, *_contents(table))
+    return {g: replace(tables[g], name=g.name, origin=g, is_of_grid=True) for g in grids}
+
+
+def _evolve_all(grids: Sequence[Path], theory: Theory, workers: int | None) -> dict[Path, Evolved]:
+    by_reach, evolved = defaultdict(list), {}
+    for grid, reach in isolated(_rounded_reach, theory, grids, workers).items():
+        by_reach[reach].append(grid)
+    for reach, group in by_reach.items():
+        evolved |= isolated(_evolve_one, make_operator(theory, reach, workers), group, workers)
+    return evolved
+
+
+def _rounded_reach(theory: Theory, path: Path) -> Reach:
+    """Similar grids can then share an operator, while no table depends on the other grids."""
+    with guarded(path):
+        reach = PartonGrid(path, theory, CHOICES).reach()
+    x_min = max(100.0 ** math.floor(math.log(reach.x_min, 100)), MIN_X)
+    return Reach(x_min, theory.q0, max(10.0 ** math.ceil(math.log10(reach.q_max)), 1e3))
+
+
+def _evolve_one(operator: Operator, path: Path) -> Evolved:
+    with guarded(path):
+        grid = PartonGrid(path, operator.theory, CHOICES)
+        return evolve(grid, operator, pack=True, stamp={ORDERS_KEY: grid.orders_used})
+
+
+def _contents(table: AnyTable) -> Contents:
+    if isinstance(table, packed.PackedTable):
+        return packed.contents(table)
+    header = {"q0": table.q0, "metadata": table.metadata, "labels": table.bins.labels}
+    arrays = {name: getattr(table.weights, name) for name in ("data", "indices", "indptr")}
+    return header, arrays | {"x": table.x, "limits": table.bins.limits, "widths": table.bins.widths}
+
+
+def _from_contents(header: dict, arrays: dict) -> AnyTable:
+    if "lengths" in arrays:
+        return packed.from_contents(header, arrays)
+    bins, x = Bins(arrays["limits"], tuple(header["labels"]), arrays["widths"]), arrays["x"]
+    content = (arrays["data"], arrays["indices"], arrays["indptr"])
+    weights = sparse.csr_array(content, (bins.widths.size, N_FLAVOURS * x.size))
+    return FKTable(weights, x, header["q0"], 1, bins, header["metadata"])

@@ -1,0 +1,117 @@
+"""The page of an impact study."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from pdffit.analysis.impact import Change, DatasetChange, Impact, describe
+from pdffit.analysis.shifts import shifted_data
+from pdffit.files.cards import dump_card
+from pdffit.files.output import file_stem
+from pdffit.report import impact_plots
+from pdffit.report.canvas import Chart
+from pdffit.report.data_plots import Theory, data_figure, data_plot
+from pdffit.report.function_plots import function_titles, symbol
+from pdffit.report.page import Section, write_page
+from pdffit.store.results import Fit
+
+_MOST_CORRELATED_POINTS = 60
+_CHANGE_CAPTION = (
+    "Above: the error after the change, over the error before, with its Monte Carlo noise. Below: "
+    "the shift of the mean, in units of the error before."
+)
+
+
+def write_impact_page(impact: Impact, fit: Fit, path: Path, workers: int | None) -> None:
+    summary, changed = impact.summary, [each for each in impact.datasets if each.status != "kept"]
+    compared = (
+        f"The fit {summary['fit']} is compared with the baseline {summary['baseline']}, by the "
+        f"{summary['replicas']} replicas that both kept."
+    )
+    sections = [
+        Section("Result", [*describe(summary), compared]),
+        *_changed_data(impact, changed),
+        *(
+            Section(f"Partons at {q:g} GeV", charts=[_parton_chart(number, q, change)])
+            for number, (q, change) in enumerate(impact.partons.items(), 1)
+        ),
+        *_luminosities(impact.luminosities),
+        *_correlations(impact, changed),
+        *_other_data(impact),
+        Section("Card", listing=dump_card(fit.ensemble.setup.card)),
+    ]
+    write_page(path, f"Impact: {path.parent.absolute().name}", sections, workers)
+
+
+def _changed_data(impact: Impact, changed: list[DatasetChange]) -> Iterator[Section]:
+    if not changed:
+        return
+    keys = ("before", "before_with_pdf_errors", "after")
+    table = [("Dataset", "Change", "Points", "χ²/N before", "Before, with PDF errors", "After")]
+    charts = []
+    for number, (dataset, status, before, after) in enumerate(changed, 1):
+        chi2 = (f"{impact.summary['datasets'][dataset.name][key]:.3f}" for key in keys)
+        table.append((dataset.name, status, str(len(dataset)), *chi2))
+        fitted = before if status == "removed" else after
+        (shifted,) = shifted_data([dataset], fitted.mean(axis=0))
+        theories = [Theory.of_replicas("before", before), Theory.of_replicas("after", after)]
+        draw = partial(data_figure, data_plot(dataset, shifted, theories))
+        caption = f"The predictions before and after, with their PDF errors. {shifted.caption}"
+        charts.append(
+            Chart(f"data_{number:02d}_{file_stem(dataset.name)}", caption, draw, dataset.name)
+        )
+    yield Section("The data that were added or removed", table=table, charts=charts)
+
+
+def _parton_chart(number: int, q: float, change: Change) -> Chart:
+    titles, light = function_titles(change.names, q), change._replace(before=np.empty(0))
+    draw = partial(impact_plots.change_figure, light, titles, "x")
+    return Chart(f"partons_{number}", _CHANGE_CAPTION, draw)
+
+
+def _luminosities(change: Change | None) -> Iterator[Section]:
+    if change is not None:
+        titles = [f"{symbol(name)} luminosity" for name in change.names]
+        draw = partial(impact_plots.change_figure, change, titles, "M [GeV]")
+        yield Section(
+            "Luminosities at 13.6 TeV", charts=[Chart("luminosities", _CHANGE_CAPTION, draw)]
+        )
+
+
+def _correlations(impact: Impact, changed: list[DatasetChange]) -> Iterator[Section]:
+    if not changed:
+        return
+    points = np.hstack([each.before for each in changed])
+    points = points[:, :: -(-points.shape[1] // _MOST_CORRELATED_POINTS)]
+    q, change = list(impact.partons.items())[-1]
+    with np.errstate(all="ignore"):
+        first, second = ((v - v.mean(axis=0)) / v.std(axis=0) for v in (points, change.before))
+    correlations = np.einsum("rp,rkx->kpx", first, second) / len(points)
+    titles, noise = function_titles(change.names, q), len(points) ** -0.5
+    draw = partial(impact_plots.correlation_figure, change.along, correlations, titles, noise)
+    caption = (
+        "Each line is one of the points that were added or removed: the correlation of its "
+        "prediction with the parton, over the baseline's replicas. Where that is near ±1, the "
+        "point constrains the parton. The grey band is the Monte Carlo noise."
+    )
+    yield Section("Which partons the points see", charts=[Chart("correlations", caption, draw)])
+
+
+def _other_data(impact: Impact) -> Iterator[Section]:
+    names = [each.dataset.name for each in impact.datasets if each.status == "kept"]
+    found = [impact.summary["datasets"][name] for name in names]
+    rises = [own["n_data"] * (own["after"] - own["before"]) for own in found]
+    rows = [
+        (name, own["n_data"], f"{own['before']:.3f}", f"{own['after']:.3f}", f"{rise:+.2f}")
+        for name, own, rise in zip(names, found, rises, strict=True)
+    ]
+    if rows:
+        caption = "The change of each dataset's χ². A large rise shows a tension with the new data."
+        chart = Chart(
+            "chi2_changes", caption, partial(impact_plots.chi2_change_figure, names, rises)
+        )
+        header = ("Dataset", "Points", "χ²/N before", "After", "Change of χ²")
+        yield Section("The other datasets", charts=[chart])
+        yield Section("χ² of the other datasets", table=[header, *rows])

@@ -1,0 +1,56 @@
+"""The figures of an impact study."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pdffit.analysis.impact import Change
+from pdffit.numerics import Array
+from pdffit.report.canvas import bar_panel, grid_of, logarithmic
+
+
+def change_figure(change: Change, titles: Sequence[str], x_label: str) -> Figure:
+    """All panels have the same ranges, so that a small change looks small."""
+    figure, panels = grid_of(len(titles), 3.0, (1.3, 1.0))
+    x, ratios = change.along, change.error_ratio
+    low, high = np.nanpercentile(ratios, [0.5, 99.5])
+    margin = 0.15 * max(high - low, 0.1)
+    limits = (max(min(low, 0.95) - margin, 0.0), max(high, 1.05) + margin)
+    reach = max(1.2 * np.nanpercentile(abs(change.shift), 99.5), 0.5)
+    for index, (top, bottom) in enumerate(panels):
+        ratio, noise = ratios[index], change.noise[index]
+        top.axhline(1, color="0.5", linewidth=0.8)
+        top.fill_between(x, ratio - noise, ratio + noise, alpha=0.3, linewidth=0)
+        top.plot(x, ratio)
+        top.set(title=titles[index], ylabel="ratio of errors", xlim=(x[0], x[-1]), ylim=limits)
+        bottom.axhline(0, color="0.5", linewidth=0.8)
+        bottom.plot(x, change.shift[index], color="C3")
+        bottom.set(xlabel=x_label, ylabel="shift / σ", ylim=(-reach, reach))
+        logarithmic(bottom)
+        for axes in (top, bottom):
+            axes.locator_params("y", nbins=4)
+    return figure
+
+
+def correlation_figure(
+    x: Array, correlations: Array, titles: Sequence[str], noise: float
+) -> Figure:
+    """`correlations` has the shape (partons, points, x)."""
+    figure, panels = grid_of(len(titles), 2.3)
+    for (axes,), lines, title in zip(panels, correlations, titles, strict=True):
+        axes.axhspan(-noise, noise, color="0.88")
+        with_gaps = np.pad(lines, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+        axes.plot(np.tile(np.append(x, np.nan), len(lines)), with_gaps, linewidth=0.6, alpha=0.7)
+        axes.set(title=title, xlabel="x", ylabel="correlation", xlim=(x[0], x[-1]), ylim=(-1, 1))
+        logarithmic(axes)
+    return figure
+
+
+def chi2_change_figure(names: Sequence[str], rises: Sequence[float]) -> Figure:
+    figure, axes = bar_panel(names, 1)
+    axes.barh(range(len(names)), rises, color=np.where(np.less(rises, 0), "C0", "C3"))
+    reach = max(1.1 * np.abs(rises).max(), 1.0)
+    axes.axvline(0, color="k", linewidth=0.8)
+    axes.set(xlabel="χ² after − χ² before", xlim=(-reach, reach))
+    return figure

@@ -1,0 +1,110 @@
+"""How a dataset's points are arranged in its plot: along which variable, and in which series."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.labels import readable
+from pdffit.numerics import Array, Indices
+from pdffit.report.canvas import plain
+
+_LABELS = {"x": "x", "q2": "Q² [GeV²]"}
+_MOST_SERIES = 40
+_BASES = (1.5, 2.0, 3.0, 5.0, 10.0)
+_MOST_DECADES = 14.0
+
+
+class Column(NamedTuple):
+    values: Array
+    label: str
+
+
+class Series(NamedTuple):
+    rows: Indices
+    """These are in the order of the plot's axis."""
+    label: str = ""
+    short: str = ""
+    variable: str = ""
+
+
+class Offsets(NamedTuple):
+    """Series i is multiplied by base to the power steps[i], or else gets steps[i] times `added`."""
+
+    steps: list[int]
+    base: float = 1.0
+    added: float = 0.0
+
+
+def choose_columns(dataset: Dataset) -> tuple[Column, Column | None]:
+    """Return the variable to draw against, and the one whose values each make a series."""
+    rounded = {name: _rounded(v) for name, v in dataset.kinematics.items() if np.isfinite(v).all()}
+    counts = {name: np.unique(values).size for name, values in rounded.items()}
+    varying = sorted((name for name in counts if counts[name] > 1), key=counts.__getitem__)
+    if {"x", "q2"} <= set(varying):
+        group, axis = (name for name in varying if name in ("x", "q2"))
+    else:
+        usual = dataset.captions.axis
+        axis = usual if usual in varying else "".join(varying[-1:])
+        group = next((name for name in varying if name != axis), "")
+        if group and counts[group] > len(dataset) / 2 >= counts[axis]:
+            axis, group = group, axis
+
+    def column(name: str, values: Array) -> Column:
+        return Column(
+            values, readable(_LABELS.get(name) or dataset.captions.columns.get(name, name))
+        )
+
+    numbered = Column(dataset.points.astype(float), "point" if len(dataset) > 2 else "")
+    along = column(axis, dataset.kinematics[axis]) if axis else numbered
+    has_series = counts.get(group, math.inf) <= 0.6 * len(dataset)
+    return along, column(group, rounded[group]) if has_series else None
+
+
+def _rounded(values: Array) -> Array:
+    return np.array([float(f"{value:.3g}") for value in values])
+
+
+def split_into_series(dataset: Dataset, axis: Array, group: Column | None) -> list[Series]:
+    """Where the group has very many values, neighbouring ones share a series."""
+
+    def ordered(mask: np.ndarray) -> Indices:
+        rows = np.flatnonzero(mask)
+        return rows[np.argsort(axis[rows], kind="stable")]
+
+    if group is None:
+        names, firsts = zip(*dataset.captions.series or [("", 0)], strict=True)
+        own = np.searchsorted(firsts, dataset.points, side="right") - 1
+        return [Series(ordered(own == i), names[i], names[i]) for i in np.unique(own)]
+    name, _, unit = plain(group.label, 24).partition(" [")
+    distinct, series = np.unique(group.values), []
+    for values in np.array_split(distinct, min(distinct.size, _MOST_SERIES)):
+        short = f"{values[0]:g}" if values.size == 1 else f"{values[0]:g}–{values[-1]:g}"
+        label = f"{name} = {short} {unit.rstrip(']')}".rstrip()
+        series.append(Series(ordered(np.isin(group.values, values)), label, short, group.label))
+    return series
+
+
+def offsets(series: Sequence[Series], axis: Array, theory: Array) -> Offsets:
+    """Spread the series apart in the order in which they lie already, by the least that will do."""
+    if (theory <= 0).any():
+        return Offsets([*range(len(series))], added=float(f"{np.ptp(theory) or 1:.1g}"))
+    logs = np.log(theory)
+    # How far each series lies above the next one, at the ends of the next one.
+    gaps = np.array(
+        [
+            np.interp(axis[b.rows[[0, -1]]], axis[a.rows], logs[a.rows]) - logs[b.rows[[0, -1]]]
+            for a, b in pairwise(series)
+        ]
+    )
+    is_falling = np.median(gaps) >= 0
+    crossing = np.percentile(-gaps if is_falling else gaps, 85)
+    typical_span = np.median([np.ptp(logs[each.rows]) for each in series])
+    needed = crossing + max(0.35, 0.3 * typical_span)
+    allowed = [base for base in _BASES if len(series) * math.log10(base) <= _MOST_DECADES]
+    base = next((base for base in allowed if math.log(base) >= needed), allowed[-1])
+    steps = [*range(len(series))]
+    return Offsets(steps[::-1] if is_falling else steps, base)
