@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pdffit.api.fits import closure, fit, objective, pseudodata, write_report
     from pdffit.api.impact import impact
     from pdffit.api.sources import chi2, compare, export, predict
-    from pdffit.api.tables import build_table, evolve_grid, fetch_grids
+    from pdffit.api.tables import build_table, evolve_grid, fetch_grids, variations
     from pdffit.fitting.direct import fit_network
     from pdffit.fk.formats import read_fk, write_fk
     from pdffit.network import Network
@@ -44,6 +44,7 @@ __all__ = [
     "pseudodata",
     "read_fk",
     "show_data",
+    "variations",
     "write_fk",
     "write_report",
 ]
@@ -53,7 +54,7 @@ _HOMES = {
     "api.fits": ("closure", "fit", "objective", "pseudodata", "write_report"),
     "api.impact": ("impact",),
     "api.sources": ("chi2", "compare", "export", "predict"),
-    "api.tables": ("build_table", "evolve_grid", "fetch_grids"),
+    "api.tables": ("build_table", "evolve_grid", "fetch_grids", "variations"),
     "fitting.direct": ("fit_network",),
     "fk.formats": ("read_fk", "write_fk"),
     "network": ("Network",),

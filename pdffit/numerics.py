@@ -80,6 +80,13 @@ def robust_spread(values: Array) -> Array:
     return 1.4826 * np.median(abs(values - np.median(values, axis=0)), axis=0)
 
 
+def correlations(first: Array, second: Array) -> Array:
+    """Correlate each quantity of `first` with each of `second`, over their common first axis."""
+    with np.errstate(all="ignore"):
+        one, other = ((v - v.mean(axis=0)) / v.std(axis=0) for v in (first, second))
+    return np.tensordot(one, other, (0, 0)) / len(first)
+
+
 def gauss_legendre(count: int, low: Any = 0.0, high: Any = 1.0) -> tuple[Array, Array]:
     """Nodes and weights on [low, high], along a new last axis if the limits are arrays."""
     nodes, weights = _unit_rule(count)

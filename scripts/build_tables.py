@@ -1,4 +1,4 @@
-"""Build the tables in grids/ whose names start with PREFIX, and the kinematics in data/.
+"""Build the missing tables in grids/ whose names start with PREFIX, and their variations.
 
 python scripts/build_tables.py [PREFIX]. Needs the `massive` extra.
 """
@@ -12,6 +12,8 @@ import numpy as np
 
 import pdffit
 from pdffit.experiment import nnpdf
+from pdffit.fk.variations import save_variations
+from pdffit.qcd.dis_variations import dis_variations
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -96,11 +98,15 @@ def jobs() -> Iterator[Job]:
 
 
 def main(prefix: str = "") -> None:
-    for job in jobs():
-        if job.name.startswith(prefix):
+    """A released table keeps its bytes, so one that is there only gets its variations anew."""
+    for job in (job for job in jobs() if job.name.startswith(prefix)):
+        path = ROOT / "grids" / f"{job.name}.pineappl.lz4"
+        if not path.exists():
             table = pdffit.build_table(job.theory, job.points, skip_below_q0=True, **job.options)
-            pdffit.write_fk(table, ROOT / "grids" / f"{job.name}.pineappl.lz4", overwrite=True)
-            print(job.name, table, flush=True)
+            pdffit.write_fk(table, path)
+        if job.name.startswith("full_") and "positivity" not in job.name:
+            save_variations(dis_variations(pdffit.read_fk(path), None, None), path)
+        print(job.name, flush=True)
 
 
 if __name__ == "__main__":

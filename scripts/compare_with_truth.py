@@ -5,7 +5,7 @@ import click
 import pdffit
 from pdffit.cli.options import Command
 from pdffit.report.canvas import render
-from pdffit.report.fit_page import fitted_flavours_chart
+from pdffit.report.pdf_sections import fitted_flavours
 
 RANGES = {"Sigma": (1e-3, 0.7), "g": (0.005, 0.3)}
 STEM = "truth"
@@ -22,7 +22,7 @@ def main(folder: str) -> None:
         inside = rows[rows["x"].between(low, high)]
         worst = (inside["mean"] / inside["truth"] - 1).abs().max()
         print(f"{flavour}: within {worst:.3%} of the truth for {low} < x < {high}")
-    render(fit.folder / "plots", fitted_flavours_chart(fit)._replace(stem=STEM))
+    render(fit.folder / "plots", fitted_flavours(fit).chart(fit.ensemble.setup, STEM))
     print(f"See {fit.folder / 'plots' / STEM}.png")
 
 

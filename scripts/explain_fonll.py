@@ -133,7 +133,8 @@ def damping_shift(x: float, q2: float, moments: tuple[Array, Array, Array]) -> f
         if q2 > mass**2:
             light = quark - 1
             # With no loops nothing is subtracted, so the difference is F(massive, m → 0).
-            massive, fonll = (pair_correction(nodes, x, q2, a_s, mass, light, n)[0] for n in (0, 2))
+            by_order = (pair_correction(nodes, x, q2, mass, light, n)[:, 0] for n in (0, 2))
+            massive, fonll = (np.tensordot(a_s ** np.arange(3), each, 1) for each in by_order)
             on_gluon, _, on_singlet, _, on_light = massive - fonll
             limit = CHARGES[light] * (on_gluon @ gluon + on_singlet @ plus[:light].sum(axis=0))
             limit += on_light @ (CHARGES[:light] @ plus[:light])

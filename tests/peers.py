@@ -1,5 +1,7 @@
 """PineAPPL on its own, as the independent reader, writer and convolver of grids."""
 
+import functools
+
 import numpy as np
 from pineappl import boc, convolutions, interpolation, pids, subgrid
 from pineappl.fk_table import FkTable
@@ -67,3 +69,14 @@ def write_two_scale_grid(path, renormalisation, factorisation, x):
     grid.set_subgrid(0, 0, 0, subgrid.ImportSubgridV1(array, nodes).into())
     grid.write_lz4(str(path))
     return path
+
+
+def convolve_grid(path, pdf, loops, renormalisation=1.0):
+    """The grid's QCD orders up to `loops`, with its own logarithms of the renormalisation scale."""
+    grid = Grid.read(str(path))
+    proton = convolutions.Conv(convolutions.ConvType(False, False), 2212)
+    mask = boc.Order.create_mask(grid.orders(), loops, 0, True)
+    xfx = functools.cache(lambda pid, x, q2: float(pdf.xfxQ(pid, x, q2**0.5)))
+    alphas = functools.cache(lambda q2: float(pdf.alphasQ(q2**0.5)))
+    xi = [(renormalisation, 1.0, 1.0)]
+    return np.array(grid.convolve([proton], [xfx], alphas, np.array(mask), xi=xi))

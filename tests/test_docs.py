@@ -2,9 +2,11 @@
 
 import re
 import shlex
+import shutil
 import typing
 from pathlib import Path
 
+import pandas as pd
 import pydantic
 import pytest
 
@@ -15,35 +17,67 @@ from pdffit.qcd.theory import Theory
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+FENCED = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-def blocks(page):
-    """The language and the text of each fenced block."""
-    return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text(), re.DOTALL | re.MULTILINE)
+def follow(text, card_names):
+    """Save each file and run each command of a page, as a reader does."""
+    cards, names, printed = iter(card_names), {}, ""
+    for language, block in re.findall(FENCED, text):
+        if language in ("csv", "yaml"):
+            write("my_f2.csv" if language == "csv" else next(cards), block)
+        elif language == "python":
+            exec(block, names)
+        else:
+            for program, *arguments in (
+                shlex.split(line, comments=True) for line in block.splitlines()
+            ):
+                if program == "pdffit":
+                    printed += cli(*arguments)
+                else:
+                    printed += python((ROOT / arguments[0]).read_text(), *arguments[1:])
+    return printed
 
 
 @pytest.mark.long
-def test_the_tutorial_leads_to_a_set():
-    for language, text in blocks("tutorial.md"):
-        if language == "csv":
-            write("my_f2.csv", text)
-        elif language == "yaml":
-            card = Path("my_fit.yaml").read_text()
-            write("my_fit.yaml", card.replace("datasets:\n", f"datasets:\n{text}"))
-        elif language == "python":
-            python(text)
-        else:
-            for program, *arguments in map(shlex.split, text.splitlines()):
-                assert program == "pdffit"
-                cli(*arguments)
-    summary = pdffit.load_fit("fits/my_fit").summary
-    assert summary["n_data"] == 2118 + 8 and summary["datasets"]["My F2"]["chi2_per_point"] < 2
+def test_the_tutorial_leads_to_an_impact_and_a_set():
+    offline = (DOCS / "tutorial.md").read_text().split("## 6.")[0]
+    assert follow(offline, ["my_fit.yaml", "future.yaml"]).count("Warning") == 1
+    summary = pdffit.load_fit("impact/my_fit/fit").summary
+    assert summary["n_data"] == 3089 + 8 and summary["datasets"]["My F2"]["chi2_per_point"] < 2
     assert pdffit.load_pdf("MyFit", summary["replicas"]["kept"]).xfxQ(21, 0.01, 100.0) > 0
-    assert Path("comparison/comparison.html").exists()
+    assert pd.read_csv("impact/future/impact.csv")["error_ratio"].min() < 0.9
+
+
+def test_the_tutorial_with_collider_grids(reference, global_tables):
+    """The grids are those of CMS's muon asymmetry, and the data are invented."""
+    for name, boson in (("wplus", "WP"), ("wminus", "WM")):
+        (table,) = global_tables.glob(f"CMS_{boson}_8TEV*.packed.npz")
+        stem = table.name.removesuffix(".packed.npz")
+        shutil.copy(
+            reference / "nnpdf40" / "grids" / f"{stem}.pineappl.lz4", f"{name}.pineappl.lz4"
+        )
+        shutil.copy(global_tables / "cfactor" / f"CF_QCD_{stem}.dat", f"CF_QCD_{name}.dat")
+    write(
+        "asymmetry.csv", "value,sigma\n" + "".join(f"{0.08 + 0.015 * n},0.03\n" for n in range(11))
+    )
+    text = (DOCS / "tutorial.md").read_text().split("## 6.")[1]
+    printed = follow(
+        text.replace("impact my_w.yaml", "impact my_w.yaml --replicas 4"), ["my_w.yaml"]
+    )
+    assert "My W asymmetry, 11 points" in printed and "Warning" not in printed
+
+
+@pytest.mark.filterwarnings("ignore:.*has another theory than the tables")
+def test_the_papers_workflow_runs_by_command_by_script_and_from_python():
+    follow((DOCS / "paper.md").read_text(), ["my_truth.yaml"])
+    assert Path("pseudodata.csv").read_text() == Path("by_script.csv").read_text()
+    assert Path("fits/my_truth/plots/truth.png").exists()
 
 
 def test_the_python_examples_run():
-    code = "\n".join(text for _, text in blocks("python.md"))
+    blocks = re.findall(FENCED, (DOCS / "python.md").read_text())
+    code = "\n".join(text for language, text in blocks if language == "python")
     assert float(python(f"{code}\nprint(result.chi2_per_point)")) < 1
 
 

@@ -4,18 +4,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from pdffit.analysis.baseline import Search, projected_datasets
 from pdffit.analysis.predictions import member_predictions
 from pdffit.analysis.sources import Source
 from pdffit.card.resolve import resolved
 from pdffit.card.run import CardSource, RunCard
-from pdffit.errors import first_few, warn
+from pdffit.card.settings import TheoryCard
+from pdffit.errors import first_few, inform, warn
 from pdffit.experiment.dataset import Dataset
 from pdffit.fitting.prepare import prepare
 from pdffit.likelihood.goodness import Goodness
 from pdffit.likelihood.inputs import Inputs, load_inputs
+from pdffit.likelihood.missing_orders import as_rows, missing_orders
 from pdffit.likelihood.predictions import Predictor
+from pdffit.likelihood.varied import VariedBins, alphas_of
+from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
+from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.store.results import Fit, data_frame
 
 if TYPE_CHECKING:
@@ -40,6 +47,9 @@ class Measurements(NamedTuple):
     datasets: list[Dataset]
     inputs: Inputs
     predictor: Predictor
+    theory: TheoryCard
+    theory_errors: Array
+    """The sources of the covariance of missing orders, if the card asks for it."""
 
 
 def measurements(source: CardSource, card: RunCard, search: Search) -> Measurements:
@@ -51,7 +61,12 @@ def measurements(source: CardSource, card: RunCard, search: Search) -> Measureme
         inputs = load_inputs(resolved(card), search.workers)
         datasets, predictor = inputs.datasets, Predictor(inputs.observables, [], EVOLUTION)
     datasets = projected_datasets(source, card, inputs, datasets, search)
-    return Measurements(datasets, inputs, predictor)
+    sources = {}
+    if card.theory.is_varied:
+        ratios = VariedBins(inputs.observables, search.workers).require_all("the card's `theory`")
+        sources = missing_orders(datasets, predictor, ratios) if card.theory.missing_orders else {}
+    theory_errors = as_rows(sources, sum(map(len, datasets)))
+    return Measurements(datasets, inputs, predictor, card.theory, theory_errors)
 
 
 def agreement(
@@ -59,16 +74,21 @@ def agreement(
 ) -> Agreement:
     import pandas as pd
 
-    datasets, inputs, predictor = measured
+    datasets, inputs, predictor, theory, theory_errors = measured
+    fixed = theory.alphas if isinstance(theory.alphas, float) else None
     data, goodness, tables, points = data_frame(datasets), Goodness(datasets), [], []
     for name, source in sources.items():
-        values = member_predictions(source, predictor, inputs.provenance.stated)
+        values = member_predictions(source, inputs.observables, predictor, fixed)
+        if fixed and abs((own := alphas_of(source.central) or fixed) - fixed) > SAME_ALPHAS:
+            inform(f"{name} is used with its own αs(MZ) = {own:.4f}, and not with the card's.")
         difference = (best := source.best(values)) - data["value"].to_numpy()
         chi2 = {"chi2_per_point": goodness(difference)}
+        if theory.missing_orders:
+            chi2["chi2_per_point_with_theory"] = goodness(difference, theory_errors)
         if pdf_errors:
             source.warn_without_errors()
             _warn_of_fitted_datasets(source, datasets, inputs)
-            shifts = source.errors.shifts(values)
+            shifts = np.vstack([source.errors.shifts(values), theory_errors])
             chi2["chi2_per_point_with_pdf_errors"] = goodness(difference, shifts)
         columns = {
             "source": name,

@@ -42,7 +42,7 @@ def analyse(store: Store) -> Closure:
         groups = _groups(setup)
         scorers = {name: Scorer(cov, setup.data[rows]) for name, (rows, cov) in groups.items()}
         scores: dict[str, list[FitScore]] = {name: [] for name in groups}
-        covered, partons, counts, unconverged = [], [], {}, 0
+        covered, partons, alphas, counts, unconverged = [], [], [], {}, 0
         for level1, group in itertools.groupby(store.replicas(LEFT_OUT), lambda r: r[0].level1):
             ensemble = gather(setup, group, groups["fitted"][1], f"{store.folder}, fit {level1}")
             counts[level1] = (len(ensemble.rows), len(ensemble.functions))
@@ -50,6 +50,8 @@ def analyse(store: Store) -> Closure:
             if len(ensemble.functions) > 1:
                 for name, (rows, _) in groups.items():
                     scores[name].append(scorers[name](ensemble.predictions[:, rows]))
+                if (own := ensemble.alphas) is not None:
+                    alphas.append((own.mean(), own.std(ddof=1)))
                 errors = ensemble.xf(setup.x[inside]) - setup.truth[:, inside]
                 covered.append(abs(estimators.pulls(errors)) < 1)
                 partons.append(abs(estimators.pulls(rotation @ errors[..., shown])) < 1)
@@ -69,6 +71,7 @@ def analyse(store: Store) -> Closure:
         **estimators.estimate(scores["fitted"], random),
         "held_out": None,
         "pdf_space": _by_flavour(setup.card.model.flavours, x, covered, random),
+        "alphas": _alphas(setup.true_alphas, np.array(alphas)) if alphas else None,
         "prior_scales": [found.scale for found in setup.calibrations.values()],
         "versions": setup.versions,
     }
@@ -77,6 +80,20 @@ def analyse(store: Store) -> Closure:
         summary["held_out"] = facts | estimators.estimate(scores["held out"], random)
     summary["parton_space"] = _by_flavour(names, x[shown], partons, random)
     return Closure(setup, summary, scores)
+
+
+def _alphas(truth: float | None, fits: Array) -> dict[str, Any]:
+    """`fits` has a row for each fit, with the mean of its replicas' αs and their spread."""
+    values, errors = fits.T
+    pulls = (values - (truth or np.nan)) / errors
+    return {
+        "truth": truth,
+        "mean": float(values.mean()),
+        "mean_error": float(values.std(ddof=1) / np.sqrt(values.size)),
+        "rms_pull": float(np.sqrt(np.mean(pulls**2))),
+        "values": values.tolist(),
+        "errors": errors.tolist(),
+    }
 
 
 def _groups(setup: Setup) -> dict[str, tuple[Mask, Covariance]]:
@@ -132,5 +149,11 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
                 f"{found['bias_variance_ratio_error']:.3f} (ideally 1), coverage "
                 f"{found['coverage']:.3f} ± {found['coverage_error']:.3f} (ideally 0.683)."
             )
+    if (alphas := summary["alphas"]) and alphas["truth"]:
+        lines.append(
+            f"αs(MZ): the fits find {alphas['mean']:.5f} ± {alphas['mean_error']:.5f} in the mean, "
+            f"for the true {alphas['truth']:.5f}. Their rms pull is {alphas['rms_pull']:.2f} "
+            "(ideally 1)."
+        )
     incomplete = summary["incomplete_fits"]
     return lines + ([f"Fits with missing replicas: {incomplete}."] if incomplete else [])

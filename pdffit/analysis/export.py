@@ -46,6 +46,8 @@ def export_set(
     _check_choices(len(fit.ensemble.functions), hessian, positive)
     knots = Tabulation(fit.theory)
     values = knots.values(fit.inputs(), workers)
+    alphas = fit.ensemble.alphas
+    couplings = knots.couplings([None] if alphas is None else alphas.tolist())
     keys: dict[str, Any] = {"ErrorType": "replicas"}
     about = "Member 0 is the mean of the replicas"
     if positive:
@@ -53,20 +55,26 @@ def export_set(
         values, about = values.clip(min=0), f"{about}, in which negative values were set to zero"
         keys["ForcePositive"] = 1  # Interpolation could still dip below.
     if hessian is None:
-        members = with_mean(values)
+        members, couplings = with_mean(values), with_mean(couplings)
     else:
         partons = typical_partons(values, knots.q)
         components = principal_components(partons, fit.ensemble.predictions)
         members, kept = components.members(values, hessian), components.shares[:hessian].sum()
+        if alphas is not None:  # αs is one more quantity that is linear in the replicas.
+            couplings = components.members(couplings, hessian)
         about += f", and {hessian} principal components keep {kept:.1%} of their variance"
         keys = {"ErrorType": "symmhessian", "ErrorConfLevel": ONE_SIGMA, VARIANCE_KEPT: kept}
         keys[_ERROR_LOSS] = report_loss(components, hessian, fit.ensemble, partons, workers)
+    if alphas is not None:
+        about += ". Each member has its own alpha_s, which must be used with it"
     description = {
         "SetDesc": f"Fitted with pdffit {__version__}. {about}",
         "Authors": "",
         "Reference": "arXiv:2005.07039 (the method)",
     }
-    write_set(folder, description | keys | knots.info(), [*map(knots.subgrids, members)])
+    info = description | keys | knots.info(couplings[0])
+    own_keys = [] if alphas is None else [*map(knots.coupling_keys, couplings)]
+    write_set(folder, info, [*map(knots.subgrids, members)], own_keys)
 
 
 def _report_clipping(values: Array, q: Array) -> None:

@@ -9,6 +9,7 @@ from pdffit.errors import PdffitError, PdffitWarning, inform, warn
 from pdffit.fk.observables import combine
 from pdffit.likelihood.inputs import Stored, load_inputs
 from pdffit.likelihood.predictions import Predictor
+from pdffit.likelihood.varied import VariedBins
 from pdffit.numerics import Array
 from pdffit.store.ensemble import Ensemble
 
@@ -22,6 +23,8 @@ def report_loss(
 ) -> float:
     """Report the loss with `count` components, and return that of the worst single error."""
     groups = {"the fitted predictions": ensemble.predictions, "the partons": partons}
+    if ensemble.alphas is not None:
+        groups["αs"] = ensemble.alphas
     losses = {name: components.losses(values) for name, values in groups.items()}
     by_table = {
         name: components.losses(bins) for name, bins in _table_bins(ensemble, workers).items()
@@ -61,6 +64,12 @@ def _table_bins(ensemble: Ensemble, workers: int | None) -> dict[str, Array]:
     tables = {id(table): table for each in inputs.observables for table in each.tables}.values()
     whole = [combine("join", [table]) for table in tables]
     predictor = Predictor(whole, [], setup.card.model.flavours, setup.card.basis)
-    values = np.array([predictor(xf.ravel()) for xf in ensemble.xf(predictor.x)])
+    alphas: list[float | None] = [None] * len(ensemble.functions)
+    if ensemble.alphas is not None:
+        predictor, alphas = (
+            predictor.with_variations(VariedBins(whole).ratios),
+            ensemble.alphas.tolist(),
+        )
+    values = np.array([*map(predictor, ensemble.xf(predictor.x).reshape(len(alphas), -1), alphas)])
     parts = np.split(values, np.cumsum([table.n_bins for table in tables])[:-1], axis=1)
     return {table.name: part for table, part in zip(tables, parts, strict=True)}

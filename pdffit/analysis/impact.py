@@ -13,7 +13,7 @@ import numpy as np
 from pdffit.analysis.baseline import Baseline
 from pdffit.analysis.comparison import X, check_scales, luminosity_for, sample
 from pdffit.analysis.luminosity import CHANNELS
-from pdffit.analysis.predictions import predict_members
+from pdffit.analysis.predictions import member_predictions
 from pdffit.analysis.sources import FitSource
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, split_by_dataset
@@ -22,7 +22,7 @@ from pdffit.likelihood.inputs import Inputs
 from pdffit.numerics import Array
 from pdffit.pdf.bands import ErrorType, with_mean
 from pdffit.pdf.flavours import FLAVOUR_BASIS, shown_partons
-from pdffit.store.results import Fit
+from pdffit.store.results import Fit, alphas_summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,6 +95,10 @@ def analyse(baseline: Baseline, fit: Fit, inputs: Inputs, workers: int | None) -
         "baseline": str(baseline.fit.folder),
         "fit": str(fit.folder),
         "replicas": len(numbers),
+        "alphas": {
+            "before": alphas_summary(before.ensemble),
+            "after": alphas_summary(after.ensemble),
+        },
         "datasets": dict(_chi2_changes(datasets)),
         "largest_changes": dict(_largest_changes(partons)),
     }
@@ -138,8 +142,8 @@ def _stored(source: FitSource) -> dict[str, Array]:
 
 def _predicted(source: FitSource, inputs: Inputs, datasets: Sequence[Dataset]) -> dict[str, Array]:
     names = [dataset.name for dataset in inputs.datasets]
-    chosen = [names.index(dataset.name) for dataset in datasets]
-    return _by_name(datasets, predict_members(source, inputs, chosen)[1:]) if chosen else {}
+    chosen = [inputs.observables[names.index(dataset.name)] for dataset in datasets]
+    return _by_name(datasets, member_predictions(source, chosen)[1:]) if chosen else {}
 
 
 def _by_name(datasets: Sequence[Dataset], values: Array) -> dict[str, Array]:
@@ -241,6 +245,12 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
             f"The χ² of the other datasets changes by {sum(rises.values()):+.1f} in all, and most "
             f"for {most}, by {rises[most]:+.1f}."
         )
+    if any(own["error"] is not None for own in summary["alphas"].values()):
+        before, after = (
+            f"{own['value']:.5f}" + (f" ± {own['error']:.5f}" if own["error"] else "")
+            for own in summary["alphas"].values()
+        )
+        lines.append(f"αs(MZ) goes from {before} to {after}.")
     error, shift = (summary["largest_changes"][key] for key in ("error_ratio", "shift"))
     lines.append(
         f"For {_HEADLINE_RANGE[0]:g} < x < {_HEADLINE_RANGE[1]:g}, the error changes most for "

@@ -1,30 +1,42 @@
-"""What each member of a fit or a set predicts for a card's datasets."""
+"""What each member of a fit or a set predicts, at its own αs where the tables allow that."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from pdffit.analysis.sources import Source
-from pdffit.likelihood.inputs import Inputs
+from pdffit.fk.observables import Observable
 from pdffit.likelihood.predictions import Predictor
+from pdffit.likelihood.varied import alphas_of, ratios_for_source
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
-from pdffit.qcd.provenance import compare_with_source
+from pdffit.pdf.partons import AnyPDF
 
 
 def member_predictions(
-    source: Source, predictor: Predictor, stated: Sequence[Mapping[str, Any]]
+    source: Source,
+    observables: Sequence[Observable],
+    predictor: Predictor | None = None,
+    alphas: float | None = None,
 ) -> Array:
-    """Return the predictions (members, points), of tables with the `stated` theories."""
-    compare_with_source(stated, source.central)
+    """Return the predictions, with the shape (members, points).
+
+    The `predictor` is that of the observables, and by default has all flavours. `alphas` is for a
+    source that states none.
+    """
+    predictor = predictor or Predictor(observables, [], EVOLUTION)
     rows = [EVOLUTION.index(name) for name in predictor.flavours]
-    return np.array(
-        [predictor(f[rows].ravel()) for f in source.for_tables(predictor.x, predictor.q0)]
-    )
+    members = source.for_tables(predictor.x, predictor.q0)[:, rows].reshape(source.n_members, -1)
+    own = source.alphas()
+    if own is None and alphas is not None:
+        own = np.full(source.n_members, alphas)
+    if (ratios := ratios_for_source(source.central, own, observables)) is None or own is None:
+        return np.array([predictor(f) for f in members])
+    return np.array([*map(predictor.with_variations(ratios), members, own.tolist())])
 
 
-def predict_members(source: Source, inputs: Inputs, chosen: Sequence[int]) -> Array:
-    """Do the same for the `chosen` datasets of a card, with all flavours of the source."""
-    predictor = Predictor([inputs.observables[index] for index in chosen], [], EVOLUTION)
-    return member_predictions(source, predictor, inputs.provenance.stated)
+def pdf_predictions(pdf: AnyPDF, observables: Sequence[Observable]) -> Array:
+    """Return the predictions of one member."""
+    predictor, own = Predictor(observables, [], EVOLUTION), alphas_of(pdf)
+    ratios = ratios_for_source(pdf, None if own is None else np.array([own]), observables)
+    return predictor.with_variations(ratios).of_pdf(pdf, own) if ratios else predictor.of_pdf(pdf)

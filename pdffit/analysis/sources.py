@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pdffit.errors import warn
+from pdffit.likelihood.varied import alphas_of
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf.bands import UNKNOWN, ErrorType, read_error_type, with_mean
@@ -32,6 +33,10 @@ class Source(abc.ABC):
     @abc.abstractmethod
     def partons(self, x: Array, q: Array) -> Array:
         """x·f at pairs (x, q): (the central member and then the others, PIDS, points)."""
+
+    @abc.abstractmethod
+    def alphas(self) -> Array | None:
+        """Return each member's αs(MZ), if the source states it."""
 
     def for_tables(self, x: Array, q0: float) -> Array:
         """The same in the evolution basis, at one scale."""
@@ -67,6 +72,12 @@ class FitSource(Source):
     def partons(self, x: Array, q: Array) -> Array:
         return with_mean(self._partons.at(x, q, self._workers))
 
+    def alphas(self) -> Array | None:
+        if (fitted := self.ensemble.alphas) is not None:
+            return with_mean(fitted)
+        fixed = self.ensemble.setup.fixed_alphas
+        return None if fixed is None else np.full(self.n_members, fixed)
+
     def for_tables(self, x: Array, q0: float) -> Array:
         check_reach(self.central, q0)
         if not self._partons.is_at_q0(np.array([q0])):
@@ -81,6 +92,7 @@ class _SetSource(Source):
         promised = int(info.number("NumMembers", there))
         self._path, self.errors = info_path, read_error_type(info, there)
         self.n_members = max(min(there, promised - self.errors.variations), 1)
+        self._alphas: dict[int, float | None] = {}
         self.central = first = PDF(info_path, 0)
         self.name, self.x_min = first.name, first.x_min
         self.is_whole = there >= promised - self.errors.variations
@@ -103,8 +115,19 @@ class _SetSource(Source):
             )
 
     def partons(self, x: Array, q: Array) -> Array:
-        members = (PDF(self._path, n) if n else self.central for n in range(self.n_members))
-        return np.array([member.values(PIDS, x, q) for member in members])
+        return np.array([self._member(n).values(PIDS, x, q) for n in range(self.n_members)])
+
+    def alphas(self) -> Array | None:
+        for number in set(range(self.n_members)) - set(self._alphas):
+            self._member(number)
+        found = [self._alphas[number] for number in range(self.n_members)]
+        return None if None in found else np.array(found)
+
+    def _member(self, number: int) -> Partons:
+        """Members are too large to keep, but their αs is kept, so that none is read twice."""
+        member = PDF(self._path, number) if number else self.central
+        self._alphas[number] = alphas_of(member)
+        return member
 
 
 def open_source(source: Fit | PathLike, workers: int | None = None) -> Source:

@@ -21,6 +21,7 @@ from pdffit.fitting.run import (
     card_for,
     closure_card,
     default_folder,
+    fit_warnings,
     prepare_for,
     replica_numbers,
     run_fit,
@@ -75,17 +76,23 @@ def closure(
     replicas: int | None = None,
     truth: PathLike | AnyPDF | None = None,
     hold_out: Sequence[str] | None = None,
+    alphas: float | None = None,
     workers: int | None = None,
     scheduler: Any = None,
 ) -> dict[str, Any]:
     """Run a closure test, and return what closure.json holds.
 
-    `fits`, `replicas`, `truth` and `hold_out` replace the keys of the card's `closure` section.
-    The rest is as for `fit`; the default folder is fits/NAME-closure.
+    `fits`, `replicas`, `truth`, `hold_out` and `alphas`, the true αs(MZ), replace the keys of the
+    card's `closure` section. The rest is as for `fit`; the default folder is fits/NAME-closure.
     """
     store = Store(default_folder(card, "-closure") if output is None else expand(output))
     run_card, tasks = closure_card(
-        card_for(card, store), fits=fits, replicas=replicas, truth=truth, hold_out=hold_out
+        card_for(card, store),
+        fits=fits,
+        replicas=replicas,
+        truth=truth,
+        hold_out=hold_out,
+        alphas=alphas,
     )
     run_fit(
         prepare_for(store, run_card, workers, is_closure=True), store, tasks, workers, scheduler
@@ -110,7 +117,7 @@ def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:
             from pdffit.report.fit_page import write_fit_page
 
             write_fit_page(result, workers)
-    for warning in replica_warnings(result.summary["replicas"]):
+    for warning in fit_warnings(result.summary):
         warn(warning)
     return result
 

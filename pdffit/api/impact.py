@@ -10,12 +10,12 @@ from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, OutputError, warn
 from pdffit.files.output import check_free, write_csv, write_json
-from pdffit.fitting.run import default_folder, prepare_for, replica_numbers, run_fit
+from pdffit.fitting.run import default_folder, fit_warnings, prepare_for, replica_numbers, run_fit
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.store.folder import BASELINE, Store
 from pdffit.store.records import Task
-from pdffit.store.results import Fit, replica_warnings, write_tables
+from pdffit.store.results import Fit, write_tables
 
 PAGE = "impact.html"
 _FIT = "fit"
@@ -65,7 +65,7 @@ def impact(
         write_json(folder / "impact.json", result.summary)
         write_csv(folder / "impact.csv", result.frame())
         write_impact_page(result, fit, folder / PAGE, workers)
-    for warning in replica_warnings(fit.summary["replicas"]):
+    for warning in fit_warnings(fit.summary):
         warn(warning)
     return result.summary
 

@@ -10,7 +10,7 @@ from pdffit.analysis.agreement import Agreement, agreement, measurements
 from pdffit.analysis.baseline import Search
 from pdffit.analysis.comparison import check_scales, compare_sources
 from pdffit.analysis.export import check_set_folder, export_set
-from pdffit.analysis.predictions import member_predictions
+from pdffit.analysis.predictions import member_predictions, pdf_predictions
 from pdffit.analysis.sources import Source, by_name, open_source
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource
@@ -20,11 +20,8 @@ from pdffit.fitting.run import default_folder
 from pdffit.fk.formats import read_fk
 from pdffit.fk.observables import combine
 from pdffit.fk.table import FKTable
-from pdffit.likelihood.predictions import Predictor
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
-from pdffit.pdf.flavours import EVOLUTION
-from pdffit.qcd.provenance import compare_with_source, stated_keys
 from pdffit.qcd.theory import evolution_part, load_theory
 from pdffit.store.partons import FittedPartons
 from pdffit.store.results import Fit, load_fit, load_pdf
@@ -47,14 +44,13 @@ def predict(
         raise InputError("Errors come from all members. Drop --member, or --errors.")
     read = table if isinstance(table, FKTable) else read_fk(table)
     columns: dict[str, Any] = {"bin": np.arange(read.n_bins)}
+    observables = [combine("join", [read])]
     if not errors:
-        compare_with_source([stated_keys(read)], pdf := load_pdf(source, member))
-        return pd.DataFrame(columns | {"value": read.predict(pdf)})
+        pdf = load_pdf(source, member)
+        return pd.DataFrame(columns | {"value": pdf_predictions(pdf, observables)})
     opened = open_source(source)
     opened.warn_without_errors()
-    values = member_predictions(
-        opened, Predictor([combine("join", [read])], [], EVOLUTION), [stated_keys(read)]
-    )
+    values = member_predictions(opened, observables)
     return pd.DataFrame(
         columns | {"value": opened.best(values), "error": opened.errors.error(values)}
     )

@@ -1,9 +1,11 @@
 """Make FK tables from a theory card."""
 
+import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,15 +15,27 @@ from pdffit.errors import InputError, as_spelt
 from pdffit.experiment import nnpdf
 from pdffit.experiment.tables import read_kinematics
 from pdffit.files.cards import validate
+from pdffit.fk.cfactors import factors_for, is_qcd
+from pdffit.fk.formats import read_fk, read_tables, stored_variations
+from pdffit.fk.observables import AnyTable
 from pdffit.fk.table import FKTable
+from pdffit.fk.variations import ALPHAS
+from pdffit.likelihood.varied import no_variations
 from pdffit.locations import PathLike, expand, find_input
 from pdffit.numerics import Array
+from pdffit.pdf.partons import AnyPDF, check_reach
 from pdffit.qcd.build import Locator, dis_table, parton_table
 from pdffit.qcd.collection import fetch, load_collection
 from pdffit.qcd.dis import CROSS_SECTIONS, Process
-from pdffit.qcd.evolve import evolved_table
+from pdffit.qcd.dis_variations import dis_variations
+from pdffit.qcd.evolve import Job, evolved_table
 from pdffit.qcd.grids import Choices
+from pdffit.qcd.ratios import SCALES, ratios_of
 from pdffit.qcd.theory import load_theory
+from pdffit.store.results import Fit, load_pdf
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LIGHT_PARTONS = ("u", "ubar", "d", "dbar", "s", "sbar", "g")
 
@@ -38,6 +52,8 @@ def build_table(
     partons: Sequence[str] = LIGHT_PARTONS,
     quantity: str | int | Sequence[str | int] = (),
     skip_below_q0: bool = False,
+    variations: bool = False,
+    reference: PathLike | Fit | None = None,
     workers: int | None = None,
 ) -> FKTable:
     """Build the table of a deep-inelastic observable, with one bin per kinematic point.
@@ -54,16 +70,21 @@ def build_table(
         quark: "all", or the part of "charm" or "bottom" alone.
         quantity: in a file of several, its name or the numbers of its blocks.
         skip_below_q0: leave the bins of points below Q0 empty, instead of refusing them.
+        variations: also compute how each bin changes with αs and the scales. `write_fk` keeps that.
+        reference: the set or fit to compute them with, by default the shipped mean of `global`.
     """
     card, lepton = load_theory(theory), str(lepton).lower()
+    pdf = _reference(variations, reference, card.q0)
     observable = as_spelt(observable, ("F2", "FL", "xF3", *CROSS_SECTIONS, "xf"))
     points, place = _points(kinematics, observable in CROSS_SECTIONS, [*map(str, listed(quantity))])
     if observable == "xf":
-        return parton_table(card, [str(name).lower() for name in partons], points, place, workers)
-    usual = "cc" if lepton in ("nu", "nubar") else "em" if observable in ("F2", "FL") else "nc"
-    keys = {"observable": observable, "current": current or usual, "lepton": lepton}
-    process = validate(keys | {"target": target, "quark": quark}, Process, "The observable")
-    return dis_table(card, process, points, place, skip_below_q0, workers)
+        table = parton_table(card, [str(name).lower() for name in partons], points, place, workers)
+    else:
+        usual = "cc" if lepton in ("nu", "nubar") else "em" if observable in ("F2", "FL") else "nc"
+        keys = {"observable": observable, "current": current or usual, "lepton": lepton}
+        process = validate(keys | {"target": target, "quark": quark}, Process, "The observable")
+        table = dis_table(card, process, points, place, skip_below_q0, workers)
+    return replace(table, variations=dis_variations(table, pdf, workers)) if variations else table
 
 
 def evolve_grid(
@@ -73,6 +94,8 @@ def evolve_grid(
     drop_photon: bool = False,
     skip_below_q0: bool = False,
     qcd_only: bool = False,
+    variations: bool = False,
+    reference: PathLike | Fit | None = None,
     workers: int | None = None,
 ) -> FKTable:
     """Turn a PineAPPL grid into a table, and check it against the grid on a test PDF.
@@ -81,9 +104,65 @@ def evolve_grid(
         drop_photon: leave photon-initiated channels out, instead of refusing them.
         skip_below_q0: leave bins with a scale below Q0 empty, instead of refusing them.
         qcd_only: leave out the electroweak orders, and the photon with them.
+        variations, reference: as for `build_table`.
     """
     choices = Choices(drop_photon, skip_below_q0, qcd_only)
-    return evolved_table(expand(grid), load_theory(theory), choices, workers)
+    card = load_theory(theory)
+    job = Job(card, choices, workers, variations, _reference(variations, reference, card.q0))
+    return evolved_table(expand(grid), job)
+
+
+def _reference(variations: bool, source: Any, q0: float) -> AnyPDF | None:
+    if source is None:
+        return None
+    if not variations:
+        raise InputError("A reference PDF serves only for variations. Add --variations.")
+    pdf = source if hasattr(source, "xfxQ") else load_pdf(source)
+    check_reach(pdf, q0)
+    return pdf
+
+
+def variations(table: FKTable | PathLike, cfactors: Any = None) -> "pd.DataFrame":
+    """Return the ratio by which each variation of the theory multiplies each bin of a table.
+
+    The column F2_R0.5 would have twice the factorisation scale and half the renormalisation scale,
+    and alphas_0.120 has that αs(MZ). The ratios are those for the reference PDF.
+
+    Args:
+        table: a table that was made with variations, or its file.
+        cfactors: its QCD C-factors, as a file, a list of files or an array. They count as one more
+            order. Files that are named for another kind, such as CF_EWK_TABLE.dat, change no ratio.
+    """
+    import pandas as pd
+
+    read = table if isinstance(table, FKTable) else _read_as_it_is(find_input(table))
+    stored = stored_variations(read)
+    if stored is None:
+        raise no_variations([read], "`variations`")
+    found = ratios_of(stored, _qcd_factors(read, cfactors))
+    names = [f"F{f:g}_R{r:g}" for f, r in SCALES] + [f"alphas_{value:.3f}" for value in ALPHAS]
+    values = np.vstack([found.by_scale, found.by_alphas]).T
+    return pd.DataFrame(values, pd.RangeIndex(read.n_bins, name="bin"), names)
+
+
+def _read_as_it_is(path: Path) -> AnyTable:
+    """A fetched table is not unpacked. For a grid, `read_fk` says what to do."""
+    return read_tables([path])[path] or read_fk(path)
+
+
+def _qcd_factors(table: AnyTable, cfactors: Any) -> Array | None:
+    given = (
+        [*cfactors]
+        if isinstance(cfactors, Iterable) and not isinstance(cfactors, str)
+        else listed(cfactors)
+    )
+    if all(isinstance(each, str | os.PathLike) for each in given):
+        paths = [expand(each) for each in given]
+        paths = [path for path in paths if is_qcd(path) or not path.name.upper().startswith("CF_")]
+        return np.prod([factors_for(table, [path]) for path in paths], axis=0) if paths else None
+    if len(given) != table.n_bins:
+        raise InputError(f"{table.name} has {table.n_bins} bins. Give as many C-factors.")
+    return np.array(given, dtype=float)
 
 
 def fetch_grids(name: str, source: PathLike | None = None, *, workers: int | None = None) -> Path:

@@ -12,7 +12,7 @@ from pdffit import limits, locations
 from pdffit.card.run import CardSource, DatasetCard, Located, Names, RunCard
 from pdffit.card.settings import listed
 from pdffit.errors import InputError, choices
-from pdffit.files.cards import Place, Schema, parse_yaml, validate
+from pdffit.files.cards import Place, Schema, keys_at, parse_yaml, validate
 from pdffit.files.text import read_text
 
 _LOCATED = ("theory_folder", "t0", "truth")
@@ -151,15 +151,17 @@ def _given_keys(section: Any) -> Any:
     }
 
 
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _merged(
+    base: Mapping[str, Any], changes: Mapping[str, Any], place: Place = ()
+) -> dict[str, Any]:
     """Mappings merge at every depth, other values are replaced, and None restores the default."""
-    merged = dict(base)
+    merged, known = dict(base), keys_at(RunCard, place)
     for key, value in changes.items():
-        if value is None and key in merged:
-            del merged[key]
+        if value is None and (key in merged or key in known):
+            merged.pop(key, None)
         elif isinstance(value, Mapping):
             inner = merged.get(key)
-            merged[key] = _merged(inner if isinstance(inner, Mapping) else {}, value)
-        elif value is not None:
+            merged[key] = _merged(inner if isinstance(inner, Mapping) else {}, value, (*place, key))
+        else:  # An unknown key stays, even with no value, so that it is named.
             merged[key] = value
     return merged

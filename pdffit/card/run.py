@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from pdffit import limits, locations
-from pdffit.card.settings import MinimiserCard, ModelCard, Range, listed
+from pdffit.card.settings import Alphas, MinimiserCard, ModelCard, Range, TheoryCard, listed
 from pdffit.errors import as_spelt, choices
 from pdffit.experiment.columns import Stated, Statements, Systematic
 from pdffit.experiment.cuts import Cuts
@@ -132,6 +132,8 @@ class DatasetCard(Schema):
     """Kinds, such as QCD. By default those that `nnpdf-data` has for the dataset."""
     cuts: Cuts | None = None
     exclude: Annotated[list[Index], BeforeValidator(listed)] = []
+    process: Name | None = None
+    """Its class in the theory covariance. By default it is nnpdf-data's, or one of its own."""
     projected: bool = False
     """The values are then the baseline's mean prediction, and the relative errors stay."""
     error_scale: Positive = 1.0
@@ -193,9 +195,13 @@ class ClosureCard(Schema):
     fits: Annotated[Replicas, Field(ge=2)] = 25
     replicas: Annotated[Replicas, Field(ge=2)] = 40
     hold_out: Names = []
+    alphas: Alphas | None = None
+    """The true αs(MZ). By default it is the truth's own."""
 
 
 class RunCard(Schema):
+    KEYS_READ_BEFORE = ("extends", "without")
+
     seed: Index = 1
     replicas: Replicas = 100
     resample: bool | None = None
@@ -208,6 +214,7 @@ class RunCard(Schema):
     positivity: Annotated[list[PositivityCard], BeforeValidator(listed)] = []
     model: ModelCard = ModelCard()
     minimiser: MinimiserCard = MinimiserCard()
+    theory: TheoryCard = TheoryCard()
     closure: ClosureCard = ClosureCard()
     conventions: Annotated[Whole, Field(ge=1, le=2)] = 2
     """With 1, `first_release.translated` gives the card the meaning that it had in release 0.1."""

@@ -1,4 +1,4 @@
-"""The run card's `model` and `minimiser` sections. The defaults are those of the paper."""
+"""The run card's `model`, `minimiser` and `theory` sections. The defaults are the paper's."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 from pdffit import limits
 from pdffit.errors import as_spelt, choices
 from pdffit.files.cards import Count, Positive, Real, Schema
+from pdffit.fk.variations import ALPHAS_RANGE
 from pdffit.network import Derivatives, count_parameters
 from pdffit.pdf.flavours import EVOLUTION
 
@@ -115,3 +116,34 @@ class MinimiserCard(Schema):
         if isinstance(self.prior, float) and self.excludes_prior:
             raise ValueError("`prior` replaces `regularisation` and `training_fraction`. Keep one")
         return self
+
+
+def _within_range(value: float) -> float:
+    if not ALPHAS_RANGE[0] <= value <= ALPHAS_RANGE[1]:
+        raise ValueError(
+            f"give αs(MZ) from {ALPHAS_RANGE[0]} to {ALPHAS_RANGE[1]}. For another value, build "
+            "the tables with it"
+        )
+    return value
+
+
+def _alphas(value: Any, check: Any) -> Any:
+    try:
+        return check(value)
+    except pydantic.ValidationError:
+        raise ValueError(
+            f"give `fit`, or αs(MZ) from {ALPHAS_RANGE[0]} to {ALPHAS_RANGE[1]}"
+        ) from None
+
+
+Alphas = Annotated[Real, AfterValidator(_within_range)]
+
+
+class TheoryCard(Schema):
+    alphas: Annotated[Literal["fit"] | Alphas | None, WrapValidator(_alphas)] = None
+    """This is at MZ. By default it is that of the tables."""
+    missing_orders: bool = False
+
+    @property
+    def is_varied(self) -> bool:
+        return self.alphas is not None or self.missing_orders

@@ -56,6 +56,7 @@ def impact(card: str, output: Path | None, **settings: Any) -> None:
 @click.option(
     "--hold-out", metavar="NAME", multiple=True, help="Predict, but do not fit, a dataset."
 )
+@click.option("--alphas", type=float, help="The true αs(MZ). Default: the card's, or the truth's.")
 @options.workers
 @options.scheduler
 def closure(card: str, output: Path | None, hold_out: tuple[str, ...], **settings: Any) -> None:

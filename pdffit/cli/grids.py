@@ -10,6 +10,12 @@ import pdffit
 from pdffit.cli import options
 
 _OUTPUT = options.output("TABLE", "Ends in .pineappl.lz4, or .dat for APFELgrid.", required=True)
+_VARIATIONS = click.option(
+    "--variations", is_flag=True, help="Also write how the bins change with αs and the scales."
+)
+_REFERENCE = click.option(
+    "--reference", metavar="SOURCE", help="The PDF for those. Default: the mean of global."
+)
 
 
 @click.group()
@@ -58,6 +64,8 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
 @click.option("--partons", default="u,ubar,d,dbar,s,sbar,g", show_default=True, help="For xf.")
 @options.quantity
 @click.option("--skip-below-q0", is_flag=True, help="Leave the bins of points below Q0 empty.")
+@_VARIATIONS
+@_REFERENCE
 @options.force
 @options.workers
 def build(
@@ -79,6 +87,8 @@ def build(
 @click.option("--drop-photon", is_flag=True, help="Leave photon-initiated channels out.")
 @click.option("--skip-below-q0", is_flag=True, help="Leave bins with a scale below Q0 empty.")
 @click.option("--qcd-only", is_flag=True, help="Leave electroweak orders and the photon out.")
+@_VARIATIONS
+@_REFERENCE
 @options.force
 @options.workers
 def evolve(path: str, theory: str, output: Path, force: bool, **settings: Any) -> None:
@@ -97,6 +107,7 @@ def fetch(name: str, source: str | None, workers: int | None) -> None:
 
 def _write(make: Callable[[], Any], path: Path, force: bool) -> None:
     from pdffit.fk.formats import check_target
+    from pdffit.fk.variations import path_beside
     from pdffit.qcd.orders import grid_orders
     from pdffit.qcd.provenance import stated_keys
 
@@ -104,5 +115,7 @@ def _write(make: Callable[[], Any], path: Path, force: bool) -> None:
     table = make()
     pdffit.write_fk(table, path, overwrite=force)
     click.echo(f"Wrote {path}: {table.n_bins} bins, {table.x.size} nodes, Q0 = {table.q0:g} GeV")
+    if path_beside(path).exists():
+        click.echo(f"Its variations are in {path_beside(path)}. Keep the two files together.")
     if orders := grid_orders(table):
         click.echo(f"The grid's orders: {orders}. The evolution: {stated_keys(table)['order']}.")

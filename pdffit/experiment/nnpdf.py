@@ -144,7 +144,8 @@ def raw_metadata(folder: str) -> Any:
 
 
 def process_name(process: str) -> str:
-    return _PROCESSES.get(process, process)
+    known = {"DIS NC": "DIS NC", "DIS CC": "DIS CC"} | _PROCESSES
+    return known.get(" ".join(process.upper().split()), process)
 
 
 def unknown_dataset(wrong: str) -> InputError:

@@ -8,7 +8,7 @@ import functools
 import typing
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import pydantic
 import yaml
@@ -24,6 +24,8 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 class Schema(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    KEYS_READ_BEFORE: ClassVar[tuple[str, ...]] = ()
+    """A card may have these keys too, but they are dealt with before it meets the schema."""
 
     @pydantic.field_validator("*", mode="before")
     @classmethod
@@ -112,7 +114,8 @@ def _typed_part(content: Any, location: Place) -> Place:
 def _explain(fault: Any, schema: type[Schema]) -> str:
     match fault["type"]:
         case "extra_forbidden":
-            known = _keys_at(schema, fault["loc"][:-1])
+            inside = fault["loc"][:-1]
+            known = [*keys_at(schema, inside), *(() if inside else schema.KEYS_READ_BEFORE)]
             return f"unknown key. {choices(str(fault['loc'][-1]), known)}"
         case "missing" if isinstance(fault["loc"][-1], str):
             return f"the key '{fault['loc'][-1]}' is missing. Add it."
@@ -125,7 +128,7 @@ def _explain(fault: Any, schema: type[Schema]) -> str:
     return f"{fault['msg']}, not {str(fault['input'])[:40]!r}. Correct it."
 
 
-def _keys_at(schema: Any, location: Place) -> list[str]:
+def keys_at(schema: Any, location: Place) -> list[str]:
     for step in location:
         if step in schema.model_fields:
             schema = _schema_within(schema.model_fields[step].annotation) or schema

@@ -1,6 +1,7 @@
 """The one place where a card's method is chosen, and what is the same for both methods."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pdffit.card.run import RunCard
 from pdffit.fitting import least_squares, posterior
@@ -8,7 +9,10 @@ from pdffit.fitting.interface import Fitter, Method
 from pdffit.fitting.problem import make_problem
 from pdffit.fitting.t0 import iterate_t0
 from pdffit.likelihood.predictions import Predictor
+from pdffit.numerics import Array
 from pdffit.store.records import Replica, Setup, Task
+
+_ALPHAS_STEP = 0.002
 
 
 def method_for(card: RunCard) -> Method:
@@ -17,7 +21,20 @@ def method_for(card: RunCard) -> Method:
 
 def with_central_fit(setup: Setup, predictor: Predictor, workers: int | None = 1) -> Setup:
     """Return the setup with all that the fit to the central data decides."""
-    return iterate_t0(method_for(setup.card), setup, predictor, workers)
+    setup = iterate_t0(method_for(setup.card), setup, predictor, workers)
+    if setup.alphas_slope is None or setup.is_closure:
+        return setup
+    return replace(setup, alphas_response=_alphas_response(setup, predictor, setup.alphas_slope))
+
+
+def _alphas_response(setup: Setup, predictor: Predictor, slope: Array) -> Array:
+    """Return dT/dαs with the PDF refitted, from two fits at fixed αs on either side of the best."""
+    _, fitter = make_fitter(replace(setup, alphas_slope=None), predictor)
+    up, down = (
+        fitter.fit(Task(0), setup.data - step * slope).predictions
+        for step in (_ALPHAS_STEP, -_ALPHAS_STEP)
+    )
+    return slope + (up - down) / (2 * _ALPHAS_STEP)
 
 
 def make_fitter(
@@ -29,8 +46,14 @@ def make_fitter(
 
 
 def fit_replica(fitter: Fitter, task: Task) -> Replica:
-    data = fitter.problem.replica_data(task)
+    problem, alphas = fitter.problem, None
+    data = problem.replica_data(task)
     function, predictions, training, result = fitter.fit(task, data)
+    if problem.fits_alphas:
+        draw, shift = problem.alphas_draw(task)
+        alphas = problem.best_alphas(data, predictions, draw)
+        # What is stored holds at the replica's own αs, and so is without that draw.
+        data, predictions = data - shift, problem.predictor(problem.f(function), alphas)
     return Replica(
         function=function,
         data=data,
@@ -41,4 +64,5 @@ def fit_replica(fitter: Fitter, task: Task) -> Replica:
         iterations=result.iterations,
         seconds=result.seconds,
         stop=result.stop,
+        alphas=alphas,
     )

@@ -16,6 +16,7 @@ from pdffit.card.run import CardSource, RunCard, with_keys
 from pdffit.errors import InputError
 from pdffit.files.cards import dump_keys
 from pdffit.files.output import file_stem
+from pdffit.fitting.alphas import alphas_warnings
 from pdffit.fitting.methods import fit_replica, make_fitter, with_central_fit
 from pdffit.fitting.prepare import Prepared, prepare
 from pdffit.fk.observables import AnyTable
@@ -24,6 +25,7 @@ from pdffit.parallel import check_workers, run_on_cluster, run_tasks
 from pdffit.store.folder import Store
 from pdffit.store.identity import stable_keys
 from pdffit.store.records import Task
+from pdffit.store.results import replica_warnings
 
 
 def prepare_for(
@@ -65,6 +67,11 @@ def run_fit(
         for task, replica in bar:
             store.save_replica(task, replica)
     return len(missing)
+
+
+def fit_warnings(summary: Mapping[str, Any]) -> list[str]:
+    """Say what a user must know before trusting a finished fit."""
+    return [*replica_warnings(summary["replicas"]), *alphas_warnings(**summary["alphas"])]
 
 
 def card_for(source: CardSource, store: Store) -> RunCard:

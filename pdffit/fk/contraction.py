@@ -1,8 +1,9 @@
 """An observable as a function of f: x·f of some flavours on some nodes, flattened."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,16 +17,20 @@ from pdffit.numerics import Array, Indices
 class Prediction(NamedTuple):
     values: Array
     gradient: Array
-    """∂T/∂f, (bins, f)."""
+    """This is ∂T/∂f, with the shape (points, f)."""
 
 
 class Contraction:
     """`embedding` (evolution basis, flavours) fills the whole basis, from at most one flavour for
-    each member. Nodes that a table has and `nodes` lacks count as x·f = 0."""
+    each member. Nodes that a table has and `nodes` lacks count as x·f = 0.
+
+    The tables' bins that are used come in the order of `Observable.used_bins`.
+    """
 
     def __init__(self, observable: Observable, embedding: Array, nodes: Array) -> None:
         self.is_linear = observable.is_linear
         self.forms = [_form(part, embedding, nodes) for part in observable.parts]
+        self.n_bins = sum(form.matrix.shape[1] for form in self.forms)
 
     def __call__(self, f: Array) -> Prediction:
         top, *rest = (form(f) for form in self.forms)
@@ -35,46 +40,65 @@ class Contraction:
         slopes = (top.gradient - ratio[:, None] * bottom.gradient) / bottom.values[:, None]
         return Prediction(ratio, slopes)
 
+    def bins(self, f: Array) -> Array:
+        """Return the values of the tables' own bins, before any factor, sum or ratio."""
+        return np.concatenate([form.bins(f) for form in self.forms])
+
+    def combine(self, bins: Array) -> Array:
+        """Return the observable for these values of the tables' bins."""
+        parts = zip(self.forms, self._by_form(bins), strict=True)
+        top, *rest = (form.matrix @ part for form, part in parts)
+        return top / rest[0] if rest else top
+
+    def scaled(self, factors: Array) -> "Contraction":
+        """Multiply each of the tables' bins by its own factor."""
+        scaled = copy.copy(self)
+        scaled.forms = [
+            replace(form, matrix=sparse.csr_array(form.matrix * part))
+            for form, part in zip(self.forms, self._by_form(factors), strict=True)
+        ]
+        return scaled
+
+    def _by_form(self, values: Array) -> Sequence[Array]:
+        first = self.forms[0].matrix.shape[1]
+        return (values[:first], values[first:])[: len(self.forms)]
+
 
 @dataclass(frozen=True)
-class _OneHadron:
-    """T = A·f."""
+class _Form:
+    """A combination of bins, each of which is linear or quadratic in f."""
 
-    matrix: Array
-
-    def __call__(self, f: Array) -> Prediction:
-        return Prediction(self.matrix.dot(f), self.matrix)
-
-
-@dataclass(frozen=True)
-class _TwoHadrons:
-    tables: list[Quadratic]
+    tables: list[Callable[[Array], Array]]
+    """Each returns the gradient of its bins at f."""
     matrix: sparse.csr_array
-    """Combines the bins that the tables give."""
+    hadrons: int
 
     def __call__(self, f: Array) -> Prediction:
-        gradient = self.matrix @ np.vstack([table(f) for table in self.tables])
-        return Prediction(0.5 * gradient.dot(f), gradient)
+        gradients = [table(f) for table in self.tables]
+        gradient = self.matrix @ (gradients[0] if len(gradients) == 1 else np.vstack(gradients))
+        return Prediction(gradient.dot(f) / self.hadrons, gradient)
+
+    def bins(self, f: Array) -> Array:
+        return np.concatenate([table(f).dot(f) for table in self.tables]) / self.hadrons
 
 
-def _form(part: Combination, embedding: Array, nodes: Array) -> _OneHadron | _TwoHadrons:
-    needed, size = np.unique(part.matrix.indices), embedding.shape[1] * nodes.size
-    forms: list[Any] = []
-    for table, bins in _by_table(part, needed):
+@dataclass(frozen=True)
+class _Linear:
+    gradient: Array
+
+    def __call__(self, f: Array) -> Array:
+        return self.gradient
+
+
+def _form(part: Combination, embedding: Array, nodes: Array) -> _Form:
+    size, tables = embedding.shape[1] * nodes.size, list[Callable[[Array], Array]]()
+    for table, _, bins in part.used_bins():
         sources = _sources(table, embedding, nodes)
         if isinstance(table, PackedTable):
-            forms.append(Quadratic(table, bins, sources[table.columns]))
+            tables.append(Quadratic(table, bins, sources[table.columns]))
         else:
-            forms.append(_dense(table, bins, sources, size))
-    if part.hadrons == 1:
-        return _OneHadron(part.matrix[:, needed] @ np.vstack(forms))
-    return _TwoHadrons(forms, part.matrix[:, needed])
-
-
-def _by_table(part: Combination, needed: Indices) -> Iterator[tuple[AnyTable, Indices]]:
-    for table in part.tables:
-        yield table, needed[(needed >= 0) & (needed < table.n_bins)]
-        needed = needed - table.n_bins
+            tables.append(_Linear(_dense(table, bins, sources, size)))
+    return _Form(tables, part.matrix[:, np.unique(part.matrix.indices)], part.hadrons)
 
 
 def _sources(table: AnyTable, embedding: Array, nodes: Array) -> Indices:

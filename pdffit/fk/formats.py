@@ -25,6 +25,7 @@ from pdffit.fk.pineappl_format import (
     write_pineappl,
 )
 from pdffit.fk.table import FKTable
+from pdffit.fk.variations import Variations, load_variations, path_beside, save_variations
 from pdffit.locations import PathLike, find_input
 from pdffit.parallel.processes import ChildDiedError, run_in_children
 
@@ -115,12 +116,30 @@ def check_target(path: Path, overwrite: bool) -> None:
 
 
 def write_fk(table: FKTable, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write PineAPPL (.pineappl.lz4, .pineappl) or APFELgrid (.dat, .fk, .gz, .tar.gz)."""
+    """Write PineAPPL (.pineappl.lz4, .pineappl) or APFELgrid (.dat, .fk, .gz, .tar.gz).
+
+    If the table has variations, they go into a small file beside it.
+    """
     path = Path(path)
     check_target(path, overwrite)
-    name = path.name.lower()
     if not table.flavours:
         raise InputError(f"{path}: every weight of the table is zero. Check how it was made.")
+    variations = stored_variations(table)
+    _write(table, path)
+    if variations is not None:
+        save_variations(variations, path)
+    else:  # Any that are there belong to the table that was just replaced.
+        path_beside(path).unlink(missing_ok=True)
+
+
+def stored_variations(table: AnyTable) -> Variations | None:
+    if table.variations is None and table.origin is not None and not table.is_of_grid:
+        return load_variations(table.origin)
+    return table.variations
+
+
+def _write(table: FKTable, path: Path) -> None:
+    name = path.name.lower()
     with atomic(path) as partial:
         if name.endswith(_PINEAPPL):
             write_pineappl(table, partial, compressed=name.endswith(".lz4"))

@@ -4,9 +4,9 @@ Factors, cuts, sums and joins are all linear in a table's bins. So every observa
 combination of bins, or one over another, and no table's weights are ever copied.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,17 +20,25 @@ Operation = Literal["join", "sum", "ratio", "asymmetry", "normalised"]
 AnyTable = FKTable | PackedTable
 
 
+class UsedBins(NamedTuple):
+    table: AnyTable
+    qcd_factors: Array | None
+    """The table's QCD C-factors, for all of its bins. They are in the combination already."""
+    bins: Indices
+
+
 @dataclass(frozen=True)
 class Combination:
     tables: tuple[AnyTable, ...]
     matrix: sparse.csr_array
     """(its own bins, the bins of all the tables)."""
     bins: Bins
+    qcd_factors: tuple[Array | None, ...]
 
     @classmethod
-    def of(cls, table: AnyTable) -> "Combination":
+    def of(cls, table: AnyTable, qcd_factors: Array | None = None) -> "Combination":
         own = pack(table) if isinstance(table, FKTable) and table.hadrons == 2 else table
-        return cls((own,), sparse.eye_array(table.n_bins, format="csr"), table.bins)
+        return cls((own,), sparse.eye_array(table.n_bins, format="csr"), table.bins, (qcd_factors,))
 
     @property
     def name(self) -> str:
@@ -48,8 +56,14 @@ class Combination:
     def is_empty(self) -> Mask:
         return abs(self.matrix) @ ~np.concatenate([table.is_empty for table in self.tables]) == 0
 
+    def used_bins(self) -> Iterator[UsedBins]:
+        used = np.unique(self.matrix.indices)
+        for table, factors in zip(self.tables, self.qcd_factors, strict=True):
+            yield UsedBins(table, factors, used[(used >= 0) & (used < table.n_bins)])
+            used = used - table.n_bins
+
     def select(self, rows: Indices) -> "Combination":
-        return Combination(self.tables, self.matrix[rows], self.bins.select(rows))
+        return replace(self, matrix=self.matrix[rows], bins=self.bins.select(rows))
 
     def scale(self, factors: Array | float) -> "Combination":
         """Multiply all bins by one factor, or each by its own."""
@@ -60,7 +74,7 @@ class Combination:
         """With `count` empty bins in front."""
         gap = sparse.csr_array((count, self.matrix.shape[1]))
         matrix = sparse.vstack([gap, self.matrix], format="csr")
-        return Combination(self.tables, matrix, _joined([Bins.numbered(count), self.bins]))
+        return replace(self, matrix=matrix, bins=_joined([Bins.numbered(count), self.bins]))
 
     def total(self) -> "Combination":
         """One bin: the integral of the distribution."""
@@ -70,13 +84,15 @@ class Combination:
                 "Use the PineAPPL table, or `operation: ratio` with a table of the total."
             )
         matrix = sparse.csr_array(self.bins.widths[None]) @ self.matrix
-        return Combination(self.tables, matrix, Bins.numbered(1))
+        return replace(self, matrix=matrix, bins=Bins.numbered(1))
 
 
 def join(parts: Sequence[Combination]) -> Combination:
     """The bins of one after those of the other."""
     matrix = sparse.csr_array(sparse.block_diag([part.matrix for part in parts]))
-    return Combination(_tables(parts), matrix, _joined([part.bins for part in parts]))
+    return Combination(
+        _tables(parts), matrix, _joined([part.bins for part in parts]), _factors(parts)
+    )
 
 
 def add(parts: Sequence[Combination]) -> Combination:
@@ -85,7 +101,7 @@ def add(parts: Sequence[Combination]) -> Combination:
     for part in parts[1:]:
         _check_same_bins(parts[0], part)
     matrix = sparse.hstack([part.matrix for part in parts], format="csr")
-    return Combination(tables, matrix, parts[0].bins)
+    return Combination(tables, matrix, parts[0].bins, _factors(parts))
 
 
 def _joined(parts: Sequence[Bins]) -> Bins:
@@ -102,6 +118,10 @@ def _tables(parts: Sequence[Combination]) -> tuple[AnyTable, ...]:
         names = ", ".join(table.name for table in tables)
         raise InputError(f"{names}: tables for one and two hadrons cannot be added or joined.")
     return tables
+
+
+def _factors(parts: Sequence[Combination]) -> tuple[Array | None, ...]:
+    return tuple(factors for part in parts for factors in part.qcd_factors)
 
 
 def _check_same_bins(first: Combination, second: Combination) -> None:
@@ -128,6 +148,9 @@ class Observable:
     @property
     def is_linear(self) -> bool:
         return self.denominator is None and self.numerator.hadrons == 1
+
+    def used_bins(self) -> list[UsedBins]:
+        return [used for part in self.parts for used in part.used_bins()]
 
     def select(self, rows: Indices) -> "Observable":
         return Observable(*(part.select(rows) for part in self.parts))

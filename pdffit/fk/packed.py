@@ -17,6 +17,7 @@ from scipy import sparse
 from pdffit.errors import InputError
 from pdffit.files.arrays import Contents, load_arrays, save_arrays
 from pdffit.fk.table import Bins, FKTable
+from pdffit.fk.variations import Variations
 from pdffit.numerics import Array, Indices, Mask, kernel
 from pdffit.pdf.flavours import EVOLUTION, N_FLAVOURS
 
@@ -38,7 +39,8 @@ class PackedTable:
     name: str = "table"
     origin: Path | None = None
     is_of_grid: bool = False
-    """These two are as in an `FKTable`."""
+    variations: Variations | None = None
+    """These three are as in an `FKTable`."""
     hadrons = 2
 
     @property
@@ -97,7 +99,7 @@ def pack(table: FKTable) -> PackedTable:
 
     facts = (table.flavours, table.x, table.q0, table.bins, table.metadata, table.name)
     lengths, values = triangles(matrices(), np.float64)
-    return PackedTable(lengths, values, *facts)
+    return PackedTable(lengths, values, *facts, table.origin, variations=table.variations)
 
 
 def unpack(table: PackedTable) -> FKTable:

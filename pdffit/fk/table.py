@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pdffit.errors import InputError
+from pdffit.fk.variations import Variations
 from pdffit.numerics import Array, Indices, Mask
 from pdffit.pdf.flavours import EVOLUTION, N_FLAVOURS
 from pdffit.pdf.partons import AnyPDF, evolution_basis
@@ -63,6 +64,8 @@ class FKTable:
     """The file that it was read from."""
     is_of_grid: bool = False
     """Whether that file is a grid, which was evolved because a card named it."""
+    variations: Variations | None = None
+    """Those that were just computed. Stored ones are read from beside `origin` when needed."""
 
     def __repr__(self) -> str:
         return f"<FKTable {self.name}: {self.n_bins} bins, {self.x.size} nodes, Q0 = {self.q0:g}>"

@@ -85,6 +85,9 @@ def load_inputs(
             dataset = after_cuts(entry, card, dataset, observable)
             checks.check_rounding(dataset, each.operation)
             dataset = _captioned(dataset.with_errors_times(entry.error_scale), each, tables)
+        if entry.process:
+            process = nnpdf.process_name(entry.process)
+            dataset = replace(dataset, captions=dataset.captions._replace(process=process))
         datasets.append(dataset)
         observables.append(observable.select(dataset.points))
         cuts = [rule.text for rule in rules_of(entry, card, dataset, observable) if rule.text]

@@ -33,7 +33,8 @@ class Misfit:
     """The whitened predictions are L⁻¹·T = A·f + W·T_nonlinear(f).
 
     Ratios and hadronic data are nonlinear. They come last in the factorisation, so W has their rows
-    alone, and all other rows are linear in f.
+    alone, and all other rows are linear in f. Each row of `theory_errors` is a further
+    correlated uncertainty of all the points.
     """
 
     def __init__(
@@ -42,10 +43,13 @@ class Misfit:
         contractions: Sequence[Contraction],
         penalties: Sequence[Penalty],
         size: int,
+        theory_errors: Array | None = None,
     ) -> None:
         self.size, self.penalties = size, penalties
         is_nonlinear = [not contraction.is_linear for contraction in contractions]
         self.covariance = Covariance(datasets, last=is_nonlinear)
+        if theory_errors is not None:
+            self.covariance = self.covariance.plus(theory_errors.T)
         self.nonlinear = [each for each in contractions if not each.is_linear]
         self.is_nonlinear: Mask = np.repeat(is_nonlinear, [len(dataset) for dataset in datasets])
 

@@ -12,7 +12,7 @@ from pdffit.errors import InputError, first_few
 from pdffit.experiment import nnpdf
 from pdffit.experiment.nnpdf import Recipe
 from pdffit.fk import packed
-from pdffit.fk.cfactors import read_cfactors
+from pdffit.fk.cfactors import factors_for, is_qcd
 from pdffit.fk.observables import AnyTable, Combination, Observable, Operation, combine, join
 from pdffit.likelihood.checks import compare_operands
 
@@ -46,15 +46,12 @@ class Part(NamedTuple):
         return [*self.cfactors, *(path for paths in self.shared_cfactors for path in paths)]
 
     def combination(self, table: AnyTable) -> Combination:
-        scaled = Combination.of(table)
-        for paths in (*([path] for path in self.cfactors), *self.shared_cfactors):
-            factors = [factor for path in paths for factor in read_cfactors(path)]
-            if len(factors) != table.n_bins:
-                raise InputError(
-                    f"{paths[0]} has {len(factors)} C-factors, but {table.name} has {table.n_bins} "
-                    "bins. Use the file that belongs to this table, or `cfactors: []` for none."
-                )
-            scaled = scaled.scale(np.array(factors))
+        groups = [*([path] for path in self.cfactors), *self.shared_cfactors]
+        found = [factors_for(table, paths) for paths in groups]
+        qcd = [factors for factors, paths in zip(found, groups, strict=True) if is_qcd(paths[0])]
+        scaled = Combination.of(table, np.prod(qcd, axis=0) if qcd else None)
+        for factors in found:
+            scaled = scaled.scale(factors)
         scaled = scaled.scale(self.factor_for(table))
         return scaled.shifted(self.skipped_bins) if self.skipped_bins else scaled
 

@@ -107,8 +107,16 @@ def _parse_subgrid(path: Path, lines: list[str], start: int, end: int) -> Subgri
     return Subgrid(x, q, pids, values.reshape(x.size, q.size, -1))
 
 
-def write_set(folder: Path, info: Mapping[str, Any], members: Sequence[Sequence[Subgrid]]) -> None:
-    """Write a set as `folder`, all or nothing. What the grids say is added to `info`."""
+def write_set(
+    folder: Path,
+    info: Mapping[str, Any],
+    members: Sequence[Sequence[Subgrid]],
+    own_keys: Sequence[Mapping[str, Any]] = (),
+) -> None:
+    """Write a set as `folder`, all or nothing. What the grids say is added to `info`.
+
+    `own_keys` go into the header of each member, if there are any.
+    """
     name, central = folder.absolute().name, members[0]
     entries = {
         **info,
@@ -125,13 +133,21 @@ def write_set(folder: Path, info: Mapping[str, Any], members: Sequence[Sequence[
     }
     with replace_folder(folder) as partial:
         partial.mkdir()
-        text = "".join(f"{key}: {_format(value)}\n" for key, value in entries.items())
-        (partial / f"{name}.info").write_text(text, encoding="utf-8")
+        (partial / f"{name}.info").write_text(_format_keys(entries), encoding="utf-8")
         for number, subgrids in enumerate(members):
             others = "replica" if info.get("ErrorType") == "replicas" else "error"
             kind = others if number else "central"
-            blocks = [f"PdfType: {kind}\nFormat: lhagrid1\n", *map(_format_subgrid, subgrids), ""]
+            header = {
+                "PdfType": kind,
+                "Format": "lhagrid1",
+                **(own_keys[number] if own_keys else {}),
+            }
+            blocks = [_format_keys(header), *map(_format_subgrid, subgrids), ""]
             member_path(partial, name, number).write_text("---\n".join(blocks), encoding="utf-8")
+
+
+def _format_keys(keys: Mapping[str, Any]) -> str:
+    return "".join(f"{key}: {_format(value)}\n" for key, value in keys.items())
 
 
 def _format(value: Any) -> str:

@@ -1,6 +1,8 @@
 """Build FK tables: push each interpolation basis function through HOPPET."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +24,42 @@ Locator = Callable[[int], str]
 """The index of a point → its file and line, for messages."""
 
 
+class DisProbes(NamedTuple):
+    """How an observable is made of HOPPET's values, at the points that are not below Q0."""
+
+    kept: Mask
+    nodes: Nodes
+    probes: engine.Probes
+    """Its weights are those of the massless structure functions alone."""
+    heavy: list[sparse.csr_array]
+    """The weights of the parton probes, for each power of αs/4π."""
+
+
+def dis_probes(
+    theory: Theory,
+    process: Process,
+    points: Mapping[str, Array],
+    place: Locator,
+    skip_below_q0: bool,
+    workers: int | None,
+) -> DisProbes:
+    kept = _checked(theory, points, place, skip_below_q0)
+    x, q2 = points["x"][kept], points["q2"][kept]
+    y = points["y"][kept] if "y" in points else np.zeros(x.size)
+    nodes = _nodes(theory, nachtmann(x, q2, theory.target_mass), place)
+
+    probes, heavy = engine.Probes(weights=sparse.csr_array((x.size, 0))), list[sparse.csr_array]()
+    if process.quark == "all":
+        structure, weights = massless_probes(process, theory, x, q2, y)
+        probes = engine.Probes(structure, weights=weights)
+    if has_terms(process, theory):
+        partons, heavy = heavy_probes(process, theory, nodes, (x, q2, y), workers)
+        if not (partons.size or probes.structure.size):
+            raise InputError(f"{place(0)}: every point is below the {process.quark} threshold.")
+        probes = replace(probes, partons=partons)
+    return DisProbes(kept, nodes, probes, heavy)
+
+
 def dis_table(
     theory: Theory,
     process: Process,
@@ -30,22 +68,12 @@ def dis_table(
     skip_below_q0: bool = False,
     workers: int | None = None,
 ) -> FKTable:
-    """One bin per point: x, q2, and y for a cross section."""
-    kept = _checked(theory, points, place, skip_below_q0)
-    x, q2 = points["x"][kept], points["q2"][kept]
-    y = points["y"][kept] if "y" in points else np.zeros(x.size)
-    nodes = _nodes(theory, nachtmann(x, q2, theory.target_mass), place)
-
-    probes = engine.Probes(weights=sparse.csr_array((x.size, 0)))
-    if process.quark == "all":
-        structure, weights = massless_probes(process, theory, x, q2, y)
-        probes = engine.Probes(structure, weights=weights)
-    if has_terms(process, theory):
-        partons, heavy = heavy_probes(process, theory, nodes, (x, q2, y), workers)
-        if not (heavy.nnz or probes.structure.size):
-            raise InputError(f"{place(0)}: every point is below the {process.quark} threshold.")
-        weights = sparse.hstack([probes.weights, heavy], format="csr")
-        probes = engine.Probes(probes.structure, partons, weights)
+    """Build a table with one bin for each point: x, q2, and y for a cross section."""
+    kept, nodes, probes, heavy = dis_probes(theory, process, points, place, skip_below_q0, workers)
+    if heavy:
+        a_s = engine.strong_coupling(theory, np.sqrt(points["q2"][kept])) / (4 * np.pi)
+        summed = sum(sparse.diags_array(a_s**power) @ each for power, each in enumerate(heavy))
+        probes = replace(probes, weights=sparse.hstack([probes.weights, summed], format="csr"))
 
     table = np.zeros((kept.size, len(theory.input_flavours), nodes.count))
     table[kept] = engine.basis_response(theory, nodes, probes, workers)

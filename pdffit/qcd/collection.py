@@ -1,6 +1,7 @@
 """Collections of other groups' grids, which may not be shipped: fetch them, and evolve them.
 
-The result is a theory folder in the user's cache: a packed table for each grid, and `cfactor/`.
+The result is a theory folder in the user's cache: a packed table and its variations for each grid,
+and `cfactor/`.
 """
 
 import contextlib
@@ -20,13 +21,18 @@ from pdffit.files.output import check_free, write_text
 from pdffit.fk import packed
 from pdffit.fk.cfactors import read_cfactors
 from pdffit.fk.pineappl_format import guarded
+from pdffit.fk.variations import load_variations, save_variations
 from pdffit.parallel import check_workers, run_in_children
 from pdffit.qcd import engine
 from pdffit.qcd.evolve import evolve
+from pdffit.qcd.grid_variations import VariedPartons, varied_partons, vary_grid
 from pdffit.qcd.grids import Choices, PartonGrid
-from pdffit.qcd.operator import Operator, Reach, make_operator
+from pdffit.qcd.lattice import Reach
+from pdffit.qcd.operator import Operator, make_operator
 from pdffit.qcd.orders import SOURCE_KEY
 from pdffit.qcd.theory import Theory, load_theory
+
+_CHOICES = Choices(qcd_only=True)
 
 
 class Member(NamedTuple):
@@ -63,6 +69,18 @@ class Collection:
             return sizes <= {member.n_bins} and self.stamp(member).items() <= metadata.items()
         return False
 
+    def has_variations(self, member: Member) -> bool:
+        with contextlib.suppress(PdffitError):
+            return load_variations(self.table_path(member)) is not None
+        return False
+
+
+class _Task(NamedTuple):
+    member: Member
+    grid: Path
+    needs_table: bool
+    """If not, an earlier release made the table, and only its variations are missing."""
+
 
 def load_collection(name: str) -> Collection:
     known = locations.collections()
@@ -88,16 +106,20 @@ def fetch(collection: Collection, place: str | None, workers: int | None) -> Non
     """Each file is whole or absent, so a second run does only what the first left undone."""
     check_workers(workers)
     downloads = collection.folder / "downloads"
-    if missing := [member for member in collection.members if not collection.has(member)]:
+    missing = [member for member in collection.members if not collection.has(member)]
+    unvaried = [m for m in collection.members if m in missing or not collection.has_variations(m)]
+    if unvaried:
         engine.check_available()
-        check_free(collection.table_path(missing[0]), overwrite=True)
-        remotes = {r: None for member in missing for r in (*member.cfactors.values(), member.grid)}
+        check_free(collection.table_path(unvaried[0]), overwrite=True)
+        cfactors = [remote for member in missing for remote in member.cfactors.values()]
+        remotes = dict.fromkeys([*cfactors, *(member.grid for member in unvaried)])
         bar = tqdm(remotes, "Fetching", unit="file", leave=False, disable=None)
         with bar:
             files = {remote: obtain(remote, place, downloads) for remote in bar}
         for member in missing:
             _write_cfactors(collection, member, files)
-        _evolve_all(collection, [(member, files[member.grid]) for member in missing], workers)
+        tasks = [_Task(member, files[member.grid], member in missing) for member in unvaried]
+        _evolve_all(collection, tasks, workers)
     shutil.rmtree(downloads, ignore_errors=True)
 
 
@@ -109,12 +131,13 @@ def _write_cfactors(collection: Collection, member: Member, files: dict[Remote, 
         write_text(collection.cfactor_path(member, kind), "\n".join([*header, *rows, ""]))
 
 
-def _evolve_all(
-    collection: Collection, grids: Sequence[tuple[Member, Path]], workers: int | None
-) -> None:
-    operator = make_operator(collection.theory, collection.reach, workers)
-    longest_first = sorted(grids, key=lambda pair: -pair[0].n_bins)
-    tasks = run_in_children(_evolve_member, (collection, operator), longest_first, workers)
+def _evolve_all(collection: Collection, grids: Sequence[_Task], workers: int | None) -> None:
+    theory, reach = collection.theory, collection.reach
+    needs_operator = any(task.needs_table for task in grids)
+    operator = make_operator(theory, reach, workers) if needs_operator else None
+    shared = (collection, operator, varied_partons(theory, reach, None, workers))
+    longest_first = sorted(grids, key=lambda task: -task.member.n_bins)
+    tasks = run_in_children(_evolve_member, shared, longest_first, workers)
     bar = tqdm(tasks, "Evolving", len(grids), unit="grid", leave=False, disable=None)
     with contextlib.closing(tasks), bar:
         for _, warning in bar:
@@ -122,11 +145,15 @@ def _evolve_all(
                 warn(warning)
 
 
-def _evolve_member(shared: tuple[Collection, Operator], task: tuple[Member, Path]) -> str:
-    (collection, operator), (member, path) = shared, task
-    with guarded(path):
-        grid = PartonGrid(path, collection.theory, Choices(qcd_only=True))
-        table, warning = evolve(grid, operator, pack=True, stamp=collection.stamp(member))
-    assert isinstance(table, packed.PackedTable)
-    packed.save_packed(table, collection.table_path(member))
+def _evolve_member(shared: tuple[Collection, Operator | None, VariedPartons], task: _Task) -> str:
+    (collection, operator, partons), (member, path, needs_table) = shared, task
+    warning = ""
+    if needs_table:
+        assert operator is not None
+        with guarded(path):
+            grid = PartonGrid(path, collection.theory, _CHOICES)
+            table, warning = evolve(grid, operator, pack=True, stamp=collection.stamp(member))
+        assert isinstance(table, packed.PackedTable)
+        packed.save_packed(table, collection.table_path(member))
+    save_variations(vary_grid((partons, _CHOICES), path), collection.table_path(member))
     return warning

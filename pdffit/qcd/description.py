@@ -6,6 +6,7 @@ from pathlib import Path
 from pdffit.fk.formats import isolated, read_fk
 from pdffit.fk.pineappl_format import IsAGridError, bins_of, guarded, metadata_of, open_grid
 from pdffit.fk.table import Bins, FKTable
+from pdffit.fk.variations import path_beside
 from pdffit.locations import PathLike, find_input
 from pdffit.pdf.flavours import PHOTON
 from pdffit.pdf.partons import order_name
@@ -36,6 +37,8 @@ def _table_facts(table: FKTable) -> dict[str, object]:
     }
     if orders := grid_orders(table):
         facts["the grid's orders"] = orders
+    if table.origin and path_beside(table.origin).exists():
+        facts["variations"] = path_beside(table.origin).name
     return facts
 
 

@@ -55,31 +55,60 @@ class Probes:
 
 
 @dataclass(frozen=True)
-class _Hoppet:
-    theory: Evolution
-    probes: Probes
+class WithAlphas:
+    """An input whose PDFs each evolve with their own αs(MZ)."""
+
+    initial: Input
+    alphas: Sequence[float | None]
+
+    def __call__(self, x: Array) -> Array:
+        return self.initial(x)
+
+
+class Hoppet:
+    """HOPPET in this process. It can be started only once, so each job has children of its own.
+
+    `q_range` is that of its tables, if they must reach beyond Q0 and the probes.
+    """
+
+    def __init__(
+        self, theory: Evolution, probes: Probes, q_range: tuple[float, float] | None = None
+    ) -> None:
+        self.theory, self.probes = theory, probes
+        points = np.concatenate([probes.structure, probes.partons])
+        self._y_max = max(-math.log(points[:, 0].min()) + 0.3, 3.0)
+        # Starting a little below Q0 leaves room for the interpolation in Q.
+        self.q_range = q_range or (0.99 * theory.q0, 1.1 * max(points[:, 1].max(), 2 * theory.mb))
+        self._prepared_for: Evolution | None = None
 
     @cached_property
     def library(self) -> Any:
-        """HOPPET, with the evolution operator built: every PDF after that takes milliseconds."""
         import hoppet
 
-        theory, points = self.theory, np.concatenate([self.probes.structure, self.probes.partons])
-        # At Q0 = mc there is no charm yet.
-        mc = theory.mc * (1 + 1e-10) if math.isclose(theory.mc, theory.q0) else theory.mc
-        hoppet.SetPoleMassVFN(mc, theory.mb, theory.mt or _NO_TOP)
-        y_max = max(-math.log(points[:, 0].min()) + 0.3, 3.0)
-        q_max = 1.1 * max(points[:, 1].max(), 2 * theory.mb)
-        # Starting a little below Q0 leaves room for the interpolation in Q.
-        grid = (y_max, _DY, 0.99 * theory.q0, q_max, _DLNLNQ)
+        theory = self.theory
+        self._set_thresholds(hoppet)
+        grid = (self._y_max, _DY, *self.q_range, _DLNLNQ)
         hoppet.StartExtended(*grid, theory.loops, -6, hoppet.factscheme_MSbar)
         if self.probes.structure.size:
             assert isinstance(theory, Theory)
             # HOPPET takes the weak mixing angle from the ratio of these masses.
             masses = (theory.mz * math.sqrt(1 - theory.sin2_theta_w), theory.mz)
             hoppet.StartStrFctExtended(theory.loops, -1, hoppet.scale_choice_Q, 1.0, True, *masses)
-        hoppet.PreEvolve(theory.alphas, theory.alphas_scale, theory.loops, 1.0, theory.q0)
         return hoppet
+
+    def _set_thresholds(self, library: Any) -> None:
+        theory = self.theory
+        # At Q0 = mc there is no charm yet.
+        mc = theory.mc * (1 + 1e-10) if math.isclose(theory.mc, theory.q0) else theory.mc
+        library.SetPoleMassVFN(mc, theory.mb, theory.mt or _NO_TOP)
+
+    def prepare(self, alphas: float | None = None) -> None:
+        """Build the evolution operator for this αs(MZ). Each PDF after that takes milliseconds."""
+        theory = self.theory if alphas is None else self.theory.with_alphas(alphas)
+        if theory != self._prepared_for:
+            self._set_thresholds(self.library)
+            self.library.PreEvolve(theory.alphas, theory.alphas_scale, theory.loops, 1.0, theory.q0)
+            self._prepared_for = theory
 
     @cached_property
     def x(self) -> list[float]:
@@ -90,14 +119,30 @@ class _Hoppet:
             asked.append(x)
             return [0.0] * len(PARTONS)
 
+        self.prepare()
         self.library.CachedEvolve(record)
         return sorted(set(asked))
+
+    def evolve(self, xf: Array, alphas: float | None = None) -> None:
+        """Fill HOPPET's tables from x·f at Q0, which has the shape (PARTONS, `x`)."""
+        at_x = dict(zip(self.x, xf.T.tolist(), strict=True))
+        self.prepare(alphas)
+        self.library.CachedEvolve(lambda x, _: at_x[x])
+
+    def evolve_with_fixed_flavours(self, xf: Array, q: float, alphas_q: float, count: int) -> None:
+        """Fill them from x·f and αs at the scale `q`, with `count` flavours at every scale."""
+        at_x = dict(zip(self.x, xf.T.tolist(), strict=True))
+        self.library.SetFFN(count)
+        self.library.Evolve(alphas_q, q, self.theory.loops, 1.0, lambda x, _: at_x[x], q)
+        self._prepared_for = None
 
     def respond(self, initial: Input) -> Array:
         structure, partons = self.probes.structure.tolist(), self.probes.partons.tolist()
         responses = []
-        for xf in initial(np.array(self.x)):
-            self._evolve(dict(zip(self.x, xf.T.tolist(), strict=True)))
+        for index, xf in enumerate(initial(np.array(self.x))):
+            self.evolve(xf, initial.alphas[index] if isinstance(initial, WithAlphas) else None)
+            if structure:
+                self.library.InitStrFct(self.theory.loops, 0, 1.0, 1.0)
             rows = itertools.chain(
                 itertools.starmap(self.library.StrFctNoMu, structure),
                 itertools.starmap(self.library.Eval, partons),
@@ -106,11 +151,6 @@ class _Hoppet:
             weights = self.probes.weights
             responses.append(values if weights is None else weights @ values)
         return np.array(responses)
-
-    def _evolve(self, xf: dict[float, list[float]]) -> None:
-        self.library.CachedEvolve(lambda x, _: xf[x])
-        if self.probes.structure.size:
-            self.library.InitStrFct(self.theory.loops, 0, 1.0, 1.0)
 
 
 def is_available() -> bool:
@@ -130,7 +170,7 @@ def respond(
 ) -> Array:
     """The probes' values, (PDFs of all inputs, values)."""
     check_available()
-    tasks = run_in_children(_respond, _Hoppet(theory, probes), list(enumerate(inputs)), workers)
+    tasks = run_in_children(_respond, Hoppet(theory, probes), list(enumerate(inputs)), workers)
     bar = tqdm(tasks, "Evolving", len(inputs), leave=False, disable=None)
     done = {index: response for (index, _), response in bar}
     responses = np.concatenate([done[index] for index in range(len(inputs))])
@@ -139,20 +179,29 @@ def respond(
     return responses
 
 
-def _respond(hoppet: _Hoppet, task: tuple[int, Input]) -> Array:
+def _respond(hoppet: Hoppet, task: tuple[int, Input]) -> Array:
     return hoppet.respond(task[1])
 
 
 def strong_coupling(theory: Evolution, q: Array) -> Array:
-    """αs at each Q."""
+    """Return αs at each Q."""
+    return strong_couplings(theory, q, [None])[0]
+
+
+def strong_couplings(theory: Evolution, q: Array, alphas: Sequence[float | None]) -> Array:
+    """Return αs at each Q for each αs(MZ), where None stands for the theory's own."""
     check_available()
-    hoppet = _Hoppet(theory, Probes(partons=np.array([[0.1, q.max()]])))
-    ((_, values),) = run_in_children(_coupling, hoppet, [q.tolist()])
+    hoppet = Hoppet(theory, Probes(partons=np.array([[0.1, q.max()]])))
+    ((_, values),) = run_in_children(_couplings, hoppet, [(q.tolist(), list(alphas))])
     return values
 
 
-def _coupling(hoppet: _Hoppet, q: list[float]) -> Array:
-    return np.array([hoppet.library.AlphaS(scale) for scale in q])
+def _couplings(hoppet: Hoppet, task: tuple[list[float], list[float | None]]) -> Array:
+    (q, alphas), rows = task, []
+    for value in alphas:
+        hoppet.prepare(value)
+        rows.append([hoppet.library.AlphaS(scale) for scale in q])
+    return np.array(rows)
 
 
 def basis_response(theory: Evolution, nodes: Nodes, probes: Probes, workers: int | None) -> Array:

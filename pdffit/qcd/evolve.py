@@ -17,10 +17,12 @@ from pdffit.fk.pineappl_format import guarded
 from pdffit.fk.table import FKTable, locate, merge_nodes
 from pdffit.numerics import Array, Indices
 from pdffit.pdf import flavours
-from pdffit.pdf.partons import evolution_basis
+from pdffit.pdf.partons import AnyPDF, evolution_basis
 from pdffit.pdf.toy import ToyProton
 from pdffit.qcd import engine
+from pdffit.qcd.grid_variations import varied_partons, vary_grid
 from pdffit.qcd.grids import Choices, PartonGrid, Slice
+from pdffit.qcd.lattice import Reach
 from pdffit.qcd.operator import Operator, make_operator
 from pdffit.qcd.orders import ORDERS_KEY
 from pdffit.qcd.theory import Theory
@@ -35,29 +37,36 @@ class Evolved(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Job:
+class Job:
     theory: Theory
     choices: Choices
     workers: int | None
+    variations: bool = False
+    reference: AnyPDF | None = None
 
 
-def evolved_table(path: Path, theory: Theory, choices: Choices, workers: int | None) -> FKTable:
-    """Uses the grid's QCD orders up to the theory's."""
+def evolved_table(path: Path, job: Job) -> FKTable:
+    """Evolve the grid's QCD orders up to the theory's."""
     engine.check_available()
     if not is_pineappl(path):
         raise InputError(f"{path}: this is no PineAPPL grid. Give a .pineappl.lz4 file.")
-    table, warning = isolated(_evolve_alone, _Job(theory, choices, workers), [path])[path]
+    # The reference PDF may be any object, so it stays in this process.
+    own = replace(job, reference=None)
+    (table, warning), reach = isolated(_evolve_alone, own, [path])[path]
     if warning:
         warn(warning)
     assert isinstance(table, FKTable)
-    return table
+    if not job.variations:
+        return table
+    partons = varied_partons(job.theory, reach, job.reference, job.workers)
+    return replace(table, variations=isolated(vary_grid, (partons, job.choices), [path])[path])
 
 
-def _evolve_alone(job: _Job, path: Path) -> Evolved:
+def _evolve_alone(job: Job, path: Path) -> tuple[Evolved, Reach]:
     with guarded(path):
         grid = PartonGrid(path, job.theory, job.choices)
-        operator = make_operator(job.theory, grid.reach(), job.workers)
-        return evolve(grid, operator, pack=False, stamp={ORDERS_KEY: grid.orders_used})
+        operator = make_operator(job.theory, reach := grid.reach(), job.workers)
+        return evolve(grid, operator, pack=False, stamp={ORDERS_KEY: grid.orders_used}), reach
 
 
 def evolve(grid: PartonGrid, operator: Operator, pack: bool, stamp: dict[str, str]) -> Evolved:
@@ -133,8 +142,12 @@ def _on_members(grid: PartonGrid, slices: list[Slice], operator: Operator) -> tu
 
 def _check(grid: PartonGrid, operator: Operator, predicted: Array) -> str:
     """Hold the table against PineAPPL's convolution of the grid with the evolved test PDF."""
-    at_scale = functools.cache(lambda q2: np.tensordot(operator.weights(q2**0.5), operator.test, 1))
-    at_x = functools.cache(lambda x: operator.lattice.interpolation(np.array([x])).toarray()[0])
+    at_scale = functools.cache(
+        lambda q2: np.tensordot(operator.lattice.weights(q2**0.5), operator.test, 1)
+    )
+    at_x = functools.cache(
+        lambda x: operator.lattice.nodes.interpolation(np.array([x])).toarray()[0]
+    )
 
     def xf(pid: int, x: float, q2: float) -> float:
         if pid == flavours.PHOTON:

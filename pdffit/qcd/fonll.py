@@ -27,7 +27,7 @@ _PIDS = np.array(engine.PARTONS)
 _GLUON = np.equal(_PIDS, GLUON) * 1.0
 
 Chunk = list[list[float]]
-"""Rows of x, Q² and αs/4π."""
+"""Each row has x and Q²."""
 Term = tuple[Callable[..., Array], tuple[Any, ...]]
 """A function of `heavy_quarks`, and its arguments after the point."""
 
@@ -43,32 +43,34 @@ def heavy_probes(
     nodes: Nodes,
     points: tuple[Array, Array, Array],
     workers: int | None,
-) -> tuple[Array, sparse.csr_array]:
-    """Parton probes (x, Q), and the weights that make of them what HOPPET's totals lack."""
+) -> tuple[Array, list[sparse.csr_array]]:
+    """Return parton probes (x, Q), and the weights that make of them what HOPPET's totals lack.
+
+    There is one matrix of weights for each power of αs/4π.
+    """
     if importlib.util.find_spec("yadism") is None:  # Importing it here would take seconds.
         require("yadism", "FONLL, or a single quark's part,", extra="massive")
     x, q2, _ = points
     scales, scale_of = np.unique(np.sqrt(q2), return_inverse=True)
-    a_s = engine.strong_coupling(theory, scales)[scale_of] / (4 * np.pi)
-    by_kind = HeavyTerms(process, theory, nodes, np.column_stack([x, q2, a_s]), workers).total()
-    weights = np.einsum("pk,pknf->pnf", structure_weights(process, theory, *points), by_kind)
+    by_kind = HeavyTerms(process, theory, nodes, np.column_stack([x, q2]), workers).total()
+    weights = np.einsum("pk,opknf->opnf", structure_weights(process, theory, *points), by_kind)
 
-    rows, node, parton = np.nonzero(weights)
+    rows, node, parton = np.nonzero(weights.any(axis=0))
     needed, probe = np.unique(scale_of[rows] * nodes.count + node, return_inverse=True)
     probes = np.column_stack([nodes.x[needed % nodes.count], scales[needed // nodes.count]])
-    entries = (weights[rows, node, parton], (rows, probe * _PIDS.size + parton))
-    return probes, sparse.csr_array(entries, (x.size, needed.size * _PIDS.size))
+    places, shape = (rows, probe * _PIDS.size + parton), (x.size, needed.size * _PIDS.size)
+    return probes, [sparse.csr_array((each[rows, node, parton], places), shape) for each in weights]
 
 
 @dataclass(frozen=True)
 class HeavyTerms:
-    """The terms with their electroweak couplings: (points, F2 FL xF3, nodes, partons)."""
+    """The terms with their electroweak couplings: (orders, points, F2 FL xF3, nodes, partons)."""
 
     process: Process
     theory: Theory
     nodes: Nodes
     rows: Array
-    """x, Q² and αs/4π."""
+    """Each row has x and Q²."""
     workers: int | None = None
 
     def total(self) -> Array:
@@ -117,7 +119,7 @@ class HeavyTerms:
             weights = (even * (signed + mirror) + odd * (signed - mirror) + sea * struck.sum()) / 2
         else:
             weights = self._couplings(heavy).sum(axis=0) * (even * (abs(_PIDS) == heavy) + sea)
-            weights[:, 2] = 0.0
+            weights[:, :, 2] = 0.0
         return weights * (self.rows[:, 1] > theory.thresholds[heavy - 4] ** 2)[:, None, None, None]
 
     def _struck_by_w(self) -> Array:
@@ -132,13 +134,14 @@ class HeavyTerms:
         return couplings[..., None, None, None] * (HEAVY.get(self.process.quark, quark) == quark)
 
     def _channels(self, function: Callable[..., Array], *arguments: Any) -> Array:
-        """(channels, points, kinds, nodes, 1)."""
+        """Return an array with the shape (channels, orders, points, kinds, nodes, 1)."""
         rows = self.rows.tolist()
         chunks = [(start, rows[start : start + _CHUNK]) for start in range(0, len(rows), _CHUNK)]
         tasks = run_in_children(_chunk, ((function, arguments), self.nodes), chunks, self.workers)
         bar = tqdm(tasks, "Heavy quarks", len(chunks), leave=False, disable=None)
         done = {start: weights for (start, _), weights in bar}
-        return np.moveaxis(np.concatenate([done[start] for start, _ in chunks]), 2, 0)[..., None]
+        by_point = np.concatenate([done[start] for start, _ in chunks])
+        return by_point.transpose(3, 1, 0, 2, 4)[..., None]
 
 
 def _chunk(shared: tuple[Term, Nodes], task: tuple[int, Chunk]) -> Array:

@@ -13,8 +13,8 @@ from pdffit.numerics import Array
 from pdffit.pdf import flavours
 from pdffit.pdf.flavours import PROTON
 from pdffit.qcd.build import MAX_Q2
+from pdffit.qcd.lattice import Reach
 from pdffit.qcd.nodes import MIN_X
-from pdffit.qcd.operator import Reach
 from pdffit.qcd.theory import ORDERS, Theory
 
 

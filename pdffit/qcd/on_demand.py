@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from scipy import sparse
 from pdffit.errors import PdffitError, first_few, inform, warn
 from pdffit.files.arrays import Contents, cache_path, load_arrays, save_arrays
 from pdffit.files.text import sha256
-from pdffit.fk import packed
+from pdffit.fk import packed, variations
 from pdffit.fk.formats import isolated
 from pdffit.fk.observables import AnyTable
 from pdffit.fk.pineappl_format import guarded
@@ -20,9 +20,11 @@ from pdffit.fk.table import Bins, FKTable
 from pdffit.pdf.flavours import N_FLAVOURS
 from pdffit.qcd import engine
 from pdffit.qcd.evolve import Evolved, evolve
+from pdffit.qcd.grid_variations import varied_partons, vary_grid
 from pdffit.qcd.grids import Choices, PartonGrid
+from pdffit.qcd.lattice import Reach
 from pdffit.qcd.nodes import MIN_X
-from pdffit.qcd.operator import Operator, Reach, make_operator
+from pdffit.qcd.operator import Operator, make_operator
 from pdffit.qcd.orders import ORDERS_KEY
 from pdffit.qcd.theory import Evolution, Theory
 from pdffit.version import __version__
@@ -34,37 +36,61 @@ _CACHE_VERSION = 1
 def evolved_tables(
     grids: Sequence[Path], evolution: Evolution, workers: int | None
 ) -> dict[Path, AnyTable]:
-    theory, tables = Theory(**evolution.model_dump()), dict[Path, AnyTable]()
-    files = {
-        grid: cache_path("evolved", [__version__, sha256(grid), theory.model_dump()])
-        for grid in grids
-    }
-    for grid, file in files.items():
-        with contextlib.suppress(PdffitError, KeyError, ValueError):
-            tables[grid] = _from_contents(*load_arrays(file, _CACHE_VERSION))
+    theory = Theory(**evolution.model_dump())
 
-    if missing := [grid for grid in grids if grid not in tables]:
-        engine.check_available()
+    def compute(group: list[Path], reach: Reach) -> dict[Path, Contents]:
         inform(
-            f"Evolving {first_few([grid.name for grid in missing], 2)} with the theory of the "
+            f"Evolving {first_few([grid.name for grid in group], 2)} with the theory of the "
             f"card's tables ({theory.order}, QCD alone), once. The cache keeps the result."
         )
-        for grid, (table, warning) in _evolve_all(missing, theory, workers).items():
-            tables[grid] = table
-            if warning:
-                warn(warning)
-            with contextlib.suppress(PdffitError):  # It works without a cache too.
-                save_arrays(files[grid], _CACHE_VERSION, *_contents(table))
-    return {g: replace(tables[g], name=g.name, origin=g, is_of_grid=True) for g in grids}
+        evolved = isolated(_evolve_one, make_operator(theory, reach, workers), group, workers)
+        for warning in filter(None, (each.warning for each in evolved.values())):
+            warn(warning)
+        return {grid: _contents(each.table) for grid, each in evolved.items()}
+
+    return {
+        grid: replace(_from_contents(*found), name=grid.name, origin=grid, is_of_grid=True)
+        for grid, found in _cached("evolved", grids, theory, compute, workers).items()
+    }
 
 
-def _evolve_all(grids: Sequence[Path], theory: Theory, workers: int | None) -> dict[Path, Evolved]:
-    by_reach, evolved = defaultdict(list), {}
-    for grid, reach in isolated(_rounded_reach, theory, grids, workers).items():
-        by_reach[reach].append(grid)
+def evolved_variations(
+    grids: Sequence[Path], theory: Theory, workers: int | None
+) -> dict[Path, variations.Variations]:
+    def compute(group: list[Path], reach: Reach) -> dict[Path, Contents]:
+        inform(f"Computing the variations of {first_few([grid.name for grid in group], 2)}, once.")
+        shared = (varied_partons(theory, reach, None, workers), CHOICES)
+        varied = isolated(vary_grid, shared, group, workers)
+        return {grid: variations.contents(each) for grid, each in varied.items()}
+
+    found = _cached("variations", grids, theory, compute, workers)
+    return {grid: variations.from_contents(*contents) for grid, contents in found.items()}
+
+
+def _cached(
+    kind: str,
+    grids: Sequence[Path],
+    theory: Theory,
+    compute: Callable[[list[Path], Reach], dict[Path, Contents]],
+    workers: int | None,
+) -> dict[Path, Contents]:
+    """Look each grid up by its content, and compute the missing ones in groups of one reach."""
+    files = {g: cache_path(kind, [__version__, sha256(g), theory.model_dump()]) for g in grids}
+    found, by_reach = {}, defaultdict(list)
+    for grid, file in files.items():
+        with contextlib.suppress(PdffitError):
+            found[grid] = load_arrays(file, _CACHE_VERSION)
+    if missing := [grid for grid in grids if grid not in found]:
+        engine.check_available()
+        reaches = isolated(_rounded_reach, theory, missing, workers)
+        for grid in missing:
+            by_reach[reaches[grid]].append(grid)
     for reach, group in by_reach.items():
-        evolved |= isolated(_evolve_one, make_operator(theory, reach, workers), group, workers)
-    return evolved
+        for grid, contents in compute(group, reach).items():
+            found[grid] = contents
+            with contextlib.suppress(PdffitError):  # It works without a cache too.
+                save_arrays(files[grid], _CACHE_VERSION, *contents)
+    return {grid: found[grid] for grid in grids}
 
 
 def _rounded_reach(theory: Theory, path: Path) -> Reach:

@@ -31,19 +31,24 @@ class Provenance(NamedTuple):
     """None if the tables do not say, disagree, or have one that pdffit lacks."""
     truncated: bool
     """Whether the evolution equations were solved otherwise than exactly."""
-    stated: list[dict[str, Any]]
-    """The different theories that the tables of the data state."""
+    schemes: list[str]
+    """The treatments of heavy quarks that the deep-inelastic tables state."""
+
+
+def own_theory(table: AnyTable) -> Theory:
+    """Return the theory card of a table that pdffit has made."""
+    try:
+        card = dict(json.loads(table.metadata[METADATA_KEY]))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{table.name}: its theory card is damaged. Rebuild it.") from error
+    check_version(card.pop("format_version", None), METADATA_VERSION, table.name)
+    return validate(card, Theory, table.name)
 
 
 def stated_keys(table: AnyTable) -> dict[str, Any]:
     """The evolution in the table's metadata, ours or NNPDF's, by the keys of our theory cards."""
     if METADATA_KEY in table.metadata:
-        try:
-            card = dict(json.loads(table.metadata[METADATA_KEY]))
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{table.name}: its theory card is damaged. Rebuild it.") from error
-        check_version(card.pop("format_version", None), METADATA_VERSION, table.name)
-        own = evolution_part(validate(card, Theory, table.name)).model_dump()
+        own = evolution_part(own_theory(table)).model_dump()
         return own | _USUAL | {"solution": "exact"}
     try:
         # pineko writes the evolution's card under `theory_card`. `theory` is then only the grid's.
@@ -113,18 +118,22 @@ def _comparable(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def compare_with_source(
-    stated: Iterable[Mapping[str, Any]], pdf: AnyPDF, but_for_alphas: bool = False
+    pdf: AnyPDF, tables: Iterable[AnyTable], varied: Iterable[AnyTable] = ()
 ) -> None:
-    """Warn where a PDF, which tables read at Q0 and evolve themselves, has another evolution."""
-    own = dict(theory_of(pdf))
-    if but_for_alphas:
-        own.pop("alphas", None)
+    """Warn where a PDF, which tables read at Q0 and evolve themselves, has another evolution.
+
+    The `varied` tables are brought to the PDF's own αs, so for them that is no difference.
+    """
+    own = theory_of(pdf)
+    stated = [stated_keys(table) for table in tables]
+    stated += [{k: v for k, v in stated_keys(table).items() if k != "alphas"} for table in varied]
     for differences in dict.fromkeys("; ".join(disagreements(own, keys)) for keys in stated):
         if differences:
+            remedy = ", or tables with --variations" if "alphas" in differences else ""
             warn(
                 f"{name_of(pdf)} has another theory than the tables have: {differences}. It is "
                 "read at Q0 and evolved with the tables' theory, so the predictions are not its "
-                "own. Use a source and tables with one theory."
+                f"own. Use a source and tables with one theory{remedy}."
             )
     if own.get("is_clipped"):
         warn(
@@ -132,6 +141,15 @@ def compare_with_source(
             "scale, and it is not the evolution of its values at Q0. The tables evolve those "
             "values, so the predictions are not its own. Use the fit, or a set without clipping."
         )
+
+
+def _scheme(table: AnyTable) -> str:
+    if METADATA_KEY not in table.metadata or "current" not in table.metadata:
+        return table.metadata.get("FNS", "") if table.hadrons == 1 else ""
+    theory = own_theory(table)
+    if theory.scheme == "massless":
+        return "massless (ZM-VFNS)"
+    return "FONLL-B" if theory.order == "NLO" else "FONLL-C"
 
 
 def shared_evolution(tables: Sequence[AnyTable]) -> Evolution | None:
@@ -145,7 +163,6 @@ def shared_evolution(tables: Sequence[AnyTable]) -> Evolution | None:
 def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable]) -> Provenance:
     """Warns where tables disagree. For a penalty, the solution is too fine a point to matter."""
     stated = [(table, stated_keys(table)) for table in tables]
-    distinct = list({json.dumps(keys): keys for _, keys in stated if keys}.values())
     stated += [(t, {k: v for k, v in stated_keys(t).items() if k != "solution"}) for t in penalties]
     (first, keys), *others = [pair for pair in stated if pair[1]] or stated
     found = {"; ".join(disagreements(own, keys)): table for table, own in reversed(others)}
@@ -157,4 +174,4 @@ def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable])
                 f"theory."
             )
     truncated = any(own.get("solution") == "truncated" for _, own in stated)
-    return Provenance(shared_evolution(tables), truncated, distinct)
+    return Provenance(shared_evolution(tables), truncated, sorted({*map(_scheme, tables)} - {""}))

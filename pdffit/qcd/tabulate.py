@@ -10,6 +10,7 @@ import numpy as np
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import GLUON
 from pdffit.pdf.interpolation import Subgrid
+from pdffit.pdf.partons import MZ
 from pdffit.qcd import engine
 from pdffit.qcd.nodes import MIN_X
 from pdffit.qcd.theory import Evolution
@@ -45,7 +46,7 @@ def evolve_at(
     values = engine.respond(theory, inputs, probes, workers).reshape(
         -1, x.size, len(engine.PARTONS)
     )
-    active = 3 + np.searchsorted(theory.thresholds, q)
+    active = theory.active_flavours(q)
     quark = np.array([0 if pid == GLUON else abs(pid) for pid in engine.PARTONS])
     values *= (quark <= active[:, None]) & (x[:, None] < 1)
     return values
@@ -86,27 +87,34 @@ class Tabulation:
         parts = np.split(kept, np.cumsum([q.size for q in self._knots])[:-1], axis=1)
         return [Subgrid(X_KNOTS, q, pids, part) for q, part in zip(self._knots, parts, strict=True)]
 
-    def info(self) -> dict[str, Any]:
-        """The keys of the .info file on the theory."""
-        theory, mz = self._theory, 91.1876
-        *table, at_mz = engine.strong_coupling(theory, np.append(self.q, mz)).tolist()
+    def couplings(self, alphas: Sequence[float | None]) -> Array:
+        """Return αs on the knots and then at MZ, for each αs(MZ). None is the theory's own."""
+        return engine.strong_couplings(self._theory, np.append(self.q, MZ), alphas)
+
+    def coupling_keys(self, couplings: Array) -> dict[str, Any]:
+        """Return the keys of a set or of a member for one row of `couplings`."""
+        *table, at_mz = couplings.tolist()
+        knots = np.concatenate(self._knots).tolist()
+        return {"AlphaS_MZ": at_mz, "AlphaS_Qs": knots, "AlphaS_Vals": table}
+
+    def info(self, couplings: Array) -> dict[str, Any]:
+        """Return the keys of the .info file on the theory."""
+        theory = self._theory
         return {
             "OrderQCD": theory.loops - 1,
             "FlavorScheme": "variable",
             "NumFlavors": self._n_flavours,
-            "MZ": mz,
+            "MZ": MZ,
             **dict.fromkeys(("MUp", "MDown", "MStrange"), 0.0),
             "MCharm": theory.mc,
             "MBottom": theory.mb,
             # LHAPDF wants a top mass even where NumFlavors leaves the top out.
             "MTop": theory.mt or 172.5,
-            "AlphaS_MZ": at_mz,
             "AlphaS_OrderQCD": theory.loops - 1,
             "AlphaS_FlavorScheme": "variable",
             "AlphaS_NumFlavors": self._n_flavours,
             "AlphaS_Type": "ipol",
-            "AlphaS_Qs": np.concatenate(self._knots).tolist(),
-            "AlphaS_Vals": table,
+            **self.coupling_keys(couplings),
         }
 
 

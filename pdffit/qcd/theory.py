@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import pydantic
 
 from pdffit import locations
@@ -12,6 +13,8 @@ from pdffit.files.cards import Positive, Real, Schema, read_card, validate
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
+from pdffit.pdf.partons import MZ
+from pdffit.qcd.coupling import alphas_at_mz, is_near_mz
 
 METADATA_KEY = "pdffit_theory"
 METADATA_VERSION = 2
@@ -50,6 +53,17 @@ class Evolution(Schema):
         """The members of the evolution basis that are independent at Q0."""
         light = ("Sigma", "g", "V", "V3", "V8", "T3", "T8")
         return (*light, "V15", "T15") if self.q0 > self.mc else light
+
+    @property
+    def alphas_mz(self) -> float:
+        return alphas_at_mz(self.alphas, self.alphas_scale, self.loops, self.thresholds)
+
+    def with_alphas(self, alphas_mz: float) -> Self:
+        scale = self.alphas_scale if is_near_mz(self.alphas_scale) else MZ
+        return self.model_copy(update={"alphas": alphas_mz, "alphas_scale": scale})
+
+    def active_flavours(self, q: Any) -> Any:
+        return 3 + np.searchsorted(self.thresholds, q)
 
     def input_partons(self) -> Array:
         """(pid, input flavours): the partons at Q0 that each input flavour stands for."""

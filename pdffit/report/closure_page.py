@@ -1,6 +1,6 @@
 """The report of a closure test."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pdffit.analysis.closure import Closure, describe
 from pdffit.analysis.estimators import FitScore
 from pdffit.files.cards import dump_card
-from pdffit.report.canvas import Chart, cells, legend_above, logarithmic
+from pdffit.report.canvas import Chart, Margins, cells, legend_above, logarithmic
 from pdffit.report.function_plots import symbol
 from pdffit.report.page import Section, write_page
 
@@ -35,12 +35,28 @@ def write_closure_page(closure: Closure, folder: Path, workers: int | None) -> N
         partial(_pulls_figure, closure.scores),
     )
     sections = [
-        Section("Data space", " ".join(describe(summary)), table, [pulls]),
+        Section("Data space", describe(summary), table, [pulls]),
+        *_alphas(summary["alphas"]),
         _coverage("Partons at Q0, for 1e-5 < x < 0.8", "coverage_partons", summary["parton_space"]),
         _coverage("Fitted flavours at Q0", "coverage", summary["pdf_space"]),
         Section("Card", listing=dump_card(closure.setup.card)),
     ]
     write_page(folder / "report.html", f"Closure test: {folder.absolute().name}", sections, workers)
+
+
+def _alphas(found: Mapping[str, Any] | None) -> Iterator[Section]:
+    if found and found["truth"]:
+        caption = "The αs(MZ) of each fit, with the spread of its replicas. The line is the truth."
+        yield Section("αs", charts=[Chart("alphas", caption, partial(_alphas_figure, found))])
+
+
+def _alphas_figure(found: Mapping[str, Any]) -> Figure:
+    figure, ((axes,),) = cells(1, (8.0, 3.0), margins=Margins(left=0.95))
+    axes.errorbar(np.arange(len(found["values"])) + 1, found["values"], found["errors"], fmt="o")
+    axes.axhline(found["truth"], color="k", linestyle="--")
+    axes.set(xlabel="level-1 dataset", ylabel="αs(MZ)")
+    axes.locator_params("x", integer=True)
+    return figure
 
 
 def _coverage(title: str, stem: str, flavours: Mapping[str, Any]) -> Section:

@@ -1,125 +1,132 @@
-"""The report of a fit."""
+"""The page of a fit: the result, the theory and the PDFs first, and the long tables last."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pdffit.analysis.shifts import shifted_data
-from pdffit.errors import PdffitError
 from pdffit.experiment.covariance import Covariance
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.experiment.plane import plane_points
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
-from pdffit.numerics import Array
-from pdffit.pdf.bands import Band, band_of_replicas
-from pdffit.pdf.flavours import FLAVOUR_BASIS, FROM_PARTONS
-from pdffit.qcd import tabulate
+from pdffit.fitting.run import fit_warnings
+from pdffit.numerics import Array, one_thread
 from pdffit.report import fit_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.data_plots import Theory, data_figure, data_plot
-from pdffit.report.function_plots import Curves, bands_figure, function_titles
 from pdffit.report.page import Link, Section, write_page
-from pdffit.store.ensemble import KEPT, Ensemble, spread, sum_rules
-from pdffit.store.results import Fit, describe, replica_warnings
-
-_HIGH_SCALE = 100.0
+from pdffit.report.pdf_sections import evolved_partons, fitted_flavours, pdf_sections
+from pdffit.report.theory_sections import alphas_section, missing_orders_section, settings_section
+from pdffit.store.ensemble import KEPT, Ensemble, sum_rules
+from pdffit.store.results import Fit, describe
 
 
 class _Entry(NamedTuple):
     """One dataset on the page."""
 
     dataset: Dataset
-    chi2: float
+    summary: Mapping[str, Any]
+    penalty: float
+    """The part of χ²/N that the shifts of the correlated systematics cost."""
     residuals: Array
     chart: Chart
 
 
+ByProcess = dict[str, list[_Entry]]
+
+
 def write_fit_page(fit: Fit, workers: int | None) -> None:
+    with one_thread():
+        sections = list(_sections(fit, workers))
+    write_page(fit.folder / "report.html", f"Fit: {fit.name}", sections, workers)
+
+
+def _sections(fit: Fit, workers: int | None) -> Iterator[Section]:
     ensemble, by_process = fit.ensemble, defaultdict(list)
     for entry in _entries(fit):
         by_process[entry.dataset.captions.process or "Data"].append(entry)
-    sections = [
-        Section(
-            "Summary",
-            " ".join([*describe(fit.summary), *replica_warnings(fit.summary["replicas"])]),
-        ),
-        *_chi2_by_process(by_process),
-        _chi2_by_dataset(by_process),
-        *_plane(by_process),
-        Section("PDFs at Q0", charts=list(_charts_at_q0(fit))),
-        *_evolved(fit, workers),
-        *_sum_rules(ensemble),
-        *(
-            Section(
-                process if process == "Data" else f"Data: {process}", charts=[e.chart for e in own]
-            )
-            for process, own in by_process.items()
-        ),
-        _replicas(ensemble),
-        Section("Card", listing=dump_card(ensemble.setup.card)),
-    ]
-    write_page(fit.folder / "report.html", f"Fit: {fit.name}", sections, workers)
+    entries = [entry for own in by_process.values() for entry in own]
+    fitted, evolved = fitted_flavours(fit), evolved_partons(fit, workers)
+    known = (each for each in (fitted, evolved) if each and "g" in each.names)
+    gluons = {each.q: each.values[:, each.names.index("g")] for each in known}
+
+    yield Section("Result", [*describe(fit.summary), *fit_warnings(fit.summary)])
+    yield settings_section(ensemble)
+    yield from alphas_section(ensemble, gluons)
+    yield from pdf_sections(fit, fitted, evolved)
+    yield from _chi2(by_process, entries)
+    yield from missing_orders_section(ensemble.setup)
+    yield from _plane(by_process)
+    for process, own in by_process.items():
+        title = process if process == "Data" else f"Data: {process}"
+        yield Section(title, charts=[entry.chart for entry in own])
+    yield _chi2_by_dataset(entries)
+    yield from _sum_rules(ensemble)
+    yield _replicas(ensemble)
+    yield Section("Card", listing=dump_card(ensemble.setup.card))
 
 
 def _entries(fit: Fit) -> Iterator[_Entry]:
     datasets, predictions = fit.ensemble.setup.datasets, fit.ensemble.predictions
-    means, stds = (
-        split_by_dataset(datasets, v) for v in (predictions.mean(0), spread(predictions))
-    )
+    parts = split_by_dataset(datasets, predictions)
     shifted = shifted_data(datasets, predictions.mean(axis=0))
-    for index, dataset in enumerate(datasets):
-        chi2 = fit.summary["datasets"][dataset.name]["chi2_per_point"]
-        caption = f"{len(dataset)} point{'s' * (len(dataset) > 1)}, χ²/N = {chi2:.3g}. " + (
-            "The data are shifted by the fitted correlated systematics, and show the other errors."
-            if shifted[index].is_shifted
-            else "The data show their total errors."
-        )
-        draw = partial(
-            data_figure,
-            data_plot(
-                dataset, shifted[index], [Theory("fit", means[index], np.nan_to_num(stds[index]))]
-            ),
-        )
-        chart = Chart(
-            f"data_{index + 1:02d}_{file_stem(dataset.name)}", caption, draw, dataset.name
-        )
-        yield _Entry(dataset, chi2, means[index] - dataset.values, chart)
+    for number, (dataset, values, data) in enumerate(zip(datasets, parts, shifted, strict=True), 1):
+        summary, theory = fit.summary["datasets"][dataset.name], Theory.of_replicas("fit", values)
+        # The dataset's own χ² does not know of the others, so neither does its penalty.
+        penalty = shifted_data([dataset], theory.mean)[0].penalty / len(dataset)
+        caption = f"{len(dataset)} points" if len(dataset) > 1 else "One point"
+        caption += f", χ²/N = {summary['chi2_per_point']:.3g}"
+        if data.is_shifted:
+            caption += f", of which {penalty:.2f} is the penalty for shifting the systematics"
+        draw = partial(data_figure, data_plot(dataset, data, [theory]))
+        stem = f"data_{number:02d}_{file_stem(dataset.name)}"
+        chart = Chart(stem, f"{caption}. {data.caption}", draw, dataset.name)
+        yield _Entry(dataset, summary, penalty, theory.mean - dataset.values, chart)
 
 
-def _chi2_by_process(by_process: dict[str, list[_Entry]]) -> Iterator[Section]:
+def _chi2(by_process: ByProcess, entries: Sequence[_Entry]) -> Iterator[Section]:
+    if len(entries) < 2:
+        return
     rows: list[Sequence[object]] = [("Process", "Datasets", "Points", "χ²/N")]
     for process, own in by_process.items() if len(by_process) > 1 else ():
         residuals = np.concatenate([entry.residuals for entry in own])
         chi2 = Covariance([entry.dataset for entry in own]).chi2(residuals) / residuals.size
         rows.append((Link(process, own[0].chart.stem), len(own), residuals.size, f"{chi2:.3f}"))
-    if len(rows) > 1:
-        yield Section("χ² by process", "With the correlations within each process.", rows)
+    names, counts = [e.dataset.name for e in entries], [len(e.dataset) for e in entries]
+    values = {"fit": [entry.summary["chi2_per_point"] for entry in entries]}
+    chart = Chart(
+        "chi2_datasets",
+        fit_plots.CHI2_CAPTION,
+        partial(fit_plots.chi2_figure, names, counts, values),
+    )
+    text = "This is χ² of the mean prediction, with the experimental covariance matrix."
+    yield Section("χ²", text, rows if len(rows) > 1 else [], [chart])
 
 
-def _chi2_by_dataset(by_process: dict[str, list[_Entry]]) -> Section:
-    entries = [entry for own in by_process.values() for entry in own]
-    rows = [
-        (
-            Link(e.dataset.name, e.chart.stem),
-            e.dataset.captions.process,
-            len(e.dataset),
-            f"{e.chi2:.4g}",
-        )
-        for e in entries
+def _chi2_by_dataset(entries: Sequence[_Entry]) -> Section:
+    header = ["Dataset", "Process", "Points", "χ²/N", "Of it, the shifts' penalty"]
+    rows: list[list[object]] = [
+        [
+            Link(dataset.name, chart.stem),
+            dataset.captions.process,
+            len(dataset),
+            f"{summary['chi2_per_point']:.4g}",
+            f"{penalty:.2f}",
+        ]
+        for dataset, summary, penalty, _, chart in entries
     ]
-    names, chi2 = [entry.dataset.name for entry in entries], [entry.chi2 for entry in entries]
-    draw = partial(fit_plots.chi2_figure, names, [len(e.dataset) for e in entries], {"fit": chi2})
-    charts = [Chart("chi2_datasets", "χ²/N for each dataset.", draw)] if len(rows) > 1 else []
-    text = "Of the mean prediction against the central data. Each name leads to its plot."
-    return Section("χ² by dataset", text, [("Dataset", "Process", "Points", "χ²/N"), *rows], charts)
+    if "chi2_per_point_with_theory" in entries[0].summary:
+        header.append("χ²/N with missing orders")
+        for row, entry in zip(rows, entries, strict=True):
+            row.append(f"{entry.summary['chi2_per_point_with_theory']:.4g}")
+    return Section("χ² by dataset", "Each name leads to its plot.", [header, *rows])
 
 
-def _plane(by_process: dict[str, list[_Entry]]) -> Iterator[Section]:
+def _plane(by_process: ByProcess) -> Iterator[Section]:
     points = {}
     for process, own in by_process.items():
         x, q2 = np.hstack([plane_points(entry.dataset) for entry in own])
@@ -129,69 +136,6 @@ def _plane(by_process: dict[str, list[_Entry]]) -> Iterator[Section]:
         caption = "The fitted points. A collider point is drawn twice, at the x of each parton."
         chart = Chart("kinematics", caption, partial(fit_plots.plane_figure, points))
         yield Section("The (x, Q²) plane", charts=[chart])
-
-
-def _functions_chart(
-    fit: Fit, stem: str, names: Sequence[str], q: float, values: Array, truth: Array | None
-) -> Chart:
-    setup, bands = fit.ensemble.setup, {"fit": band_of_replicas(values)}
-    if truth is not None:
-        bands[f"truth: {setup.hashes['pseudodata.truth'][0]}"] = Band(truth, truth, truth)
-    curves = Curves(setup.x, function_titles(names, q), bands, reference=list(bands)[-1])
-    caption = (
-        "The replicas' mean and standard deviation. Below, their ratio to the "
-        f"{'mean' if truth is None else 'truth'} where that is clear of zero, or else the "
-        f"difference."
-    )
-    return Chart(stem, caption, partial(bands_figure, curves))
-
-
-def _tells_quarks_apart(fit: Fit) -> bool:
-    return {"Sigma", "g", "T3", "T8"} <= set(fit.ensemble.setup.card.model.flavours)
-
-
-def fitted_flavours_chart(fit: Fit) -> Chart:
-    setup = fit.ensemble.setup
-    values = fit.ensemble.xf(setup.x)
-    return _functions_chart(
-        fit, "functions", setup.card.model.flavours, fit.q0, values, setup.truth
-    )
-
-
-def _charts_at_q0(fit: Fit) -> Iterator[Chart]:
-    if _tells_quarks_apart(fit):
-        setup, rotation = fit.ensemble.setup, FROM_PARTONS @ fit.partons.rotation
-        values = rotation @ fit.ensemble.xf(setup.x)
-        truth = None if setup.truth is None else rotation @ setup.truth
-        yield _functions_chart(fit, "functions_flavour", FLAVOUR_BASIS, fit.q0, values, truth)
-    yield fitted_flavours_chart(fit)
-
-
-def _evolved(fit: Fit, workers: int | None) -> list[Section]:
-    """Nothing, where the evolution is unknown or HOPPET does not work: a fit needs neither."""
-    setup, partons = fit.ensemble.setup, fit.partons
-    if setup.evolution is None or not partons.can_evolve:
-        return []
-    inputs, q = partons.inputs(), np.full(setup.x.size, _HIGH_SCALE)
-    if setup.truth is not None:
-        inputs.append(partial(_interpolated, setup.x, partons.rotation[1:] @ setup.truth))
-    try:
-        values = tabulate.evolve_at(setup.evolution, inputs, setup.x, q, workers).swapaxes(1, 2)
-    except (PdffitError, ImportError):
-        return []
-    names = FLAVOUR_BASIS if _tells_quarks_apart(fit) else ("Sigma", "g")
-    values = FROM_PARTONS[[FLAVOUR_BASIS.index(name) for name in names], 1:] @ values
-    count = len(fit.ensemble.functions)
-    truth = None if setup.truth is None else values[count]
-    chart = _functions_chart(fit, "functions_100GeV", names, _HIGH_SCALE, values[:count], truth)
-    return [Section(f"PDFs at {_HIGH_SCALE:g} GeV", charts=[chart])]
-
-
-def _interpolated(known: Array, values: Array, x: Array) -> Array:
-    """The evolution at one x needs only those above, so the stored range will do."""
-    return CubicSpline(np.log(known), values, axis=1)(np.log(x).clip(min=np.log(known[0]) - 1))[
-        None
-    ]
 
 
 def _sum_rules(ensemble: Ensemble) -> Iterator[Section]:

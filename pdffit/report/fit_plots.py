@@ -47,7 +47,7 @@ def chi2_figure(
         legend_above(figure, axes, 2)
         return figure
     (values,), beside = chi2.values(), axes.get_yaxis_transform()
-    for row, value, count in zip(rows, values, counts, strict=True):
+    for row, value, count in zip(rows.tolist(), values, counts, strict=True):
         axes.text(1.01, row, f"{value:.2f}, N = {count}", transform=beside, va="center", size=9)
     axes.text(1.01, 1.0, "χ²/N", transform=axes.transAxes, va="bottom", size=9, weight="bold")
     return figure

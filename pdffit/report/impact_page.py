@@ -10,6 +10,7 @@ from pdffit.analysis.impact import Change, DatasetChange, Impact, describe
 from pdffit.analysis.shifts import shifted_data
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
+from pdffit.numerics import correlations
 from pdffit.report import impact_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.data_plots import Theory, data_figure, data_plot
@@ -49,7 +50,9 @@ def _changed_data(impact: Impact, changed: list[DatasetChange]) -> Iterator[Sect
     if not changed:
         return
     keys = ("before", "before_with_pdf_errors", "after")
-    table = [("Dataset", "Change", "Points", "χ²/N before", "Before, with PDF errors", "After")]
+    table: list[tuple[str, ...]] = [
+        ("Dataset", "Change", "Points", "χ²/N before", "Before, with PDF errors", "After")
+    ]
     charts = []
     for number, (dataset, status, before, after) in enumerate(changed, 1):
         chi2 = (f"{impact.summary['datasets'][dataset.name][key]:.3f}" for key in keys)
@@ -86,11 +89,9 @@ def _correlations(impact: Impact, changed: list[DatasetChange]) -> Iterator[Sect
     points = np.hstack([each.before for each in changed])
     points = points[:, :: -(-points.shape[1] // _MOST_CORRELATED_POINTS)]
     q, change = list(impact.partons.items())[-1]
-    with np.errstate(all="ignore"):
-        first, second = ((v - v.mean(axis=0)) / v.std(axis=0) for v in (points, change.before))
-    correlations = np.einsum("rp,rkx->kpx", first, second) / len(points)
+    lines = correlations(points, change.before).swapaxes(0, 1)
     titles, noise = function_titles(change.names, q), len(points) ** -0.5
-    draw = partial(impact_plots.correlation_figure, change.along, correlations, titles, noise)
+    draw = partial(impact_plots.correlation_figure, change.along, lines, titles, noise)
     caption = (
         "Each line is one of the points that were added or removed: the correlation of its "
         "prediction with the parton, over the baseline's replicas. Where that is near ±1, the "

@@ -37,6 +37,8 @@ class Row:
     chi2_validation: float
     """The same for the validation points, if there are any."""
     stop: Stop
+    alphas: float
+    """This is αs(MZ), fitted or not. It is NaN if the tables do not state it."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,13 @@ class Ensemble:
     def numbers(self) -> list[int]:
         """The numbers of the kept replicas."""
         return [row.replica for row in self.rows if row.status == KEPT]
+
+    @property
+    def alphas(self) -> Array | None:
+        """The kept replicas' own αs(MZ), if that is fitted."""
+        if self.setup.alphas_slope is None:
+            return None
+        return np.array([row.alphas for row in self.rows if row.status == KEPT])
 
     def select(self, numbers: Collection[int]) -> "Ensemble":
         """Return the ensemble of those kept replicas that have these numbers."""
@@ -83,16 +92,16 @@ def gather(
     setup: Setup, replicas: Iterable[tuple[Task, Replica]], covariance: Covariance, where: object
 ) -> Ensemble:
     """Judge the replicas. Only what averages need is kept, so that memory stays nearly flat."""
-    rows, functions, predictions, histories = [], [], [], {}
-    fitted = np.repeat(setup.fitted, [len(dataset) for dataset in setup.datasets])
-    data = setup.data[fitted]
+    rows, functions, predictions, histories, judged = [], [], [], {}, []
+    fitted, fixed_alphas = setup.fitted_points, setup.fixed_alphas or np.nan
+    data, with_theory = setup.data[fitted], covariance.plus(setup.theory_errors[:, fitted].T)
     for index, (task, replica) in enumerate(replicas):
         counts = np.maximum([replica.training.sum(), (~replica.training).sum()], 1)
+        # A closure test stores the truth as its data. Its replicas are judged on their own.
+        differences = replica.predictions[fitted] - (replica.data if task.level1 else data)
         with np.errstate(all="ignore"):
-            # A closure test stores the truth as its data. Its replicas are judged on their own.
-            chi2 = covariance.chi2(
-                replica.predictions[fitted] - (replica.data if task.level1 else data)
-            )
+            chi2 = covariance.chi2(differences)
+            judged.append(with_theory.chi2(differences) if setup.missing_orders else chi2)
         rows.append(
             Row(
                 replica=task.replica,
@@ -105,6 +114,7 @@ def gather(
                 chi2_training=replica.chi2 / counts[0],
                 chi2_validation=np.fmin.reduce(replica.history[:, 1]) / counts[1],
                 stop=replica.stop,
+                alphas=replica.alphas or fixed_alphas,
             )
         )
         functions.append(replica.function)
@@ -114,7 +124,7 @@ def gather(
     if not rows:
         raise InputError(f"{where} holds no whole replica yet. Run the fit again to resume it.")
 
-    statuses = _statuses(setup, functions, rows, data.size)
+    statuses = _statuses(setup, functions, rows, np.array(judged))
     sound = np.flatnonzero(np.equal(statuses, KEPT))
     is_spike, is_large = find_features(setup, [functions[index] for index in sound])
     is_dropped = is_spike & setup.drops_spikes
@@ -149,9 +159,9 @@ def sum_rules(setup: Setup, functions: list[Function]) -> dict[str, tuple[Array,
     }
 
 
-def _statuses(setup: Setup, functions: list[Function], rows: list[Row], n_data: int) -> list[str]:
+def _statuses(setup: Setup, functions: list[Function], rows: list[Row], chi2: Array) -> list[str]:
+    """`chi2` has the theory covariance too, if the fit had it."""
     statuses = [row.status for row in rows]
-    chi2 = n_data * np.array([row.chi2_per_point for row in rows])
 
     def flag(wrong: np.ndarray, status: str) -> None:
         for index in np.flatnonzero(wrong):

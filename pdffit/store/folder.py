@@ -91,6 +91,8 @@ class Store:
         arrays = {name: array for _, arrays in packed for name, array in arrays.items()}
         optional = {"x": setup.x, "truth": setup.truth, "t0": setup.t0}
         optional |= {"nodes": setup.nodes, "centre": setup.centre}
+        optional |= {"alphas_slope": setup.alphas_slope, "alphas_response": setup.alphas_response}
+        optional["theory_errors"] = setup.theory_errors
         arrays |= {name: array for name, array in optional.items() if array is not None}
         header = {
             "card": setup.card.model_dump(mode="json"),
@@ -103,6 +105,9 @@ class Store:
             "resolved": setup.resolved,
             "truncated": setup.truncated,
             "calibrations": setup.calibrations,
+            "missing_orders": list(setup.missing_orders),
+            "alphas": setup.alphas,
+            "true_alphas": setup.true_alphas,
             "noise": setup.noise,
             "drops_spikes": setup.drops_spikes,
         }
@@ -146,6 +151,17 @@ class Store:
                 truncated=header.get("truncated", False),
                 centre=arrays.get("centre"),
                 calibrations={int(u): Calibration(*found) for u, found in calibrations.items()},
+                missing_orders=dict(
+                    zip(
+                        header.get("missing_orders", []),
+                        arrays.get("theory_errors", []),
+                        strict=True,
+                    )
+                ),
+                alphas=header.get("alphas"),
+                alphas_slope=arrays.get("alphas_slope"),
+                alphas_response=arrays.get("alphas_response"),
+                true_alphas=header.get("true_alphas"),
                 noise=header.get("noise", "by position"),
                 drops_spikes=header.get("drops_spikes", False),
                 versions=header["versions"],
@@ -156,7 +172,7 @@ class Store:
 
     def save_replica(self, task: Task, replica: Replica) -> None:
         header = {"task": task, "fingerprint": self._fingerprint, "reason": str(replica.stop)}
-        header |= {name: getattr(replica, name) for name in _REPLICA_FACTS}
+        header |= {name: getattr(replica, name) for name in (*_REPLICA_FACTS, "alphas")}
         arrays = {name: getattr(replica, name) for name in _REPLICA_ARRAYS}
         save_arrays(self._path(task), FORMAT_VERSION, header, arrays | replica.function._asdict())
 
@@ -181,6 +197,7 @@ class Store:
                 **{name: arrays[name] for name in _REPLICA_ARRAYS},
                 **{name: header[name] for name in _REPLICA_FACTS},
                 stop=Stop.parse(header["reason"]),
+                alphas=header.get("alphas"),
             )
         except KeyError as error:
             raise InputError(f"{path} is damaged (it lacks {error})") from error

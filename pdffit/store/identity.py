@@ -17,6 +17,9 @@ _ADDED_KEYS: dict[str, Any] = {
     "projected": False,
     "error_scale": 1.0,
     "uncertainty": None,
+    "process": None,
+    "alphas": None,
+    "theory": {"alphas": None, "missing_orders": False},
 }
 """These keys, with their defaults, came after format version 2 had fixed the fingerprints."""
 

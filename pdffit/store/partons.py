@@ -63,6 +63,8 @@ class FittedPartons:
 
     def _mismatches(self, theory: Evolution, own: Evolution | None) -> list[str]:
         setup, mismatches = self.ensemble.setup, []
+        if own and self.ensemble.alphas is not None:  # Each replica has its own.
+            theory = theory.with_alphas(own.alphas_mz)
         if own and (found := disagreements(theory.model_dump(), own.model_dump())):
             mismatches.append(f"The theory differs from that of the tables ({'; '.join(found)})")
         if setup.truncated:
@@ -72,13 +74,17 @@ class FittedPartons:
             )
         return mismatches
 
-    def inputs(self, functions: Sequence[Function] | None = None) -> list[engine.Input]:
-        """For the evolution, by default of all kept replicas."""
-        card, chosen = self.ensemble.setup.card.model, functions or self.ensemble.functions
-        return [
-            partial(_partons, card, chosen[start : start + _REPLICAS_PER_TASK], self.rotation[1:])
-            for start in range(0, len(chosen), _REPLICAS_PER_TASK)
-        ]
+    def inputs(self, members: slice = slice(None)) -> list[engine.Input]:
+        """Return some or all of the kept replicas as inputs of the evolution."""
+        card, functions = self.ensemble.setup.card.model, self.ensemble.functions[members]
+        alphas, inputs = self.ensemble.alphas, list[engine.Input]()
+        for start in range(0, len(functions), _REPLICAS_PER_TASK):
+            batch = slice(start, start + _REPLICAS_PER_TASK)
+            own = partial(_partons, card, functions[batch], self.rotation[1:])
+            inputs.append(
+                own if alphas is None else engine.WithAlphas(own, alphas[members][batch].tolist())
+            )
+        return inputs
 
     def is_at_q0(self, q: Array) -> bool:
         if (q < self.q0 * (1 - _SAME_SCALE)).any() or (q > tabulate.Q_MAX).any():
@@ -113,9 +119,12 @@ class FitMember(Partons):
             )
         self.name, self.member, self._fit = fit.name, member, fit
         self.q_min, self.q_max = fit.q0, tabulate.Q_MAX
-        if (evolution := fit.ensemble.setup.evolution) is not None:
+        self._members = slice(member - 1, member) if member else slice(None)
+        evolution, alphas = fit.ensemble.setup.evolution, fit.ensemble.alphas
+        if evolution is not None and alphas is not None:
+            evolution = evolution.with_alphas(float(alphas[self._members].mean()))
+        if evolution is not None:
             self.stated_theory = evolution.model_dump(exclude={"q0"})
-        self._functions = [fit.ensemble.functions[member - 1]] if member else fit.ensemble.functions
 
     def __repr__(self) -> str:
         return f"<PDF {self.name}, member {self.member}>"
@@ -123,14 +132,16 @@ class FitMember(Partons):
     def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
         if not self._fit.is_at_q0(q):
             return np.array([interpolation.xf(self._subgrids, pid, x, q) for pid in pids])
-        xf = evaluate(self._fit.ensemble.setup.card.model, self._functions, x).mean(axis=0)
+        ensemble = self._fit.ensemble
+        xf = evaluate(ensemble.setup.card.model, ensemble.functions[self._members], x).mean(axis=0)
         return np.equal.outer(pids, flavours.PIDS) @ self._fit.rotation @ xf
 
     @cached_property
     def _subgrids(self) -> list[interpolation.Subgrid]:
-        knots = tabulate.Tabulation(self._fit.theory)
-        mean = partial(_mean, self._fit.inputs(self._functions))
-        return knots.subgrids(knots.values([mean], 1)[0])
+        knots, inputs = tabulate.Tabulation(self._fit.theory), self._fit.inputs(self._members)
+        if self._fit.ensemble.alphas is None:  # The evolution is then linear, and one will do.
+            inputs = [partial(_mean, inputs)]
+        return knots.subgrids(knots.values(inputs, None).mean(axis=0))
 
 
 def _mean(inputs: Sequence[engine.Input], x: Array) -> Array:

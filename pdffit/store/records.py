@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from pdffit.card.run import RunCard
-from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.model.functions import Function
 from pdffit.numerics import Array, Mask
 from pdffit.qcd.theory import Evolution
@@ -66,6 +66,17 @@ class Setup:
     """Under a prior, this is f of the central fit."""
     calibrations: dict[int, Calibration] = field(default_factory=dict)
     """Under a prior, there is one for each `Task.level1`."""
+    missing_orders: dict[str, Array] = field(default_factory=dict)
+    """The correlated sources of the theory covariance, each with its shift of all points."""
+    alphas: float | None = None
+    """The αs(MZ) to which the tables are scaled, if the card sets one. A fitted αs is measured
+    from it, and the central fit moves it to the best value."""
+    alphas_slope: Array | None = None
+    """If αs is fitted, this is ∂T/∂αs at the input PDF of the central fit."""
+    alphas_response: Array | None = None
+    """This is dT/dαs when the PDF is fitted anew at each αs."""
+    true_alphas: float | None = None
+    """The αs(MZ) with which pseudodata were made, if it is known."""
     noise: Noise = "by name"
     drops_spikes: bool = True
     """Whether replicas with a spike are left out. Folders begun before format 3 keep them."""
@@ -74,6 +85,28 @@ class Setup:
     @property
     def data(self) -> Array:
         return np.concatenate([dataset.values for dataset in self.datasets])
+
+    @property
+    def centred_datasets(self) -> list[Dataset]:
+        """The datasets with the uncertainties to fit with, whose multiplicative ones follow t0."""
+        if self.t0 is None:
+            return self.datasets
+        parts = zip(self.datasets, split_by_dataset(self.datasets, self.t0), strict=True)
+        return [dataset.centred_on(t0) for dataset, t0 in parts]
+
+    @property
+    def fixed_alphas(self) -> float | None:
+        """The αs(MZ) of a fit in which it is not fitted, if it is known."""
+        return self.alphas or (self.evolution.alphas_mz if self.evolution else None)
+
+    @property
+    def theory_errors(self) -> Array:
+        """The sources of `missing_orders`, with the shape (sources, points)."""
+        return np.reshape([*self.missing_orders.values()], (-1, self.data.size))
+
+    @property
+    def fitted_points(self) -> Mask:
+        return np.repeat(self.fitted, [len(dataset) for dataset in self.datasets])
 
     @property
     def fitted(self) -> list[bool]:
@@ -95,3 +128,5 @@ class Replica:
     iterations: int
     seconds: float
     stop: Stop
+    alphas: float | None = None
+    """Its own αs(MZ), if that is fitted. Its predictions are at that value."""

@@ -16,7 +16,7 @@ from pdffit.locations import PathLike, expand
 from pdffit.numerics import Array, one_thread
 from pdffit.pdf.flavours import EVOLUTION, PARTONS, TO_EVOLUTION, named_rows
 from pdffit.pdf.sets import PDF, find_set
-from pdffit.store.ensemble import as_ranges, gather, spread
+from pdffit.store.ensemble import Ensemble, as_ranges, gather, spread
 from pdffit.store.folder import FORMAT_VERSION, Store
 from pdffit.store.partons import FitMember, FittedPartons
 
@@ -102,6 +102,15 @@ class Fit(FitMember):
         setup, rows = self._setup, self.ensemble.rows
         difference = self.ensemble.predictions.mean(axis=0) - setup.data
         chi2 = goodness(difference)
+        with_theory = goodness(difference, setup.theory_errors) if setup.missing_orders else None
+        datasets = {
+            dataset.name: {"n_data": len(dataset), "chi2_per_point": own}
+            for dataset, own in zip(setup.datasets, chi2.by_dataset, strict=True)
+        }
+        for entry, own in zip(
+            datasets.values(), with_theory.by_dataset if with_theory else (), strict=False
+        ):
+            entry["chi2_per_point_with_theory"] = own
         statuses = [row.status.partition(":")[0] for row in rows]
         prior = setup.calibrations.get(0)
         missing = set(range(1, setup.card.replicas + 1)) - {row.replica for row in rows}
@@ -110,10 +119,9 @@ class Fit(FitMember):
             "n_data": difference.size,
             "n_parameters": setup.card.model.n_parameters,
             "chi2_per_point": chi2.total,
-            "datasets": {
-                dataset.name: {"n_data": len(dataset), "chi2_per_point": own}
-                for dataset, own in zip(setup.datasets, chi2.by_dataset, strict=True)
-            },
+            "chi2_per_point_with_theory": with_theory.total if with_theory else None,
+            "alphas": alphas_summary(self.ensemble),
+            "datasets": datasets,
             "replicas": {
                 "kept": len(self.ensemble.functions),
                 "failed": statuses.count("failed"),
@@ -134,6 +142,12 @@ class Fit(FitMember):
                 for role, (name, digest) in setup.hashes.items()
             },
         }
+
+
+def alphas_summary(ensemble: Ensemble) -> dict[str, float | None]:
+    if (alphas := ensemble.alphas) is None:
+        return {"value": ensemble.setup.fixed_alphas, "error": None}
+    return {"value": float(alphas.mean()), "error": float(spread(alphas))}
 
 
 def load_fit(folder: PathLike) -> Fit:
@@ -191,6 +205,10 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
         f"{counts['outliers']} outlying"
         + (f", {counts['spikes']} left out for a spike." if counts["spikes"] else "."),
     ]
+    if (with_theory := summary["chi2_per_point_with_theory"]) is not None:
+        lines.insert(1, f"With the covariance of missing higher orders, χ²/N = {with_theory:.4g}.")
+    if (alphas := summary["alphas"])["error"] is not None:
+        lines.insert(0, f"αs(MZ) = {alphas['value']:.4f} ± {alphas['error']:.4f}.")
     if summary["evidence"] is not None:
         lines.append(
             f"The prior has the scale {summary['prior_scale']:.3g}, with −2 ln Z = "

@@ -185,8 +185,8 @@ def gain_left_by_jax(fitter, number):
     if not hasattr(fitter, "dense"):
         fitter.dense = [
             [
-                form.matrix
-                if not hasattr(form, "tables")
+                form(np.ones(size)).gradient
+                if form.hadrons == 1
                 else np.stack([form(e).gradient / 2 for e in np.eye(size)], -1)
                 for form in contraction.forms
             ]

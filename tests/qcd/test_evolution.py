@@ -150,7 +150,7 @@ def test_a_table_that_misses_its_grid_is_refused():
     theory = load_theory({"order": "LO", "q0": 1.65})
     grid = PartonGrid(Path(path), theory, Choices())
     operator = make_operator(theory, grid.reach(), 1)
-    assert evolve(grid, operator, pack=True).warning == ""
+    assert evolve(grid, operator, True, {}).warning == ""
     wrong = [block._replace(response=1.01 * block.response) for block in operator.blocks]
     with pytest.raises(pdffit.PdffitError, match="3 of 3 bins"):
-        evolve(grid, replace(operator, blocks=wrong), pack=True)
+        evolve(grid, replace(operator, blocks=wrong), True, {})

@@ -52,7 +52,8 @@ print(json.dumps(dict(zip(output["pids"], weights.tolist()))))
 def test_the_charm_correction_matches_yadisms_own_runner(card):
     theory, x, q2, nodes = load_theory(card), 0.02, 15.0, Nodes.covering(0.02, 0.25)
     process = Process(observable="F2", current="nc", lepton="e-", target="proton")
-    weights = HeavyTerms(process, theory, nodes, np.array([[x, q2, 0.02]]), 1).pair(4)[0, 0]
+    by_order = HeavyTerms(process, theory, nodes, np.array([[x, q2]]), 1).pair(4)[:, 0, 0]
+    weights = np.tensordot(0.02 ** np.arange(3), by_order, 1)
     ours = sum(
         w @ TOY.xfxQ(pid, nodes.x, None) for pid, w in zip(engine.PARTONS, weights.T, strict=True)
     )
@@ -110,7 +111,7 @@ def test_a_build_resumes_from_the_cache(tmp_path, monkeypatch):
     process = Process(observable="F2", current="cc", lepton="nu", target="proton")
 
     def corrections(count):
-        rows = np.tile([0.3, 10.0, 0.02], (count, 1))
+        rows = np.tile([0.3, 10.0], (count, 1))
         return HeavyTerms(
             process, load_theory("dis_fonll"), Nodes.covering(0.3, 0.5), rows, 1
         ).single()
@@ -118,7 +119,7 @@ def test_a_build_resumes_from_the_cache(tmp_path, monkeypatch):
     first = corrections(20)
     (chunk,) = tmp_path.rglob("*.npz")
     written = chunk.stat().st_mtime_ns
-    assert (corrections(21)[:20] == first).all()
+    assert (corrections(21)[:, :20] == first).all()
     assert chunk.stat().st_mtime_ns == written and len(list(tmp_path.rglob("*.npz"))) == 2
 
 

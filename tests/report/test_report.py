@@ -13,8 +13,8 @@ from helpers import PAPER_TABLE, TRUTH, cli, small_card
 from pdffit.analysis.shifts import shifted_data
 from pdffit.experiment.dataset import Dataset, ErrorSource
 from pdffit.pdf.bands import Band
-from pdffit.report.fit_page import fitted_flavours_chart
 from pdffit.report.function_plots import Curves, bands_figure
+from pdffit.report.pdf_sections import fitted_flavours
 
 
 def test_the_folder_has_its_documented_files(small_fit):
@@ -33,12 +33,19 @@ def test_the_folder_has_its_documented_files(small_fit):
         == summary["datasets"]["F2"]["chi2_per_point"]
         == pytest.approx(chi2)
     )
-    stems = ["data_01_F2", "functions", "functions_100GeV", "history", "kinematics"]
+    stems = [
+        "data_01_F2",
+        "functions",
+        "functions_100GeV",
+        "functions_linear",
+        "history",
+        "kinematics",
+    ]
     assert sorted(p.name for p in folder.glob("plots/*")) == [
         f"{s}.{e}" for s in stems for e in ("pdf", "png")
     ]
     page = (folder / "report.html").read_text()
-    assert [source[:15] for source in re.findall(r'src="([^"]*)', page)] == ["data:image/png;"] * 5
+    assert [source[:15] for source in re.findall(r'src="([^"]*)', page)] == ["data:image/png;"] * 6
 
 
 def test_names_stay_plain_text(tmp_path):
@@ -106,5 +113,7 @@ def test_no_panel_is_empty_and_no_ratio_crosses_zero():
 
 
 def test_the_page_names_the_truth_and_works_in_a_browser(small_fit):
-    assert TRUTH in "".join(fitted_flavours_chart(small_fit).draw.args[0].bands)
+    assert TRUTH in "".join(
+        fitted_flavours(small_fit).chart(small_fit.ensemble.setup, "functions").draw.args[0].bands
+    )
     check_in_browser(small_fit.folder / "report.html")

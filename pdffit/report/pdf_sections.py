@@ -1,0 +1,108 @@
+"""The sections of a fit's page that show its PDFs, at Q0 and at a high scale."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from pdffit.errors import PdffitError
+from pdffit.numerics import Array
+from pdffit.pdf.bands import Band, band_of_replicas
+from pdffit.pdf.flavours import FLAVOUR_BASIS, FROM_PARTONS, shown_partons
+from pdffit.qcd import engine, tabulate
+from pdffit.report.canvas import Chart
+from pdffit.report.function_plots import Curves, bands_figure, function_titles, linear_figure
+from pdffit.report.page import Section
+from pdffit.store.records import Setup
+from pdffit.store.results import Fit
+
+_HIGH_SCALE = 100.0
+
+
+class Functions(NamedTuple):
+    """Some of a fit's functions at one scale, on the setup's x."""
+
+    names: Sequence[str]
+    q: float
+    values: Array
+    """This has the shape (replicas, names, x)."""
+    truth: Array | None
+
+    def curves(self, setup: Setup) -> Curves:
+        bands = {"fit": band_of_replicas(self.values)}
+        if (truth := self.truth) is not None:
+            bands[f"truth: {setup.hashes['pseudodata.truth'][0]}"] = Band(truth, truth, truth)
+        return Curves(setup.x, function_titles(self.names, self.q), bands, list(bands)[-1])
+
+    def chart(self, setup: Setup, stem: str) -> Chart:
+        reference = "mean" if self.truth is None else "truth"
+        caption = (
+            f"The replicas' mean and standard deviation. Below, their ratio to the {reference} "
+            "where that is clear of zero, or else the difference."
+        )
+        return Chart(stem, caption, partial(bands_figure, self.curves(setup)))
+
+
+def fitted_flavours(fit: Fit) -> Functions:
+    setup = fit.ensemble.setup
+    return Functions(setup.card.model.flavours, fit.q0, fit.ensemble.xf(setup.x), setup.truth)
+
+
+def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
+    """Return None if the evolution is unknown or HOPPET does not work: a fit needs neither."""
+    setup, partons = fit.ensemble.setup, fit.partons
+    if setup.evolution is None or not partons.can_evolve:
+        return None
+    inputs, q = partons.inputs(), np.full(setup.x.size, _HIGH_SCALE)
+    if setup.truth is not None:
+        truth: engine.Input = partial(_interpolated, setup.x, partons.rotation[1:] @ setup.truth)
+        inputs.append(engine.WithAlphas(truth, [setup.true_alphas]) if setup.alphas else truth)
+    try:
+        values = tabulate.evolve_at(setup.evolution, inputs, setup.x, q, workers).swapaxes(1, 2)
+    except (PdffitError, ImportError):
+        return None
+    names, count = shown_partons(setup.card.model.flavours), len(fit.ensemble.functions)
+    values = FROM_PARTONS[[FLAVOUR_BASIS.index(name) for name in names], 1:] @ values
+    return Functions(
+        names, _HIGH_SCALE, values[:count], None if setup.truth is None else values[count]
+    )
+
+
+def _interpolated(known: Array, values: Array, x: Array) -> Array:
+    """The evolution at one x needs only those above, so the stored range will do."""
+    logs = np.log(known)
+    return CubicSpline(logs, values, axis=1)(np.log(x).clip(min=logs[0] - 1))[None]
+
+
+def pdf_sections(fit: Fit, fitted: Functions, evolved: Functions | None) -> Iterator[Section]:
+    setup, charts, shown = fit.ensemble.setup, [], fitted
+    if shown_partons(fitted.names) == FLAVOUR_BASIS:
+        rotation = FROM_PARTONS @ fit.partons.rotation
+        truth = None if fitted.truth is None else rotation @ fitted.truth
+        shown = Functions(FLAVOUR_BASIS, fit.q0, rotation @ fitted.values, truth)
+        charts.append(shown.chart(setup, "functions_flavour"))
+    caption = "The same on a linear axis, which shows large x."
+    linear = Chart("functions_linear", caption, partial(linear_figure, shown.curves(setup)))
+    own = fitted.chart(setup, "functions")
+    yield Section(
+        "PDFs at Q0",
+        _meaning_of_band(setup),
+        charts=[*charts, linear, own] if charts else [own, linear],
+    )
+    if evolved is not None:
+        yield Section(
+            f"PDFs at {evolved.q:g} GeV", charts=[evolved.chart(setup, "functions_100GeV")]
+        )
+
+
+def _meaning_of_band(setup: Setup) -> str:
+    if setup.card.resample:
+        return ""
+    pseudodata = setup.card.pseudodata
+    data = "pseudodata without noise (level 0)" if pseudodata and pseudodata.level == 0 else "data"
+    return (
+        f"The band is no PDF uncertainty. All replicas fit the same {data}, so it shows only how "
+        "much the result depends on the network's random start."
+    )

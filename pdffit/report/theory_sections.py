@@ -1,0 +1,151 @@
+"""The sections of a fit's page on its theory: the settings, αs, and the missing higher orders."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pdffit.analysis.alphas import PUBLISHED, Value, preferences
+from pdffit.experiment.dataset import split_by_dataset
+from pdffit.numerics import Array, correlations
+from pdffit.report.canvas import Chart, Margins, bar_panel, cells, legend_above, logarithmic, plain
+from pdffit.report.page import Section
+from pdffit.store.ensemble import Ensemble
+from pdffit.store.records import Setup
+from pdffit.store.results import alphas_summary
+
+_UNSTATED = "not stated by the tables"
+
+
+def settings_section(ensemble: Ensemble) -> Section:
+    setup, alphas = ensemble.setup, alphas_summary(ensemble)
+    evolution, coupling, masses = setup.evolution, _UNSTATED, _UNSTATED
+    if alphas["value"] is not None:
+        how = ", fixed" if alphas["error"] is None else f" ± {alphas['error']:.4f}, fitted"
+        coupling = f"{alphas['value']:.4f}{how}"
+    if evolution is not None:
+        named = zip(("mc", "mb", "mt"), evolution.thresholds, strict=False)
+        masses = ", ".join(f"{name} = {mass:g} GeV" for name, mass in named)
+    rows = [
+        ("Order", evolution.order if evolution else _UNSTATED),
+        ("Heavy quarks in DIS", ", ".join(setup.resolved.get("schemes", [])) or "not recorded"),
+        ("αs(MZ)", coupling),
+        ("Pole masses", masses),
+        ("Q0", f"{setup.q0:g} GeV"),
+        ("Cuts", _cuts(setup)),
+        ("Missing higher orders", "7-point covariance" if setup.missing_orders else "not included"),
+    ]
+    return Section("Theory", table=[("Setting", "Value"), *rows])
+
+
+def _cuts(setup: Setup) -> str:
+    symbols, common = {"q2": "Q²", "w2": "W²"}, []
+    for key, bound in setup.card.cuts.bounds.items():
+        name, _, side = key.rpartition("_")
+        unit = " GeV²" if name in symbols else ""
+        common.append(f"{symbols.get(name, name)} {'>' if side == 'min' else '<'} {bound:g}{unit}")
+    texts = [f"{', '.join(common)} for DIS"] if common else []
+    facts = setup.resolved.get("datasets", {}).values()
+    if len({tuple(own["cuts"]) for own in facts} - {()}) > len(texts):
+        texts.append("some datasets have their own, which summary.json lists")
+    return "; ".join(texts) or "none"
+
+
+def alphas_section(ensemble: Ensemble, gluons: Mapping[float, Array]) -> Iterator[Section]:
+    """`gluons` has the replicas' x·g on the setup's x, at each scale."""
+    if (alphas := ensemble.alphas) is None or alphas.size < 2:
+        return
+    error = float(alphas.std(ddof=1))
+    own = Value("this fit", float(alphas.mean()), error, error)
+    lines = {f"Q = {q:g} GeV": correlations(alphas[:, None], xg)[0] for q, xg in gluons.items()}
+    draw_gluon = partial(_gluon_figure, ensemble.setup.x, lines, alphas.size**-0.5)
+    charts = [
+        Chart(
+            "alphas",
+            "αs(MZ) beside published values.",
+            partial(_values_figure, [own, *PUBLISHED], own),
+        ),
+        Chart(
+            "alphas_gluon",
+            "The correlation of αs with the gluon, and its noise in grey.",
+            draw_gluon,
+        ),
+    ]
+    if by_process := list(preferences(ensemble)):
+        caption = (
+            "Where each process's own χ² is lowest, and where it has risen by 1, when the PDFs "
+            "follow the fit to all data at each αs. It shows which data pull. It is no fit to one "
+            "process alone."
+        )
+        charts.append(Chart("alphas_processes", caption, partial(_values_figure, by_process, own)))
+    text = (
+        "Each replica has its own αs. The error has no tolerance for tension between datasets, and "
+        "the quark masses are fixed."
+    )
+    yield Section("αs", text, charts=charts)
+
+
+def _values_figure(values: Sequence[Value], fitted: Value) -> Figure:
+    figure, ((axes,),) = cells(1, (10.0, 0.9 + 0.32 * len(values)), margins=Margins(3.6, 2.0, 0.15))
+    names, alphas, down, up = zip(*values, strict=True)
+    axes.axvspan(fitted.alphas - fitted.down, fitted.alphas + fitted.up, alpha=0.2, linewidth=0)
+    axes.errorbar(alphas, range(len(values)), xerr=[down, up], fmt="ko", capsize=3)
+    axes.set_yticks(range(len(values)), [*map(plain, names)])
+    low, high = axes.get_xlim()
+    reach = (max(low, min(0.105, *alphas)), min(high, max(0.131, *alphas)))
+    axes.set(xlabel="αs(MZ)", ylim=(len(values) - 0.4, -0.6), xlim=reach)
+    for row, each in enumerate(values):
+        error = f"± {each.up:.4f}" if each.up == each.down else f"+{each.up:.4f} −{each.down:.4f}"
+        axes.text(
+            1.02,
+            row,
+            f"{each.alphas:.4f} {error}",
+            transform=axes.get_yaxis_transform(),
+            va="center",
+        )
+    return figure
+
+
+def _gluon_figure(x: Array, lines: Mapping[str, Array], noise: float) -> Figure:
+    figure, ((axes,),) = cells(1, (8.0, 3.0), margins=Margins(top=0.1), legend_rows=1)
+    axes.axhspan(-noise, noise, color="0.88")
+    for label, values in lines.items():
+        axes.plot(x, values, label=label)
+    axes.set(xlabel="x", ylabel="correlation of αs with x·g", xlim=(x[0], 1), ylim=(-1, 1))
+    logarithmic(axes)
+    legend_above(figure, axes)
+    return figure
+
+
+def missing_orders_section(setup: Setup) -> Iterator[Section]:
+    if not setup.missing_orders:
+        return
+    theory = split_by_dataset(setup.datasets, np.linalg.norm(setup.theory_errors, axis=0))
+    with np.errstate(all="ignore"):
+        pairs = zip(setup.datasets, theory, strict=True)
+        sizes = [
+            100 * np.median(np.array([d.sigma, own]) / abs(d.values), axis=1) for d, own in pairs
+        ]
+    draw = partial(
+        _errors_figure, [dataset.name for dataset in setup.datasets], np.transpose(sizes)
+    )
+    caption = (
+        "The median error of a point in each dataset, from the experiment and from the theory."
+    )
+    text = (
+        f"The scale variations enter the fit as {len(setup.missing_orders)} correlated sources. "
+        "Being correlated, they cost less χ² than their size suggests."
+    )
+    yield Section("Missing higher orders", text, charts=[Chart("theory_errors", caption, draw)])
+
+
+def _errors_figure(names: Sequence[str], sizes: Array) -> Figure:
+    figure, axes = bar_panel(names, 2)
+    for values, label, shift in zip(
+        sizes, ("experiment", "missing orders"), (-0.2, 0.2), strict=True
+    ):
+        axes.barh(np.arange(len(names)) + shift, values, 0.4, label=label)
+    axes.set_xlabel("error, in per cent of the value")
+    legend_above(figure, axes, 2)
+    return figure

@@ -1,0 +1,65 @@
+"""αs from `global`. The expected figures are those of an independent prototype."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import pdffit
+from browser import check_in_browser
+from pdffit.fk.cfactors import read_cfactors
+from peers import convolve_grid
+
+pytestmark = pytest.mark.xdist_group("global alphas")
+
+
+@pytest.fixture(scope="module")
+def fit(global_tables, tmp_path_factory):
+    return pdffit.fit("global_alphas", tmp_path_factory.mktemp("global_alphas") / "fit")
+
+
+def test_with_missing_orders(fit):
+    assert fit.summary["alphas"]["value"] == pytest.approx(0.1194, abs=4e-4)
+    assert fit.summary["alphas"]["error"] == pytest.approx(0.0007, rel=0.3)
+    assert len(fit.ensemble.setup.missing_orders) == 16
+    check_in_browser(fit.folder / "report.html")
+
+
+def test_without_them(global_tables):
+    found = pdffit.fit({"extends": "global", "theory": {"alphas": "fit"}}, report=False).summary
+    assert found["alphas"]["value"] == pytest.approx(0.1190, abs=4e-4)
+    assert found["alphas"]["error"] == pytest.approx(0.0005, rel=0.3)
+
+
+class Neopdf:
+    """A member as the independent reader has it."""
+
+    def __init__(self, name, member):
+        from neopdf.pdf import PDF
+
+        # On a miss, NeoPDF would try to download the set.
+        assert Path(os.environ["NEOPDF_DATA_PATH"], name, f"{name}_{member:04d}.dat").exists()
+        self.pdf = PDF.mkPDF(name, member)
+
+    def xfxQ(self, pid, x, q):
+        return 0.0 if abs(pid) in (6, 22) else self.pdf.xfxQ2(pid, x, q**2)
+
+    def alphasQ(self, q):
+        return self.pdf.alphasQ2(q**2)
+
+
+def test_an_exported_member_gives_its_replicas_prediction(
+    fit, reference, global_tables, monkeypatch
+):
+    """NeoPDF reads the member, and PineAPPL convolves the grid. Top pairs depend most on αs."""
+    monkeypatch.setenv("NEOPDF_DATA_PATH", str(pdffit.export(fit, "Set").absolute().parent))
+    kept = fit.replicas.query("status == 'ok'").reset_index()
+    index = int(abs(kept["alphas"] - 0.118).argmax())
+    member = Neopdf("Set", index + 1)
+    assert member.alphasQ(91.2) == pytest.approx(kept["alphas"][index], abs=2e-6)
+    grid = reference / "nnpdf40" / "grids" / "CMS_TTB_5TEV_TOT.pineappl.lz4"
+    factor = read_cfactors(global_tables / "cfactor" / "CF_QCD_CMS_TTB_5TEV_TOT.dat")
+    point = pd.Index(fit.predictions["dataset"]).get_loc("CMS_TTBAR_5TEV_TOT_X-SEC")
+    expected = fit.ensemble.predictions[index, point]
+    assert factor * convolve_grid(grid, member, 2) == pytest.approx(expected, rel=3e-3)

@@ -1,0 +1,64 @@
+"""Impact studies on `global`, with real data. The expected figures are those of a prototype."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdffit
+from pdffit.experiment import nnpdf
+
+pytestmark = pytest.mark.xdist_group("global impact")
+ZEUS = "ZEUS_1JET_319GEV_82PB-1_DIF_ETQ2"
+
+
+@pytest.fixture(scope="module")
+def baseline(global_tables, tmp_path_factory):
+    return tmp_path_factory.mktemp("baseline") / "global"
+
+
+def zeus_card(reference, **keys):
+    grids = sorted(map(str, (reference / "zeus_jets").glob("*.pineappl.lz4")))
+    return {"extends": "global", "datasets": [{"nnpdf": ZEUS, "fk": grids} | keys]}
+
+
+def test_the_zeus_jets_agree_and_change_little(reference, baseline):
+    found = pdffit.impact(zeus_card(reference), "zeus", baseline=baseline)["datasets"][ZEUS]
+    assert found["n_data"] == 30 and found["before"] == pytest.approx(0.82, abs=0.02)
+    rows = pd.read_csv("zeus/impact.csv").query("1e-3 < x < 0.5")
+    assert abs(rows["error_ratio"] - 1).max() < 0.05
+
+
+def test_a_projection_follows_the_gaussian_update(reference, baseline):
+    """P − P(C + P)⁻¹P, with P the baseline's covariance of the predictions."""
+    card = zeus_card(reference, projected=True, error_scale=0.05)
+    pdffit.impact(card, "future", baseline=baseline, replicas=400)
+    after, before = pdffit.load_fit("future/fit"), pdffit.load_fit(baseline)
+    members = np.hstack([member_values(grid, before) for grid in card["datasets"][0]["fk"]])
+    new = after.predictions.query("dataset == @ZEUS")
+    np.testing.assert_allclose(new["value"], members.mean(axis=0), rtol=1e-3)
+
+    measured = nnpdf.load_dataset(ZEUS, None)[0]
+    shifts = 0.05 * measured.shifts * (new["value"].to_numpy() / measured.values)[:, None]
+    correlated = np.array([source.correlated for source in measured.sources])
+    c = shifts[:, correlated] @ shifts[:, correlated].T + np.diag(
+        (shifts[:, ~correlated] ** 2).sum(axis=1)
+    )
+    p = np.cov(members.T)
+    expected = np.sqrt(np.diag(p - p @ np.linalg.solve(c + p, p)) / np.diag(p))
+    assert expected.max() < 0.7
+    np.testing.assert_allclose(new["std"] / np.sqrt(np.diag(p)), expected, atol=0.1)
+
+
+def member_values(grid, fit):
+    table = pdffit.evolve_grid(grid, "global_fonll")
+    members = range(1, fit.summary["replicas"]["kept"] + 1)
+    return np.array([table.predict(pdffit.load_pdf(fit, member)) for member in members])
+
+
+def test_a_fit_without_the_lhc_predicts_it(global_tables):
+    later = ["ATLAS_*", "CMS_*", "LHCB_*", "DYE906_*"]
+    fit = pdffit.fit({"extends": "global", "without": later}, "before_lhc", report=False)
+    card = {"extends": "global", "without": list(fit.summary["datasets"])}
+    total = pdffit.chi2(card, fit, pdf_errors=True).table.iloc[-1]
+    assert total["n_data"] == 386 and total["chi2_per_point"] > 2.5
+    assert total["chi2_per_point_with_pdf_errors"] < 1.7
