@@ -1,6 +1,7 @@
 """Write a fit as an LHAPDF set: its replicas, or a Hessian set made of them."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from pdffit.analysis.hessian_loss import report_loss
 from pdffit.errors import InputError, OutputError, inform
 from pdffit.files.output import check_free
 from pdffit.numerics import Array
+from pdffit.parallel import side_by_side
 from pdffit.pdf.bands import ONE_SIGMA, with_mean
 from pdffit.pdf.lhagrid import write_set
 from pdffit.pdf.sets import info_file
@@ -45,9 +47,12 @@ def export_set(
     """Member 0 is the mean. The kept replicas follow in order, or the components by size."""
     _check_choices(len(fit.ensemble.functions), hessian, positive)
     knots = Tabulation(fit.theory)
-    values = knots.values(fit.inputs(), workers)
     alphas = fit.ensemble.alphas
-    couplings = knots.couplings([None] if alphas is None else alphas.tolist())
+    couplings, values = side_by_side(
+        partial(knots.couplings, [None] if alphas is None else alphas.tolist()),
+        partial(knots.values, fit.inputs(), workers),
+        workers,
+    )
     keys: dict[str, Any] = {"ErrorType": "replicas"}
     about = "Member 0 is the mean of the replicas"
     if positive:

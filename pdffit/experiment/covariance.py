@@ -5,11 +5,12 @@ which is what lets a training/validation split or a resampling respect the corre
 """
 
 import copy
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, eigh, lapack, solve_triangular, svd
+from scipy.linalg import blas, cho_solve, cholesky, eigh, lapack, solve_triangular, svd
 
 from pdffit import limits
 from pdffit.errors import InputError
@@ -94,14 +95,15 @@ class Covariance:
         return self._update.nuisances(self._whiten_blocks(differences))
 
     def _whiten_blocks(self, values: Array) -> Array:
-        white = np.empty(values.shape)
+        white = np.zeros(values.shape)
         for block in self._blocks:
             part = values[block.rows]
             if block.factor.ndim == 1:
                 white[block.rows] = (part.T / block.factor).T
-            else:
-                white[block.rows] = solve_triangular(
-                    block.factor, part, lower=True, check_finite=False
+            elif (start := first_true(part.reshape(len(part), -1).any(axis=1))) is not None:
+                # Rows of zeros at the top stay zero.
+                white[block.rows[start:]] = solve_triangular(
+                    block.factor[start:, start:], part[start:], lower=True, check_finite=False
                 )
         return white
 
@@ -159,33 +161,39 @@ def _factorise(datasets: Sequence[Dataset]) -> Array:
     names = ", ".join(f"'{dataset.name}'" for dataset in datasets)
     limits.check(sum(map(len, datasets)), limits.CORRELATED_POINTS, "correlated points", names)
     matrix = _matrix(datasets)
-    factor, failure = lapack.dpotrf(matrix, lower=1)
+    variances = matrix.diagonal().copy()
+    factor, failure = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
     # A singular matrix can slip through by rounding, with a pivot that is all noise.
-    lost = np.flatnonzero(~(np.diag(factor) ** 2 > 1e-12 * np.diag(matrix)))
+    lost = np.flatnonzero(~(np.diag(factor) ** 2 > 1e-12 * variances))
     if failure or lost.size:
         raise _not_positive(datasets, failure - 1 if failure else lost[0])
     return factor
 
 
 def _matrix(datasets: Sequence[Dataset]) -> Array:
+    """Only the lower triangle is filled. It is in Fortran's order, so that LAPACK need not copy."""
     size = sum(map(len, datasets))
-    matrix = np.zeros((size, size))
-    shared: dict[str, Array] = {}
+    matrix = np.zeros((size, size), order="F")
+    shared: dict[str, Array] = defaultdict(lambda: np.zeros(size))
     start = 0
     for dataset in datasets:
         rows = slice(start, start + len(dataset))
         start = rows.stop
         own = np.array([s.correlated and not s.shared_as for s in dataset.sources], dtype=bool)
         alone = np.array([not s.correlated for s in dataset.sources], dtype=bool)
-        matrix[rows, rows] = dataset.shifts[:, own] @ dataset.shifts[:, own].T
-        matrix[rows, rows] += np.diag((dataset.shifts[:, alone] ** 2).sum(axis=1))
+        block = matrix[rows, rows]
+        if own.any():
+            block[:] = blas.dsyrk(1.0, dataset.shifts[:, own], lower=1)
+        block[np.diag_indices(len(block))] += (dataset.shifts[:, alone] ** 2).sum(axis=1)
         if dataset.matrix is not None:
-            matrix[rows, rows] += dataset.matrix
+            block += dataset.matrix
         for source, shifts in zip(dataset.sources, dataset.shifts.T, strict=True):
             if source.correlated and source.shared_as:
-                shared.setdefault(source.shared_as, np.zeros(size))[rows] += shifts
-    columns = np.array(list(shared.values())).reshape(-1, size)
-    return matrix + columns.T @ columns
+                shared[source.shared_as][rows] += shifts
+    if shared:
+        columns = np.array([*shared.values()]).T
+        matrix = blas.dsyrk(1.0, columns, 1.0, matrix, lower=1, overwrite_c=1)
+    return matrix
 
 
 def _not_positive(datasets: Sequence[Dataset], row: int) -> InputError:

@@ -52,12 +52,12 @@ def load_arrays(path: Path, version: int) -> Contents:
             with zipfile.ZipFile(stream) as archive:
                 if sum(entry.file_size for entry in archive.infolist()) > limits.STORED_BYTES:
                     raise too_large(path, limits.STORED_BYTES)
-                if archive.testzip() is not None:
-                    raise ValueError("a checksum is wrong")
                 arrays = {}
                 for name in archive.namelist():
                     with archive.open(name) as entry:
                         arrays[name.removesuffix(".npy")] = np.lib.format.read_array(entry)
+                        if entry.read(1):  # The checksum is tested at the entry's end.
+                            raise ValueError("an array is longer than its header says")
             header = dict(json.loads(arrays.pop("header").tobytes()))
         except PdffitError:
             raise

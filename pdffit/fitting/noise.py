@@ -7,6 +7,7 @@ only by what the cards differ in, and a hundred replicas resolve a change of 3% 
 import hashlib
 import json
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,12 @@ class _Part(NamedTuple):
 
 class NamedNoise:
     def __init__(self, datasets: Sequence[Dataset]) -> None:
-        self._parts = [*map(_part, datasets)]
+        self._datasets = datasets
+
+    @cached_property
+    def _parts(self) -> list[_Part]:
+        """The central fit draws no noise, so it need not wait for these."""
+        return [*map(_part, self._datasets)]
 
     def draw(self, replica_key: np.uint64) -> Array:
         """No datum is drawn again for being negative, which would bias it."""

@@ -39,6 +39,7 @@ def iterate_t0(method: Method, setup: Setup, predictor: Predictor, workers: int 
         if moves_t0:
             setup = replace(setup, t0=predictor.combine(bins, setup.alphas))
         if moving := list(_still_moving(before, setup)):
+            del problem  # Two of them at once would be the peak of a fit's memory.
             problem = make_problem(setup, predictor)
         elif not fit.unsettled:
             break

@@ -30,6 +30,7 @@ class Contraction:
     def __init__(self, observable: Observable, embedding: Array, nodes: Array) -> None:
         self.is_linear = observable.is_linear
         self.forms = [_form(part, embedding, nodes) for part in observable.parts]
+        self.has_two_hadrons = any(form.hadrons == 2 for form in self.forms)
         self.n_bins = sum(form.matrix.shape[1] for form in self.forms)
 
     def __call__(self, f: Array) -> Prediction:

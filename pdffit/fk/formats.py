@@ -7,6 +7,7 @@ import tarfile
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,6 +28,7 @@ from pdffit.fk.pineappl_format import (
 from pdffit.fk.table import FKTable
 from pdffit.fk.variations import Variations, load_variations, path_beside, save_variations
 from pdffit.locations import PathLike, find_input
+from pdffit.parallel import available_cpus, side_by_side
 from pdffit.parallel.processes import ChildDiedError, run_in_children
 
 Outcome = TypeVar("Outcome")
@@ -52,8 +54,21 @@ def read_fk(path: PathLike) -> FKTable:
 def read_tables(paths: Sequence[Path], workers: int | None = 1) -> dict[Path, AnyTable | None]:
     """Read the tables of a fit, and pack those for two hadrons. A grid gives None."""
     unique = list(dict.fromkeys(paths))
-    tables = isolated(_read_table, None, [path for path in unique if is_pineappl(path)], workers)
-    return {path: tables[path] if path in tables else _read_table(None, path) for path in unique}
+    risky = [path for path in unique if is_pineappl(path)]
+    safe = [path for path in unique if path not in risky]
+    count = workers or available_cpus()
+
+    def read_here() -> dict[Path, AnyTable | None]:
+        tables = {path: _read_table(None, path) for path in safe}
+        if any(path.name.endswith(packed.SUFFIX) for path in safe):
+            packed.load_kernel()
+        return tables
+
+    # This process reads its share meanwhile, and so counts as one of the workers.
+    children = max(count - 1, 1) if safe else count
+    read_in_children = partial(isolated, _read_table, None, risky, children)
+    in_children, here = side_by_side(read_in_children, read_here, count if risky and safe else 1)
+    return {path: here[path] if path in here else in_children[path] for path in unique}
 
 
 def _read_table(_: None, path: Path) -> AnyTable | None:
@@ -140,15 +155,15 @@ def stored_variations(table: AnyTable) -> Variations | None:
 
 def _write(table: FKTable, path: Path) -> None:
     name = path.name.lower()
-    with atomic(path) as partial:
+    with atomic(path) as temporary:
         if name.endswith(_PINEAPPL):
-            write_pineappl(table, partial, compressed=name.endswith(".lz4"))
+            write_pineappl(table, temporary, compressed=name.endswith(".lz4"))
             return
         content = format_apfelgrid(table).encode()
         if name.endswith((".tar.gz", ".tgz")):
             member = tarfile.TarInfo(f"{path.name.split('.')[0]}.dat")
             member.size = len(content)
-            with tarfile.open(partial, "w:gz") as archive:
+            with tarfile.open(temporary, "w:gz") as archive:
                 archive.addfile(member, io.BytesIO(content))
         else:
-            partial.write_bytes(gzip.compress(content) if name.endswith(".gz") else content)
+            temporary.write_bytes(gzip.compress(content) if name.endswith(".gz") else content)

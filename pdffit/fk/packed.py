@@ -189,3 +189,9 @@ _KERNELS = {
     )
     for name, kind in (("single", "f4"), ("double", "f8"))
 }
+
+
+def load_kernel() -> None:
+    """Pay now for the half second that the first contraction would take."""
+    no_bins = np.empty((0, 0), dtype=np.int32), np.empty(0, dtype=np.intp)
+    _KERNELS["single"](np.empty(0, dtype=np.float32), *no_bins, no_bins[1], np.empty(0))

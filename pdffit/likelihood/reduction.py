@@ -35,7 +35,8 @@ class Tangent(NamedTuple):
     f: Array
     theory: Array
     """This is ρ before the data are subtracted."""
-    nonlinear_gradient: Array
+    nonlinear: Prediction
+    """The predictions of the nonlinear data, before they are whitened."""
     rows: Array
     """This is Uᵀ·∂ρ/∂f."""
     bounds: Prediction
@@ -60,7 +61,7 @@ class Reduction:
         slopes = np.vstack([misfit.linear.triangle, misfit.nonlinear_rows(centre).gradient()])
         variances, directions = eigh(spread)
         root = directions * np.sqrt(variances.clip(min=0))
-        left, values, right = svd(slopes @ root, full_matrices=False, lapack_driver="gesvd")
+        left, values, right = _svd(slopes @ root)
         count = max(int((np.cumsum(values[::-1] ** 2) >= negligible).sum()), 1)
         self._basis = np.ascontiguousarray(left[:, :count].T)
         self._fixed_rows = self._basis @ self._fixed
@@ -80,7 +81,7 @@ class Reduction:
 
     def tangent(self, f: Array) -> Tangent:
         """Linearise the rows at f. This takes one exact pass over the tables."""
-        values, gradient = self._misfit.nonlinear_predictions(f)
+        values, gradient = nonlinear = self._misfit.nonlinear_predictions(f)
         theory = self._fixed.dot(f)
         theory[f.size :] += self._misfit.w.dot(values)
         rows = (
@@ -88,20 +89,27 @@ class Reduction:
         )
         bounds = self._misfit.bounds(f)
         near = bounds.values < self._watched_below
-        return Tangent(f, theory, gradient, rows, Prediction(*(part[near] for part in bounds)))
+        return Tangent(f, theory, nonlinear, rows, Prediction(*(part[near] for part in bounds)))
 
     def local(self, tangent: Tangent, target: Target) -> Local:
         residuals = tangent.theory - target.values
         kept = self._basis.dot(residuals)
         rest = residuals - kept.dot(self._basis)
         slope = rest.dot(self._fixed)
-        slope += rest[tangent.f.size :].dot(self._misfit.w).dot(tangent.nonlinear_gradient)
+        slope += rest[tangent.f.size :].dot(self._misfit.w).dot(tangent.nonlinear.gradient)
         # The 1 keeps the row from pointing along mere rounding when nothing is left.
         length = np.sqrt(rest.dot(rest) + 1)
         matrix = np.vstack([tangent.rows, slope / length, tangent.bounds.gradient])
         values = np.concatenate([kept, [length], tangent.bounds.values])
         n_bounds = tangent.bounds.values.size
         return Local(matrix, values - matrix.dot(tangent.f), n_bounds, target.constant - 1)
+
+
+def _svd(matrix: Array) -> tuple[Array, Array, Array]:
+    try:
+        return svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:  # The fast routine fails to converge on a rare matrix.
+        return svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
 def _watch_levels(bounds: Prediction, root: Array, values: Array, right: Array) -> Array:

@@ -8,5 +8,16 @@ processes, never a user's file.
 from pdffit.parallel.cluster import run_on_cluster
 from pdffit.parallel.cpus import available_cpus
 from pdffit.parallel.processes import check_workers, run_in_children, run_tasks
+from pdffit.parallel.reserve import workers_in_reserve
+from pdffit.parallel.threads import map_in_threads, side_by_side
 
-__all__ = ["available_cpus", "check_workers", "run_in_children", "run_on_cluster", "run_tasks"]
+__all__ = [
+    "available_cpus",
+    "check_workers",
+    "map_in_threads",
+    "run_in_children",
+    "run_on_cluster",
+    "run_tasks",
+    "side_by_side",
+    "workers_in_reserve",
+]

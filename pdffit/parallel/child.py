@@ -1,4 +1,4 @@
-"""The program that a worker process runs. See `processes` for the other end of the pipes."""
+"""The program that a worker process runs. See `handle` for the other end of the pipes."""
 
 import os
 import pickle
@@ -17,9 +17,12 @@ def serve() -> NoReturn:
     os.dup2(2, 1)
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
-    function, shared = pickle.loads(inbox.get()).open()
+    if (get_ready := pickle.loads(inbox.get())) is not None:
+        get_ready()
     while True:
-        task = pickle.loads(inbox.get())
+        job, task = pickle.loads(inbox.get())
+        if job is not None:
+            function, shared = job.open()
         try:
             reply = (False, function(shared, task))
         except Exception as error:

@@ -13,6 +13,7 @@ from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.files.numbers import parse_block, parse_row
 from pdffit.files.output import replace_folder
+from pdffit.files.scientific import scientific_rows
 from pdffit.files.text import read_text
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import GLUON
@@ -160,6 +161,4 @@ def _format(value: Any) -> str:
 
 def _format_subgrid(grid: Subgrid) -> str:
     heads = [" ".join(map(_format, row)) for row in (grid.x.tolist(), grid.q.tolist(), grid.pids)]
-    row = " ".join(["%.7e"] * len(grid.pids)) + "\n"
-    values = (grid.values + 0.0).ravel().tolist()  # Adding zero turns −0 into 0.
-    return "\n".join(heads) + "\n" + (row * (grid.x.size * grid.q.size)) % tuple(values)
+    return "\n".join(heads) + "\n" + scientific_rows(grid.values.reshape(-1, len(grid.pids)))

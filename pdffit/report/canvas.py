@@ -15,12 +15,14 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from pdffit.files.names import SUPERSCRIPTS
 from pdffit.files.output import atomic
+from pdffit.report.ticks import fix_ticks
 
 _STYLE: Any = {
     # Users' names stay text. Our own labels make do with Unicode, which is also faster.
     "text.parse_math": False,
     "font.size": 10,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # Otherwise Matplotlib measures the whole panel to place its title.
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "lines.linewidth": 1.2,
@@ -54,7 +56,9 @@ def render(folder: Path, chart: Chart) -> bytes:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, png = chart.draw(), io.BytesIO()
-        figure.savefig(png, format="png", dpi=110)
+        for axes in figure.axes:
+            fix_ticks(axes)
+        figure.savefig(png, format="png", dpi=110, pil_kwargs={"compress_level": 4})
         with atomic(folder / f"{chart.stem}.png") as partial:
             partial.write_bytes(png.getvalue())
         with atomic(folder / f"{chart.stem}.pdf") as partial:

@@ -186,7 +186,7 @@ def _name_series(axes: Axes, plot: DataPlot, places: Array) -> None:
     for each in plot.series:
         if (middle := places[each.rows].mean()) - last > places.size / 16:
             ticks[last := middle] = each.short
-    axes.set_xticks([*ticks], [*ticks.values()], fontsize=9)
+    axes.set_xticks([*ticks], [*ticks.values()])
     axes.set(
         xlim=(-1, places.size), xlabel=f"the same points, in order of {plot.series[0].variable}"
     )

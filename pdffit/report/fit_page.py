@@ -15,6 +15,7 @@ from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
 from pdffit.fitting.run import fit_warnings
 from pdffit.numerics import Array, one_thread
+from pdffit.parallel import side_by_side
 from pdffit.report import fit_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.data_plots import Theory, data_figure, data_plot
@@ -47,10 +48,12 @@ def write_fit_page(fit: Fit, workers: int | None) -> None:
 
 def _sections(fit: Fit, workers: int | None) -> Iterator[Section]:
     ensemble, by_process = fit.ensemble, defaultdict(list)
-    for entry in _entries(fit):
+    evolve = partial(evolved_partons, fit, workers)
+    evolved, listed = side_by_side(evolve, lambda: list(_entries(fit)), workers)
+    for entry in listed:
         by_process[entry.dataset.captions.process or "Data"].append(entry)
     entries = [entry for own in by_process.values() for entry in own]
-    fitted, evolved = fitted_flavours(fit), evolved_partons(fit, workers)
+    fitted = fitted_flavours(fit)
     known = (each for each in (fitted, evolved) if each and "g" in each.names)
     gluons = {each.q: each.values[:, each.names.index("g")] for each in known}
 

@@ -159,7 +159,7 @@ def _lower_panel(axes: Axes, curves: Curves, bands: Mapping[str, Band]) -> None:
     """Draw ratios wherever the reference is clear of zero, or differences if that is too seldom."""
     base = bands[curves.reference]
     sound = _clear_of_zero(base)
-    if is_ratio := sound.mean() > 0.4:
+    if is_ratio := sound.mean() > 0.5:
         divisor = np.where(sound, base.central, np.nan)
         bands = {name: Band(*(side / divisor for side in band)) for name, band in bands.items()}
     else:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pdffit.model.functions import Function, evaluate
 from pdffit.numerics import Array, Mask, robust_spread
@@ -33,6 +32,8 @@ class Features(NamedTuple):
 
 
 def find_features(setup: Setup, functions: Sequence[Function]) -> Features:
+    from scipy.interpolate import CubicSpline  # Workers import this module, and never need it.
+
     found = Features(np.zeros(len(functions), dtype=bool), np.zeros(len(functions), dtype=bool))
     if setup.nodes is None or setup.nodes.size < _FEWEST_NODES:
         return found

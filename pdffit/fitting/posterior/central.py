@@ -17,7 +17,7 @@ from pdffit.fitting.posterior.replicas import PosteriorFitter
 from pdffit.fitting.problem import Problem
 from pdffit.fitting.t0 import ROUNDS
 from pdffit.numerics import Array
-from pdffit.parallel import run_tasks
+from pdffit.parallel import map_in_threads, run_tasks
 from pdffit.pdf.toy import ToyProton
 from pdffit.solver import Termination
 from pdffit.store.records import Calibration, Setup, Task
@@ -68,7 +68,7 @@ def fit_central(
 ) -> CentralFit:
     if previous is not None:
         fitter = PosteriorFitter(problem, previous.f, {level1: previous.next_scale})
-        return _round(fitter, level1, previous.next_scale, previous.parameters, _DRAWS)
+        return _round(fitter, level1, previous.next_scale, previous.parameters, _DRAWS, workers)
     given, predictor = problem.settings.minimiser.prior, problem.predictor
     scale = given if isinstance(given, float) else _FIRST_SCALE
     toy = predictor.fitted_part(ToyProton(), predictor.x).ravel()
@@ -106,15 +106,24 @@ def _calibrate(fitter: PosteriorFitter, level1: int) -> CentralFit:
 
 
 def _round(
-    fitter: PosteriorFitter, level1: int, scale: float, starts: Mapping[int, Array], count: int
+    fitter: PosteriorFitter,
+    level1: int,
+    scale: float,
+    starts: Mapping[int, Array],
+    count: int,
+    workers: int | None = 1,
 ) -> CentralFit:
     """Fit `count` draws at `scale`, and let their evidence propose the next scale."""
     data = fitter.problem.central_data(level1)
-    draws = {n: _fit_draw(fitter, data, scale, n, starts.get(n)) for n in range(count)}
+    draws = map_in_threads(
+        lambda number: _fit_draw(fitter, data, scale, number, starts.get(number)),
+        range(count),
+        workers,
+    )
     # A fit in a false minimum would ask for an ever wider prior.
-    best = min(draw.cost for draw in draws.values())
+    best = min(draw.cost for draw in draws)
     limit = best + max(_FALSE_MINIMUM, 0.1 * best)
-    sound = {number: draw for number, draw in draws.items() if not draw.cost > limit}
+    sound = {number: draw for number, draw in enumerate(draws) if not draw.cost > limit}
     evidences = [draw.evidence for draw in sound.values()]
 
     settings, next_scale, unsettled = fitter.problem.settings, scale, ""

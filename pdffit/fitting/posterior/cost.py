@@ -1,6 +1,7 @@
 """One replica's cost under the prior: χ² + |u|², for the parameters θ = centre + widths·u."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,19 +12,33 @@ from pdffit.network import Evaluator
 from pdffit.numerics import Array
 from pdffit.solver.posterior import Expansion, Posterior
 
-SUM_RULE_WEIGHT = 1e3
-"""This is 1/σ of each sum rule. Normalising at the end then moves a flavour by about 1e-5."""
-_WARM = 20.0
-"""Once a step on the shared linearisation gains less than this, the exact tables take over."""
+
+class Tuning(NamedTuple):
+    sum_rule_weight: float
+    """This is 1/σ of each sum rule. Normalising at the end then moves a flavour by about 1e-5."""
+    warm: float
+    """Once a step on the shared linearisation gains less than this, the exact tables take over."""
+
+
+FOR_DIS = Tuning(sum_rule_weight=1e3, warm=20.0)
+FOR_HADRONS = Tuning(sum_rule_weight=1e4, warm=0.5)
+"""Hadronic data fix the gluon so well that they pull harder against the momentum sum rule. And a
+pass over their tables takes as long as three steps, so a longer warm-up pays."""
 
 
 class Whitened:
     """The model as a function of u. An `evaluator` replaces the analytic derivatives."""
 
     def __init__(
-        self, model: Model, prior: NetworkPrior, centre: Function, evaluator: Evaluator | None
+        self,
+        model: Model,
+        prior: NetworkPrior,
+        centre: Function,
+        evaluator: Evaluator | None,
+        tuning: Tuning,
     ) -> None:
         self.model, self.prior, self.centre, self._evaluator = model, prior, centre, evaluator
+        self.tuning = tuning
         self.origin, self._constants = model.parameters(centre), model.constants(centre)
         self._size = len(model.card.flavours) * model.x.size
 
@@ -44,7 +59,7 @@ class Whitened:
     def values(self, u: Array) -> tuple[Array, Array]:
         """Return f, and the residuals of the sum rules."""
         values = self.model.forward(self.parameters(u), self._constants, np)[0]
-        return values[: self._size], SUM_RULE_WEIGHT * values[self._size :]
+        return values[: self._size], self.tuning.sum_rule_weight * values[self._size :]
 
     def jacobian(self, u: Array, matrix: Array) -> Array:
         """Return the derivative in u of the sum rules' residuals, and then of `matrix`·f."""
@@ -55,7 +70,7 @@ class Whitened:
         else:
             whole = self._evaluator(parameters, self._constants)[1]().T
             rows = np.vstack([whole[self._size :], matrix @ whole[: self._size]])
-        rows[: self.model.n_sum_rules] *= SUM_RULE_WEIGHT
+        rows[: self.model.n_sum_rules] *= self.tuning.sum_rule_weight
         rows *= self.prior.widths
         return rows
 
@@ -70,12 +85,13 @@ class PosteriorCost:
         linear, first = self.network.prior.output if is_linear else slice(0), None
         if warm_up:
             shared = self._reduction.local(self._reduction.centre, self._target)
-            first = Posterior(partial(self._expand, shared), _WARM, linear)
+            first = Posterior(partial(self._expand, shared), self.network.tuning.warm, linear)
         return Posterior(self.exact, tolerance, linear, first)
 
     def exact(self, u: Array) -> Expansion:
         tangent = self._reduction.tangent(self.network.values(u)[0])
-        return self._expand(self._reduction.local(tangent, self._target), u)
+        expansion = self._expand(self._reduction.local(tangent, self._target), u)
+        return expansion._replace(by_product=tangent)
 
     def _expand(self, local: Local, u: Array) -> Expansion:
         nearby = partial(self._values, local)

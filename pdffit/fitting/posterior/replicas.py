@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdffit.fitting.interface import Minimum
-from pdffit.fitting.posterior.cost import PosteriorCost, Whitened
+from pdffit.fitting.posterior.cost import FOR_DIS, FOR_HADRONS, PosteriorCost, Whitened
 from pdffit.fitting.problem import Problem
-from pdffit.likelihood.reduction import Reduction
+from pdffit.likelihood.reduction import Reduction, Tangent
 from pdffit.model.functions import Function, Model
 from pdffit.model.prior import NetworkPrior
 from pdffit.network import Evaluator
@@ -17,6 +17,8 @@ from pdffit.solver.posterior import minimise
 from pdffit.store.records import Task
 
 _SPREAD_DRAWS = 8
+_NEAR = 1e-4
+"""Within this relative change of f, a tangent gives the predictions to about 1e-8."""
 
 
 class PosteriorFitter:
@@ -46,8 +48,19 @@ class PosteriorFitter:
         cost = PosteriorCost(network, self.reduction, data)
         result = self.solve(cost, network.start(), problem.settings.minimiser.iterations)
         function = self.model.function(network.parameters(result.best.parameters), network.centre)
-        predictions = problem.predictor(problem.f(function))
+        predictions = self._predictions(problem.f(function), result.best.derive().by_product)
         return Minimum(function, predictions, np.ones(data.size, dtype=bool), result)
+
+    def _predictions(self, f: Array, last: Tangent) -> Array:
+        """Normalising has moved f so little that the solver's last pass over the tables will do."""
+        problem = self.problem
+        is_near = np.allclose(f, last.f, rtol=_NEAR, atol=0)
+        if not (problem.misfit.has_two_hadrons and problem.is_fitted.all() and is_near):
+            return problem.predictor(f)
+        is_nonlinear, predictions = problem.misfit.is_nonlinear, np.empty(problem.n_data)
+        predictions[is_nonlinear] = last.nonlinear.values + last.nonlinear.gradient.dot(f - last.f)
+        predictions[~is_nonlinear] = problem.misfit.linear_predictions(f)
+        return predictions
 
     def network(
         self, task: Task, scale: float, about_mean: bool = False, analytic: bool = False
@@ -56,7 +69,8 @@ class PosteriorFitter:
         prior = NetworkPrior(self.problem.settings.model, scale)
         draw = prior.draw(*self.problem.start_generators(task))
         centre = prior.mean(draw) if about_mean else draw
-        return Whitened(self.model, prior, centre, None if analytic else self._evaluator)
+        tuning = FOR_HADRONS if self.problem.misfit.has_two_hadrons else FOR_DIS
+        return Whitened(self.model, prior, centre, None if analytic else self._evaluator, tuning)
 
     def solve(self, cost: PosteriorCost, u: Array, iterations: int) -> Result:
         posterior = cost.posterior(self.tolerance, warm_up=bool(self.problem.misfit.nonlinear))

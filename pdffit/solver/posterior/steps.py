@@ -56,9 +56,12 @@ class PosteriorSteps:
         self._problem, self.damping = problem, damping
         self._promise = math.inf
         """The gain that the linear model expects of the step that was last proposed."""
+        self._trials: Iterator[Point | None] | None = None
+        """These are made on demand: they refer back to this object, which delays freeing it."""
         self._move_to(visit(problem, start), math.inf, np.zeros(start.size))
 
     def propose(self) -> Point | None:
+        self._trials = self._trials or self._attempts()
         return next(self._trials)
 
     def accept(self, point: Point) -> None:
@@ -88,7 +91,7 @@ class PosteriorSteps:
     def _move_to(self, point: Point, gain: float, momentum: Array) -> None:
         self.point, self._last_gain, self._momentum = point, gain, momentum
         self._linearised: BoundedEquations | None = None
-        self._trials = self._attempts()
+        self._trials = None
 
     def _equations(self) -> BoundedEquations:
         if self._linearised is None:
