@@ -14,8 +14,25 @@ _SUBSTITUTIONS = (
     (r"(?<![a-ce-zA-Z])([mMyσA]|\|y)_(Z/γ\*|ℓℓ|tt̅|ll|jj|pp|pd|[ZWleμt])(?![a-ce-z])", r"\1(\2)"),
     (r"(?<![A-Za-z])([pE])_T", r"\1T"),
     (r"x_F", "xF"),
+    (r"m₁2", "m(jj) "),
+    (r"^d(A\(\w\))/dy$", r"\1"),  # An asymmetry is no density.
     (r" \(([pfn]b)\)$", r" [\1]"),
 )
+
+_MISLABELLED = {
+    r"LHCB_(WPWM|Z0)_[78]TEV_MUON_Y": "σ in the bin [fb]",
+    r"CDF_Z0_1P96TEV_ZRAP": "dσ(Z/γ*)/dy [pb]",
+    r"ATLAS_Z0_7TEV_49FB_HIMASS": "dσ/dm(ll) [fb/GeV]",
+    r"ATLAS_Z0_8TEV_LOWMASS_M-Y": "d²σ/dm(ll) d|y| [fb/GeV]",
+    r"DYE(605|866)_\w+_PXSEC": "scaled Drell-Yan cross section",
+}
+"""nnpdf-data calls these bin integrals densities, or gives them another unit than they have."""
+
+
+def value_label(dataset_name: str, caption: str) -> str:
+    """Return the label of a dataset's values."""
+    known = (label for name, label in _MISLABELLED.items() if re.fullmatch(name, dataset_name))
+    return next(known, readable(caption or "value"))
 
 
 def readable(label: str) -> str:

@@ -79,7 +79,7 @@ class Hoppet:
         self._y_max = max(-math.log(points[:, 0].min()) + 0.3, 3.0)
         # Starting a little below Q0 leaves room for the interpolation in Q.
         self.q_range = q_range or (0.99 * theory.q0, 1.1 * max(points[:, 1].max(), 2 * theory.mb))
-        self._prepared_for: Evolution | None = None
+        self._is_prepared = False
 
     @cached_property
     def library(self) -> Any:
@@ -102,13 +102,13 @@ class Hoppet:
         mc = theory.mc * (1 + 1e-10) if math.isclose(theory.mc, theory.q0) else theory.mc
         library.SetPoleMassVFN(mc, theory.mb, theory.mt or _NO_TOP)
 
-    def prepare(self, alphas: float | None = None) -> None:
-        """Build the evolution operator for this αs(MZ). Each PDF after that takes milliseconds."""
-        theory = self.theory if alphas is None else self.theory.with_alphas(alphas)
-        if theory != self._prepared_for:
+    def prepare(self) -> None:
+        """Build the evolution operator. Each PDF after that takes milliseconds."""
+        if not self._is_prepared:
+            theory = self.theory
             self._set_thresholds(self.library)
             self.library.PreEvolve(theory.alphas, theory.alphas_scale, theory.loops, 1.0, theory.q0)
-            self._prepared_for = theory
+            self._is_prepared = True
 
     @cached_property
     def x(self) -> list[float]:
@@ -126,15 +126,25 @@ class Hoppet:
     def evolve(self, xf: Array, alphas: float | None = None) -> None:
         """Fill HOPPET's tables from x·f at Q0, which has the shape (PARTONS, `x`)."""
         at_x = dict(zip(self.x, xf.T.tolist(), strict=True))
-        self.prepare(alphas)
-        self.library.CachedEvolve(lambda x, _: at_x[x])
+        if alphas is None:
+            self.prepare()
+            self.library.CachedEvolve(lambda x, _: at_x[x])
+        else:  # One evolution is several times as fast as building an operator for it.
+            self.evolve_once(alphas, lambda x, _: at_x[x])
+
+    def evolve_once(self, alphas: float | None, initial: Callable[[float, float], Any]) -> None:
+        theory = self.theory if alphas is None else self.theory.with_alphas(alphas)
+        self._set_thresholds(self.library)
+        start = (theory.alphas, theory.alphas_scale, theory.loops, 1.0)
+        self.library.Evolve(*start, initial, theory.q0)
+        self._is_prepared = False
 
     def evolve_with_fixed_flavours(self, xf: Array, q: float, alphas_q: float, count: int) -> None:
         """Fill them from x·f and αs at the scale `q`, with `count` flavours at every scale."""
         at_x = dict(zip(self.x, xf.T.tolist(), strict=True))
         self.library.SetFFN(count)
         self.library.Evolve(alphas_q, q, self.theory.loops, 1.0, lambda x, _: at_x[x], q)
-        self._prepared_for = None
+        self._is_prepared = False
 
     def respond(self, initial: Input) -> Array:
         structure, partons = self.probes.structure.tolist(), self.probes.partons.tolist()
@@ -199,7 +209,7 @@ def strong_couplings(theory: Evolution, q: Array, alphas: Sequence[float | None]
 def _couplings(hoppet: Hoppet, task: tuple[list[float], list[float | None]]) -> Array:
     (q, alphas), rows = task, []
     for value in alphas:
-        hoppet.prepare(value)
+        hoppet.evolve_once(value, lambda *_: [0.0] * len(PARTONS))
         rows.append([hoppet.library.AlphaS(scale) for scale in q])
     return np.array(rows)
 

@@ -24,7 +24,8 @@ X_KNOTS = np.concatenate(
     [
         np.geomspace(MIN_X, 1e-5, 32, endpoint=False),
         np.geomspace(1e-5, 0.1, 80, endpoint=False),
-        np.linspace(0.1, 1.0, 73),
+        np.linspace(0.1, 0.9, 64, endpoint=False),
+        np.linspace(0.9, 1.0, 17),  # PDFs fall so steeply here that the knots must be closer.
     ]
 )
 

@@ -14,10 +14,11 @@ from matplotlib.figure import Figure
 
 from pdffit.analysis.shifts import Shifted
 from pdffit.experiment.dataset import Dataset
-from pdffit.experiment.labels import readable
+from pdffit.experiment.labels import value_label
 from pdffit.files.names import SUPERSCRIPTS
 from pdffit.numerics import Array
 from pdffit.report.canvas import Margins, cells, logarithmic, plain
+from pdffit.report.notes import Note, write_notes
 from pdffit.report.series import Series, choose_columns, offsets, split_into_series
 from pdffit.store.ensemble import spread
 
@@ -66,7 +67,7 @@ def data_plot(dataset: Dataset, data: Shifted, theories: Sequence[Theory]) -> Da
         theories=[Theory(label, mean[rows], std[rows]) for label, mean, std in theories],
         series=split_into_series(dataset, axis, group),
         axis_label=plain(axis_label),
-        value_label=plain(readable(dataset.captions.value or "value"), 48),
+        value_label=plain(value_label(dataset.name, dataset.captions.value), 48),
         data_label="shifted data" if data.is_shifted else "data",
     )
 
@@ -77,8 +78,9 @@ def data_figure(plot: DataPlot) -> Figure:
         main = float(np.clip(0.21 * count, 3.6, 8.0))
         size, heights, margins = (11.0, main + 2.9), (main, 1.5), Margins(0.85, 0.2, 0.35, 0.5)
     else:
-        size, heights, margins = (5.6, 4.2), (2.3, 1.0), Margins(0.8, 0.15, 0.4, 0.5)
+        size, heights, margins = (5.6, 4.2), (2.3, 1.0), Margins(0.95, 0.15, 0.4, 0.5)
     figure, ((top, bottom),) = cells(1, size, heights, margins=margins, shared_x=not is_wide)
+    _scale_x(top, plot, room=0.2 if is_wide else 0.0)
     _draw_values(top, plot, is_wide)
     if is_wide:
         # Series would hide one another, so their points stand side by side.
@@ -90,13 +92,14 @@ def data_figure(plot: DataPlot) -> Figure:
     else:
         _draw_ratios(bottom, plot, plot.axis)
         bottom.set_xlabel(plot.axis_label)
-    _scale_x(top, plot, room=0.2 if is_wide else 0.0)
-    top.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=4, fontsize=9, columnspacing=1)
+    tight = {"columnspacing": 0.8, "handlelength": 1.2, "handletextpad": 0.3, "borderpad": 0}
+    top.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=9, **tight)
     return figure
 
 
 def _draw_values(axes: Axes, plot: DataPlot, is_wide: bool) -> None:
     factors, shifts = np.ones(plot.axis.size), np.zeros(plot.axis.size)
+    notes = []
     if is_wide:
         offset = offsets(plot.series, plot.axis, plot.theories[-1].mean)
         for index, (each, step) in enumerate(zip(plot.series, offset.steps, strict=True)):
@@ -107,7 +110,7 @@ def _draw_values(axes: Axes, plot: DataPlot, is_wide: bool) -> None:
             last = each.rows[-1]
             end = (plot.axis[last], plot.theories[-1].mean[last] * factors[last] + shifts[last])
             colour = plot.colour(0, index) if len(plot.theories) == 1 else "k"
-            axes.text(*end, f"   {each.label}{note}", size=8, va="center", color=colour)
+            notes.append(Note(*end, f"{each.label}{note}", colour))
     theories = [
         Theory(name, mean * factors + shifts, std * factors) for name, mean, std in plot.theories
     ]
@@ -121,6 +124,7 @@ def _draw_values(axes: Axes, plot: DataPlot, is_wide: bool) -> None:
         axes.locator_params("y", nbins=6)
         axes.ticklabel_format(axis="y", scilimits=(-4, 7), useOffset=False)
     axes.set_ylabel(plot.value_label, fontsize=10 if is_wide or len(plot.value_label) < 28 else 8)
+    write_notes(axes, notes)
 
 
 def _draw_ratios(axes: Axes, plot: DataPlot, places: Array) -> None:

@@ -101,6 +101,9 @@ def _chi2(by_process: ByProcess, entries: Sequence[_Entry]) -> Iterator[Section]
         rows.append((Link(process, own[0].chart.stem), len(own), residuals.size, f"{chi2:.3f}"))
     names, counts = [e.dataset.name for e in entries], [len(e.dataset) for e in entries]
     values = {"fit": [entry.summary["chi2_per_point"] for entry in entries]}
+    if "chi2_per_point_with_theory" in entries[0].summary:
+        with_theory = [entry.summary["chi2_per_point_with_theory"] for entry in entries]
+        values = {"experimental errors alone": values["fit"], "with missing orders": with_theory}
     chart = Chart(
         "chi2_datasets",
         fit_plots.CHI2_CAPTION,

@@ -19,6 +19,7 @@ _SYMBOLS = {
 }
 _LEGEND_COLUMNS = 2
 _LARGE_X = 0.1
+_LEAST_REACH = 0.08
 _HATCHES = (None, "///", "\\\\\\", "...", "|||")
 
 
@@ -172,6 +173,8 @@ def _lower_panel(axes: Axes, curves: Curves, bands: Mapping[str, Band]) -> None:
     half = 0.5
     if finite.any():
         half = 2 * np.percentile(reach[finite], 80, weights=widths, method="inverted_cdf")
+        if is_ratio and half > 0.01:  # Whatever is known to a few per cent must be seen to be.
+            half = max(half, _LEAST_REACH)
     half = float(np.clip(half, 1e-3, 0.95 if is_ratio else np.inf))
     axes.set(ylim=(is_ratio - half, is_ratio + half), ylabel="ratio" if is_ratio else "difference")
     axes.set_xlabel(curves.x_label)

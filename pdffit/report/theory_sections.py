@@ -95,6 +95,7 @@ def _values_figure(values: Sequence[Value], fitted: Value) -> Figure:
     low, high = axes.get_xlim()
     reach = (max(low, min(0.105, *alphas)), min(high, max(0.131, *alphas)))
     axes.set(xlabel="αs(MZ)", ylim=(len(values) - 0.4, -0.6), xlim=reach)
+    axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
     for row, each in enumerate(values):
         error = f"± {each.up:.4f}" if each.up == each.down else f"+{each.up:.4f} −{each.down:.4f}"
         axes.text(

@@ -16,8 +16,8 @@ from matplotlib.transforms import offset_copy
 
 _PAD = 3.5
 """This and the other lengths are in points."""
-_LETTER = 0.58
-"""This is the usual width of a digit, as a share of the font's size."""
+_LETTER = 0.64
+"""This is the width of a digit, as a share of the font's size."""
 
 
 def fix_ticks(axes: Axes) -> None:
@@ -61,7 +61,8 @@ def _draw_y(axes: Axes, axis: Axis, ticks: dict[float, str]) -> None:
     beside = _moved(axes, along, -_PAD, 0)
     for place, label in ticks.items():
         _text(axes, 0, place, label, beside, ha="right", va="center_baseline")
-    width = 10 * _LETTER * max(map(len, ticks.values()), default=0)
+    letters = max((len(label) - label.count(".") / 2 for label in ticks.values()), default=0)
+    width = 10 * _LETTER * letters
     outside = _moved(axes, axes.transAxes, -_PAD - width - axis.labelpad, 0)
     style = {"ha": "right", "va": "center", "rotation": 90, "size": axis.label.get_fontsize()}
     _text(axes, 0, 0.5, axis.get_label_text(), outside, **style)

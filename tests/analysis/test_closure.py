@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import pdffit
 from helpers import PAPER_TABLE, LesHouches, cli, small_card, write
@@ -66,9 +67,12 @@ def test_the_command_runs_holds_out_and_resumes(tmp_path):
     assert "Held-out data: bias-variance ratio" in cli(*command, "--fits", 12, "--replicas", 8)
     found = json.loads((tmp_path / "test" / "closure.json").read_text())
     assert (found["fits"], found["n_data"], found["held_out"]["n_data"]) == (12, 500, 500)
-    for part in (found, found["held_out"]):
-        # With no regularisation, replicas of an unbiased fit have the right spread.
-        assert abs(part["bias_variance_ratio"] - 1) < 3 * part["bias_variance_ratio_error"] < 0.4
+    # With no regularisation, replicas of an unbiased fit have the right spread.
+    assert abs(found["bias_variance_ratio"] - 1) < 3 * found["bias_variance_ratio_error"] < 0.4
+    # Between the fitted points, one such replica in fifty strays far enough to own the variance.
+    # Coverage is robust to that. Student's t gives what it is for eight honest replicas.
+    honest, held_out = 2 * stats.t.cdf(np.sqrt(8 / 9), 7) - 1, found["held_out"]
+    assert abs(held_out["coverage"] - honest) < 3 * held_out["coverage_error"] < 0.12
     assert set(found["pdf_space"]) == {"Sigma", "g"}
     assert np.load("test/replicas/fit_012_replica_0008.npz")["data"].size == 500
     assert (tmp_path / "test" / "plots" / "pulls.png").exists()

@@ -126,6 +126,7 @@ def test_a_dataset_that_is_taken_away(baseline):
 
 
 @pytest.mark.parametrize("reason", ["not the fit of the base card", "earlier release"])
+@pytest.mark.filterwarnings("ignore:`shared_as")
 def test_a_baseline_that_does_not_pair_is_left_alone(reason):
     card = FIXTURES / "cards_v2" / "prior.yaml"
     folder = shutil.copytree(
@@ -198,6 +199,7 @@ def test_a_grid_in_a_card_is_evolved_once_by_its_content(beams):
     assert "kind: a PineAPPL grid" in (info := cli("grid", "info", grid)) and "1.5 to 4" in info
     shutil.copy(grid, "b.pineappl.lz4")
     common = {"cuts": {"q2_min": 3, "w2_min": 1}}  # The grid has no x, so these leave it alone.
+    common |= (exact := {"pseudodata": {"truth": TRUTH, "level": 0}})
     outputs = []
     for name in "ab":
         datasets = [SPARSE, {"name": "jets", "fk": f"{name}.pineappl.lz4"}]
@@ -206,7 +208,9 @@ def test_a_grid_in_a_card_is_evolved_once_by_its_content(beams):
     assert ["Evolving" in output for output in outputs] == [True, False]
     assert Path("a.csv").read_text() == Path("b.csv").read_text()
     pdffit.write_fk(pdffit.evolve_grid(grid, "paper_q165"), "table.pineappl.lz4")
-    expected = pdffit.pseudodata(small_card(datasets=[{"name": "t", "fk": "table.pineappl.lz4"}]))
+    expected = pdffit.pseudodata(
+        small_card(datasets=[{"name": "t", "fk": "table.pineappl.lz4"}], **exact)
+    )
     np.testing.assert_allclose(pd.read_csv("a.csv")["value"].tail(3), expected["value"], rtol=1e-3)
     with pytest.raises(pdffit.PdffitError, match="no other tables"):
         pdffit.chi2(small_card(datasets=[{"name": "jets", "fk": grid}]), TRUTH)

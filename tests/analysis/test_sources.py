@@ -102,6 +102,7 @@ def test_errors_follow_the_sets_own_type(info, members, value, error):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*has another theory")
 def test_what_a_set_cannot_answer():
     with pytest.raises(pdffit.PdffitError, match="Short covers 1 to 4 GeV"):
         pdffit.compare([write_set("Short", lambda m: 1, q=(1, 2, 3, 4))], q=100)
@@ -205,6 +206,7 @@ def test_positive_and_force(fit, exported):
     assert "Choose another name" in cli("export", fit.folder, "-o", "Set", "--force", ok=False)
 
 
+@pytest.mark.filterwarnings("ignore:No table depends on T24")
 def test_an_export_that_cannot_reproduce_the_fit_says_so(fit):
     with pytest.warns(
         pdffit.PdffitWarning, match="order LO against NLO; alphas 0.13 against 0.118"

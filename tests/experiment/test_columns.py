@@ -249,7 +249,7 @@ def test_a_workbook_with_cells_shown_as_percentages():
         [["Run 2"], [], ["x", "value", "sigma", "note"], [0.1, 20, 0.05], [0.2, 10, 3, "b"]], ["C4"]
     )
     assert read(content).sigma.tolist() == [1, 3]
-    with refused("line 2, column 'sigma': an empty cell"):  # A formula that was never worked out.
+    with refused("formula"):
         read(workbook([["value", "sigma"], [20, "=A2/10"]]))
 
 

@@ -1,5 +1,6 @@
 """Fits of αs and with missing higher orders, on the shipped tables of `dis_full`."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import pdffit
 from helpers import PAPER_TABLE, cli, small_card, write, write_set
 from pdffit.likelihood.missing_orders import seven_point_sources
+from pdffit.store.folder import Store
 
 pytestmark = pytest.mark.xdist_group("alphas")
 MEAN = "pdffit_global_mean_lowQ"
@@ -21,7 +23,7 @@ CARD = {
     ],
     "cuts": {"q2_min": 3.49, "w2_min": 12.5},
     "pseudodata": {"truth": MEAN, "level": 2, "uncertainty": 0.004},
-    "model": {"hidden": [40], "start": "spread", "activation": "tanh"},
+    "model": {"hidden": [40], "start": "spread", "activation": "tanh", "sum_rules": True},
     "theory": {"alphas": "fit"},
 }
 
@@ -65,9 +67,11 @@ def test_noiseless_pseudodata_give_their_alphas_back(alphas, minimiser):
     assert fit.summary["alphas"]["value"] == pytest.approx(alphas, abs=1e-4)
 
 
+@pytest.mark.long
 def test_the_error_is_that_of_the_profile_of_chi2():
-    """Fits at fixed αs, one error to either side, must cost 1 more in −2 ln Z."""
-    fit = pdffit.fit(CARD, "free", replicas=60, workers=1, report=False)
+    """Fits at fixed αs, three errors to either side, must cost 9 more in −2 ln Z."""
+    exact = CARD | {"pseudodata": CARD["pseudodata"] | {"level": 0}, "resample": True}
+    fit = pdffit.fit(exact, "free", replicas=60, workers=1, report=False)
     value, error = fit.summary["alphas"].values()
     costs = []
     for step in (-3, 0, 3):
@@ -75,7 +79,7 @@ def test_the_error_is_that_of_the_profile_of_chi2():
             "theory": {"alphas": value + step * error},
             "minimiser": {"prior": fit.summary["prior_scale"]},
         }
-        fixed = pdffit.fit(CARD | keys, f"at{step}", replicas=1, report=False)
+        fixed = pdffit.fit(exact | keys, f"at{step}", replicas=1, report=False)
         assert fixed.summary["alphas"] == {"value": keys["theory"]["alphas"], "error": None}
         costs.append(fixed.summary["evidence"])
     # Sixty replicas give the error to 9%.
@@ -101,6 +105,7 @@ def test_the_summary_and_chi2_agree_with_a_dense_matrix(fit):
     }
 
 
+@pytest.mark.long
 def test_each_replica_evolves_and_predicts_with_its_own_alphas(fit):
     """The expected values are from tables that are built at that replica's αs."""
     member = int(fit.replicas["alphas"].argmax()) + 1
@@ -146,21 +151,15 @@ def test_a_source_with_another_alphas_gets_the_variations():
 
 
 def test_a_closure_test_reports_its_pulls():
-    cli(
-        "closure",
-        write("card.yaml", CARD),
-        "--alphas",
-        0.116,
-        "--fits",
-        4,
-        "--replicas",
-        6,
-        "--workers",
-        1,
-    )
-    found = pdffit.write_report("fits/card-closure", workers=1)["alphas"]
-    assert found["truth"] == 0.116 and found["rms_pull"] < 3
-    assert abs(found["mean"] - 0.116) < 2 * np.mean(found["errors"]) < 0.002
+    """That they are of the right size is tested on `global`. Here they are worked out again."""
+    options = ("--alphas", 0.116, "--fits", 2, "--replicas", 3, "--workers", 1)
+    assert "for the true 0.11600" in cli("closure", write("card.yaml", CARD), *options)
+    found = json.loads(Path("fits/card-closure/closure.json").read_text())["alphas"]
+    replicas = Store(Path("fits/card-closure")).replicas("")
+    alphas = np.reshape([replica.alphas for _, replica in replicas], (2, 3))
+    pulls = (alphas.mean(axis=1) - 0.116) / alphas.std(axis=1, ddof=1)
+    assert found["mean"] == pytest.approx(alphas.mean())
+    assert found["rms_pull"] == pytest.approx(np.sqrt(np.mean(pulls**2)))
 
 
 def test_data_that_hardly_fix_alphas_are_named():

@@ -32,6 +32,12 @@ def test_without_them(global_tables):
     assert found["alphas"]["error"] == pytest.approx(0.0005, rel=0.3)
 
 
+def test_a_closure_test_recovers_another_alphas(global_tables):
+    card = {"extends": "global", "theory": {"alphas": "fit"}}
+    found = pdffit.closure(card, alphas=0.120, fits=12, replicas=20)["alphas"]
+    assert found["mean"] == pytest.approx(0.120, abs=3e-4) and found["rms_pull"] < 1.3
+
+
 class Neopdf:
     """A member as the independent reader has it."""
 

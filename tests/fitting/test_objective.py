@@ -29,6 +29,7 @@ def test_the_gradient_of_the_papers_chi2(paper, seed):
     assert_gradient_matches_finite_differences(paper, theta)
 
 
+@pytest.mark.filterwarnings("ignore:No table depends on V3")
 def test_the_gradient_with_ratios_hadronic_tables_sum_rules_and_exponents():
     for seed, hadrons in enumerate((1, 1, 2, 2)):
         pdffit.write_fk(random_table(seed, hadrons=hadrons), f"{seed}.dat")

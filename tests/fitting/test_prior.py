@@ -137,6 +137,7 @@ def test_every_kind_of_derivative_ends_at_the_same_replicas(kind):
     np.testing.assert_allclose(found["mean"], expected["mean"], atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:No table depends on V")
 def test_valence_numbers_that_are_not_the_protons_are_reported():
     model = {"flavours": ["Sigma", "g", "V"], "sum_rules": True}
     with pytest.warns(pdffit.PdffitWarning, match="Add V3"):

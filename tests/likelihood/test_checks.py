@@ -23,6 +23,10 @@ def table(name, **keys):
     return f"{name}.pineappl.lz4"
 
 
+# The toy datasets all have the same few values.
+pytestmark = pytest.mark.filterwarnings("ignore:.*(counts|counted) twice")
+
+
 def prepared(*entries):
     datasets = [{"name": f"d{i}", "data": write("d.csv", DATA)} | e for i, e in enumerate(entries)]
     return prepare(load_card({"datasets": datasets}))[0]

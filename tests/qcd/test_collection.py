@@ -94,6 +94,19 @@ def test_a_fetch_evolves_each_grid_once(folder, server):
     assert is_complete(folder) and not any("ond" in name for name in server.asked)
 
 
+def test_a_fetch_adds_variations_to_an_earlier_cache_and_leaves_its_tables(folder):
+    pdffit.fetch_grids("toy", "mirror")
+    table = folder / "first.packed.npz"
+    expected, before = pdffit.variations(table), (table.read_bytes(), table.stat().st_mtime_ns)
+    for path in folder.glob("*.variations.npz"):
+        path.unlink()
+    with pytest.raises(pdffit.PdffitError, match="no variations"):
+        pdffit.variations(table)
+    pdffit.fetch_grids("toy", "mirror")
+    assert (table.read_bytes(), table.stat().st_mtime_ns) == before
+    np.testing.assert_allclose(pdffit.variations(table), expected)
+
+
 def test_each_fault_is_named_and_a_later_run_completes(folder, server, monkeypatch):
     last = Path("mirror/grids/sec:ond.pineappl.lz4")
     content = last.read_bytes()
@@ -113,7 +126,7 @@ def test_each_fault_is_named_and_a_later_run_completes(folder, server, monkeypat
     def full(*_, **__):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    for place, name in ((None, "shutil.move"), ("mirror", "pathlib.Path.write_text")):
+    for place, name in ((None, "os.replace"), ("mirror", "pathlib.Path.write_text")):
         with (
             monkeypatch.context() as patch,
             pytest.raises(pdffit.PdffitError, match="No space left"),

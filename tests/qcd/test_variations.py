@@ -71,7 +71,7 @@ def test_a_hadronic_table_that_is_evolved_at_another_alphas(reference, global_ta
 def test_a_scale_variation_is_of_the_next_order(order, power):
     """With a very small αs, halving it must divide each variation by 2 to that power."""
     shifts = []
-    for alphas in (0.04, 0.02):
+    for alphas in (0.02, 0.01):
         theory = {"order": order, "q0": 1.65, "alphas": alphas, "target_mass": 0}
         table = pdffit.build_table(theory, {"x": 0.5, "q2": 20.0}, variations=True)
         shifts.append(pdffit.variations(table)[SCALES].to_numpy()[0] - 1)

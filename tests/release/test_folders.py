@@ -1,4 +1,4 @@
-"""What each format stores. Version 1 is from release 69c7026, and version 2 from 138693b.
+"""What each format stores. Version 1 is from release 69c7026, 2 from 138693b, and 3 from 0.3.
 
 The expected numbers are those that the release wrote beside each fit.
 """
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pdffit.PdffitWarning")
 
 @pytest.mark.parametrize(
     "name",
-    ["fit_v1", "dis_v1", "no_v8_v1", "nnpdf_v1", "fit_v2", "prior_v2", "regularised_v2"],
+    ["fit_v1", "dis_v1", "no_v8_v1", "nnpdf_v1", "fit_v2", "prior_v2", "regularised_v2", "fit_v3"],
 )
 def test_a_fit_opens_whole(name):
     folder = FIXTURES / name
@@ -69,9 +69,10 @@ def stored_arrays(folder, name):
         ("fit_v2", FIXTURES / "fit_v2" / "card.yaml"),
         ("prior_v2", FIXTURES / "cards_v2" / "prior.yaml"),
         ("regularised_v2", FIXTURES / "cards_v2" / "regularised.yaml"),
+        ("fit_v3", FIXTURES / "cards_v3" / "alphas.yaml"),
     ],
 )
-def test_a_fit_of_version_2_resumes_with_its_own_noise(name, card):
+def test_a_fit_resumes_with_its_own_noise(name, card):
     """A lost replica gets the data that it had. Its minimum is found to the tolerance alone."""
     folder, replica = shutil.copytree(FIXTURES / name, name), "replicas/replica_0001.npz"
     Path(folder, replica).unlink()
@@ -103,7 +104,7 @@ def test_a_new_folder_has_the_fingerprint_and_the_t0_of_release_138693b(name):
     np.testing.assert_allclose(found["t0"], expected["t0"], rtol=2e-3)
 
 
-@pytest.mark.parametrize("name", ["closure_v1", "closure_v2"])
+@pytest.mark.parametrize("name", ["closure_v1", "closure_v2", "closure_v3"])
 def test_a_closure_test_opens(name):
     folder = shutil.copytree(FIXTURES / name, "closure")
     stored = json.loads((FIXTURES / name / "closure.json").read_text())
