@@ -52,7 +52,7 @@ def test_the_tutorial_leads_to_an_impact_and_a_set():
 def test_the_tutorial_with_collider_grids(reference, global_tables):
     """The grids are those of CMS's muon asymmetry, and the data are invented."""
     for name, boson in (("wplus", "WP"), ("wminus", "WM")):
-        (table,) = global_tables.glob(f"CMS_{boson}_8TEV*.packed.npz")
+        (table,) = global_tables.glob(f"CMSWMU8TEV*_{boson}_*.packed.npz")
         stem = table.name.removesuffix(".packed.npz")
         shutil.copy(
             reference / "nnpdf40" / "grids" / f"{stem}.pineappl.lz4", f"{name}.pineappl.lz4"

@@ -78,7 +78,10 @@ def export_set(
         "Reference": "arXiv:2005.07039 (the method)",
     }
     info = description | keys | knots.info(couplings[0])
-    own_keys = [] if alphas is None else [*map(knots.coupling_keys, couplings)]
+    own_keys = []
+    if alphas is not None:
+        own_keys = [*map(knots.coupling_keys, couplings)]
+        del info["AlphaS_Qs"], info["AlphaS_Vals"]  # NeoPDF would prefer these to a member's own.
     write_set(folder, info, [*map(knots.subgrids, members)], own_keys)
 
 

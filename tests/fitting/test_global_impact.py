@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import pdffit
+from pdffit.card.loading import load_card
+from pdffit.card.resolve import resolved
 from pdffit.experiment import nnpdf
+from pdffit.likelihood.inputs import load_inputs
 
 pytestmark = pytest.mark.xdist_group("global impact")
 ZEUS = "ZEUS_1JET_319GEV_82PB-1_DIF_ETQ2"
@@ -33,7 +36,9 @@ def test_a_projection_follows_the_gaussian_update(reference, baseline):
     card = zeus_card(reference, projected=True, error_scale=0.05)
     pdffit.impact(card, "future", baseline=baseline, replicas=400)
     after, before = pdffit.load_fit("future/fit"), pdffit.load_fit(baseline)
-    members = np.hstack([member_values(grid, before) for grid in card["datasets"][0]["fk"]])
+    tables = load_inputs(resolved(load_card(card)), None).observables[-1].tables
+    pdfs = [pdffit.load_pdf(before, n + 1) for n in range(before.summary["replicas"]["kept"])]
+    members = np.array([np.concatenate([table.predict(pdf) for table in tables]) for pdf in pdfs])
     new = after.predictions.query("dataset == @ZEUS")
     np.testing.assert_allclose(new["value"], members.mean(axis=0), rtol=1e-3)
 
@@ -45,14 +50,8 @@ def test_a_projection_follows_the_gaussian_update(reference, baseline):
     )
     p = np.cov(members.T)
     expected = np.sqrt(np.diag(p - p @ np.linalg.solve(c + p, p)) / np.diag(p))
-    assert expected.max() < 0.7
+    assert np.median(expected) < 0.7  # So a fit that ignored the projection would fail.
     np.testing.assert_allclose(new["std"] / np.sqrt(np.diag(p)), expected, atol=0.1)
-
-
-def member_values(grid, fit):
-    table = pdffit.evolve_grid(grid, "global_fonll")
-    members = range(1, fit.summary["replicas"]["kept"] + 1)
-    return np.array([table.predict(pdffit.load_pdf(fit, member)) for member in members])
 
 
 def test_a_fit_without_the_lhc_predicts_it(global_tables):

@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from pdffit.likelihood.inputs import load_inputs
 from pdffit.likelihood.predictions import Predictor
 from pdffit.likelihood.varied import VariedBins
 from pdffit.pdf.flavours import EVOLUTION
+from pdffit.qcd.engine import strong_coupling
 from pdffit.qcd.theory import load_theory
 from peers import convolve_grid, write_grid
 
@@ -68,14 +70,17 @@ def test_a_hadronic_table_that_is_evolved_at_another_alphas(reference, global_ta
 
 
 @pytest.mark.parametrize(("order", "power"), [("NLO", 2), ("NNLO", 3)])
+@pytest.mark.long
 def test_a_scale_variation_is_of_the_next_order(order, power):
     """With a very small αs, halving it must divide each variation by 2 to that power."""
     shifts = []
-    for alphas in (0.02, 0.01):
+    for alphas in (0.04, 0.02, 0.01):
         theory = {"order": order, "q0": 1.65, "alphas": alphas, "target_mass": 0}
         table = pdffit.build_table(theory, {"x": 0.5, "q2": 20.0}, variations=True)
         shifts.append(pdffit.variations(table)[SCALES].to_numpy()[0] - 1)
-    np.testing.assert_allclose(np.log2(shifts[0] / shifts[1]), power, atol=0.45)
+    coarse, fine = np.log2(np.divide(shifts[:-1], shifts[1:]))
+    # The order after that adds a term that is linear in αs, which the extrapolation removes.
+    np.testing.assert_allclose(2 * fine - coarse, power, atol=0.1)
 
 
 @pytest.mark.parametrize(
@@ -91,6 +96,10 @@ def test_the_renormalisation_scale_at_nlo_matches_pineappls_logarithms(reference
     pdf = pdffit.load_pdf(reference / "lhapdf" / "myNNPDF31_nlo_as_0118")
     grid = reference / f"{name}.pineappl.lz4"
     table = pdffit.evolve_grid(grid, "paper_q165", qcd_only=True, variations=True, reference=pdf)
+    # The set's own αs solves the equation another way, and is 0.3% off the theory's at 5 GeV.
+    scales = np.geomspace(2, 2000, 2000)
+    couplings = strong_coupling(load_theory("paper_q165"), scales)
+    pdf = SimpleNamespace(xfxQ=pdf.xfxQ, alphasQ=lambda q: np.interp(q, scales, couplings))
     central, up, down = (convolve_grid(grid, pdf, 2, factor) for factor in (1.0, 2.0, 0.5))
     found = pdffit.variations(table)[["F1_R2", "F1_R0.5"]]
     np.testing.assert_allclose(
@@ -128,8 +137,8 @@ def test_a_qcd_cfactor_is_an_order_and_others_are_not(reference, global_tables):
     table = global_tables / "CMS_TTB_5TEV_TOT.packed.npz"
     own = global_tables / "cfactor" / "CF_QCD_CMS_TTB_5TEV_TOT.dat"
     nlo, nnlo = (pdffit.variations(table, each) for each in (None, own))
-    # Top pairs are known to have a scale error of about 12% at NLO, and half of that at NNLO.
-    assert 0.08 < 1 - nlo["F1_R2"][0] < 0.13 and 0.03 < 1 - nnlo["F1_R2"][0] < 0.07
+    # With both scales doubled, top pairs are known to fall by about 12% at NLO, and 4% at NNLO.
+    assert 0.10 < 1 - nlo["F2_R2"][0] < 0.16 and 0.02 < 1 - nnlo["F2_R2"][0] < 0.07
     pd.testing.assert_frame_equal(pdffit.variations(table, shutil.copy(own, "CF_EWK_t.dat")), nlo)
 
 
