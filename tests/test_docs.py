@@ -69,6 +69,7 @@ def test_the_tutorial_with_collider_grids(reference, global_tables):
 
 
 @pytest.mark.filterwarnings("ignore:.*has another theory than the tables")
+@pytest.mark.long
 def test_the_papers_workflow_runs_by_command_by_script_and_from_python():
     follow((DOCS / "paper.md").read_text(), ["my_truth.yaml"])
     assert Path("pseudodata.csv").read_text() == Path("by_script.csv").read_text()

@@ -12,7 +12,8 @@ _SUBSTITUTIONS = (
     (r"^(m|M)_([A-Za-z]+)(?:2|²)", r"\1²(\2)"),
     (r"^(m|M)²_([A-Za-z]+)", r"\1²(\2)"),
     (r"(?<![a-ce-zA-Z])([mMyσA]|\|y)_(Z/γ\*|ℓℓ|tt̅|ll|jj|pp|pd|[ZWleμt])(?![a-ce-z])", r"\1(\2)"),
-    (r"(?<![A-Za-z])([pE])_T", r"\1T"),
+    (r"(?<![A-Za-ce-z])([pE])_T", r"\1T"),
+    (r"(?<=T)d(?=[A-Za-z])", " d"),
     (r"x_F", "xF"),
     (r"m₁2", "m(jj) "),
     (r"^d(A\(\w\))/dy$", r"\1"),  # An asymmetry is no density.

@@ -200,7 +200,7 @@ def _scale_x(axes: Axes, plot: DataPlot, room: float) -> None:
     """`room` is the share of the width that is left free on the right, for the series' labels."""
     low, high = plot.axis.min(), plot.axis.max()
     is_evenly_spaced = np.median(np.unique(plot.axis)) > 0.3 * high
-    if low > 0 and high > 8 * low and not is_evenly_spaced:
+    if low > 0 and high > 6 * low and not is_evenly_spaced:
         axes.set_xlim(low / (high / low) ** 0.04, high * (high / low) ** (0.04 + room))
         logarithmic(axes, "x", 8)
     elif not plot.axis_label:  # These are total cross sections.

@@ -175,7 +175,7 @@ def _lower_panel(axes: Axes, curves: Curves, bands: Mapping[str, Band]) -> None:
         half = 2 * np.percentile(reach[finite], 80, weights=widths, method="inverted_cdf")
         if is_ratio and half > 0.01:  # Whatever is known to a few per cent must be seen to be.
             half = max(half, _LEAST_REACH)
-    half = float(np.clip(half, 1e-3, 0.95 if is_ratio else np.inf))
+    half = float(np.clip(half, *((0.007, 0.95) if is_ratio else (1e-3, np.inf))))
     axes.set(ylim=(is_ratio - half, is_ratio + half), ylabel="ratio" if is_ratio else "difference")
     axes.set_xlabel(curves.x_label)
     axes.locator_params("y", nbins=4)

@@ -60,7 +60,17 @@ def _draw_y(axes: Axes, axis: Axis, ticks: dict[float, str]) -> None:
     _marks(axes, [0] * len(ticks), [*ticks], TICKRIGHT, along)
     beside = _moved(axes, along, -_PAD, 0)
     for place, label in ticks.items():
-        _text(axes, 0, place, label, beside, ha="right", va="center_baseline")
+        # A label in the corner stands higher, to keep clear of the first one of the other axis.
+        is_in_corner = np.isclose(place, axes.get_ylim()[0], rtol=1e-6, atol=0)
+        _text(
+            axes,
+            0,
+            place,
+            label,
+            beside,
+            ha="right",
+            va="baseline" if is_in_corner else "center_baseline",
+        )
     letters = max((len(label) - label.count(".") / 2 for label in ticks.values()), default=0)
     width = 10 * _LETTER * letters
     outside = _moved(axes, axes.transAxes, -_PAD - width - axis.labelpad, 0)

@@ -12,7 +12,7 @@ import optax
 from matplotlib.figure import Figure
 
 from pdffit.card.loading import load_card
-from pdffit.fitting.posterior.cost import FOR_DIS, PosteriorCost
+from pdffit.fitting.posterior.cost import USUAL, PosteriorCost
 from pdffit.fitting.posterior.replicas import PosteriorFitter
 from pdffit.numerics import Array
 from pdffit.store.records import Task
@@ -76,7 +76,7 @@ def _cost(fitter: PosteriorFitter, task: Task) -> Callable[[Any], Any]:
         )
         data = jnp.concatenate([jnp.dot(misfit.linear.triangle, f), nonlinear]) - target.values
         rows = jnp.concatenate(
-            [data, FOR_DIS.sum_rule_weight * sums, jnp.minimum(jnp.dot(bounds, f), 0), u]
+            [data, USUAL.sum_rule_weight * sums, jnp.minimum(jnp.dot(bounds, f), 0), u]
         )
         return rows @ rows + target.constant
 

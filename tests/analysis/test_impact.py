@@ -53,6 +53,7 @@ def gaussian_update(covariance, data_covariance):
     return np.sqrt(np.diag(after) / np.diag(covariance))
 
 
+@pytest.mark.long
 def test_a_projection_from_the_command_line(baseline):
     write("future.yaml", {"extends": "base.yaml", "datasets": [FUTURE]})
     output = cli("impact", "future.yaml", "--workers", 1)
@@ -194,6 +195,7 @@ def test_compare_gives_the_ratio_of_errors_and_its_noise(baseline):
 
 @pytest.mark.filterwarnings("ignore:.*the grid stops at LO")
 @pytest.mark.parametrize("beams", [[2212], [2212, 2212]], ids=["DIS", "collider"])
+@pytest.mark.long
 def test_a_grid_in_a_card_is_evolved_once_by_its_content(beams):
     grid = write_grid("a.pineappl.lz4", [(2,) * len(beams)], beams, order=(1, 0, 0, 0, 0))
     assert "kind: a PineAPPL grid" in (info := cli("grid", "info", grid)) and "1.5 to 4" in info

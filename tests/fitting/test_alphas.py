@@ -155,7 +155,8 @@ def test_a_closure_test_reports_its_pulls():
     options = ("--alphas", 0.116, "--fits", 2, "--replicas", 3, "--workers", 1)
     assert "for the true 0.11600" in cli("closure", write("card.yaml", CARD), *options)
     found = json.loads(Path("fits/card-closure/closure.json").read_text())["alphas"]
-    replicas = Store(Path("fits/card-closure")).replicas("")
+    (store := Store(Path("fits/card-closure"))).load_setup()
+    replicas = store.replicas("")
     alphas = np.reshape([replica.alphas for _, replica in replicas], (2, 3))
     pulls = (alphas.mean(axis=1) - 0.116) / alphas.std(axis=1, ddof=1)
     assert found["mean"] == pytest.approx(alphas.mean())

@@ -22,7 +22,7 @@ from pdffit.likelihood.reduction import Reduction
 from pdffit.pdf.lhagrid import read_info
 from pdffit.store.records import Task
 
-pytestmark = pytest.mark.xdist_group("dis")
+pytestmark = [pytest.mark.xdist_group("dis"), pytest.mark.long]
 REPLICAS = 40
 
 
@@ -57,7 +57,6 @@ def ended(fitter, number):
     return cost, fitter.solve(cost, np.zeros(network.origin.size), 1000)
 
 
-@pytest.mark.long
 def test_a_far_stricter_run_with_every_row_gains_less_than_1(fit):
     usual = fitter_of(fit, "dis")
     strict = copy.copy(usual)

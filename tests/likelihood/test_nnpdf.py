@@ -34,6 +34,7 @@ def test_the_cuts_leave_nnpdfs_numbers_of_points_in_all_82(reference):
 
 
 @pytest.mark.xdist_group("global")
+@pytest.mark.long
 def test_all_missing_tables_are_listed_at_once():
     with pytest.raises(pdffit.PdffitError, match="tables and C-factors are missing") as caught:
         pdffit.fit("nnpdf40")

@@ -94,6 +94,7 @@ def test_a_fetch_evolves_each_grid_once(folder, server):
     assert is_complete(folder) and not any("ond" in name for name in server.asked)
 
 
+@pytest.mark.long
 def test_a_fetch_adds_variations_to_an_earlier_cache_and_leaves_its_tables(folder):
     pdffit.fetch_grids("toy", "mirror")
     table = folder / "first.packed.npz"
@@ -138,6 +139,7 @@ def test_each_fault_is_named_and_a_later_run_completes(folder, server, monkeypat
     assert is_complete(folder) and server.asked.count("grids/first.pineappl.lz4") == 1
 
 
+@pytest.mark.long
 def test_the_global_card_says_how_to_get_its_tables(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert "Run `pdffit grid fetch global`" in cli("fit", "global", ok=False)

@@ -129,6 +129,7 @@ def test_our_tables_agree_with_nnpdfs(reference, nnpdf40, dataset, table, order,
     )
 
 
+@pytest.mark.long
 def test_the_shipped_paper_table_is_what_its_card_builds():
     built, shipped = (
         pdffit.build_table("paper_q165", "paper_kinematics.csv"),

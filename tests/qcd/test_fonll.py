@@ -49,6 +49,7 @@ print(json.dumps(dict(zip(output["pids"], weights.tolist()))))
 
 
 @pytest.mark.parametrize("card", ["paper_q1_fonll", "dis_fonll"])
+@pytest.mark.long
 def test_the_charm_correction_matches_yadisms_own_runner(card):
     theory, x, q2, nodes = load_theory(card), 0.02, 15.0, Nodes.covering(0.02, 0.25)
     process = Process(observable="F2", current="nc", lepton="e-", target="proton")

@@ -142,6 +142,7 @@ def test_a_qcd_cfactor_is_an_order_and_others_are_not(reference, global_tables):
     pd.testing.assert_frame_equal(pdffit.variations(table, shutil.copy(own, "CF_EWK_t.dat")), nlo)
 
 
+@pytest.mark.long
 def test_the_shipped_ones_belong_to_their_tables_and_to_the_shipped_reference():
     mean = pdffit.load_pdf(MEAN)
     for path in locations.GRIDS.glob("full_[A-Z]*.pineappl.lz4"):

@@ -149,6 +149,7 @@ def test_a_card_with_every_key_fits_and_closes():
     assert {*keys.split(), "held_out", "pdf_space", "coverage_error"} <= set(found)
 
 
+@pytest.mark.long
 def test_tables_sets_and_exports():
     points = {"x": [0.01, 0.1], "q2": 10.0, "y": 0.5}
     keys = {"observable": "sigma_r", "current": "nc", "lepton": "e+", "target": "neutron"}

@@ -93,6 +93,7 @@ def test_a_card_with_every_new_key_fits_and_is_used():
     assert "4 points" in pdffit.show_data("a.csv", card=card, quantity=1)
 
 
+@pytest.mark.long
 def test_tables_exports_and_comparisons():
     points = {"x": [0.05, 0.1], "q2": 10.0, "y": 0.5}
     keys = {"observable": "dsigma", "lepton": "nubar", "target": "82/208"}

@@ -12,9 +12,12 @@ from browser import check_in_browser
 from helpers import PAPER_TABLE, TRUTH, cli, small_card
 from pdffit.analysis.shifts import shifted_data
 from pdffit.experiment.dataset import Dataset, ErrorSource
+from pdffit.experiment.labels import value_label
 from pdffit.pdf.bands import Band
+from pdffit.report.canvas import cells
 from pdffit.report.function_plots import Curves, bands_figure
 from pdffit.report.pdf_sections import fitted_flavours
+from pdffit.report.ticks import fix_ticks
 
 
 def test_the_folder_has_its_documented_files(small_fit):
@@ -117,3 +120,31 @@ def test_the_page_names_the_truth_and_works_in_a_browser(small_fit):
         fitted_flavours(small_fit).chart(small_fit.ensemble.setup, "functions").draw.args[0].bands
     )
     check_in_browser(small_fit.folder / "report.html")
+
+
+@pytest.mark.parametrize(
+    ("dataset", "caption", "expected"),
+    [
+        ("mine", "abs_eta", "|η|"),
+        ("mine", "σ^fid (fb)", "fiducial σ [fb]"),
+        ("mine", "dA_μ/dy", "A(μ)"),
+        ("LHCB_WPWM_8TEV_MUON_Y", "dσ/dy (fb)", "σ in the bin [fb]"),
+        ("LHCB_Z0_8TEV_DIELECTRON_Y", "dσ/dy (fb)", "dσ/dy [fb]"),
+    ],
+)
+def test_labels_are_readable_and_bin_integrals_are_no_densities(dataset, caption, expected):
+    """LHCb's muon values add up to its fiducial cross section, and the electron ones do not."""
+    assert value_label(dataset, caption) == expected
+
+
+def test_our_ticks_have_matplotlibs_labels():
+    figure, ((axes,),) = cells(1, (5, 4))
+    axes.set(xlim=(-0.1, 2.1), ylim=(0.95, 1.05), xlabel="along", ylabel="up")
+    figure.draw_without_rendering()
+    expected = {"along", "up"}
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True)
+        expected |= {label.get_text() for place, label in ticks if low <= place <= high}
+    fix_ticks(axes)
+    assert {text.get_text() for text in axes.texts} == expected

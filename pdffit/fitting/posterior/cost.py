@@ -20,7 +20,7 @@ class Tuning(NamedTuple):
     """Once a step on the shared linearisation gains less than this, the exact tables take over."""
 
 
-FOR_DIS = Tuning(sum_rule_weight=1e3, warm=20.0)
+USUAL = Tuning(sum_rule_weight=1e3, warm=20.0)
 FOR_HADRONS = Tuning(sum_rule_weight=1e4, warm=0.5)
 """Hadronic data fix the gluon so well that they pull harder against the momentum sum rule. And a
 pass over their tables takes as long as three steps, so a longer warm-up pays."""

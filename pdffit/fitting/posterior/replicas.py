@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdffit.fitting.interface import Minimum
-from pdffit.fitting.posterior.cost import FOR_DIS, FOR_HADRONS, PosteriorCost, Whitened
+from pdffit.fitting.posterior.cost import USUAL, FOR_HADRONS, PosteriorCost, Whitened
 from pdffit.fitting.problem import Problem
 from pdffit.likelihood.reduction import Reduction, Tangent
 from pdffit.model.functions import Function, Model
@@ -33,6 +33,9 @@ class PosteriorFitter:
         assert card.tolerance, "the card has not been resolved"
         self.tolerance = card.tolerance
         self.model = Model(problem.settings.model, problem.predictor.x, normalised=False)
+        # A folder of an earlier release goes on with the cost that its other replicas have.
+        is_tuned = problem.misfit.has_two_hadrons and problem.settings.noise != "by position"
+        self._tuning = FOR_HADRONS if is_tuned else USUAL
         is_analytic = card.derivatives == "analytic"
         self._evaluator = None if is_analytic else Evaluator(self.model, card.derivatives)
         spread = self._prior_covariance(scales[min(scales)])
@@ -69,8 +72,9 @@ class PosteriorFitter:
         prior = NetworkPrior(self.problem.settings.model, scale)
         draw = prior.draw(*self.problem.start_generators(task))
         centre = prior.mean(draw) if about_mean else draw
-        tuning = FOR_HADRONS if self.problem.misfit.has_two_hadrons else FOR_DIS
-        return Whitened(self.model, prior, centre, None if analytic else self._evaluator, tuning)
+        return Whitened(
+            self.model, prior, centre, None if analytic else self._evaluator, self._tuning
+        )
 
     def solve(self, cost: PosteriorCost, u: Array, iterations: int) -> Result:
         posterior = cost.posterior(self.tolerance, warm_up=bool(self.problem.misfit.nonlinear))
