@@ -8,7 +8,7 @@ import numpy as np
 
 from pdffit.analysis.baseline import Search, with_projections
 from pdffit.analysis.closure import analyse
-from pdffit.api.early_workers import early_workers
+from pdffit.api.early_workers import plot_workers, replica_workers
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, warn
@@ -62,13 +62,13 @@ def fit(
     store = Store(default_folder(card) if output is None else expand(output))
     run_card, numbers = replica_numbers(card_for(card, store), replicas)
     prepared = prepare_for(store, run_card, workers)
-    with early_workers(prepared, len(numbers), workers, scheduler, report):
+    with replica_workers(prepared, len(numbers), workers, scheduler):
         if not store.has_setup():  # A fit that has begun has stored its projected values.
             given = None if baseline is None else expand(baseline)
             search = Search(given, store.folder, workers, scheduler)
             prepared = with_projections(card, prepared, search)
         run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
-        return _publish_fit(store, report, workers)
+    return _publish_fit(store, report, workers)
 
 
 def closure(
@@ -98,9 +98,9 @@ def closure(
         alphas=alphas,
     )
     prepared = prepare_for(store, run_card, workers, is_closure=True)
-    with early_workers(prepared, len(tasks), workers, scheduler):
+    with replica_workers(prepared, len(tasks), workers, scheduler):
         run_fit(prepared, store, tasks, workers, scheduler)
-        return _publish_closure(store, workers)
+    return _publish_closure(store, workers)
 
 
 def write_report(folder: PathLike, *, workers: int | None = None) -> dict[str, Any]:
@@ -113,7 +113,7 @@ def write_report(folder: PathLike, *, workers: int | None = None) -> dict[str, A
 
 def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:
     # Under the lock, the last job to end is also the last to write, and it sees every replica.
-    with store.locked():
+    with store.locked(), plot_workers(workers if report else 1):
         result = Fit(store)
         write_tables(result)
         if report:

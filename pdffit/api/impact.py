@@ -6,7 +6,7 @@ from typing import Any
 
 from pdffit.analysis.baseline import Search, base_card, find_baseline, project
 from pdffit.analysis.impact import analyse
-from pdffit.api.early_workers import early_workers
+from pdffit.api.early_workers import replica_workers
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, OutputError, warn
@@ -54,7 +54,7 @@ def impact(
     _check_folder(folder)
     search = Search(None if baseline is None else expand(baseline), folder, workers, scheduler)
     prepared = prepare_for(Store(folder / _FIT), run_card, workers)
-    with early_workers(prepared, len(numbers), workers, scheduler):
+    with replica_workers(prepared, len(numbers), workers, scheduler):
         return _study(prepared, base, numbers, search)
 
 

@@ -25,21 +25,23 @@ def contract(
     end, sigma = out.shape[1], None
     for omega, y, z in zip(omegas[::-1], ys[::-1], zs[::-1], strict=True):
         width, fan_in = omega.shape
-        inputs = np.vstack([y, np.ones(points)]).T  # A bias is a weight on the input 1.
+        start = end - width * (fan_in + 1)
+        weights = out[:, start : end - width].reshape(rows, width, fan_in)  # These are views.
+        biases, end = out[:, end - width : end], start
         if sigma is None:
             # Σ⁽ᴸ⁾ = I: each output has its own weights.
-            sums = ((matrix * z).reshape(-1, points) @ inputs).reshape(rows, width, -1)
+            scaled = matrix * z
+            np.matmul(scaled, y.T, out=weights)
+            scaled.sum(axis=2, out=biases)
             sigma = z[:, :, None] * omega[:, None, :]
+            continue
+        inputs = np.vstack([y, np.ones(points)]).T  # A bias is a weight on the input 1.
+        factor = sigma * z.T  # Σ_ki·z_i, (outputs, points, nodes)
+        if fan_in <= _FEW_INPUTS:
+            both = (factor[:, :, None, :] * inputs[:, :, None]).reshape(outputs * points, -1)
+            sums = (matrix.reshape(rows, -1) @ both).reshape(rows, -1, width).swapaxes(1, 2)
         else:
-            factor = sigma * z.T  # Σ_ki·z_i, (outputs, points, nodes)
-            if fan_in <= _FEW_INPUTS:
-                both = (factor[:, :, None, :] * inputs[:, :, None]).reshape(outputs * points, -1)
-                sums = (matrix.reshape(rows, -1) @ both).reshape(rows, -1, width).swapaxes(1, 2)
-            else:
-                by_point = matrix.transpose(2, 0, 1) @ factor.swapaxes(0, 1)
-                sums = np.tensordot(by_point, inputs, (0, 0))
-            sigma = factor @ omega  # Σ⁽ˡ⁻¹⁾ = Σ⁽ˡ⁾·S⁽ˡ⁾, with S_ij = z_i·ω_ij
-        start = end - width * (fan_in + 1)
-        out[:, start : end - width] = sums[:, :, :-1].reshape(rows, -1)
-        out[:, end - width : end] = sums[:, :, -1]
-        end = start
+            by_point = matrix.transpose(2, 0, 1) @ factor.swapaxes(0, 1)
+            sums = np.tensordot(by_point, inputs, (0, 0))
+        weights[:], biases[:] = sums[:, :, :-1], sums[:, :, -1]
+        sigma = factor @ omega  # Σ⁽ˡ⁻¹⁾ = Σ⁽ˡ⁾·S⁽ˡ⁾, with S_ij = z_i·ω_ij

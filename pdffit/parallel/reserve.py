@@ -1,7 +1,7 @@
 """Children that start before they are needed, and serve one pool after another.
 
 A child needs about a second for its imports. A fit would wait for that before its replicas, and
-again before its plots, although the other cores are idle until the replicas begin.
+again before its plots, although the other cores are idle just before each.
 """
 
 import contextlib

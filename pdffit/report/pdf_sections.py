@@ -19,6 +19,8 @@ from pdffit.store.records import Setup
 from pdffit.store.results import Fit
 
 _HIGH_SCALE = 100.0
+_FEW_REPLICAS = 300
+"""With one αs, a single worker evolves this many in the time that another would take to start."""
 
 
 class Functions(NamedTuple):
@@ -59,6 +61,8 @@ def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
     if setup.truth is not None:
         truth: engine.Input = partial(_interpolated, setup.x, partons.rotation[1:] @ setup.truth)
         inputs.append(engine.WithAlphas(truth, [setup.true_alphas]) if setup.alphas else truth)
+    if fit.ensemble.alphas is None and len(fit.ensemble.functions) <= _FEW_REPLICAS:
+        workers = 1
     try:
         values = tabulate.evolve_at(setup.evolution, inputs, setup.x, q, workers).swapaxes(1, 2)
     except (PdffitError, ImportError):

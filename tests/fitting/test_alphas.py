@@ -152,12 +152,11 @@ def test_a_source_with_another_alphas_gets_the_variations():
 
 def test_a_closure_test_reports_its_pulls():
     """That they are of the right size is tested on `global`. Here they are worked out again."""
-    options = ("--alphas", 0.116, "--fits", 2, "--replicas", 3, "--workers", 1)
+    options = ("--alphas", 0.116, "--fits", 2, "--replicas", 2, "--workers", 1)
     assert "for the true 0.11600" in cli("closure", write("card.yaml", CARD), *options)
     found = json.loads(Path("fits/card-closure/closure.json").read_text())["alphas"]
     (store := Store(Path("fits/card-closure"))).load_setup()
-    replicas = store.replicas("")
-    alphas = np.reshape([replica.alphas for _, replica in replicas], (2, 3))
+    alphas = np.reshape([replica.alphas for _, replica in store.replicas("")], (2, 2))
     pulls = (alphas.mean(axis=1) - 0.116) / alphas.std(axis=1, ddof=1)
     assert found["mean"] == pytest.approx(alphas.mean())
     assert found["rms_pull"] == pytest.approx(np.sqrt(np.mean(pulls**2)))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdffit.fitting.interface import Minimum
-from pdffit.fitting.posterior.cost import USUAL, FOR_HADRONS, PosteriorCost, Whitened
+from pdffit.fitting.posterior.cost import FOR_HADRONS, USUAL, PosteriorCost, Whitened
 from pdffit.fitting.problem import Problem
 from pdffit.likelihood.reduction import Reduction, Tangent
 from pdffit.model.functions import Function, Model
