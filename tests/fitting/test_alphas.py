@@ -114,6 +114,7 @@ def test_each_replica_evolves_and_predicts_with_its_own_alphas(fit):
         "q0": 1.65,
         "alphas": fit.replicas["alphas"].max(),
         "alphas_scale": 91.2,
+        "x_step": 0.25,  # With the usual nodes, the table itself is 3e-4 off.
     }
     point = {"x": 0.3, "q2": 1e4}
     own = pdffit.build_table(theory, point, observable="xf", partons=["g"]).predict(
@@ -127,11 +128,13 @@ def test_each_replica_evolves_and_predicts_with_its_own_alphas(fit):
     assert pdf.alphasQ(91.2) == pytest.approx(theory["alphas"], abs=1e-6)
     output = cli("predict", TABLES["BCDMS"], exported, "--errors")
     assert "variations bring them to each member's own αs" in output
+    rows, misses = fit.predictions.query("dataset == 'BCDMS'"), []
     for source in (fit, exported, pdffit.export(fit, "Hessian", hessian=11, workers=1)):
-        rows = fit.predictions.query("dataset == 'BCDMS'")
         found = pdffit.predict(TABLES["BCDMS"], source, errors=True).iloc[rows["point"]]
         np.testing.assert_allclose(found["value"], rows["mean"], rtol=1e-3)
-        np.testing.assert_allclose(found["error"], rows["std"], rtol=0.05)
+        misses.append(abs(found["error"].to_numpy() / rows["std"] - 1))
+    # A Hessian set is linear, and the predictions have the product of αs and the gluon.
+    assert np.max(misses[:2]) < 0.01 and np.percentile(misses[2], 95) < 0.05
     with pytest.warns(pdffit.PdffitWarning) as said:
         pdffit.predict("full_positivity_F2c.pineappl.lz4", fit, errors=True)
     assert "cannot follow it" in str(said[-1].message)

@@ -135,7 +135,7 @@ def test_under_the_prior_the_cost_and_its_gradient_are_exact_far_from_the_centre
 
     def plain(u):
         white, sums, z = mixture.rows(fitter.model, network.parameters(u))
-        return white @ white + 1e8 * sums @ sums + (jnp.minimum(z, 0) ** 2).sum()
+        return white @ white + 4e8 * sums @ sums + (jnp.minimum(z, 0) ** 2).sum()
 
     with jax.enable_x64(True):
         expected, gradient = map(np.array, jax.jit(jax.value_and_grad(plain))(u))

@@ -142,6 +142,7 @@ def test_compare_gives_a_fit_and_its_set_the_same_band(fit, exported):
     np.testing.assert_allclose(ours, theirs, rtol=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*the grid stops at NLO")
 def test_drell_yan_narrows_the_sea_asymmetry(fit, reference):
     for name in ("DYE605", "DYE866R_D", "DYE866R_P"):
         table = pdffit.evolve_grid(
@@ -193,6 +194,7 @@ def gain_left_by_jax(fitter, number):
         ]
 
     def plain(u, tables):
+        weight = network.tuning.sum_rule_weight
         f, sums = jnp.split(fitter.model.forward(network.parameters(u), constants, jnp)[0], [size])
         parts = [[t @ f if t.ndim == 2 else t @ f @ f for t in pair] for pair in tables]
         curved = jnp.concatenate([p[0] / p[1] if len(p) == 2 else p[0] for p in parts])
@@ -201,7 +203,7 @@ def gain_left_by_jax(fitter, number):
             .at[np.flatnonzero(misfit.is_nonlinear)]
             .add(misfit.w @ curved)
         )
-        rows = jnp.concatenate([white, 1e3 * sums, jnp.minimum(bounds @ f, 0), u])
+        rows = jnp.concatenate([white, weight * sums, jnp.minimum(bounds @ f, 0), u])
         return rows @ rows
 
     # In these variables the Hessian is near 1, and a quasi-Newton method converges.

@@ -6,7 +6,6 @@ import pytest
 
 import pdffit
 from browser import check_in_browser
-from helpers import cli
 
 pytestmark = pytest.mark.xdist_group("global")
 
@@ -67,7 +66,9 @@ def test_the_mean_gluon_is_positive(fit):
 
 
 def test_its_chi2_is_its_summary_and_a_hessian_set_keeps_its_errors(fit):
-    assert "components keep 9" in cli("export", fit.folder, "-o", "Hessian", "--hessian", 50)
+    # Some tables have bins below the cuts, whose errors 50 components do not keep.
+    with pytest.warns(pdffit.PdffitWarning, match="too small. Use --hessian"):
+        pdffit.export(fit, "Hessian", hessian=50)
     found = pdffit.chi2("global", [fit, "Hessian"])
     own = found.table.query("source == 'fit'").set_index("dataset")["chi2_per_point"]
     expected = {name: each["chi2_per_point"] for name, each in fit.summary["datasets"].items()}

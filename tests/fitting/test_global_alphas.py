@@ -57,7 +57,7 @@ class Neopdf:
 
 
 def test_an_exported_member_gives_its_replicas_prediction(
-    fit, reference, global_tables, monkeypatch
+    fit, reference, global_tables, nnpdf40, monkeypatch
 ):
     """NeoPDF reads the member, and PineAPPL convolves the grid. Top pairs depend most on αs."""
     monkeypatch.setenv("NEOPDF_DATA_PATH", str(pdffit.export(fit, "Set").absolute().parent))
@@ -69,4 +69,8 @@ def test_an_exported_member_gives_its_replicas_prediction(
     factor = read_cfactors(global_tables / "cfactor" / "CF_QCD_CMS_TTB_5TEV_TOT.dat")
     point = pd.Index(fit.predictions["dataset"]).get_loc("CMS_TTBAR_5TEV_TOT_X-SEC")
     expected = fit.ensemble.predictions[index, point]
-    assert factor * convolve_grid(grid, member, 2) == pytest.approx(expected, rel=3e-3)
+    # The C-factor is the order after the grid's, at αs = 0.118. It scales as σ₀·αs².
+    lo, nlo = (convolve_grid(grid, member, loops) for loops in (1, 2))
+    ratio = member.alphasQ(172.5) / nnpdf40.alphasQ(172.5)
+    nnlo = (factor - 1) * (lo + (nlo - lo) / ratio) * ratio**2
+    assert nlo + nnlo == pytest.approx(expected, rel=3e-3)

@@ -21,7 +21,7 @@ class Tuning(NamedTuple):
 
 
 USUAL = Tuning(sum_rule_weight=1e3, warm=20.0)
-FOR_HADRONS = Tuning(sum_rule_weight=1e4, warm=0.5)
+FOR_HADRONS = Tuning(sum_rule_weight=2e4, warm=0.5)
 """Hadronic data fix the gluon so well that they pull harder against the momentum sum rule. And a
 pass over their tables takes as long as three steps, so a longer warm-up pays."""
 
