@@ -85,6 +85,7 @@ def test_a_truth_is_needed():
 
 @pytest.mark.parametrize("truth", ["Les Houches", "myMSTW2008nlo90cl"])
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:myMSTW2008nlo90cl has another theory")
 def test_the_bands_of_dis_cover_other_truths(truth, request):
     """A sixth of the full test of docs/closure.md, so its bounds are widened by its errors."""
     pdf = (

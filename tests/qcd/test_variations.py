@@ -137,8 +137,9 @@ def test_a_qcd_cfactor_is_an_order_and_others_are_not(reference, global_tables):
     table = global_tables / "CMS_TTB_5TEV_TOT.packed.npz"
     own = global_tables / "cfactor" / "CF_QCD_CMS_TTB_5TEV_TOT.dat"
     nlo, nnlo = (pdffit.variations(table, each) for each in (None, own))
-    # With both scales doubled, top pairs are known to fall by about 12% at NLO, and 4% at NNLO.
-    assert 0.10 < 1 - nlo["F2_R2"][0] < 0.16 and 0.02 < 1 - nnlo["F2_R2"][0] < 0.07
+    # The scale error of top pairs is known to fall to about a half from NLO to NNLO.
+    at_nlo, at_nnlo = (each["F1_R0.5"][0] - each["F1_R2"][0] for each in (nlo, nnlo))
+    assert 0.3 < at_nnlo / at_nlo < 0.8
     pd.testing.assert_frame_equal(pdffit.variations(table, shutil.copy(own, "CF_EWK_t.dat")), nlo)
 
 
