@@ -207,23 +207,23 @@ def gain_left_by_jax(fitter, number):
         return rows @ rows
 
     # In these variables the Hessian is near 1, and a quasi-Newton method converges.
-    around = cost.exact(result.parameters)
+    around = cost.exact(result.best.parameters)
     acting = (np.arange(around.values.size) < around.values.size - around.n_bounds) | (
         around.values < 0
     )
-    rows = around.jacobian(result.parameters)[acting]
+    rows = around.jacobian(result.best.parameters)[acting]
     scaling = np.linalg.inv(np.linalg.cholesky(np.eye(rows.shape[1]) + rows.T @ rows))
     with jax.enable_x64(True):
         tables, compiled = jax.device_put(fitter.dense), jax.jit(jax.value_and_grad(plain))
 
         def scaled(v):
-            value, gradient = compiled(result.parameters + v @ scaling, tables)
+            value, gradient = compiled(result.best.parameters + v @ scaling, tables)
             return float(value), scaling @ np.array(gradient)
 
         origin = np.zeros(len(scaling))
-        assert scaled(origin)[0] == pytest.approx(result.cost, rel=1e-9)
+        assert scaled(origin)[0] == pytest.approx(result.best.cost, rel=1e-9)
         return (
-            result.cost
+            result.best.cost
             - minimize(scaled, origin, jac=True, method="L-BFGS-B", options={"maxfun": 60}).fun
         )
 
