@@ -14,7 +14,7 @@ from browser import check_in_browser
 from helpers import PAPER_TABLE, TRUTH, LesHouches, cli, small_card, write, write_set
 from pdffit.pdf.lhagrid import read_info
 
-pytestmark = pytest.mark.xdist_group("sources")
+pytestmark = [pytest.mark.xdist_group("sources"), pytest.mark.long]
 CARD = small_card(
     replicas=12, minimiser={}, model={"hidden": [50], "start": "spread", "activation": "tanh"}
 )
@@ -131,7 +131,6 @@ def test_partons_by_name():
             pdf.xfxQ(wrong, 0.1, 2)
 
 
-@pytest.mark.long
 def test_a_comparison_has_scales_luminosities_distances_and_chi2(fit, exported):
     other = write_set("Other", lambda m: 1 + m, "ErrorType: symmhessian", 2)
     cli("compare", fit.folder, other, "-q", 2, "-q", 100, "--card", write("card.yaml", CARD))
