@@ -8,7 +8,7 @@ import numpy as np
 
 from pdffit.analysis.baseline import Search, with_projections
 from pdffit.analysis.closure import analyse
-from pdffit.api.early_workers import plot_workers, replica_workers
+from pdffit.api.plot_workers import plot_workers
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, warn
@@ -62,12 +62,10 @@ def fit(
     store = Store(default_folder(card) if output is None else expand(output))
     run_card, numbers = replica_numbers(card_for(card, store), replicas)
     prepared = prepare_for(store, run_card, workers)
-    with replica_workers(prepared, len(numbers), workers, scheduler):
-        if not store.has_setup():  # A fit that has begun has stored its projected values.
-            given = None if baseline is None else expand(baseline)
-            search = Search(given, store.folder, workers, scheduler)
-            prepared = with_projections(card, prepared, search)
-        run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
+    if not store.has_setup():  # A fit that has begun has stored its projected values.
+        given = None if baseline is None else expand(baseline)
+        prepared = with_projections(card, prepared, Search(given, store.folder, workers, scheduler))
+    run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
     return _publish_fit(store, report, workers)
 
 
@@ -98,8 +96,7 @@ def closure(
         alphas=alphas,
     )
     prepared = prepare_for(store, run_card, workers, is_closure=True)
-    with replica_workers(prepared, len(tasks), workers, scheduler):
-        run_fit(prepared, store, tasks, workers, scheduler)
+    run_fit(prepared, store, tasks, workers, scheduler)
     return _publish_closure(store, workers)
 
 

@@ -6,12 +6,11 @@ from typing import Any
 
 from pdffit.analysis.baseline import Search, base_card, find_baseline, project
 from pdffit.analysis.impact import analyse
-from pdffit.api.early_workers import replica_workers
+from pdffit.api.plot_workers import plot_workers
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, OutputError, warn
 from pdffit.files.output import check_free, write_csv, write_json
-from pdffit.fitting.prepare import Prepared
 from pdffit.fitting.run import (
     default_folder,
     fit_warnings,
@@ -48,21 +47,15 @@ def impact(
             if need be. If it holds another fit, one is made inside `output` instead.
         replicas: how many, by default the card's number. The rest is as for `fit`.
     """
-    folder = impact_folder(card) if output is None else expand(output)
-    run_card, numbers = replica_numbers(load_card(card), replicas)
-    base = _checked_base(card, run_card, numbers)
-    _check_folder(folder)
-    search = Search(None if baseline is None else expand(baseline), folder, workers, scheduler)
-    prepared = prepare_for(Store(folder / _FIT), run_card, workers)
-    with replica_workers(prepared, len(numbers), workers, scheduler):
-        return _study(prepared, base, numbers, search)
-
-
-def _study(prepared: Prepared, base: CardSource, numbers: range, search: Search) -> dict[str, Any]:
     from pdffit.report.impact_page import write_impact_page
 
-    _, folder, workers, scheduler = search
-    store = Store(folder / _FIT)
+    folder = impact_folder(card) if output is None else expand(output)
+    run_card, numbers = replica_numbers(load_card(card), replicas)
+    base, store = _checked_base(card, run_card, numbers), Store(folder / _FIT)
+    _check_folder(folder)
+    prepared = prepare_for(store, run_card, workers)
+
+    search = Search(None if baseline is None else expand(baseline), folder, workers, scheduler)
     found = find_baseline(base, search, numbers, prepared.inputs.tables)
     setup, inputs, _ = prepared
     setup = replace(
@@ -72,7 +65,7 @@ def _study(prepared: Prepared, base: CardSource, numbers: range, search: Search)
     )
     run_fit(prepared._replace(setup=setup), store, [*map(Task, numbers)], workers, scheduler)
 
-    with store.locked():
+    with store.locked(), plot_workers(workers):
         write_tables(fit := Fit(store))
         with one_thread():
             result = analyse(found, fit, inputs, workers)

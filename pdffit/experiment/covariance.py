@@ -14,7 +14,7 @@ from scipy.linalg import blas, cho_solve, cholesky, eigh, lapack, solve_triangul
 
 from pdffit import limits
 from pdffit.errors import InputError
-from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.experiment.dataset import Dataset, point_at, split_by_dataset
 from pdffit.numerics import Array, Indices, Mask, first_true
 
 
@@ -197,7 +197,7 @@ def _matrix(datasets: Sequence[Dataset]) -> Array:
 
 
 def _not_positive(datasets: Sequence[Dataset], row: int) -> InputError:
-    name, point = [(d.name, point) for d in datasets for point in d.points][row]
+    name, point = point_at(datasets, row)
     return InputError(
         f"The covariance matrix of the dataset '{name}' is not positive definite, from its point "
         f"{point} on. If it is a normalised distribution, `exclude` one of its points. Otherwise "

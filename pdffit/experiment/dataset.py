@@ -95,6 +95,11 @@ class Dataset:
         return np.divide(values, self.values, out=np.ones(len(self)), where=self.values != 0)
 
 
+def point_at(datasets: Sequence[Dataset], row: int) -> tuple[str, int]:
+    """Return the dataset's name and the point's number, for a row of all the datasets together."""
+    return [(dataset.name, point) for dataset in datasets for point in dataset.points][row]
+
+
 def split_by_dataset(datasets: Sequence[Dataset], values: Any) -> list[Any]:
     """Cut the last axis, which runs over the points of all datasets, into one part for each."""
     return np.split(values, np.cumsum([len(dataset) for dataset in datasets])[:-1], axis=-1)

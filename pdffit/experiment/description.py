@@ -10,7 +10,7 @@ import numpy as np
 from pdffit.errors import InputError, UndecidedError
 from pdffit.experiment.blocks import Block, quantities
 from pdffit.experiment.columns import Column, Statements
-from pdffit.experiment.matrix_by_pairs import parse_pairs
+from pdffit.experiment.matrix_by_pairs import holds_correlations, parse_pairs
 from pdffit.experiment.tables import Reading, read_blocks, read_data, read_kinematics
 from pdffit.experiment.uncertainties import must_state
 from pdffit.files.matrices import read_matrix
@@ -71,8 +71,8 @@ def _as_matrix(path: Path) -> list[str]:
 
 
 def _matrix_kind(matrix: Array) -> str:
-    is_correlation = any(np.allclose(np.diag(matrix), one, rtol=1e-3) for one in (1, 100))
-    return f"a {'correlation' if is_correlation else 'covariance'} matrix for the key `covariance`"
+    kind = "correlation" if holds_correlations(matrix) else "covariance"
+    return f"a {kind} matrix for the key `covariance`"
 
 
 def _as_kinematics(path: Path) -> list[str]:

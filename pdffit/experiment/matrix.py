@@ -7,7 +7,7 @@ import numpy as np
 
 from pdffit import limits
 from pdffit.errors import InputError
-from pdffit.experiment.matrix_by_pairs import Measurement, read_pairs
+from pdffit.experiment.matrix_by_pairs import Measurement, holds_correlations, read_pairs
 from pdffit.experiment.uncertainties import Uncertainty, agree, likely_groups, quadrature
 from pdffit.files.matrices import read_matrix
 from pdffit.numerics import Array, first_true
@@ -29,7 +29,7 @@ def covariance_for(path: Path, measurement: Measurement, columns: list[Uncertain
     stated = stated or [each for each in columns if each.is_sigma and not each.column.stated]
     if stated and np.allclose(quadrature(stated), errors, rtol=_ROUNDING, atol=0):
         return Matrix(matrix, stated)
-    if any(np.allclose(errors**2, one, rtol=1e-3) for one in (1, 100)):
+    if holds_correlations(matrix):
         return _from_correlations(path, data, matrix, values, stated, columns)
     if stated:
         sigma = quadrature(stated)

@@ -46,6 +46,11 @@ class Pairs(NamedTuple):
     """The lower and upper edges, with the shape (bins, variables, 2)."""
 
 
+def holds_correlations(matrix: Array) -> bool:
+    """The diagonal of a correlation matrix is 1, or 100 in per cent."""
+    return any(np.allclose(np.diag(matrix), one, rtol=1e-3) for one in (1, 100))
+
+
 def read_pairs(path: Path, measurement: Measurement) -> Array | None:
     """Return the matrix of the measured points, in their unit, or None for another kind of file."""
     if (pairs := parse_pairs(path)) is None:
@@ -169,8 +174,8 @@ def _best_match(name: str, edges: Array, kinematics: Mapping[str, Variable]) -> 
 
 def _unit_factor(pairs: Pairs, matrix: Array, measurement: Measurement, path: Path) -> float:
     """Return the factor that brings the elements into the square of the data's unit."""
-    if any(np.allclose(np.diag(matrix), one, rtol=1e-3) for one in (1, 100)):
-        return 1.0  # These are correlations.
+    if holds_correlations(matrix):
+        return 1.0
     if "%" in pairs.name or (unit := units.unit_of(pairs.name, path)).share:
         raise InputError(
             f"{path}: {pairs.name!r} seems to be relative to the values. Give the covariance in "

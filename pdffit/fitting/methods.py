@@ -8,6 +8,7 @@ from pdffit.fitting import least_squares, posterior
 from pdffit.fitting.interface import Fitter, Method
 from pdffit.fitting.problem import make_problem
 from pdffit.fitting.t0 import iterate_t0
+from pdffit.fk.packed import load_kernel
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array
 from pdffit.store.records import Replica, Setup, Task
@@ -43,6 +44,12 @@ def make_fitter(
     """Prepare what the replicas share. The `setup` has been through `with_central_fit`."""
     problem = make_problem(setup, predictor)
     return method_for(setup.card).prepare_replicas(problem, setup, level1_datasets, workers)
+
+
+def get_ready_to_fit(has_two_hadrons: bool) -> None:
+    """A worker calls this before its first replica, and so imports both methods too."""
+    if has_two_hadrons:
+        load_kernel()
 
 
 def fit_replica(fitter: Fitter, task: Task) -> Replica:

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,11 @@ from pdffit.errors import InputError
 from pdffit.files.cards import dump_keys
 from pdffit.files.output import file_stem
 from pdffit.fitting.alphas import alphas_warnings
-from pdffit.fitting.methods import fit_replica, make_fitter, with_central_fit
+from pdffit.fitting.methods import fit_replica, get_ready_to_fit, make_fitter, with_central_fit
 from pdffit.fitting.prepare import Prepared, prepare
 from pdffit.fk.observables import AnyTable
 from pdffit.numerics import one_thread
-from pdffit.parallel import check_workers, run_on_cluster, run_tasks
+from pdffit.parallel import check_workers, run_on_cluster, run_tasks, workers_in_reserve
 from pdffit.store.folder import Store
 from pdffit.store.identity import stable_keys
 from pdffit.store.records import Task
@@ -47,25 +48,29 @@ def run_fit(
 ) -> int:
     """Fit the replicas that the folder does not have yet, store each as it ends, and count them."""
     setup, _, predictor = prepared
-    with one_thread(), store.locked():
-        before = store.resume(setup) if store.has_setup() else None
-        done = {task for task, _ in store.replicas("It is fitted again.", among=tasks)}
-        missing = [task for task in tasks if task not in done]
-        if before and not missing:
-            return 0
-        setup = before or with_central_fit(setup, predictor, workers)
-        setup, fitter = make_fitter(setup, predictor, [task.level1 for task in tasks], workers)
-        if setup is not before:
-            store.save_setup(setup)
+    with contextlib.ExitStack() as stack:
+        with one_thread(), store.locked():
+            before = store.resume(setup) if store.has_setup() else None
+            done = {task for task, _ in store.replicas("It is fitted again.", among=tasks)}
+            missing = [task for task in tasks if task not in done]
+            if before and not missing:
+                return 0
+            if scheduler is None:  # The workers get ready during the central fit.
+                get_ready = partial(get_ready_to_fit, predictor.has_two_hadrons)
+                stack.enter_context(workers_in_reserve(workers, len(missing), get_ready))
+            setup = before or with_central_fit(setup, predictor, workers)
+            setup, fitter = make_fitter(setup, predictor, [task.level1 for task in tasks], workers)
+            if setup is not before:
+                store.save_setup(setup)
 
-    if scheduler is None:
-        replicas = run_tasks(fit_replica, fitter, missing, workers)
-    else:
-        replicas = run_on_cluster(fit_replica, fitter, missing, scheduler)
-    bar = tqdm(replicas, "Fitting", len(tasks), initial=len(done), unit="replica", disable=None)
-    with contextlib.closing(replicas), bar:
-        for task, replica in bar:
-            store.save_replica(task, replica)
+        if scheduler is None:
+            replicas = run_tasks(fit_replica, fitter, missing, workers)
+        else:
+            replicas = run_on_cluster(fit_replica, fitter, missing, scheduler)
+        bar = tqdm(replicas, "Fitting", len(tasks), initial=len(done), unit="replica", disable=None)
+        with contextlib.closing(replicas), bar:
+            for task, replica in bar:
+                store.save_replica(task, replica)
     return len(missing)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdffit.errors import InputError
-from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.dataset import Dataset, point_at
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array, first_true
 from pdffit.qcd.ratios import Ratios
@@ -25,7 +25,7 @@ def missing_orders(datasets: Sequence[Dataset], predictor: Predictor, ratios: Ra
         [predictor.combine(ratios.values * each) - central for each in ratios.by_scale]
     )
     if (row := first_true(~np.isfinite(deltas).all(axis=0))) is not None:
-        name, point = [(d.name, point) for d in datasets for point in d.points][row]
+        name, point = point_at(datasets, row)
         raise InputError(
             f"Point {point} of the dataset '{name}' has no scale variation, because half its scale "
             "is too low for perturbation theory. Cut the points below the charm mass."

@@ -51,6 +51,7 @@ class Predictor:
             )
         self.datasets = [Contraction(each, basis, self.x) for each in observables]
         self.positive = [self._in_own_units(Combination.of(table), basis) for table in positive]
+        self.has_two_hadrons = any(each.has_two_hadrons for each in self.datasets)
         self._cubic: Array | None = None
         self._factors: Array | float = 1.0
         """What the bins in `datasets` have been multiplied by, to bring them to another αs."""

@@ -6,8 +6,8 @@ processes, never a user's file.
 """
 
 from pdffit.parallel.cluster import run_on_cluster
-from pdffit.parallel.cpus import available_cpus
-from pdffit.parallel.processes import check_workers, run_in_children, run_tasks
+from pdffit.parallel.cpus import available_cpus, check_workers
+from pdffit.parallel.processes import run_in_children, run_tasks
 from pdffit.parallel.reserve import workers_in_reserve
 from pdffit.parallel.threads import map_in_threads, side_by_side
 

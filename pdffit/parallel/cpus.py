@@ -6,6 +6,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from pdffit.errors import InputError
+
 # Set by Slurm, Grid Engine, PBS, LSF and HTCondor.
 _BATCH_VARIABLES = (
     "SLURM_CPUS_PER_TASK",
@@ -26,6 +28,17 @@ def available_cpus() -> int:
     granted = [os.environ.get(name, "") for name in _BATCH_VARIABLES]
     counts = [allowed or 1, *(int(text) for text in granted if text.isdecimal()), *_quotas()]
     return max(1, min(counts))
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"{workers} workers cannot do the work. Ask for one or more.")
+
+
+def pool_size(workers: int | None, n_tasks: int) -> int:
+    """Return how many workers these tasks keep busy. By default there is one for each CPU."""
+    check_workers(workers)
+    return min(workers or available_cpus(), n_tasks)
 
 
 def _quotas() -> list[int]:

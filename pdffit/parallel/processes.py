@@ -12,9 +12,9 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
-from pdffit.errors import InputError, WorkerError
+from pdffit.errors import WorkerError
 from pdffit.numerics import one_thread
-from pdffit.parallel.cpus import available_cpus
+from pdffit.parallel.cpus import pool_size
 from pdffit.parallel.handle import Child
 from pdffit.parallel.parcels import Parcel, parcel_of
 from pdffit.parallel.reserve import RESERVE, Reserve
@@ -38,7 +38,7 @@ def run_tasks(
     workers: int | None = None,
 ) -> Generator[tuple[Task, Outcome]]:
     """Run in child processes, or in this one if a single worker is all that would be busy."""
-    if _pool_size(workers, tasks) > 1:
+    if pool_size(workers, len(tasks)) > 1:
         reserve = RESERVE.get()
         with parcel_of((function, shared), reserve.file if reserve else None) as job:
             yield from _run_pool(job, tasks, workers, reserve)
@@ -67,7 +67,7 @@ def _run_pool(
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for task in tasks:
         waiting.put(task)
-    pool = [_Worker(job, waiting, finished, reserve) for _ in range(_pool_size(workers, tasks))]
+    pool = [_Worker(job, waiting, finished, reserve) for _ in range(pool_size(workers, len(tasks)))]
     try:
         for worker in pool:
             worker.start()
@@ -81,16 +81,6 @@ def _run_pool(
     finally:
         for worker in pool:
             worker.stop()
-
-
-def check_workers(workers: int | None) -> None:
-    if workers is not None and workers < 1:
-        raise InputError(f"{workers} workers cannot do the work. Ask for one or more.")
-
-
-def _pool_size(workers: int | None, tasks: Sequence[Any]) -> int:
-    check_workers(workers)
-    return min(workers or available_cpus(), len(tasks))
 
 
 class _Worker(threading.Thread):

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import IO
 
-from pdffit.parallel.cpus import available_cpus
+from pdffit.parallel.cpus import pool_size
 from pdffit.parallel.handle import Child
 
 
@@ -45,7 +45,7 @@ def workers_in_reserve(
     workers: int | None, n_tasks: int, get_ready: Callable[[], None]
 ) -> Iterator[None]:
     """Start the children that `run_tasks` will use in this context, and let them get ready."""
-    count = min(workers or available_cpus(), n_tasks)
+    count = pool_size(workers, n_tasks)
     with contextlib.ExitStack() as stack:
         if count > 1 and os.name == "posix" and RESERVE.get() is None:
             with contextlib.suppress(OSError):  # The pools then start their own children.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from pdffit.parallel.cpus import available_cpus
+from pdffit.parallel.cpus import pool_size
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -16,7 +16,7 @@ def side_by_side(
     first: Callable[[], One], second: Callable[[], Other], workers: int | None
 ) -> tuple[One, Other]:
     """Call both. `first` gets another thread, and should mostly wait for a child process."""
-    if (workers or available_cpus()) == 1:
+    if pool_size(workers, 2) == 1:
         return first(), second()
     with ThreadPoolExecutor(1) as pool:
         waiting, other = pool.submit(first), second()
@@ -27,7 +27,7 @@ def map_in_threads(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int | None
 ) -> list[Outcome]:
     """This helps only where the work releases the GIL, as NumPy and our kernels do."""
-    if (count := min(workers or available_cpus(), len(tasks))) <= 1:
+    if (count := pool_size(workers, len(tasks))) <= 1:
         return [*map(function, tasks)]
     with ThreadPoolExecutor(count) as pool:
         return [*pool.map(function, tasks)]

@@ -16,6 +16,7 @@ from matplotlib.transforms import offset_copy
 
 _PAD = 3.5
 """This and the other lengths are in points."""
+_FONT = 10.0
 _LETTER = 0.64
 """This is the width of a digit, as a share of the font's size."""
 
@@ -40,17 +41,16 @@ def fix_ticks(axes: Axes) -> None:
 
 def _draw_x(axes: Axes, axis: Axis, ticks: dict[float, str]) -> None:
     keys, along = axis.get_tick_params(), axes.get_xaxis_transform()
-    size = keys.get("labelsize", 10)
     _marks(axes, [*ticks], [0] * len(ticks), TICKUP, along)
     if keys.get("labelbottom", keys.get("labelleft", True)):
         below = _moved(axes, along, 0, -_PAD)
         for place, label in ticks.items():
-            _text(axes, place, 0, label, below, ha="center", va="top", size=size)
+            _text(axes, place, 0, label, below, ha="center", va="top")
     if keys.get("labeltop", keys.get("labelright", False)):
         above = _moved(axes, along, 0, _PAD)
         for place, label in ticks.items():
-            _text(axes, place, 1, label, above, ha="center", va="bottom", size=size)
-    under = _moved(axes, axes.transAxes, 0, -_PAD - size - axis.labelpad)
+            _text(axes, place, 1, label, above, ha="center", va="bottom")
+    under = _moved(axes, axes.transAxes, 0, -_PAD - _FONT - axis.labelpad)
     _text(axes, 0.5, 0, axis.get_label_text(), under, ha="center", va="top")
     _text(axes, 1, 0, axis.get_major_formatter().get_offset(), under, ha="right", va="top")
 
@@ -72,7 +72,7 @@ def _draw_y(axes: Axes, axis: Axis, ticks: dict[float, str]) -> None:
             va="baseline" if is_in_corner else "center_baseline",
         )
     letters = max((len(label) - label.count(".") / 2 for label in ticks.values()), default=0)
-    width = 10 * _LETTER * letters
+    width = _FONT * _LETTER * letters
     outside = _moved(axes, axes.transAxes, -_PAD - width - axis.labelpad, 0)
     style = {"ha": "right", "va": "center", "rotation": 90, "size": axis.label.get_fontsize()}
     _text(axes, 0, 0.5, axis.get_label_text(), outside, **style)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdffit.card.run import RunCard
 from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.likelihood.missing_orders import as_rows
 from pdffit.model.functions import Function
 from pdffit.numerics import Array, Mask
 from pdffit.qcd.theory import Evolution
@@ -102,7 +103,7 @@ class Setup:
     @property
     def theory_errors(self) -> Array:
         """The sources of `missing_orders`, with the shape (sources, points)."""
-        return np.reshape([*self.missing_orders.values()], (-1, self.data.size))
+        return as_rows(self.missing_orders, self.data.size)
 
     @property
     def fitted_points(self) -> Mask:
