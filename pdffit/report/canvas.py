@@ -15,12 +15,14 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from pdffit.files.names import SUPERSCRIPTS
 from pdffit.files.output import atomic
+from pdffit.report.lettering import FONT, RIGHT, Label, Placing, write_labels
 from pdffit.report.ticks import fix_ticks
 
 _STYLE: Any = {
     # Users' names stay text. Our own labels make do with Unicode, which is also faster.
     "text.parse_math": False,
-    "font.size": 10,
+    "text.hinting": "none",  # A text then has the same length in the PNG as in the PDF.
+    "font.size": FONT,
     "axes.titlesize": 10,
     "axes.titley": 1.0,  # Otherwise Matplotlib measures the whole panel to place its title.
     "axes.formatter.useoffset": False,
@@ -58,7 +60,7 @@ def render(folder: Path, chart: Chart) -> bytes:
         figure, png = chart.draw(), io.BytesIO()
         for axes in figure.axes:
             fix_ticks(axes)
-        figure.savefig(png, format="png", dpi=110, pil_kwargs={"compress_level": 4})
+        figure.savefig(png, format="png", dpi=110, pil_kwargs={"compress_level": 3})
         with atomic(folder / f"{chart.stem}.png") as partial:
             partial.write_bytes(png.getvalue())
         with atomic(folder / f"{chart.stem}.pdf") as partial:
@@ -118,9 +120,8 @@ def bar_panel(names: Sequence[str], bars: int, right: float = 0.15) -> tuple[Fig
     figure, ((axes,),) = cells(1, size, margins=margins, legend_rows=rows)
     axes.set(yticks=[], ylim=(len(names) - 0.4, -0.6))
     axes.tick_params(labeltop=len(names) > 20)
-    beside = axes.get_yaxis_transform()
-    for row, name in enumerate(names):  # Plain text is much faster than ticks.
-        axes.text(-0.01, row, plain(name), transform=beside, ha="right", va="center", size=9)
+    labels = (Label(-0.01, row, plain(name)) for row, name in enumerate(names))
+    write_labels(axes, labels, axes.get_yaxis_transform(), Placing(RIGHT), size=9)
     return figure, axes
 
 

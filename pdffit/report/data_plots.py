@@ -18,7 +18,8 @@ from pdffit.experiment.labels import value_label
 from pdffit.files.names import SUPERSCRIPTS
 from pdffit.numerics import Array
 from pdffit.report.canvas import Margins, cells, logarithmic, plain
-from pdffit.report.notes import Note, write_notes
+from pdffit.report.lettering import Label
+from pdffit.report.notes import write_notes
 from pdffit.report.series import Series, choose_columns, offsets, split_into_series
 from pdffit.store.ensemble import spread
 
@@ -110,7 +111,7 @@ def _draw_values(axes: Axes, plot: DataPlot, is_wide: bool) -> None:
             last = each.rows[-1]
             end = (plot.axis[last], plot.theories[-1].mean[last] * factors[last] + shifts[last])
             colour = plot.colour(0, index) if len(plot.theories) == 1 else "k"
-            notes.append(Note(*end, f"{each.label}{note}", colour))
+            notes.append(Label(*end, f"{each.label}{note}", colour))
     theories = [
         Theory(name, mean * factors + shifts, std * factors) for name, mean, std in plot.theories
     ]

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from pdffit.numerics import Array
 from pdffit.report.canvas import bar_panel, cells, legend_above, logarithmic, plain
+from pdffit.report.lettering import Label, Placing, write_labels
 
 _MARKERS = "os^vD<>ph"
 CHI2_CAPTION = (
@@ -46,9 +47,9 @@ def chi2_figure(
     if len(chi2) > 1:
         legend_above(figure, axes, 2)
         return figure
-    (values,), beside = chi2.values(), axes.get_yaxis_transform()
-    for row, value, count in zip(rows.tolist(), values, counts, strict=True):
-        axes.text(1.01, row, f"{value:.2f}, N = {count}", transform=beside, va="center", size=9)
+    (values,) = chi2.values()
+    labels = (Label(1.01, k, f"{values[k]:.2f}, N = {count}") for k, count in enumerate(counts))
+    write_labels(axes, labels, axes.get_yaxis_transform(), Placing(), size=9)
     axes.text(1.01, 1.0, "χ²/N", transform=axes.transAxes, va="bottom", size=9, weight="bold")
     return figure
 
