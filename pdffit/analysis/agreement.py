@@ -23,7 +23,8 @@ from pdffit.likelihood.varied import VariedBins, alphas_of
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
 from pdffit.qcd.coupling import SAME_ALPHAS
-from pdffit.store.results import Fit, data_frame
+from pdffit.store.columns import as_frame, data_columns
+from pdffit.store.results import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,7 +77,7 @@ def agreement(
 
     datasets, inputs, predictor, theory, theory_errors = measured
     fixed = theory.alphas if isinstance(theory.alphas, float) else None
-    data, goodness, tables, points = data_frame(datasets), Goodness(datasets), [], []
+    data, goodness, tables, points = as_frame(data_columns(datasets)), Goodness(datasets), [], []
     for name, source in sources.items():
         values = member_predictions(source, inputs.observables, predictor, fixed)
         if fixed and abs((own := alphas_of(source.central) or fixed) - fixed) > SAME_ALPHAS:

@@ -30,9 +30,10 @@ from pdffit.fitting.run import (
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.pdf.partons import AnyPDF
+from pdffit.store.columns import as_frame, data_columns
 from pdffit.store.folder import Store
 from pdffit.store.records import Task
-from pdffit.store.results import Fit, data_frame, replica_warnings, write_tables
+from pdffit.store.results import Fit, replica_warnings, write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -164,7 +165,7 @@ def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame
         if replica is not None:
             data = make_problem(setup, predictor).replica_data(Task(replica))
     parts = zip(setup.datasets, split_by_dataset(setup.datasets, data), strict=True)
-    return data_frame([replace(dataset, values=values) for dataset, values in parts])
+    return as_frame(data_columns([replace(dataset, values=values) for dataset, values in parts]))
 
 
 def _prepared(source: CardSource, card: RunCard) -> Prepared:

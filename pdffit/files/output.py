@@ -1,21 +1,27 @@
 """Writing: all or nothing, never over something unasked, and with users' text kept as text."""
 
 import contextlib
+import csv
+import io
 import json
 import math
 import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from pdffit.errors import OutputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Columns = Mapping[str, Any]
+"""A table as its columns by name. Writing one needs no pandas, which is slow to import."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -82,19 +88,24 @@ def _without_nan(content: Any) -> Any:
     return None if isinstance(content, float) and not math.isfinite(content) else content
 
 
-def write_csv(path: Path, frame: "pd.DataFrame") -> None:
-    write_text(path, format_csv(frame))
+def write_csv(path: Path, table: "Columns | pd.DataFrame") -> None:
+    write_text(path, format_csv(table))
 
 
-def format_csv(frame: "pd.DataFrame") -> str:
+def format_csv(table: "Columns | pd.DataFrame") -> str:
     """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
-    texts = [name for name in frame if frame[name].dtype.kind not in "fiub"]
-    safe = frame.assign(**{name: frame[name].map(_as_text) for name in texts})
-    return safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, table))
+    columns = (np.asarray(table[name], dtype=object) for name in table)
+    writer.writerows(zip(*(map(_cell, column) for column in columns), strict=True))
+    return text.getvalue()
 
 
-def _as_text(cell: str) -> str:
-    return f"'{cell}" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def file_stem(name: str) -> str:

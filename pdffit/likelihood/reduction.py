@@ -12,7 +12,7 @@ the expansion, whatever was dropped and wherever U was found. Only the curvature
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh, svd
+from scipy.linalg import svd
 
 from pdffit.fk.contraction import Prediction
 from pdffit.likelihood.misfit import Misfit
@@ -53,14 +53,12 @@ class Local(NamedTuple):
 
 
 class Reduction:
-    """`negligible` bounds the sum of s² over the rows that are dropped."""
+    """`root` is L, and `negligible` bounds the sum of s² over the rows that are dropped."""
 
-    def __init__(self, misfit: Misfit, centre: Array, spread: Array, negligible: float) -> None:
+    def __init__(self, misfit: Misfit, centre: Array, root: Array, negligible: float) -> None:
         self._misfit, size = misfit, misfit.size
         self._fixed = np.vstack([misfit.linear.triangle, misfit.a_nonlinear])
         slopes = np.vstack([misfit.linear.triangle, misfit.nonlinear_rows(centre).gradient()])
-        variances, directions = eigh(spread)
-        root = directions * np.sqrt(variances.clip(min=0))
         left, values, right = _svd(slopes @ root)
         count = max(int((np.cumsum(values[::-1] ** 2) >= negligible).sum()), 1)
         self._basis = np.ascontiguousarray(left[:, :count].T)

@@ -31,7 +31,7 @@ def contract(
         if sigma is None:
             # Σ⁽ᴸ⁾ = I: each output has its own weights.
             scaled = matrix * z
-            np.matmul(scaled, y.T, out=weights)
+            np.matmul(scaled.swapaxes(0, 1), y.T, out=weights.swapaxes(0, 1))
             scaled.sum(axis=2, out=biases)
             sigma = z[:, :, None] * omega[:, None, :]
             continue

@@ -1,7 +1,8 @@
 """The stored replicas of one fit, each judged: kept, or left out for a reason."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _SPIKE = "spike: it has a feature between the tables' nodes, far outside the oth
 _SUM_RULE_TOLERANCE = 5e-4
 _OUTLIER_SPREADS = 5.0
 _HISTORIES = 100
+_BATCH = 25
 
 
 @dataclass(frozen=True)
@@ -93,19 +95,16 @@ def gather(
 ) -> Ensemble:
     """Judge the replicas. Only what averages need is kept, so that memory stays nearly flat."""
     rows, functions, predictions, histories, judged = [], [], [], {}, []
-    fitted, fixed_alphas = setup.fitted_points, setup.fixed_alphas or np.nan
-    data, with_theory = setup.data[fitted], covariance.plus(setup.theory_errors[:, fitted].T)
-    for index, (task, replica) in enumerate(replicas):
+    n_data, fixed_alphas = setup.data[setup.fitted_points].size, setup.fixed_alphas or np.nan
+    for index, (task, replica, chi2, with_theory) in enumerate(
+        _with_chi2(setup, replicas, covariance)
+    ):
         counts = np.maximum([replica.training.sum(), (~replica.training).sum()], 1)
-        # A closure test stores the truth as its data. Its replicas are judged on their own.
-        differences = replica.predictions[fitted] - (replica.data if task.level1 else data)
-        with np.errstate(all="ignore"):
-            chi2 = covariance.chi2(differences)
-            judged.append(with_theory.chi2(differences) if setup.missing_orders else chi2)
+        judged.append(with_theory)
         rows.append(
             Row(
                 replica=task.replica,
-                chi2_per_point=float(chi2) / data.size,
+                chi2_per_point=chi2 / n_data,
                 iterations=replica.iterations,
                 seconds=replica.seconds,
                 status=str(replica.stop)
@@ -142,6 +141,24 @@ def gather(
         [histories[index] for index in kept if index in histories],
         int(((is_spike | is_large) & ~is_dropped).sum()),
     )
+
+
+def _with_chi2(
+    setup: Setup, replicas: Iterable[tuple[Task, Replica]], covariance: Covariance
+) -> Iterator[tuple[Task, Replica, float, float]]:
+    """Add each replica's χ², and that with the theory covariance too if the fit had it."""
+    fitted, waiting = setup.fitted_points, iter(replicas)
+    data, wider = setup.data[fitted], covariance.plus(setup.theory_errors[:, fitted].T)
+    while batch := list(islice(waiting, _BATCH)):
+        # A closure test stores the truth as its data. Its replicas are judged on their own.
+        differences = np.column_stack(
+            [one.predictions[fitted] - (one.data if task.level1 else data) for task, one in batch]
+        )
+        with np.errstate(all="ignore"):
+            chi2 = covariance.chi2(differences)
+            with_theory = wider.chi2(differences) if setup.missing_orders else chi2
+        for (task, replica), own, whole in zip(batch, chi2, with_theory, strict=True):
+            yield task, replica, float(own), float(whole)
 
 
 def sum_rules(setup: Setup, functions: list[Function]) -> dict[str, tuple[Array, float]]:

@@ -1,6 +1,6 @@
 """A stored fit as users see it: a summary and three tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdffit.errors import InputError, choices
-from pdffit.experiment.dataset import Dataset
 from pdffit.files.output import write_csv, write_json
 from pdffit.likelihood.goodness import Goodness
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import Array, one_thread
 from pdffit.pdf.flavours import EVOLUTION, PARTONS, TO_EVOLUTION, named_rows
 from pdffit.pdf.sets import PDF, find_set
+from pdffit.store.columns import as_frame, function_columns, prediction_columns, replica_columns
 from pdffit.store.ensemble import Ensemble, as_ranges, gather, spread
 from pdffit.store.folder import FORMAT_VERSION, Store
 from pdffit.store.partons import FitMember, FittedPartons
@@ -74,29 +74,15 @@ class Fit(FitMember):
 
     @cached_property
     def replicas(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(vars(row) | {"stop": str(row.stop)} for row in self.ensemble.rows)
+        return as_frame(replica_columns(self.ensemble))
 
     @cached_property
     def functions(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        setup, values = self._setup, self.ensemble.xf(self._setup.x)
-        columns = {
-            "flavour": np.repeat(setup.card.model.flavours, setup.x.size),
-            "x": np.tile(setup.x, values.shape[1]),
-            "mean": values.mean(axis=0).ravel(),
-            "std": spread(values).ravel(),
-        }
-        return pd.DataFrame(
-            columns | ({} if setup.truth is None else {"truth": setup.truth.ravel()})
-        )
+        return as_frame(function_columns(self.ensemble))
 
     @cached_property
     def predictions(self) -> "pd.DataFrame":
-        values = self.ensemble.predictions
-        return data_frame(self._setup.datasets).assign(mean=values.mean(axis=0), std=spread(values))
+        return as_frame(prediction_columns(self.ensemble))
 
     def _summarise(self, goodness: Goodness) -> dict[str, Any]:
         setup, rows = self._setup, self.ensemble.rows
@@ -170,29 +156,9 @@ def load_pdf(name: PathLike | Fit, member: int = 0) -> PDF | FitMember:
 
 def write_tables(fit: Fit) -> None:
     write_json(fit.folder / "summary.json", fit.summary)
-    for name in ("replicas", "functions", "predictions"):
-        write_csv(fit.folder / f"{name}.csv", getattr(fit, name))
-
-
-def data_frame(datasets: Sequence[Dataset]) -> "pd.DataFrame":
-    """Return a row for each point: its dataset, number, kinematics, value and total error."""
-    import pandas as pd
-
-    own = ("dataset", "point", "value", "sigma", "mean", "std")
-    frame = pd.concat(
-        [
-            pd.DataFrame(
-                {"dataset": dataset.name, "point": dataset.points}
-                | {name: column for name, column in dataset.kinematics.items() if name not in own}
-            )
-            for dataset in datasets
-        ],
-        ignore_index=True,
-    )
-    return frame.assign(
-        value=np.concatenate([dataset.values for dataset in datasets]),
-        sigma=np.concatenate([dataset.sigma for dataset in datasets]),
-    )
+    write_csv(fit.folder / "replicas.csv", replica_columns(fit.ensemble))
+    write_csv(fit.folder / "functions.csv", function_columns(fit.ensemble))
+    write_csv(fit.folder / "predictions.csv", prediction_columns(fit.ensemble))
 
 
 def describe(summary: Mapping[str, Any]) -> list[str]:

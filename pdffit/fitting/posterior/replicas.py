@@ -6,6 +6,7 @@ import numpy as np
 
 from pdffit.fitting.interface import Minimum
 from pdffit.fitting.posterior.cost import FOR_HADRONS, USUAL, PosteriorCost, Whitened
+from pdffit.fitting.posterior.spread import prior_root
 from pdffit.fitting.problem import Problem
 from pdffit.likelihood.reduction import Reduction, Tangent
 from pdffit.model.functions import Function, Model
@@ -16,7 +17,6 @@ from pdffit.solver import Result, Stopping
 from pdffit.solver.posterior import minimise
 from pdffit.store.records import Task
 
-_SPREAD_DRAWS = 8
 _NEAR = 1e-4
 """Within this relative change of f, a tangent gives the predictions to about 1e-8."""
 
@@ -38,8 +38,8 @@ class PosteriorFitter:
         self._tuning = FOR_HADRONS if is_tuned else USUAL
         is_analytic = card.derivatives == "analytic"
         self._evaluator = None if is_analytic else Evaluator(self.model, card.derivatives)
-        spread = self._prior_covariance(scales[min(scales)])
-        self.reduction = Reduction(problem.misfit, centre, spread, self.tolerance)
+        root = prior_root(self.model, problem.settings.seed, scales[min(scales)])
+        self.reduction = Reduction(problem.misfit, centre, root, self.tolerance)
 
     def start(self, task: Task) -> Function:
         network = self.network(task, self.scales[task.level1])
@@ -79,13 +79,3 @@ class PosteriorFitter:
     def solve(self, cost: PosteriorCost, u: Array, iterations: int) -> Result:
         posterior = cost.posterior(self.tolerance, warm_up=bool(self.problem.misfit.nonlinear))
         return minimise(posterior, u, Stopping(iterations, self.tolerance))
-
-    def _prior_covariance(self, scale: float) -> Array:
-        """Return the covariance of f under the prior, averaged over a few hidden layers."""
-        size = self.problem.predictor.size
-        covariance = np.zeros((size, size))
-        for number in range(_SPREAD_DRAWS):
-            network = self.network(Task(0, number), scale, analytic=True)
-            slopes = network.jacobian(np.zeros(network.prior.widths.size), np.eye(size))[-size:]
-            covariance += slopes @ slopes.T / _SPREAD_DRAWS
-        return covariance
