@@ -8,7 +8,6 @@ import numpy as np
 
 from pdffit.analysis.baseline import Search, with_projections
 from pdffit.analysis.closure import analyse
-from pdffit.api.plot_workers import plot_workers
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, warn
@@ -30,6 +29,7 @@ from pdffit.fitting.run import (
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.pdf.partons import AnyPDF
+from pdffit.report.workers import plot_workers, workers_for_fit_page
 from pdffit.store.columns import as_frame, data_columns
 from pdffit.store.folder import Store
 from pdffit.store.records import Task
@@ -111,13 +111,15 @@ def write_report(folder: PathLike, *, workers: int | None = None) -> dict[str, A
 
 def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:
     # Under the lock, the last job to end is also the last to write, and it sees every replica.
-    with store.locked(), plot_workers(workers if report else 1):
+    with store.locked():
         result = Fit(store)
-        write_tables(result)
-        if report:
-            from pdffit.report.fit_page import write_fit_page
+        drawing = workers_for_fit_page(len(result.summary["datasets"]), workers)
+        with plot_workers(drawing if report else 1):
+            write_tables(result)
+            if report:
+                from pdffit.report.fit_page import write_fit_page
 
-            write_fit_page(result, workers)
+                write_fit_page(result, workers)
     for warning in fit_warnings(result.summary):
         warn(warning)
     return result

@@ -6,7 +6,6 @@ from typing import Any
 
 from pdffit.analysis.baseline import Search, base_card, find_baseline, project
 from pdffit.analysis.impact import analyse
-from pdffit.api.plot_workers import plot_workers
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, OutputError, warn
@@ -20,6 +19,7 @@ from pdffit.fitting.run import (
 )
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
+from pdffit.report.workers import plot_workers
 from pdffit.store.folder import BASELINE, Store
 from pdffit.store.records import Task
 from pdffit.store.results import Fit, write_tables

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pdffit.card.run import RunCard
-from pdffit.fitting import least_squares, posterior
+from pdffit.card.settings import MinimiserCard
 from pdffit.fitting.interface import Fitter, Method
 from pdffit.fitting.problem import make_problem
 from pdffit.fitting.t0 import iterate_t0
@@ -16,13 +15,20 @@ from pdffit.store.records import Replica, Setup, Task
 _ALPHAS_STEP = 0.002
 
 
-def method_for(card: RunCard) -> Method:
-    return least_squares if card.minimiser.prior is None else posterior
+def method_for(minimiser: MinimiserCard) -> Method:
+    """Only the method that is used is imported, which saves each worker time and memory."""
+    if minimiser.prior is None:
+        from pdffit.fitting import least_squares
+
+        return least_squares
+    from pdffit.fitting import posterior
+
+    return posterior
 
 
 def with_central_fit(setup: Setup, predictor: Predictor, workers: int | None = 1) -> Setup:
     """Return the setup with all that the fit to the central data decides."""
-    setup = iterate_t0(method_for(setup.card), setup, predictor, workers)
+    setup = iterate_t0(method_for(setup.card.minimiser), setup, predictor, workers)
     if setup.alphas_slope is None or setup.is_closure:
         return setup
     return replace(setup, alphas_response=_alphas_response(setup, predictor, setup.alphas_slope))
@@ -43,11 +49,13 @@ def make_fitter(
 ) -> tuple[Setup, Fitter]:
     """Prepare what the replicas share. The `setup` has been through `with_central_fit`."""
     problem = make_problem(setup, predictor)
-    return method_for(setup.card).prepare_replicas(problem, setup, level1_datasets, workers)
+    method = method_for(setup.card.minimiser)
+    return method.prepare_replicas(problem, setup, level1_datasets, workers)
 
 
-def get_ready_to_fit(has_two_hadrons: bool) -> None:
-    """A worker calls this before its first replica, and so imports both methods too."""
+def get_ready_to_fit(minimiser: MinimiserCard, has_two_hadrons: bool) -> None:
+    """A worker calls this before its first replica."""
+    method_for(minimiser)
     if has_two_hadrons:
         load_kernel()
 

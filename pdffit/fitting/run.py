@@ -56,7 +56,9 @@ def run_fit(
             if before and not missing:
                 return 0
             if scheduler is None:  # The workers get ready during the central fit.
-                get_ready = partial(get_ready_to_fit, predictor.has_two_hadrons)
+                get_ready = partial(
+                    get_ready_to_fit, setup.card.minimiser, predictor.has_two_hadrons
+                )
                 stack.enter_context(workers_in_reserve(workers, len(missing), get_ready))
             setup = before or with_central_fit(setup, predictor, workers)
             setup, fitter = make_fitter(setup, predictor, [task.level1 for task in tasks], workers)

@@ -22,6 +22,7 @@ from pdffit.report.data_plots import Theory, data_figure, data_plot
 from pdffit.report.page import Link, Section, write_page
 from pdffit.report.pdf_sections import evolved_partons, fitted_flavours, pdf_sections
 from pdffit.report.theory_sections import alphas_section, missing_orders_section, settings_section
+from pdffit.report.workers import workers_for_fit_page
 from pdffit.store.ensemble import KEPT, Ensemble, sum_rules
 from pdffit.store.results import Fit, describe
 
@@ -43,7 +44,8 @@ ByProcess = dict[str, list[_Entry]]
 def write_fit_page(fit: Fit, workers: int | None) -> None:
     with one_thread():
         sections = list(_sections(fit, workers))
-    write_page(fit.folder / "report.html", f"Fit: {fit.name}", sections, workers)
+    drawing = workers_for_fit_page(len(fit.summary["datasets"]), workers)
+    write_page(fit.folder / "report.html", f"Fit: {fit.name}", sections, drawing)
 
 
 def _sections(fit: Fit, workers: int | None) -> Iterator[Section]:

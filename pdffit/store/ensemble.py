@@ -96,9 +96,8 @@ def gather(
     """Judge the replicas. Only what averages need is kept, so that memory stays nearly flat."""
     rows, functions, predictions, histories, judged = [], [], [], {}, []
     n_data, fixed_alphas = setup.data[setup.fitted_points].size, setup.fixed_alphas or np.nan
-    for index, (task, replica, chi2, with_theory) in enumerate(
-        _with_chi2(setup, replicas, covariance)
-    ):
+    measured = _with_chi2(setup, replicas, covariance)
+    for index, (task, replica, chi2, with_theory) in enumerate(measured):
         counts = np.maximum([replica.training.sum(), (~replica.training).sum()], 1)
         judged.append(with_theory)
         rows.append(
