@@ -170,6 +170,8 @@ def _gradient(values: Any, lengths: Any, offsets: Indices, sources: Indices, f: 
         start = offsets[b]
         for i in range(sources.size):
             count = lengths[b, i]
+            if not count:  # Half of the rows are empty.
+                continue
             row, first, total = values[start : start + count], i + 1 - count, 0.0
             v_part, own_part, v_i = v[first : i + 1], own[first : i + 1], v[i]
             for j in range(count):

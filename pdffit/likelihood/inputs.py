@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from pdffit.likelihood import checks
 from pdffit.likelihood.operands import Plan, check_present, plan
 from pdffit.likelihood.selection import after_cuts, rules_of
 from pdffit.likelihood.tables import tables_for
+from pdffit.parallel import side_by_side
 from pdffit.qcd.provenance import Provenance, common_provenance
 
 Hashes = dict[str, tuple[str, str]]
@@ -72,10 +74,15 @@ def load_inputs(
     paths = [*(part.path for each in plans for part in each.parts), *positive]
     tables = tables_for(paths, known or {}, workers)
 
-    datasets, observables, hashes, resolved = [], [], _hashes("positivity table", positive), {}
-    for entry, (dataset, _), each in zip(card.datasets, measured, plans, strict=True):
-        hashes |= _dataset_hashes(entry, dataset, each)
-        observable = each.observable(tables)
+    read = [dataset for dataset, _ in measured]
+    hashes, whole = side_by_side(
+        partial(_all_hashes, card, read, plans, positive),
+        lambda: [each.observable(tables) for each in plans],
+        workers,
+    )
+
+    datasets, observables, resolved = [], [], {}
+    for entry, dataset, each, observable in zip(card.datasets, read, plans, whole, strict=True):
         if entry.name in kept and kept[entry.name].points.max() < observable.numerator.n_bins:
             dataset = kept[entry.name]
         else:
@@ -129,6 +136,15 @@ def _data_hashes(entry: DatasetCard) -> Hashes:
 
 def _hashes(role: str, paths: list[Path]) -> Hashes:
     return {f"{role} {i}": (path.name, sha256(path)) for i, path in enumerate(paths, 1)}
+
+
+def _all_hashes(
+    card: RunCard, datasets: Sequence[Dataset | None], plans: Sequence[Plan], positive: list[Path]
+) -> Hashes:
+    hashes = _hashes("positivity table", positive)
+    for arguments in zip(card.datasets, datasets, plans, strict=True):
+        hashes |= _dataset_hashes(*arguments)
+    return hashes
 
 
 def _dataset_hashes(entry: DatasetCard, dataset: Dataset | None, each: Plan) -> Hashes:

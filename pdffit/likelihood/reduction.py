@@ -58,14 +58,15 @@ class Reduction:
     def __init__(self, misfit: Misfit, centre: Array, root: Array, negligible: float) -> None:
         self._misfit, size = misfit, misfit.size
         self._fixed = np.vstack([misfit.linear.triangle, misfit.a_nonlinear])
-        slopes = np.vstack([misfit.linear.triangle, misfit.nonlinear_rows(centre).gradient()])
+        nonlinear, slopes = misfit.nonlinear_predictions(centre), self._fixed.copy()
+        slopes[size:] += misfit.w @ nonlinear.gradient
         left, values, right = _svd(slopes @ root)
         count = max(int((np.cumsum(values[::-1] ** 2) >= negligible).sum()), 1)
         self._basis = np.ascontiguousarray(left[:, :count].T)
         self._fixed_rows = self._basis @ self._fixed
         self._nonlinear_basis = self._basis[:, size:] @ misfit.w
         self._watched_below = _watch_levels(misfit.bounds(centre), root, values, right)
-        self.centre = self.tangent(centre)
+        self.centre = self._tangent(centre, nonlinear)
 
     @property
     def n_rows(self) -> int:
@@ -79,7 +80,10 @@ class Reduction:
 
     def tangent(self, f: Array) -> Tangent:
         """Linearise the rows at f. This takes one exact pass over the tables."""
-        values, gradient = nonlinear = self._misfit.nonlinear_predictions(f)
+        return self._tangent(f, self._misfit.nonlinear_predictions(f))
+
+    def _tangent(self, f: Array, nonlinear: Prediction) -> Tangent:
+        values, gradient = nonlinear
         theory = self._fixed.dot(f)
         theory[f.size :] += self._misfit.w.dot(values)
         rows = (

@@ -15,7 +15,7 @@ Other = TypeVar("Other")
 def side_by_side(
     first: Callable[[], One], second: Callable[[], Other], workers: int | None
 ) -> tuple[One, Other]:
-    """Call both. `first` gets another thread, and should mostly wait for a child process."""
+    """Call both. `first` gets another thread, and should mostly wait or release the GIL."""
     if pool_size(workers, 2) == 1:
         return first(), second()
     with ThreadPoolExecutor(1) as pool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdffit.likelihood.reduction import Local, Reduction
-from pdffit.model.functions import Function, Model
+from pdffit.model.functions import Function, Model, Pass
 from pdffit.model.prior import NetworkPrior
 from pdffit.network import Evaluator
 from pdffit.numerics import Array
@@ -41,6 +41,7 @@ class Whitened:
         self.tuning = tuning
         self.origin, self._constants = model.parameters(centre), model.constants(centre)
         self._size = len(model.card.flavours) * model.x.size
+        self._last: tuple[Array, tuple[Array, Pass]] | None = None
 
     def parameters(self, u: Array) -> Array:
         return self.origin + self.prior.widths * u
@@ -58,21 +59,26 @@ class Whitened:
 
     def values(self, u: Array) -> tuple[Array, Array]:
         """Return f, and the residuals of the sum rules."""
-        values = self.model.forward(self.parameters(u), self._constants, np)[0]
+        values = self._forward(u)[0]
         return values[: self._size], self.tuning.sum_rule_weight * values[self._size :]
 
     def jacobian(self, u: Array, matrix: Array) -> Array:
         """Return the derivative in u of the sum rules' residuals, and then of `matrix`·f."""
         parameters = self.parameters(u)
         if self._evaluator is None:
-            seen = self.model.forward(parameters, self._constants, np)[1]
-            rows = self.model.contract(parameters, seen, matrix)
+            rows = self.model.contract(parameters, self._forward(u)[1], matrix)
         else:
             whole = self._evaluator(parameters, self._constants)[1]().T
             rows = np.vstack([whole[self._size :], matrix @ whole[: self._size]])
         rows[: self.model.n_sum_rules] *= self.tuning.sum_rule_weight
         rows *= self.prior.widths
         return rows
+
+    def _forward(self, u: Array) -> tuple[Array, Pass]:
+        """The solver asks for the values at a point, and then for the Jacobian at the same."""
+        if self._last is None or not np.array_equal(u, self._last[0]):
+            self._last = u.copy(), self.model.forward(self.parameters(u), self._constants, np)
+        return self._last[1]
 
 
 class PosteriorCost:

@@ -8,7 +8,8 @@ multiplies its columns of J by t, so one decomposition gives the evidence for ev
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular, svd
+from numpy.linalg import qr, svd  # Unlike SciPy's, these let other threads run.
+from scipy.linalg import solve_triangular
 
 from pdffit.numerics import Array
 from pdffit.solver.posterior import Expansion
@@ -50,7 +51,7 @@ class Evidence:
 
 def _root(jacobian: Array) -> Array:
     """Return R with RᵀR = 1 + J·Jᵀ, without squaring the condition number."""
-    return qr(np.vstack([jacobian.T, np.eye(len(jacobian))]), mode="r")[0][: len(jacobian)]
+    return np.asarray(qr(np.vstack([jacobian.T, np.eye(len(jacobian))]), mode="r"))
 
 
 def best_factor(fits: Sequence[Evidence]) -> float:

@@ -8,7 +8,7 @@ problem for −b, which settles exactly which penalties act. It needs the rows' 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from pdffit.numerics import Array
@@ -77,7 +77,7 @@ class BoundedEquations:
             shrink = np.full(self._u.size, 1 / (1 + damping))
             shrink[self._linear] = 1.0
             rows = self._jacobian * np.sqrt(shrink) if damping else self._jacobian
-            gram = blas.dsyrk(1.0, rows.T, trans=1, lower=1)
+            gram = (rows @ rows.T).T  # It is symmetric, and LAPACK takes this order without a copy.
             # The second term covers the rounding of rows that are very long.
             np.fill_diagonal(gram, 1 + gram.diagonal() * (1 + 1e-14))
             factor, failure = lapack.dpotrf(gram, lower=1, overwrite_a=1)
