@@ -23,11 +23,12 @@ _SUBSTITUTIONS = (
 _MISLABELLED = {
     r"LHCB_(WPWM|Z0)_[78]TEV_MUON_Y": "σ in the bin [fb]",
     r"CDF_Z0_1P96TEV_ZRAP": "dσ(Z/γ*)/dy [pb]",
+    r"ATLAS_WPWM_7TEV_(36PB_|46FB_CC-)ETA": "dσ/d|η| [fb]",
     r"ATLAS_Z0_7TEV_49FB_HIMASS": "dσ/dm(ll) [fb/GeV]",
     r"ATLAS_Z0_8TEV_LOWMASS_M-Y": "d²σ/dm(ll) d|y| [fb/GeV]",
     r"DYE(605|866)_\w+_PXSEC": "scaled Drell-Yan cross section",
 }
-"""nnpdf-data calls these bin integrals densities, or gives them another unit than they have."""
+"""nnpdf-data calls these bin integrals densities, or gives them a wrong unit or variable."""
 
 
 def value_label(dataset_name: str, caption: str) -> str:

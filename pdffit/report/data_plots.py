@@ -145,6 +145,10 @@ def _draw_ratios(axes: Axes, plot: DataPlot, places: Array) -> None:
     label = f"data / {base.label}" if is_ratio else f"data − {base.label}"
     axes.set(ylim=(is_ratio - half, is_ratio + half), ylabel=label)
     axes.locator_params("y", nbins=4)
+    for side, marker in (1, "^"), (-1, "v"):  # A point off the scale must not simply vanish.
+        if (beyond := places[side * (values - is_ratio) > half]).size:
+            edge = np.full(beyond.size, is_ratio + 0.92 * side * half)
+            axes.plot(beyond, edge, marker, color="k", ms=4, mfc="w", mew=0.7)
 
 
 def _draw(

@@ -16,9 +16,11 @@ from pdffit.experiment.dataset import Dataset, ErrorSource
 from pdffit.experiment.labels import value_label
 from pdffit.pdf.bands import Band
 from pdffit.report.canvas import Chart, cells, render
+from pdffit.report.data_plots import DataPlot, Theory, data_figure
 from pdffit.report.function_plots import Curves, bands_figure
 from pdffit.report.lettering import BASELINE, LEFT, MIDDLE, RIGHT, Label, Placing, write_labels
 from pdffit.report.pdf_sections import fitted_flavours
+from pdffit.report.series import Series
 from pdffit.report.ticks import fix_ticks
 
 
@@ -115,6 +117,17 @@ def test_no_panel_is_empty_and_no_ratio_crosses_zero():
     assert (np.isnan(panels[-1].lines[0].get_ydata()) == (x < 0.002))[
         abs(x / 0.002 - 1) > 0.05
     ].all()
+
+
+def test_a_point_off_the_scale_of_the_ratios_is_marked_at_its_edge():
+    values, ones = np.ones(100), np.ones(100)
+    values[[10, 20]] = 3.0, 0.2
+    series, theory = [Series(np.arange(100))], [Theory("fit", ones, 0.01 * ones)]
+    plot = DataPlot(np.arange(100.0), values, 0.05 * ones, theory, series, "x", "F2", "data")
+    ratios = data_figure(plot).axes[1]
+    marked = {line.get_marker(): line.get_xydata() for line in ratios.lines}
+    (above,), (below,), (low, high) = marked["^"], marked["v"], ratios.get_ylim()
+    assert (above[0], below[0]) == (10, 20) and 0.2 < low < below[1] < 1 < above[1] < high < 3
 
 
 def test_the_page_names_the_truth_and_works_in_a_browser(small_fit):
