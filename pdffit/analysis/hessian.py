@@ -48,6 +48,10 @@ def principal_components(partons: Array, predictions: Array) -> Components:
     """Both arrays have the replicas on their first axis."""
     gram = _SHARE_OF_DATA * _gram(predictions) + (1 - _SHARE_OF_DATA) * _gram(partons)
     variances, directions = (part[..., :0:-1] for part in eigh(gram))
+    # Rounding would decide each sign, and a prediction that is not linear depends on it.
+    directions = directions * np.sign(
+        directions[abs(directions).argmax(axis=0), np.arange(variances.size)]
+    )
     return Components(directions, variances / gram.trace())
 
 

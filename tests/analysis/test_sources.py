@@ -12,6 +12,7 @@ from scipy.integrate import quad
 import pdffit
 from browser import check_in_browser
 from helpers import PAPER_TABLE, TRUTH, LesHouches, cli, small_card, write, write_set
+from pdffit.analysis.hessian import principal_components
 from pdffit.pdf.lhagrid import read_info
 
 pytestmark = [pytest.mark.xdist_group("sources"), pytest.mark.long]
@@ -251,6 +252,15 @@ def test_an_error_that_is_not_known_is_left_empty(info, members, message):
 def test_one_replica_has_no_spread():
     one = pdffit.fit(small_card(), replicas=1, workers=1)
     assert one.functions["std"].isna().all() and one.predictions["std"].isna().all()
+
+
+def test_hessian_members_and_their_signs_do_not_depend_on_the_order_of_the_replicas():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(10, 30))
+    one, other = (
+        principal_components(v, v).members(v, 9) for v in (values, rng.permutation(values))
+    )
+    np.testing.assert_allclose(one, other, atol=1e-10)
 
 
 def test_an_unpaired_hessian_member_is_named():

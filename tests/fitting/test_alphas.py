@@ -128,16 +128,29 @@ def test_each_replica_evolves_and_predicts_with_its_own_alphas(fit):
     assert pdf.alphasQ(91.2) == pytest.approx(theory["alphas"], abs=1e-6)
     output = cli("predict", TABLES["BCDMS"], exported, "--errors")
     assert "variations bring them to each member's own αs" in output
-    rows, misses = fit.predictions.query("dataset == 'BCDMS'"), []
-    for source in (fit, exported, pdffit.export(fit, "Hessian", hessian=11, workers=1)):
+    rows = fit.predictions.query("dataset == 'BCDMS'")
+    for source in (fit, exported):
         found = pdffit.predict(TABLES["BCDMS"], source, errors=True).iloc[rows["point"]]
         np.testing.assert_allclose(found["value"], rows["mean"], rtol=1e-3)
-        misses.append(abs(found["error"].to_numpy() / rows["std"] - 1))
-    # A Hessian set is linear, and the predictions have the product of αs and the gluon.
-    assert np.max(misses[:2]) < 0.01 and np.percentile(misses[2], 95) < 0.05
+        np.testing.assert_allclose(found["error"], rows["std"], rtol=0.01)
     with pytest.warns(pdffit.PdffitWarning) as said:
         pdffit.predict("full_positivity_F2c.pineappl.lz4", fit, errors=True)
     assert "cannot follow it" in str(said[-1].message)
+
+
+@pytest.mark.long
+def test_a_whole_hessian_set_has_the_replicas_covariance_of_alphas_and_the_gluon(fit):
+    """This is exact, unlike its errors of predictions, which have the product of the two."""
+    exported = pdffit.export(fit, "Hessian", hessian=11, workers=1)
+    x, q = np.array([1e-3, 0.1, 0.3] * 2), np.repeat([1.65, 100.0], 3)
+    pdfs = [pdffit.load_pdf(exported, member) for member in range(12)]
+    members = np.array([[pdf.alphasQ(91.2), *pdf.xfxQ("g", x, q)] for pdf in pdfs])
+    replicas = np.column_stack([fit.replicas["alphas"], fit.xf("g", x, q)])
+    shifts = (members[1:] - members[0]) / replicas.std(axis=0, ddof=1)
+    np.testing.assert_allclose(shifts.T @ shifts, np.corrcoef(replicas.T), atol=0.01)
+    found = pdffit.predict(TABLES["BCDMS"], exported, errors=True)
+    rows = fit.predictions.query("dataset == 'BCDMS'")
+    np.testing.assert_allclose(found["value"].iloc[rows["point"]], rows["mean"], rtol=1e-3)
 
 
 def test_a_source_with_another_alphas_gets_the_variations():
