@@ -9,7 +9,7 @@ from helpers import PAPER_TABLE, TRUTH, small_card
 from pdffit.card.loading import load_card
 from pdffit.card.resolve import resolved
 from pdffit.fitting.posterior.cost import Whitened
-from pdffit.fitting.posterior.evidence import MARGIN, Evidence, best_factor
+from pdffit.fitting.posterior.evidence import MARGIN, Evidence, ScaleSearch, best_factor
 from pdffit.solver.posterior import Expansion
 
 LEVEL_2 = load_card("paper").model_dump(exclude={"resample"}) | {
@@ -67,6 +67,23 @@ def test_the_evidence_of_a_linear_model_is_its_gaussian_density():
 def test_the_evidence_finds_the_scale_that_made_the_data():
     # 300 directions measure a scale to 1/√600, or 4%, and the choice lies that much above the best.
     assert best_factor([linear_evidence(300, 3.0)[0]]) / MARGIN == pytest.approx(3 * 1.04, rel=0.12)
+
+
+@pytest.mark.parametrize("slope", [0.1, -0.1, -1.0, -3.0])
+def test_the_search_for_the_scale_finds_the_fixed_point_however_much_it_overshoots(slope):
+    """The evidence asks for 12·(scale/12)^slope here. From −1 on, plain iteration never ends."""
+    search = ScaleSearch(8.0)
+    for _ in range(7):
+        search = search.towards(12 * (search.scale / 12) ** slope)
+    assert search.scale == pytest.approx(12, rel=0.05)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [2, 3])
+def test_the_scale_settles_for_the_papers_narrow_network(seed):
+    """With these data, plain iteration cycles between about 7 and 150, and would warn."""
+    fit = pdffit.fit(LEVEL_2 | {"seed": seed}, replicas=1, report=False)
+    assert 7 < fit.summary["prior_scale"] < 20
 
 
 @pytest.mark.long

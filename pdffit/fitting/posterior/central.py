@@ -12,7 +12,7 @@ import numpy as np
 
 from pdffit.errors import InputError, warn
 from pdffit.fitting.posterior.cost import PosteriorCost
-from pdffit.fitting.posterior.evidence import Evidence, best_factor
+from pdffit.fitting.posterior.evidence import Evidence, ScaleSearch, best_factor
 from pdffit.fitting.posterior.replicas import PosteriorFitter
 from pdffit.fitting.problem import Problem
 from pdffit.fitting.t0 import ROUNDS
@@ -43,7 +43,8 @@ class CentralFit:
     f: Array
     """The mean over the draws."""
     calibration: Calibration
-    next_scale: float
+    search: ScaleSearch
+    """It has the scale for the next round."""
     parameters: Mapping[int, Array]
     """Where each draw ended. One that was in a false minimum is left out, and starts anew."""
     unsettled: str
@@ -67,14 +68,17 @@ def fit_central(
     problem: Problem, level1: int, previous: CentralFit | None, workers: int | None
 ) -> CentralFit:
     if previous is not None:
-        fitter = PosteriorFitter(problem, previous.f, {level1: previous.next_scale})
-        return _round(fitter, level1, previous.next_scale, previous.parameters, _DRAWS, workers)
+        fitter = PosteriorFitter(problem, previous.f, {level1: previous.search.scale})
+        return _round(fitter, level1, previous.search, previous.parameters, _DRAWS, workers)
     given, predictor = problem.settings.minimiser.prior, problem.predictor
     scale = given if isinstance(given, float) else _FIRST_SCALE
     toy = predictor.fitted_part(ToyProton(), predictor.x).ravel()
     # The first round is far from the end, and one draw tells which way to go.
-    first = _round(PosteriorFitter(problem, toy, {level1: scale}), level1, scale, {}, 1)
-    return replace(first, unsettled="The central fit has had only its first round.")
+    first = _round(
+        PosteriorFitter(problem, toy, {level1: scale}), level1, ScaleSearch(scale), {}, 1
+    )
+    unsettled = "The central fit has had only its first round."
+    return replace(first, search=ScaleSearch(first.search.scale), unsettled=unsettled)
 
 
 def prepare_replicas(
@@ -98,23 +102,23 @@ def prepare_replicas(
 
 
 def _calibrate(fitter: PosteriorFitter, level1: int) -> CentralFit:
-    fit = _round(fitter, level1, fitter.scales[min(fitter.scales)], {}, _DRAWS)
+    fit = _round(fitter, level1, ScaleSearch(fitter.scales[min(fitter.scales)]), {}, _DRAWS)
     for _ in range(ROUNDS - 1):
         if fit.unsettled:
-            fit = _round(fitter, level1, fit.next_scale, fit.parameters, _DRAWS)
+            fit = _round(fitter, level1, fit.search, fit.parameters, _DRAWS)
     return fit
 
 
 def _round(
     fitter: PosteriorFitter,
     level1: int,
-    scale: float,
+    search: ScaleSearch,
     starts: Mapping[int, Array],
     count: int,
     workers: int | None = 1,
 ) -> CentralFit:
-    """Fit `count` draws at `scale`, and let their evidence propose the next scale."""
-    data = fitter.problem.central_data(level1)
+    """Fit `count` draws at the search's scale, and let their evidence propose the next."""
+    data, scale = fitter.problem.central_data(level1), search.scale
     draws = map_in_threads(
         lambda number: _fit_draw(fitter, data, scale, number, starts.get(number)),
         range(count),
@@ -126,14 +130,15 @@ def _round(
     sound = {number: draw for number, draw in enumerate(draws) if not draw.cost > limit}
     evidences = [draw.evidence for draw in sound.values()]
 
-    settings, next_scale, unsettled = fitter.problem.settings, scale, ""
+    settings, wanted, unsettled = fitter.problem.settings, scale, ""
     if settings.minimiser.prior == "evidence":
         highest = _SATURATING if settings.model.output == "activated" else _SCALES[1]
-        next_scale = float(np.clip(scale * best_factor(evidences), _SCALES[0], highest))
-    if not abs(np.log(next_scale / scale)) < _SAME_SCALE:
+        wanted = float(np.clip(scale * best_factor(evidences), _SCALES[0], highest))
+    search = search.towards(wanted)
+    if not abs(np.log(search.scale / scale)) < _SAME_SCALE:
         unsettled = (
             f"The prior's scale has not settled after {ROUNDS} rounds. The fit uses {scale:.3g}, "
-            f"where the evidence asks for {next_scale:.3g}. Give a number under minimiser.prior."
+            f"where the evidence asks for {wanted:.3g}. Give a number under minimiser.prior."
         )
     return CentralFit(
         level1=level1,
@@ -143,7 +148,7 @@ def _round(
             evidence=float(np.mean([draw.cost for draw in sound.values()])),
             effective_parameters=float(np.mean([each.effective_parameters for each in evidences])),
         ),
-        next_scale=next_scale,
+        search=search,
         parameters={number: draw.parameters for number, draw in sound.items()},
         unsettled=unsettled,
     )

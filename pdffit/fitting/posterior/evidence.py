@@ -5,7 +5,9 @@ S = 1 + J·Jᵀ, and −2 ln Z = bᵀS⁻¹b + ln det S + constant. Multiplying 
 multiplies its columns of J by t, so one decomposition gives the evidence for every t.
 """
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import qr, svd  # Unlike SciPy's, these let other threads run.
@@ -61,3 +63,21 @@ def best_factor(fits: Sequence[Evidence]) -> float:
     """
     mean = np.mean([evidence(_FACTORS) for evidence in fits], axis=0)
     return MARGIN * float(_FACTORS[mean <= mean.min() + _AS_GOOD].max())
+
+
+class ScaleSearch(NamedTuple):
+    """Looks for the scale at which a fit's evidence asks for that same scale.
+
+    A narrow network overshoots: fitted at too small a scale, it asks for far too large a one, and
+    back. So no step goes more than halfway to a scale that is known to be on the other side.
+    """
+
+    scale: float
+    too_small: float = 0.0
+    too_large: float = math.inf
+
+    def towards(self, wanted: float) -> "ScaleSearch":
+        scale, low, high = self
+        if wanted > scale:
+            return ScaleSearch(min(wanted, math.sqrt(scale * high)), scale, high)
+        return ScaleSearch(max(wanted, math.sqrt(low * scale)), low, scale)
