@@ -9,14 +9,11 @@ import pydantic
 from pydantic import BeforeValidator
 
 from pdffit import limits, locations
-from pdffit.card.run import CardSource, DatasetCard, Located, Names, RunCard
+from pdffit.card.run import CardSource, DatasetCard, Names, RunCard, located
 from pdffit.card.settings import listed
 from pdffit.errors import InputError, choices
 from pdffit.files.cards import Place, Schema, keys_at, parse_yaml, validate
 from pdffit.files.text import read_text
-
-_LOCATED = ("theory_folder", "t0", "truth")
-"""Outside lists, these keys name a file or a folder."""
 
 
 class _Extension(Schema):
@@ -145,10 +142,7 @@ def _given_keys(section: Any) -> Any:
         section = {key: value for key, value in section if key in section.model_fields_set}
     if not isinstance(section, dict):
         return section
-    return {
-        key: Located(value) if key in _LOCATED and value is not None else _given_keys(value)
-        for key, value in section.items()
-    }
+    return {key: _given_keys(value) for key, value in located(section).items()}
 
 
 def _merged(

@@ -20,6 +20,7 @@ from pdffit.errors import as_spelt, choices
 from pdffit.experiment.columns import Stated, Statements, Systematic
 from pdffit.experiment.cuts import Cuts
 from pdffit.files.cards import Count, Positive, Real, Schema, Whole, validate
+from pdffit.fk import packed
 from pdffit.fk.observables import Operation
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
@@ -28,12 +29,23 @@ from pdffit.pdf.flavours import embedding
 CardSource = PathLike | Mapping[str, Any]
 """A YAML file, a shipped card's name, or a mapping of the keys."""
 _SHIPPED = (locations.GRIDS, locations.DATA)
+_LOCATED = ("theory_folder", "t0", "truth")
+"""Outside lists, these keys name a file or a folder."""
+_TABLES = ("fastkernel", "*.pineappl.lz4", f"*{packed.SUFFIX}")
 
 
 class Located(NamedTuple):
-    """A name from a base card. It was looked for beside that card, and must not be again."""
+    """A name from a loaded card. It was looked for beside that card, and must not be again."""
 
     name: Any
+
+
+def located(section: Any) -> dict[str, Any]:
+    """Return the keys of a loaded card's section, in a form that can be checked again."""
+    return {
+        key: Located(value) if key in _LOCATED and value is not None else value
+        for key, value in dict(section).items()
+    }
 
 
 def _text(value: Any) -> Any:
@@ -53,7 +65,9 @@ def _folder_beside_card(value: Any, check: Any, info: ValidationInfo) -> str:
     if isinstance(value, Located):
         return str(value.name)
     path = _beside_card(name := check(value), info)
-    return name if name in locations.collections() and not Path(path).is_dir() else path
+    # A folder of that name may as well hold a fit's results.
+    has_tables = any(any(Path(path).glob(pattern)) for pattern in _TABLES)
+    return name if name in locations.collections() and not has_tables else path
 
 
 def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
@@ -258,4 +272,4 @@ def path_of(file: str) -> Path:
 
 def with_keys(card: RunCard, source: str, **keys: Any) -> RunCard:
     """The card with some keys replaced, checked as if they had been in it."""
-    return validate(dict(card) | keys, RunCard, source)
+    return validate(located(card) | keys, RunCard, source)

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from pdffit import limits
 from pdffit.card.first_release import card_to_resume, keys_as_first_released
 from pdffit.card.loading import load_card
-from pdffit.card.run import CardSource, RunCard, with_keys
+from pdffit.card.run import CardSource, RunCard, located, with_keys
 from pdffit.errors import InputError
 from pdffit.files.cards import dump_keys
 from pdffit.files.output import file_stem
@@ -110,8 +110,8 @@ def replica_numbers(card: RunCard, wanted: int | str | range | None) -> tuple[Ru
 def closure_card(card: RunCard, **overrides: Any) -> tuple[RunCard, list[Task]]:
     """Return the card whose data are the truth's predictions, and the replicas of all its fits."""
     given = {key: value for key, value in overrides.items() if value is not None}
-    keys = dict(card.closure) | ({"member": 0} if "truth" in given else {}) | given
-    pseudodata = dict(card.pseudodata or {}) | {"level": 0}
+    keys = located(card.closure) | ({"member": 0} if "truth" in given else {}) | given
+    pseudodata = located(card.pseudodata or {}) | {"level": 0}
     if keys["truth"] is not None:
         pseudodata |= {"truth": keys["truth"], "member": keys["member"]}
     elif card.pseudodata is None:

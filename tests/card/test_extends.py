@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import pdffit
 from helpers import PAPER_TABLE, TRUTH, small_card, write
 from pdffit.card.loading import load_card
+from pdffit.fitting.run import closure_card
 
 NEW = {"name": "new", "fk": "new.dat", "data": "new.csv"}
 
@@ -98,3 +99,18 @@ def test_a_fault_is_named_with_its_line(text, message):
     write("other.yaml", "extends: card.yaml")
     with pytest.raises(pdffit.PdffitError, match=message):
         load_card(write("card.yaml", text))
+
+
+def test_a_folder_of_results_is_not_taken_for_the_tables_or_the_truth():
+    """`pdffit fit global -o global` makes such a folder."""
+    shipped = load_card("global")
+    for name in ("global", shipped.closure.truth):
+        Path(name).mkdir()
+    own = {"extends": "global", "theory_folder": "global"}
+    assert load_card(own).theory_folder == "global"
+
+    Path("global/fastkernel").mkdir()
+    assert load_card(own).theory_folder == str(Path("global").absolute())
+    # What a card elsewhere names is not looked for here.
+    card, _ = closure_card(shipped, fits=2)
+    assert (card.theory_folder, card.pseudodata.truth) == ("global", shipped.closure.truth)
