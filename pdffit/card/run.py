@@ -65,9 +65,10 @@ def _folder_beside_card(value: Any, check: Any, info: ValidationInfo) -> str:
     if isinstance(value, Located):
         return str(value.name)
     path = _beside_card(name := check(value), info)
+    if name not in locations.collections():
+        return path
     # A folder of that name may as well hold a fit's results.
-    has_tables = any(any(Path(path).glob(pattern)) for pattern in _TABLES)
-    return name if name in locations.collections() and not has_tables else path
+    return path if any(any(Path(path).glob(pattern)) for pattern in _TABLES) else name
 
 
 def _set_beside_card(source: Any, info: ValidationInfo) -> Any:

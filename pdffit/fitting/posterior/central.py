@@ -78,6 +78,7 @@ def fit_central(
         PosteriorFitter(problem, toy, {level1: scale}), level1, ScaleSearch(scale), {}, 1
     )
     unsettled = "The central fit has had only its first round."
+    # With one draw and a rough t0, it cannot rule out any scale, so the search begins anew.
     return replace(first, search=ScaleSearch(first.search.scale), unsettled=unsettled)
 
 
