@@ -146,3 +146,21 @@ def test_a_card_with_no_file_finds_the_folder_that_was_named_after_it():
     assert default_folder(card) == Path("fits/fit-684bff68")
     Path("fits/fit-6b4367df").mkdir(parents=True)
     assert default_folder(card) == Path("fits/fit-6b4367df")
+
+
+def test_an_impact_study_of_release_45c49f3_resumes_with_the_cards_that_it_had():
+    """Each of its two fits has lost a replica."""
+    shutil.copytree(FIXTURES / "impact_v1", ".", dirs_exist_ok=True)
+    stored, replica = json.loads(Path("impact/future/impact.json").read_text()), "replica_0002.npz"
+    for folder in (stored["baseline"], stored["fit"]):
+        Path(folder, "replicas", replica).unlink()
+    found = pdffit.impact(FIXTURES / "cards_v3" / "future.yaml", workers=1)
+    for folder in (stored["baseline"], stored["fit"]):
+        now, then = (
+            stored_arrays(Path(root, folder, "replicas"), replica)
+            for root in (".", FIXTURES / "impact_v1")
+        )
+        np.testing.assert_allclose(now["data"], then["data"], rtol=1e-12)
+    assert found["baseline"] == stored["baseline"]
+    for name, own in stored["datasets"].items():
+        assert found["datasets"][name]["after"] == pytest.approx(own["after"], abs=0.01)
