@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pdffit.fitting.direct import fit_network
     from pdffit.fk.formats import read_fk, write_fk
     from pdffit.network import Network
-    from pdffit.store.results import load_fit, load_pdf
+    from pdffit.results.fit import load_fit, load_pdf
 
 __all__ = [
     "Network",
@@ -58,7 +58,7 @@ _HOMES = {
     "fitting.direct": ("fit_network",),
     "fk.formats": ("read_fk", "write_fk"),
     "network": ("Network",),
-    "store.results": ("load_fit", "load_pdf"),
+    "results.fit": ("load_fit", "load_pdf"),
 }
 
 

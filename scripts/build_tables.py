@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pdffit
-from pdffit.experiment import nnpdf
+from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.fk.variations import save_variations
-from pdffit.qcd.dis_variations import dis_variations
+from pdffit.qcd.variations.of_dis import dis_variations
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -22,7 +22,7 @@ def main(folder: str) -> None:
         inside = rows[rows["x"].between(low, high)]
         worst = (inside["mean"] / inside["truth"] - 1).abs().max()
         print(f"{flavour}: within {worst:.3%} of the truth for {low} < x < {high}")
-    render(fit.folder / "plots", fitted_flavours(fit).chart(fit.ensemble.setup, STEM))
+    render(fit.folder / "plots", fitted_flavours(fit).chart(fit.ensemble, STEM))
     print(f"See {fit.folder / 'plots' / STEM}.png")
 
 

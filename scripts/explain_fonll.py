@@ -15,7 +15,7 @@ from scipy.special import loggamma
 
 import pdffit
 from pdffit.numerics import Array, gauss_legendre
-from pdffit.qcd.heavy_quarks import pair_correction
+from pdffit.qcd.dis.heavy_quarks import pair_correction
 from pdffit.qcd.nodes import Nodes
 
 os.environ["NUMBA_DISABLE_JIT"] = "1"  # EKO would compile for a quarter of an hour.

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pdffit.card.loading import load_card
 from pdffit.card.run import DatasetCard
 from pdffit.cli import main
-from pdffit.experiment.tables import read_data
+from pdffit.experiment.readers.tables import read_data
 from pdffit.fk.table import Bins, assemble
 from pdffit.qcd.provenance import common_provenance
 

@@ -6,25 +6,19 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.baseline import Search, projected_datasets
 from pdffit.analysis.predictions import member_predictions
 from pdffit.analysis.sources import Source
-from pdffit.card.resolve import resolved
-from pdffit.card.run import CardSource, RunCard
 from pdffit.card.settings import TheoryCard
 from pdffit.errors import first_few, inform, warn
 from pdffit.experiment.dataset import Dataset
-from pdffit.fitting.prepare import prepare
+from pdffit.inputs.loading import Inputs
+from pdffit.inputs.variations import alphas_of
 from pdffit.likelihood.goodness import Goodness
-from pdffit.likelihood.inputs import Inputs, load_inputs
-from pdffit.likelihood.missing_orders import as_rows, missing_orders
 from pdffit.likelihood.predictions import Predictor
-from pdffit.likelihood.varied import VariedBins, alphas_of
 from pdffit.numerics import Array
-from pdffit.pdf.flavours import EVOLUTION
 from pdffit.qcd.coupling import SAME_ALPHAS
-from pdffit.store.columns import as_frame, data_columns
-from pdffit.store.results import Fit
+from pdffit.results.columns import as_frame, data_columns
+from pdffit.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,23 +45,6 @@ class Measurements(NamedTuple):
     theory: TheoryCard
     theory_errors: Array
     """The sources of the covariance of missing orders, if the card asks for it."""
-
-
-def measurements(source: CardSource, card: RunCard, search: Search) -> Measurements:
-    """Measured data see all of a PDF. Pseudodata were made of the model's flavours alone."""
-    if card.pseudodata is not None:
-        setup, inputs, predictor = prepare(card, workers=search.workers)
-        datasets = setup.datasets
-    else:
-        inputs = load_inputs(resolved(card), search.workers)
-        datasets, predictor = inputs.datasets, Predictor(inputs.observables, [], EVOLUTION)
-    datasets = projected_datasets(source, card, inputs, datasets, search)
-    sources = {}
-    if card.theory.is_varied:
-        ratios = VariedBins(inputs.observables, search.workers).require_all("the card's `theory`")
-        sources = missing_orders(datasets, predictor, ratios) if card.theory.missing_orders else {}
-    theory_errors = as_rows(sources, sum(map(len, datasets)))
-    return Measurements(datasets, inputs, predictor, card.theory, theory_errors)
 
 
 def agreement(
@@ -109,9 +86,9 @@ def _warn_of_fitted_datasets(source: Source, datasets: Sequence[Dataset], inputs
     """A dataset is known by its name, or by the content of its data."""
     if not isinstance(source.central, Fit):
         return
-    setup = source.central.ensemble.setup
-    names = {dataset.name for dataset in setup.datasets}
-    digests = {digest for _, digest in setup.hashes.values()}
+    definition = source.central.ensemble.definition
+    names = {dataset.name for dataset in definition.datasets}
+    digests = {digest for _, digest in definition.hashes.values()}
     fitted = [
         dataset.name
         for dataset in datasets

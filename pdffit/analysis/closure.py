@@ -10,21 +10,24 @@ import numpy as np
 from pdffit.analysis import estimators
 from pdffit.analysis.estimators import FitScore, Scorer
 from pdffit.errors import InputError
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import Covariance, covariance_of
+from pdffit.fitting.records import Definition
 from pdffit.fitting.streams import Stream, generator
+from pdffit.likelihood.alphas import ALPHAS_NAME
 from pdffit.numerics import Array, Mask, one_thread
 from pdffit.pdf.flavours import PARTONS, TO_PIDS
-from pdffit.store.ensemble import as_ranges, gather
-from pdffit.store.folder import FORMAT_VERSION, Store
-from pdffit.store.records import Setup
-from pdffit.store.results import LEFT_OUT
+from pdffit.results.ensemble import as_ranges
+from pdffit.results.fit import LEFT_OUT
+from pdffit.results.judging import judge_replicas
+from pdffit.store.encoding import FORMAT_VERSION
+from pdffit.store.folder import Store
 
 _PARTON_RANGE = (1e-5, 0.8)
 
 
 @dataclass(frozen=True)
 class Closure:
-    setup: Setup
+    definition: Definition
     summary: dict[str, Any]
     """The content of closure.json."""
     scores: dict[str, list[FitScore]]
@@ -33,18 +36,20 @@ class Closure:
 
 def analyse(store: Store) -> Closure:
     """The estimators from whatever fits are there, holding one ensemble at a time."""
-    setup = store.load_setup()
-    assert setup.truth is not None
-    inside = setup.x < 1
-    x, (names, rotation) = setup.x[inside], _fitted_partons(setup)
+    definition, truth, central = record = store.load_record()
+    assert truth is not None
+    inside = definition.x < 1
+    x, (names, rotation) = definition.x[inside], _fitted_partons(definition)
     shown = (x > _PARTON_RANGE[0] * (1 + 1e-9)) & (x < _PARTON_RANGE[1])
     with one_thread():
-        groups = _groups(setup)
-        scorers = {name: Scorer(cov, setup.data[rows]) for name, (rows, cov) in groups.items()}
+        groups = _groups(definition)
+        scorers = {name: Scorer(cov, definition.data[rows]) for name, (rows, cov) in groups.items()}
         scores: dict[str, list[FitScore]] = {name: [] for name in groups}
         covered, partons, alphas, counts, unconverged = [], [], [], {}, 0
         for level1, group in itertools.groupby(store.replicas(LEFT_OUT), lambda r: r[0].level1):
-            ensemble = gather(setup, group, groups["fitted"][1], f"{store.folder}, fit {level1}")
+            ensemble = judge_replicas(
+                record, group, groups["fitted"][1], f"{store.folder}, fit {level1}"
+            )
             counts[level1] = (len(ensemble.rows), len(ensemble.functions))
             unconverged += ensemble.unconverged
             if len(ensemble.functions) > 1:
@@ -52,34 +57,34 @@ def analyse(store: Store) -> Closure:
                     scores[name].append(scorers[name](ensemble.predictions[:, rows]))
                 if (own := ensemble.alphas) is not None:
                     alphas.append((own.mean(), own.std(ddof=1)))
-                errors = ensemble.xf(setup.x[inside]) - setup.truth[:, inside]
+                errors = ensemble.xf(definition.x[inside]) - truth.xf[:, inside]
                 covered.append(abs(estimators.pulls(errors)) < 1)
                 partons.append(abs(estimators.pulls(rotation @ errors[..., shown])) < 1)
     if len(covered) < 2:
         raise InputError(f"{store.folder} holds fewer than two fits. Run the test again to resume.")
 
-    random, wanted = generator(setup.card.seed, Stream.BOOTSTRAP), setup.card.closure
+    random, wanted = generator(definition.card.seed, Stream.BOOTSTRAP), definition.card.closure
     stored, kept = np.sum(list(counts.values()), axis=0).tolist()
     incomplete = (u for u in range(1, wanted.fits + 1) if counts.get(u, (0,))[0] < wanted.replicas)
     summary = {
         "format_version": FORMAT_VERSION,
-        "truth": setup.hashes["pseudodata.truth"][0],
+        "truth": truth.name,
         "fits": len(covered),
         "replicas": {"kept": kept, "left_out": stored - kept, "unconverged": unconverged},
         "incomplete_fits": as_ranges(incomplete),
         "n_data": int(groups["fitted"][0].sum()),
         **estimators.estimate(scores["fitted"], random),
         "held_out": None,
-        "pdf_space": _by_flavour(setup.card.model.flavours, x, covered, random),
-        "alphas": _alphas(setup.true_alphas, np.array(alphas)) if alphas else None,
-        "prior_scales": [found.scale for found in setup.calibrations.values()],
-        "versions": setup.versions,
+        "pdf_space": _by_flavour(definition.card.model.flavours, x, covered, random),
+        "alphas": _alphas(truth.parameters.get(ALPHAS_NAME), np.array(alphas)) if alphas else None,
+        "prior_scales": [found.scale for found in central.calibrations.values()],
+        "versions": definition.versions,
     }
     if "held out" in groups:
         facts = {"datasets": wanted.hold_out, "n_data": int(groups["held out"][0].sum())}
         summary["held_out"] = facts | estimators.estimate(scores["held out"], random)
     summary["parton_space"] = _by_flavour(names, x[shown], partons, random)
-    return Closure(setup, summary, scores)
+    return Closure(definition, summary, scores)
 
 
 def _alphas(truth: float | None, fits: Array) -> dict[str, Any]:
@@ -96,25 +101,28 @@ def _alphas(truth: float | None, fits: Array) -> dict[str, Any]:
     }
 
 
-def _groups(setup: Setup) -> dict[str, tuple[Mask, Covariance]]:
+def _groups(definition: Definition) -> dict[str, tuple[Mask, Covariance]]:
     """The points of the fitted and of the held-out datasets, each with their own covariance."""
     groups = {}
-    for name, chosen in (("fitted", setup.fitted), ("held out", np.logical_not(setup.fitted))):
-        if datasets := list(itertools.compress(setup.datasets, chosen)):
-            rows = np.repeat(chosen, [len(dataset) for dataset in setup.datasets])
-            groups[name] = (rows, Covariance(datasets))
+    for name, chosen in (
+        ("fitted", definition.fitted),
+        ("held out", np.logical_not(definition.fitted)),
+    ):
+        if datasets := list(itertools.compress(definition.datasets, chosen)):
+            rows = np.repeat(chosen, [len(dataset) for dataset in definition.datasets])
+            groups[name] = (rows, covariance_of(datasets))
     return groups
 
 
-def _fitted_partons(setup: Setup) -> tuple[list[str], Array]:
+def _fitted_partons(definition: Definition) -> tuple[list[str], Array]:
     """The partons that the fitted flavours tell apart, and the map (those, flavours) to them."""
-    flavours = setup.card.model.flavours
+    flavours = definition.card.model.flavours
     names = ["g"] if "g" in flavours else []
     if {"Sigma", "T3", "T8"} <= set(flavours):
         names += ["u", "d", "s", "ubar", "dbar", "sbar"]
         if "T15" in flavours:
             names.append("c")
-    return names, (TO_PIDS @ setup.card.basis)[[PARTONS.index(name) for name in names]]
+    return names, (TO_PIDS @ definition.card.basis)[[PARTONS.index(name) for name in names]]
 
 
 def _by_flavour(

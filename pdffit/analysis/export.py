@@ -17,7 +17,7 @@ from pdffit.pdf.bands import ONE_SIGMA, with_mean
 from pdffit.pdf.lhagrid import write_set
 from pdffit.pdf.sets import info_file
 from pdffit.qcd.tabulate import X_KNOTS, Tabulation
-from pdffit.store.partons import FittedPartons
+from pdffit.results.partons import FittedPartons
 from pdffit.version import __version__
 
 VARIANCE_KEPT = "PdffitVarianceKept"

@@ -7,11 +7,12 @@ import numpy as np
 from pdffit.analysis.hessian import Components
 from pdffit.errors import PdffitError, PdffitWarning, inform, warn
 from pdffit.fk.observables import combine
-from pdffit.likelihood.inputs import Stored, load_inputs
-from pdffit.likelihood.predictions import Predictor
-from pdffit.likelihood.varied import VariedBins
+from pdffit.inputs.loading import Stored, load_inputs
+from pdffit.inputs.variations import VariedBins
+from pdffit.likelihood.alphas import StrongCoupling
+from pdffit.likelihood.predictions import predictor_of
 from pdffit.numerics import Array
-from pdffit.store.ensemble import Ensemble
+from pdffit.results.ensemble import KEPT, Ensemble
 
 _LARGE = 0.1
 """A loss is large if more than one error in twenty is too small by this share."""
@@ -54,22 +55,22 @@ def report_loss(
 
 def _table_bins(ensemble: Ensemble, workers: int | None) -> dict[str, Array]:
     """Predict every bin of the fit's tables, also those that were cut or enter only a ratio."""
-    setup = ensemble.setup
+    definition = ensemble.definition
     try:
         with warnings.catch_warnings(action="ignore", category=PdffitWarning):  # The fit gave them.
-            inputs = load_inputs(setup.card, workers, Stored(setup.datasets, setup.hashes))
+            inputs = load_inputs(
+                definition.card, workers, Stored(definition.datasets, definition.hashes)
+            )
     except PdffitError:
         inform("The fit's tables are no longer there, so the errors of their bins are not checked.")
         return {}
     tables = {id(table): table for each in inputs.observables for table in each.tables}.values()
     whole = [combine("join", [table]) for table in tables]
-    predictor = Predictor(whole, [], setup.card.model.flavours, setup.card.basis)
-    alphas: list[float | None] = [None] * len(ensemble.functions)
-    if ensemble.alphas is not None:
-        predictor, alphas = (
-            predictor.with_variations(VariedBins(whole).ratios),
-            ensemble.alphas.tolist(),
-        )
-    values = np.array([*map(predictor, ensemble.xf(predictor.x).reshape(len(alphas), -1), alphas)])
+    own = [row.parameters for row in ensemble.rows if row.status == KEPT]
+    alphas = [] if ensemble.alphas is None else [StrongCoupling.of(VariedBins(whole).ratios)]
+    predictor = predictor_of(
+        whole, [], definition.card.model.flavours, definition.card.basis, alphas
+    )
+    values = np.array([*map(predictor, ensemble.xf(predictor.x).reshape(len(own), -1), own)])
     parts = np.split(values, np.cumsum([table.n_bins for table in tables])[:-1], axis=1)
     return {table.name: part for table, part in zip(tables, parts, strict=True)}

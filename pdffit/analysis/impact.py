@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.baseline import Baseline
 from pdffit.analysis.comparison import X, check_scales, luminosity_for, sample
 from pdffit.analysis.luminosity import CHANNELS
 from pdffit.analysis.predictions import member_predictions
 from pdffit.analysis.sources import FitSource
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.inputs.loading import Inputs
 from pdffit.likelihood.goodness import Goodness
-from pdffit.likelihood.inputs import Inputs
 from pdffit.numerics import Array
 from pdffit.pdf.bands import ErrorType, with_mean
 from pdffit.pdf.flavours import FLAVOUR_BASIS, shown_partons
-from pdffit.store.results import Fit, alphas_summary
+from pdffit.results.fit import Fit
+from pdffit.results.summary import alphas_summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +50,7 @@ class Change(NamedTuple):
 class DatasetChange(NamedTuple):
     dataset: Dataset
     status: str
-    """This is "new", "removed" or "kept"."""
+    """One of "new", "removed" and "kept"."""
     before: Array
     after: Array
     """Both hold the replicas' predictions, with the shape (replicas, points)."""
@@ -80,19 +80,21 @@ class Impact:
         return pd.concat(frames, ignore_index=True)
 
 
-def analyse(baseline: Baseline, fit: Fit, inputs: Inputs, workers: int | None) -> Impact:
-    numbers = set(baseline.fit.ensemble.numbers) & set(fit.ensemble.numbers)
+def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | None) -> Impact:
+    """Compare the baseline with the new fit. Each comes with the inputs of its card."""
+    (baseline, old_inputs), (fit, inputs) = old, new
+    numbers = set(baseline.ensemble.numbers) & set(fit.ensemble.numbers)
     if len(numbers) < 2:
         raise InputError(
-            f"{baseline.fit.folder} and {fit.folder} have kept fewer than two replicas in common. "
+            f"{baseline.folder} and {fit.folder} have kept fewer than two replicas in common. "
             "Run the same command with more --replicas."
         )
-    before, after = (FitSource(each, workers, numbers) for each in (baseline.fit, fit))
-    datasets = _dataset_changes((before, baseline.inputs), (after, inputs))
+    before, after = (FitSource(each, workers, numbers) for each in (baseline, fit))
+    datasets = _dataset_changes((before, old_inputs), (after, inputs))
     partons, luminosities = _parton_changes(before, after)
     summary = {
         "format_version": FORMAT_VERSION,
-        "baseline": str(baseline.fit.folder),
+        "baseline": str(baseline.folder),
         "fit": str(fit.folder),
         "replicas": len(numbers),
         "alphas": {
@@ -109,7 +111,7 @@ def _dataset_changes(
     before: tuple[FitSource, Inputs], after: tuple[FitSource, Inputs]
 ) -> list[DatasetChange]:
     """Each fit has stored its predictions for its own datasets. Only the others need the tables."""
-    old, new = (source.ensemble.setup for source, _ in (before, after))
+    old, new = (source.ensemble.definition for source, _ in (before, after))
     old_entries = {entry.name: entry for entry in old.card.datasets}
     old_points = {dataset.name: dataset.points for dataset in old.datasets}
     unchanged = {
@@ -137,7 +139,7 @@ def _dataset_changes(
 
 
 def _stored(source: FitSource) -> dict[str, Array]:
-    return _by_name(source.ensemble.setup.datasets, source.ensemble.predictions)
+    return _by_name(source.ensemble.definition.datasets, source.ensemble.predictions)
 
 
 def _predicted(source: FitSource, inputs: Inputs, datasets: Sequence[Dataset]) -> dict[str, Array]:
@@ -177,7 +179,7 @@ def _parton_changes(
         scales.append(_HIGH_SCALE)
     luminosity = luminosity_for(sources, _SQRTS)
     first, second = (sample(source, scales, luminosity) for source in (before, after))
-    names = shown_partons(before.ensemble.setup.card.model.flavours)
+    names = shown_partons(before.ensemble.definition.card.model.flavours)
     rows = [FLAVOUR_BASIS.index(name) for name in names]
     partons = {
         q: _change(names, X, one[1:, rows], other[1:, rows])

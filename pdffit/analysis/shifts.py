@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.numerics import Array
 
@@ -32,7 +32,7 @@ class Shifted(NamedTuple):
 def shifted_data(datasets: Sequence[Dataset], theory: Array) -> list[Shifted]:
     """A dataset stays as it is if it has no correlated source, or a point with no other."""
     data = np.concatenate([dataset.values for dataset in datasets])
-    weighted = Covariance(datasets).solve(data - theory)
+    weighted = covariance_of(datasets).solve(data - theory)
     parts = zip(datasets, *(split_by_dataset(datasets, v) for v in (theory, weighted)), strict=True)
     return [_shifted(*part) for part in parts]
 

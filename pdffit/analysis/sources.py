@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pdffit.errors import warn
-from pdffit.likelihood.varied import alphas_of
+from pdffit.inputs.variations import alphas_of
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf.bands import UNKNOWN, ErrorType, read_error_type, with_mean
@@ -15,8 +15,8 @@ from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.lhagrid import read_info
 from pdffit.pdf.partons import Partons, check_reach
 from pdffit.pdf.sets import PDF, count_members
-from pdffit.store.partons import FittedPartons
-from pdffit.store.results import Fit, fit_or_set
+from pdffit.results.fit import Fit, fit_or_set
+from pdffit.results.partons import FittedPartons
 
 
 class Source(abc.ABC):
@@ -75,7 +75,7 @@ class FitSource(Source):
     def alphas(self) -> Array | None:
         if (fitted := self.ensemble.alphas) is not None:
             return with_mean(fitted)
-        fixed = self.ensemble.setup.fixed_alphas
+        fixed = self.ensemble.definition.fixed_alphas
         return None if fixed is None else np.full(self.n_members, fixed)
 
     def for_tables(self, x: Array, q0: float) -> Array:
@@ -83,7 +83,7 @@ class FitSource(Source):
         if not self._partons.is_at_q0(np.array([q0])):
             return super().for_tables(x, q0)
         # As the fit's own tables saw it, with flavours that no evolution takes.
-        return with_mean(self.ensemble.setup.card.basis @ self.ensemble.xf(np.minimum(x, 1.0)))
+        return with_mean(self.ensemble.definition.card.basis @ self.ensemble.xf(np.minimum(x, 1.0)))
 
 
 class _SetSource(Source):

@@ -11,11 +11,11 @@ from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, DatasetCard, path_of
 from pdffit.card.settings import listed
 from pdffit.errors import InputError
-from pdffit.experiment import nnpdf
-from pdffit.experiment.catalogue import catalogue
-from pdffit.experiment.description import describe_file, describe_reading
-from pdffit.experiment.nnpdf_cuts import rules_for
-from pdffit.experiment.tables import read_data
+from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.experiment.nnpdf.catalogue import catalogue
+from pdffit.experiment.nnpdf.cuts import rules_for
+from pdffit.experiment.readers.description import describe_file, describe_reading
+from pdffit.experiment.readers.tables import read_data
 from pdffit.locations import PathLike
 
 if TYPE_CHECKING:

@@ -6,34 +6,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdffit.analysis.baseline import Search, with_projections
 from pdffit.analysis.closure import analyse
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, warn
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.files.output import write_json
-from pdffit.fitting.methods import make_fitter, with_central_fit
 from pdffit.fitting.objective import Objective
-from pdffit.fitting.prepare import Prepared, prepare
 from pdffit.fitting.problem import make_problem
-from pdffit.fitting.run import (
-    card_for,
-    closure_card,
-    default_folder,
-    fit_warnings,
-    prepare_for,
-    replica_numbers,
-    run_fit,
-)
+from pdffit.fitting.records import Task
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.pdf.partons import AnyPDF
 from pdffit.report.workers import plot_workers, workers_for_fit_page
-from pdffit.store.columns import as_frame, data_columns
+from pdffit.results.columns import as_frame, data_columns
+from pdffit.results.fit import Fit, write_tables
+from pdffit.results.summary import fit_warnings, replica_warnings
+from pdffit.runs.baseline import Search, with_projections
+from pdffit.runs.cards import card_for, closure_card, default_folder, replica_numbers
+from pdffit.runs.prepare import Prepared, prepare
+from pdffit.runs.replicas import fitter_for, prepare_for, run_fit
 from pdffit.store.folder import Store
-from pdffit.store.records import Task
-from pdffit.store.results import Fit, replica_warnings, write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +56,7 @@ def fit(
     store = Store(default_folder(card) if output is None else expand(output))
     run_card, numbers = replica_numbers(card_for(card, store), replicas)
     prepared = prepare_for(store, run_card, workers)
-    if not store.has_setup():  # A fit that has begun has stored its projected values.
+    if not store.has_record():  # A fit that has begun has stored its projected values.
         given = None if baseline is None else expand(baseline)
         prepared = with_projections(card, prepared, Search(given, store.folder, workers, scheduler))
     run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
@@ -104,7 +97,7 @@ def closure(
 def write_report(folder: PathLike, *, workers: int | None = None) -> dict[str, Any]:
     """Write the tables, plots and page of a fit or a closure test anew, and return its summary."""
     store = Store(expand(folder))
-    if store.load_setup().is_closure:
+    if store.load_record().definition.is_closure:
         return _publish_closure(store, workers)
     return _publish_fit(store, True, workers).summary
 
@@ -120,7 +113,7 @@ def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:
                 from pdffit.report.fit_page import write_fit_page
 
                 write_fit_page(result, workers)
-    for warning in fit_warnings(result.summary):
+    for warning in fit_warnings(result.summary, result.ensemble):
         warn(warning)
     return result
 
@@ -138,7 +131,7 @@ def _publish_closure(store: Store, workers: int | None) -> dict[str, Any]:
 
 
 def objective(card: CardSource, *, replica: int = 0) -> Objective:
-    """Return χ² of a card's data as a function of the network's parameters, with its derivatives.
+    """Return χ² of a card's data as a function of the model's parameters, with its derivatives.
 
     The data, the exponents and the start are those of `replica` in the card's fit. Replica 0 has
     the central data. If the fit needs a central fit for t0 or for its prior, that is run first.
@@ -146,11 +139,11 @@ def objective(card: CardSource, *, replica: int = 0) -> Objective:
     if not isinstance(replica, int | np.integer) or replica < 0:
         raise InputError(f"replica is {replica!r}. Give a whole number, or 0 for the central data.")
     with one_thread():
-        setup, _, predictor = _prepared(card, load_card(card))
-        setup, fitter = make_fitter(with_central_fit(setup, predictor), predictor)
+        prepared = _prepared(card, load_card(card))
+        fitter = fitter_for(prepared)
         task, problem = Task(int(replica)), fitter.problem
         data = problem.replica_data(task) if replica else problem.central_data(0)
-        return Objective(problem, fitter.start(task), data, setup.card.basis)
+        return Objective(problem, fitter.start(task), data, prepared.definition.card.basis)
 
 
 def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame":
@@ -162,11 +155,11 @@ def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame
     if replica is not None and not (run_card.resample and replica >= 1):
         raise InputError("Replicas count from 1, and have data of their own only at `level: 2`.")
     with one_thread():
-        setup, _, predictor = _prepared(card, run_card)
-        data = setup.data
+        definition, _, errors, _, predictor = _prepared(card, run_card)
+        data = definition.data
         if replica is not None:
-            data = make_problem(setup, predictor).replica_data(Task(replica))
-    parts = zip(setup.datasets, split_by_dataset(setup.datasets, data), strict=True)
+            data = make_problem(definition, errors, predictor).replica_data(Task(replica))
+    parts = zip(definition.datasets, split_by_dataset(definition.datasets, data), strict=True)
     return as_frame(data_columns([replace(dataset, values=values) for dataset, values in parts]))
 
 

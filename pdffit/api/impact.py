@@ -1,28 +1,24 @@
 """Impact studies: what a card changes against its base card."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pdffit.analysis.baseline import Search, base_card, find_baseline, project
 from pdffit.analysis.impact import analyse
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, OutputError, warn
 from pdffit.files.output import check_free, write_csv, write_json
-from pdffit.fitting.run import (
-    default_folder,
-    fit_warnings,
-    prepare_for,
-    replica_numbers,
-    run_fit,
-)
+from pdffit.fitting.records import Task
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
+from pdffit.releases.cards import card_to_resume
 from pdffit.report.workers import plot_workers
+from pdffit.results.fit import Fit, write_tables
+from pdffit.results.summary import fit_warnings
+from pdffit.runs.baseline import Search, base_card, find_baseline, project
+from pdffit.runs.cards import default_folder, replica_numbers
+from pdffit.runs.replicas import prepare_for, run_fit
 from pdffit.store.folder import BASELINE, Store
-from pdffit.store.records import Task
-from pdffit.store.results import Fit, write_tables
 
 PAGE = "impact.html"
 _FIT = "fit"
@@ -50,35 +46,35 @@ def impact(
     from pdffit.report.impact_page import write_impact_page
 
     folder = impact_folder(card) if output is None else expand(output)
-    run_card, numbers = replica_numbers(load_card(card), replicas)
-    base, store = _checked_base(card, run_card, numbers), Store(folder / _FIT)
+    store = Store(folder / _FIT)
+    begun = store.stored_definition() or Store(folder / BASELINE).stored_definition()
+    run_card, numbers = replica_numbers(card_to_resume(card, begun, folder), replicas)
+    base = _checked_base(card, run_card, numbers)
     _check_folder(folder)
     prepared = prepare_for(store, run_card, workers)
 
-    search = Search(None if baseline is None else expand(baseline), folder, workers, scheduler)
+    given = None if baseline is None else expand(baseline)
+    search = Search(given, folder, workers, scheduler, begun)
     found = find_baseline(base, search, numbers, prepared.inputs.tables)
-    setup, inputs, _ = prepared
-    setup = replace(
-        setup,
-        card=_with_prior_of(found.fit, setup.card),
-        datasets=project(setup.card, inputs, setup.datasets, found.fit),
-    )
-    run_fit(prepared._replace(setup=setup), store, [*map(Task, numbers)], workers, scheduler)
+    wanted, inputs = prepared.definition, prepared.inputs
+    datasets = project(wanted.card, inputs, wanted.datasets, found.fit)
+    prepared = prepared.with_datasets(datasets, _with_prior_of(found.fit, wanted.card))
+    run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
 
     with store.locked(), plot_workers(workers):
         write_tables(fit := Fit(store))
         with one_thread():
-            result = analyse(found, fit, inputs, workers)
+            result = analyse(found, (fit, inputs), workers)
         write_json(folder / "impact.json", result.summary)
         write_csv(folder / "impact.csv", result.frame())
         write_impact_page(result, fit, folder / PAGE, workers)
-    for warning in fit_warnings(fit.summary):
+    for warning in fit_warnings(fit.summary, fit.ensemble):
         warn(warning)
     return result.summary
 
 
 def impact_folder(card: CardSource) -> Path:
-    return Path("impact", default_folder(card).name)
+    return default_folder(card, root="impact")
 
 
 def _checked_base(source: CardSource, card: RunCard, numbers: range) -> CardSource:

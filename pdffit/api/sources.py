@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdffit.analysis.agreement import Agreement, agreement, measurements
-from pdffit.analysis.baseline import Search
+from pdffit.analysis.agreement import Agreement, agreement
 from pdffit.analysis.comparison import check_scales, compare_sources
 from pdffit.analysis.export import check_set_folder, export_set
 from pdffit.analysis.predictions import member_predictions, pdf_predictions
@@ -16,15 +15,17 @@ from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource
 from pdffit.errors import InputError, OutputError
 from pdffit.files.output import check_free
-from pdffit.fitting.run import default_folder
 from pdffit.fk.formats import read_fk
 from pdffit.fk.observables import combine
 from pdffit.fk.table import FKTable
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.qcd.theory import evolution_part, load_theory
-from pdffit.store.partons import FittedPartons
-from pdffit.store.results import Fit, load_fit, load_pdf
+from pdffit.results.fit import Fit, load_fit, load_pdf
+from pdffit.results.partons import FittedPartons
+from pdffit.runs.baseline import Search
+from pdffit.runs.cards import default_folder
+from pdffit.runs.measurements import measurements
 
 if TYPE_CHECKING:
     import pandas as pd

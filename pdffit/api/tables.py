@@ -12,27 +12,27 @@ from numpy.typing import ArrayLike
 
 from pdffit.card.settings import listed
 from pdffit.errors import InputError, as_spelt
-from pdffit.experiment import nnpdf
-from pdffit.experiment.tables import read_kinematics
+from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.experiment.readers.tables import read_kinematics
 from pdffit.files.cards import validate
 from pdffit.fk.cfactors import factors_for, is_qcd
 from pdffit.fk.formats import read_fk, read_tables, stored_variations
 from pdffit.fk.observables import AnyTable
 from pdffit.fk.table import FKTable
 from pdffit.fk.variations import ALPHAS
-from pdffit.likelihood.varied import no_variations
+from pdffit.inputs.variations import no_variations
 from pdffit.locations import PathLike, expand, find_input
 from pdffit.numerics import Array
 from pdffit.pdf.partons import AnyPDF, check_reach
-from pdffit.qcd.build import Locator, dis_table, parton_table
-from pdffit.qcd.collection import fetch, load_collection
-from pdffit.qcd.dis import CROSS_SECTIONS, Process
-from pdffit.qcd.dis_variations import dis_variations
-from pdffit.qcd.evolve import Job, evolved_table
-from pdffit.qcd.grids import Choices
-from pdffit.qcd.ratios import SCALES, ratios_of
+from pdffit.qcd.dis.build import Locator, dis_table, parton_table
+from pdffit.qcd.dis.process import CROSS_SECTIONS, Process
+from pdffit.qcd.grids.collection import fetch, load_collection
+from pdffit.qcd.grids.evolve import Job, evolved_table
+from pdffit.qcd.grids.parton_grid import Choices
 from pdffit.qcd.theory import load_theory
-from pdffit.store.results import Fit, load_pdf
+from pdffit.qcd.variations.of_dis import dis_variations
+from pdffit.qcd.variations.ratios import SCALES, ratios_of
+from pdffit.results.fit import Fit, load_pdf
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ import pydantic
 from pydantic import BeforeValidator
 
 from pdffit import limits, locations
-from pdffit.card.run import CardSource, DatasetCard, Names, RunCard, located
+from pdffit.card.run import CardSource, DatasetCard, Names, RunCard, with_resolved_names
 from pdffit.card.settings import listed
 from pdffit.errors import InputError, choices
 from pdffit.files.cards import Place, Schema, keys_at, parse_yaml, validate
@@ -45,9 +45,19 @@ class _Text(NamedTuple):
         return f"{self.name}, line {self.lines[keys]}" if keys in self.lines else self.name
 
 
-def load_card(source: CardSource) -> RunCard:
+class Dialect(NamedTuple):
+    """How cards are read. `pdffit.releases` knows the ways other than today's."""
+
+    shipped: Mapping[str, Path] = {}
+    """Files that take the place of the shipped cards of these names."""
+
+
+TODAY = Dialect()
+
+
+def load_card(source: CardSource, dialect: Dialect = TODAY) -> RunCard:
     """Return the whole card, which needs no other."""
-    card = _load(_read(source), ())
+    card = _load(_read(source, dialect), (), dialect)
     if card.resample is not None:
         return card
     return card.model_copy(update={"resample": not card.pseudodata or card.pseudodata.level == 2})
@@ -55,14 +65,16 @@ def load_card(source: CardSource) -> RunCard:
 
 def base_of(source: CardSource) -> Path | None:
     """Return the file of the card that this one extends, if it extends any."""
-    text = _read(source)
+    text = _read(source, TODAY)
     return _find_base(text, _extension(text).extends) if _is_extension(text) else None
 
 
-def _read(source: CardSource) -> _Text:
+def _read(source: CardSource, dialect: Dialect) -> _Text:
     if isinstance(source, Mapping):
         return _Text(source, None, {})
     path = locations.find_card(source, locations.DATA)
+    if path.parent == locations.DATA:
+        path = dialect.shipped.get(path.stem, path)
     content, lines = parse_yaml(read_text(path, limits.CARD_BYTES), path)
     return _Text(content, path, lines)
 
@@ -88,7 +100,7 @@ def _find_base(text: _Text, name: str) -> Path:
         raise InputError(f"{text.place('extends')}: extends: {error}") from None
 
 
-def _load(text: _Text, extended_by: tuple[Path, ...]) -> RunCard:
+def _load(text: _Text, extended_by: tuple[Path, ...], dialect: Dialect) -> RunCard:
     """`extended_by` are the cards that led to this one."""
     if not _is_extension(text):
         return validate(text.content, RunCard, text.name, text.folder, text.lines)
@@ -101,7 +113,7 @@ def _load(text: _Text, extended_by: tuple[Path, ...]) -> RunCard:
         raise InputError(f"{text.place('extends')}: {circle}. Break that circle.")
     limits.check(len(chain), limits.CARD_DEPTH, "cards that extend one another", text.name)
 
-    base = _load(_read(path), chain)
+    base = _load(_read(path, dialect), chain, dialect)
     kept = _kept_datasets(base, own, text)
     inherited = _given_keys(base)
     if hold_out := base.closure.hold_out:
@@ -142,7 +154,7 @@ def _given_keys(section: Any) -> Any:
         section = {key: value for key, value in section if key in section.model_fields_set}
     if not isinstance(section, dict):
         return section
-    return {key: _given_keys(value) for key, value in located(section).items()}
+    return {key: _given_keys(value) for key, value in with_resolved_names(section).items()}
 
 
 def _merged(

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pdffit.card.first_release import translated
 from pdffit.card.run import PseudodataCard, RunCard
 from pdffit.card.settings import MinimiserCard
 
@@ -12,7 +11,6 @@ PRIOR_TOLERANCE = 0.1
 
 def resolved(card: RunCard) -> RunCard:
     """Return the card with a `prior` or else a `regularisation`, and with its `tolerance`."""
-    card = translated(card)
     own, is_noisy = card.minimiser, card.pseudodata is not None and card.pseudodata.level == 1
     keys: dict[str, Any]
     if own.excludes_prior or not (own.prior or card.resample or is_noisy):

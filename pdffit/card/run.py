@@ -17,8 +17,8 @@ from pydantic import (
 from pdffit import limits, locations
 from pdffit.card.settings import Alphas, MinimiserCard, ModelCard, Range, TheoryCard, listed
 from pdffit.errors import as_spelt, choices
-from pdffit.experiment.columns import Stated, Statements, Systematic
 from pdffit.experiment.cuts import Cuts
+from pdffit.experiment.readers.columns import Stated, Statements, Systematic
 from pdffit.files.cards import Count, Positive, Real, Schema, Whole, validate
 from pdffit.fk import packed
 from pdffit.fk.observables import Operation
@@ -29,21 +29,21 @@ from pdffit.pdf.flavours import embedding
 CardSource = PathLike | Mapping[str, Any]
 """A YAML file, a shipped card's name, or a mapping of the keys."""
 _SHIPPED = (locations.GRIDS, locations.DATA)
-_LOCATED = ("theory_folder", "t0", "truth")
+_PATH_KEYS = ("theory_folder", "t0", "truth")
 """Outside lists, these keys name a file or a folder."""
 _TABLES = ("fastkernel", "*.pineappl.lz4", f"*{packed.SUFFIX}")
 
 
-class Located(NamedTuple):
+class ResolvedName(NamedTuple):
     """A name from a loaded card. It was looked for beside that card, and must not be again."""
 
     name: Any
 
 
-def located(section: Any) -> dict[str, Any]:
+def with_resolved_names(section: Any) -> dict[str, Any]:
     """Return the keys of a loaded card's section, in a form that can be checked again."""
     return {
-        key: Located(value) if key in _LOCATED and value is not None else value
+        key: ResolvedName(value) if key in _PATH_KEYS and value is not None else value
         for key, value in dict(section).items()
     }
 
@@ -62,7 +62,7 @@ def _beside_card(name: str, info: ValidationInfo) -> str:
 
 def _folder_beside_card(value: Any, check: Any, info: ValidationInfo) -> str:
     """Return an absolute path, or the bare name of a collection that `pdffit grid fetch` makes."""
-    if isinstance(value, Located):
+    if isinstance(value, ResolvedName):
         return str(value.name)
     path = _beside_card(name := check(value), info)
     if name not in locations.collections():
@@ -72,7 +72,7 @@ def _folder_beside_card(value: Any, check: Any, info: ValidationInfo) -> str:
 
 
 def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
-    if isinstance(source, Located):
+    if isinstance(source, ResolvedName):
         return source.name
     if hasattr(source, "xfxQ"):
         return source
@@ -232,7 +232,7 @@ class RunCard(Schema):
     theory: TheoryCard = TheoryCard()
     closure: ClosureCard = ClosureCard()
     conventions: Annotated[Whole, Field(ge=1, le=2)] = 2
-    """With 1, `first_release.translated` gives the card the meaning that it had in release 0.1."""
+    """With 1, `releases.conventions` gives the card the meaning that it had in release 0.1."""
 
     @property
     def basis(self) -> Array:
@@ -273,4 +273,4 @@ def path_of(file: str) -> Path:
 
 def with_keys(card: RunCard, source: str, **keys: Any) -> RunCard:
     """The card with some keys replaced, checked as if they had been in it."""
-    return validate(located(card) | keys, RunCard, source)
+    return validate(with_resolved_names(card) | keys, RunCard, source)

@@ -42,7 +42,7 @@ Range = Annotated[tuple[Real, Real], BeforeValidator(_range), AfterValidator(_ri
 
 
 class Exponents(Schema):
-    """Of the factor x^(1−α)·(1−x)^β."""
+    """The exponents of the factor x^(1−α)·(1−x)^β."""
 
     alpha: Range = (1.0, 1.0)
     beta: Range = (0.0, 0.0)
@@ -68,14 +68,10 @@ class ModelCard(Schema):
         """The inputs are x and ln x."""
         return [2, *self.hidden, len(self.flavours)]
 
-    @property
-    def n_parameters(self) -> int:
-        return count_parameters(self.architecture) + 2 * len(self.flavours) * self.fit_exponents
-
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
         limits.check(len(self.architecture), limits.LAYERS, "layers", "hidden")
-        limits.check(self.n_parameters, limits.PARAMETERS, "parameters", "hidden")
+        limits.check(count_parameters(self.architecture), limits.PARAMETERS, "parameters", "hidden")
         if len(set(self.flavours)) < len(self.flavours):
             raise ValueError("a flavour is listed twice. Keep one")
         for name in self.exponents:
@@ -141,7 +137,7 @@ Alphas = Annotated[Real, AfterValidator(_within_range)]
 
 class TheoryCard(Schema):
     alphas: Annotated[Literal["fit"] | Alphas | None, WrapValidator(_alphas)] = None
-    """This is at MZ. By default it is that of the tables."""
+    """αs(MZ). By default it is that of the tables."""
     missing_orders: bool = False
 
     @property

@@ -61,7 +61,7 @@ def impact(card: str, output: Path | None, **settings: Any) -> None:
 @options.scheduler
 def closure(card: str, output: Path | None, hold_out: tuple[str, ...], **settings: Any) -> None:
     """Test whether the error bands of CARD cover a known truth. Run it again to resume."""
-    from pdffit.fitting.run import default_folder
+    from pdffit.runs.cards import default_folder
 
     folder = output or default_folder(card, "-closure")
     _print_summary(pdffit.closure(card, folder, hold_out=hold_out or None, **settings))
@@ -79,9 +79,9 @@ def report(folder: Path, workers: int | None) -> None:
 
 def _print_summary(summary: dict[str, Any]) -> None:
     from pdffit.analysis import closure
-    from pdffit.store import results
+    from pdffit.results import summary as of_fit
 
-    lines = (closure if "coverage" in summary else results).describe(summary)
+    lines = (closure if "coverage" in summary else of_fit).describe(summary)
     click.echo("\n".join(lines))
 
 

@@ -27,7 +27,7 @@ def grid() -> None:
 @click.argument("path", metavar="TABLE")
 def info(path: str) -> None:
     """Describe a table or a PineAPPL grid, with the edges of its bins."""
-    from pdffit.qcd.description import describe
+    from pdffit.qcd.grids.description import describe
 
     click.echo("\n".join(describe(path)))
 
@@ -108,8 +108,8 @@ def fetch(name: str, source: str | None, workers: int | None) -> None:
 def _write(make: Callable[[], Any], path: Path, force: bool) -> None:
     from pdffit.fk.formats import check_target
     from pdffit.fk.variations import path_beside
-    from pdffit.qcd.orders import grid_orders
-    from pdffit.qcd.provenance import stated_keys
+    from pdffit.qcd.grids.orders import grid_orders
+    from pdffit.qcd.provenance import own_theory
 
     check_target(path, force)
     table = make()
@@ -118,4 +118,4 @@ def _write(make: Callable[[], Any], path: Path, force: bool) -> None:
     if path_beside(path).exists():
         click.echo(f"Its variations are in {path_beside(path)}. Keep the two files together.")
     if orders := grid_orders(table):
-        click.echo(f"The grid's orders: {orders}. The evolution: {stated_keys(table)['order']}.")
+        click.echo(f"The grid's orders: {orders}. The evolution: {own_theory(table).order}.")

@@ -4,7 +4,6 @@ C = L·Lᵀ, so χ² = |L⁻¹(T − D)|². The entries of L⁻¹(T − D) are i
 which is what lets a training/validation split or a resampling respect the correlations.
 """
 
-import copy
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -61,28 +60,19 @@ def _inverse_root(columns: Array) -> Array:
     return directions * np.sqrt(1 - 1 / np.sqrt(1 + sizes**2))
 
 
+@dataclass(frozen=True)
 class Covariance:
-    """Datasets flagged in `last` go to the end of their block, so no other row depends on them."""
+    """`covariance_of` makes one."""
 
-    def __init__(self, datasets: Sequence[Dataset], last: Sequence[bool] | None = None) -> None:
-        self.size = sum(map(len, datasets))
-        rows = split_by_dataset(datasets, np.arange(self.size))
-        self._is_last = np.repeat(last or [False] * len(datasets), [*map(len, datasets)])
-        self._update: _Update | None = None
-        self._blocks = []
-        for group in _groups(datasets):
-            group.sort(key=lambda index: bool(last and last[index]))
-            factor = _factorise([datasets[index] for index in group])
-            indices = np.concatenate([rows[index] for index in group]).astype(np.intp)
-            self._blocks.append(_Factor(indices, factor))
+    _blocks: list[_Factor]
+    _is_last: Mask
+    _update: _Update | None = None
 
     def plus(self, columns: Array) -> "Covariance":
         """Return C + U·Uᵀ for the `columns` U, such as theory errors. No dense matrix is formed."""
         assert self._update is None
-        wider = copy.copy(self)
-        if columns.size:
-            wider._update = _Update(self.whiten(columns), self._is_last)  # noqa: SLF001
-        return wider
+        update = _Update(self.whiten(columns), self._is_last) if columns.size else None
+        return Covariance(self._blocks, self._is_last, update)
 
     def whiten(self, values: Array) -> Array:
         """Return L⁻¹·values, along the first axis."""
@@ -108,7 +98,7 @@ class Covariance:
         return white
 
     def chi2(self, differences: Array) -> Array:
-        """Summed over the first axis."""
+        """Return χ², summed over the first axis."""
         return (self.whiten(differences) ** 2).sum(axis=0)
 
     def solve(self, values: Array) -> Array:
@@ -125,7 +115,7 @@ class Covariance:
 
     def noise(self, generator: np.random.Generator) -> Array:
         """Draw experimental noise by position. No datum is drawn again for being negative."""
-        draw = generator.standard_normal(self.size)
+        draw = generator.standard_normal(self._is_last.size)
         for block in self._blocks:
             unit = draw[block.rows]
             draw[block.rows] = (
@@ -138,6 +128,17 @@ class Covariance:
         for block in self._blocks:
             diagonal = block.factor.ndim == 1
             yield block.rows, None if diagonal else eigh(block.factor @ block.factor.T)[1]
+
+
+def covariance_of(datasets: Sequence[Dataset], last: Sequence[bool] | None = None) -> Covariance:
+    """Datasets flagged in `last` go to the end of their block, so no other row depends on them."""
+    is_last = np.repeat(last or [False] * len(datasets), [*map(len, datasets)])
+    rows, blocks = split_by_dataset(datasets, np.arange(is_last.size)), []
+    for group in _groups(datasets):
+        group.sort(key=lambda index: bool(last and last[index]))
+        indices = np.concatenate([rows[index] for index in group]).astype(np.intp)
+        blocks.append(_Factor(indices, _factorise([datasets[index] for index in group])))
+    return Covariance(blocks, is_last)
 
 
 def _groups(datasets: Sequence[Dataset]) -> list[list[int]]:

@@ -105,8 +105,8 @@ def split_by_dataset(datasets: Sequence[Dataset], values: Any) -> list[Any]:
     return np.split(values, np.cumsum([len(dataset) for dataset in datasets])[:-1], axis=-1)
 
 
-def pack(dataset: Dataset, prefix: str = "") -> Contents:
-    """A header and arrays to store. `unpack` undoes it."""
+def contents_of(dataset: Dataset, prefix: str = "") -> Contents:
+    """A header and arrays to store. `dataset_from` undoes it."""
     arrays = {"values": dataset.values, "shifts": dataset.shifts, "points": dataset.points}
     arrays |= {f"kinematics{i}": column for i, column in enumerate(dataset.kinematics.values())}
     if dataset.matrix is not None:
@@ -117,7 +117,7 @@ def pack(dataset: Dataset, prefix: str = "") -> Contents:
     }
 
 
-def unpack(header: dict[str, Any], arrays: dict[str, Any], prefix: str = "") -> Dataset:
+def dataset_from(header: dict[str, Any], arrays: dict[str, Any], prefix: str = "") -> Dataset:
     names = header["kinematics"]
     return Dataset(
         name=header["name"],

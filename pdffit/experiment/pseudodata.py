@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdffit.errors import InputError
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, ErrorSource, split_by_dataset
 from pdffit.numerics import Array, first_true
 
@@ -28,7 +28,7 @@ def noiseless(
 
 def with_noise(datasets: Sequence[Dataset], generator: np.random.Generator) -> list[Dataset]:
     """Level 1: one draw from the full covariance. The uncertainties stay those of the truth."""
-    noise = split_by_dataset(datasets, Covariance(datasets).noise(generator))
+    noise = split_by_dataset(datasets, covariance_of(datasets).noise(generator))
     return [
         replace(
             dataset,

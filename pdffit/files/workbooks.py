@@ -17,7 +17,7 @@ from pdffit.files.text import opened
 _LAST_ROW = 2**20
 """This is the number of the last row that a sheet can have."""
 
-Rows = list[list[str]]
+CellTexts = list[list[str]]
 
 
 def damaged(path: Path, error: Exception) -> InputError:
@@ -26,7 +26,7 @@ def damaged(path: Path, error: Exception) -> InputError:
 
 def read_workbook(path: Path) -> dict[str, str]:
     """Return the text of each sheet that holds anything."""
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
 
     texts = {}
     try:
@@ -35,9 +35,11 @@ def read_workbook(path: Path) -> dict[str, str]:
                 # A script that cannot compute formulas asks for this, and may store 0 for each.
                 settings = archive.read("xl/workbook.xml")
                 is_uncomputed = re.search(rb'fullCalcOnLoad="(1|true)"', settings) is not None
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                with sheet._get_source() as source:  # noqa: SLF001 (there is no public way)
+            reader = ExcelReader(stream, read_only=True, data_only=True)
+            reader.read()
+            places = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+            for sheet in reader.wb.worksheets:
+                with reader.archive.open(places[sheet.title]) as source:
                     survey = _Survey(source, path)
                 texts[sheet.title] = _text(_rows(sheet, survey, is_uncomputed, path), path)
     except (PdffitError, MemoryError):
@@ -87,7 +89,7 @@ class _Survey:
         limits.check(self._cells, limits.CELLS, "cells", self._path)
 
 
-def _rows(sheet: Any, survey: _Survey, is_uncomputed: bool, path: Path) -> Rows:
+def _rows(sheet: Any, survey: _Survey, is_uncomputed: bool, path: Path) -> CellTexts:
     sheet.reset_dimensions()  # A sheet may claim any size.
     rows, count = [], 0
     for number, cells in enumerate(sheet.iter_rows(), 1):
@@ -106,7 +108,7 @@ def _rows(sheet: Any, survey: _Survey, is_uncomputed: bool, path: Path) -> Rows:
     return rows
 
 
-def _fill_merged(rows: Rows, ranges: list[str], path: Path) -> None:
+def _fill_merged(rows: CellTexts, ranges: list[str], path: Path) -> None:
     """Give each cell of a merged range the value that the range shows.
 
     A title stays in its first cell, and a header that is two rows tall stays in its first row.
@@ -125,7 +127,7 @@ def _fill_merged(rows: Rows, ranges: list[str], path: Path) -> None:
                 row[left - 1 : right] = [shown] * (right - left + 1)
 
 
-def _text(rows: Rows, path: Path) -> str:
+def _text(rows: CellTexts, path: Path) -> str:
     width, text = max(map(len, rows), default=0), io.StringIO()
     limits.check(width * sum(map(bool, rows)), limits.CELLS, "cells", path)
     padded = (row + [""] * (width - len(row)) if row else [] for row in rows)

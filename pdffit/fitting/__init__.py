@@ -1,1 +1,1 @@
-"""Make replicas. `run` goes from a card to a folder, with one of the two `methods`."""
+"""Fit the central data, and then one replica at a time. Nothing here reads or writes a file."""

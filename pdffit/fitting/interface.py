@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from pdffit.fitting.problem import Problem
-from pdffit.model.functions import Function
+from pdffit.fitting.records import Calibration, CentralFit, Task
+from pdffit.model.functions import FittedPDF
 from pdffit.numerics import Array, Mask
 from pdffit.solver import Result
-from pdffit.store.records import Setup, Task
+
+ROUNDS = 8
+"""The most rounds of a central fit."""
 
 
-class CentralFit(Protocol):
+class CentralRound(Protocol):
     """One round of the fit to the central data."""
 
     @property
@@ -21,14 +24,15 @@ class CentralFit(Protocol):
     def unsettled(self) -> str:
         """A warning of what a further round would still change, or else an empty text."""
 
-    def recorded_in(self, setup: Setup) -> Setup:
-        """Return the setup with whatever the replicas need of this fit."""
+    @property
+    def calibrations(self) -> dict[int, Calibration]:
+        """The prior that the round was fitted under, by its level-1 dataset, if there was one."""
 
 
 class Minimum(NamedTuple):
     """Where the fit of one replica ended."""
 
-    function: Function
+    function: FittedPDF
     predictions: Array
     training: Mask
     result: Result
@@ -40,7 +44,7 @@ class Fitter(Protocol):
     @property
     def problem(self) -> Problem: ...
 
-    def start(self, task: Task) -> Function:
+    def start(self, task: Task) -> FittedPDF:
         """Draw the function from which the task's replica starts."""
 
     def fit(self, task: Task, data: Array) -> Minimum:
@@ -51,12 +55,12 @@ class Method(Protocol):
     NEEDS_CENTRAL_FIT: bool
     """Whether the central data must be fitted even where t0 does not call for it."""
 
-    def fit_central(
+    def fit_round(
         self, problem: Problem, level1: int, previous: Any, workers: int | None
-    ) -> CentralFit:
+    ) -> CentralRound:
         """Fit the central data, going on from the `previous` round unless that is None."""
 
     def prepare_replicas(
-        self, problem: Problem, setup: Setup, level1_datasets: Sequence[int], workers: int | None
-    ) -> tuple[Setup, Fitter]:
-        """Return the setup with whatever these level-1 datasets add to it, and the fitter."""
+        self, problem: Problem, central: CentralFit, level1s: Sequence[int], workers: int | None
+    ) -> tuple[dict[int, Calibration], Fitter]:
+        """Return the calibrations, with those of these level-1 datasets too, and the fitter."""

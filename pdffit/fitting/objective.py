@@ -1,4 +1,4 @@
-"""χ² of a card as a function of the network's parameters, for users' own minimisers."""
+"""χ² of a card as a function of the model's parameters, for users' own minimisers."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pdffit.errors import InputError, choices
 from pdffit.fitting.problem import Problem
 from pdffit.likelihood.misfit import Rows
-from pdffit.model.functions import Function, Model, evaluate
+from pdffit.model.functions import FittedPDF, Model, evaluate
 from pdffit.network import Evaluator
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import named_rows
@@ -30,18 +30,18 @@ class _Evaluation(NamedTuple):
 class Objective:
     """χ² of one replica's data and its derivatives, as `pdffit.objective` returns them.
 
-    θ holds the network's weights and biases, layer by layer, and then any fitted exponents: α of
-    each flavour, then β. Sum rules are imposed by normalisation. χ² is that of the data alone,
-    with the covariance matrix of the fit: it has no prior and no positivity penalty.
+    θ holds the form's weights, which for a network go layer by layer, and then any fitted
+    exponents: α of each flavour, then β. Sum rules are imposed by normalisation. χ² is that of the
+    data alone, with the covariance matrix of the fit: it has no prior and no positivity penalty.
     """
 
-    def __init__(self, problem: Problem, start: Function, data: Array, basis: Array) -> None:
+    def __init__(self, problem: Problem, start: FittedPDF, data: Array, basis: Array) -> None:
         settings, misfit = problem.settings, problem.misfit
         self._predictor, self._misfit, self._basis = problem.predictor, misfit, basis
         self._model = Model(settings.model, problem.predictor.x)
         self._evaluate = Evaluator(self._model, settings.minimiser.derivatives)
         self._start, self._constants = start, self._model.constants(start)
-        self._size = settings.model.n_parameters
+        self._size = self._model.n_parameters
         self._target = misfit.covariance.whiten(data)
         self._nonlinear_target = self._target[misfit.is_nonlinear]
         self._compressed, self._constant = misfit.linear.compress(

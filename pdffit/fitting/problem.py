@@ -1,26 +1,23 @@
 """The problem that either method solves: the data, their χ², and each replica's random draws."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pdffit import limits
 from pdffit.card.settings import MinimiserCard, ModelCard
 from pdffit.experiment.dataset import Dataset
-from pdffit.fitting.alphas import PRIOR_WIDTH
 from pdffit.fitting.noise import NamedNoise, keys_of, unit_normals
+from pdffit.fitting.records import Definition, ErrorModel, Procedure, Task
 from pdffit.fitting.streams import Stream, generator
 from pdffit.likelihood.misfit import Misfit, Penalty
 from pdffit.likelihood.missing_orders import as_rows
+from pdffit.likelihood.parameters import LinearParameter, Values
 from pdffit.likelihood.predictions import Predictor
-from pdffit.model.functions import Function, evaluate
+from pdffit.model.forms import n_parameters_of
+from pdffit.model.functions import FittedPDF, evaluate
 from pdffit.numerics import Array, Mask
-from pdffit.store.records import Noise, Setup, Task
-
-_ALPHAS = "αs"
-"""This source is the last of the theory's."""
 
 
 @dataclass(frozen=True)
@@ -32,16 +29,7 @@ class Settings:
     model: ModelCard
     minimiser: MinimiserCard
     penalty_weights: Sequence[float]
-    noise: Noise = "by name"
-
-
-class TheoryErrors(NamedTuple):
-    """The theory's uncertainties, for all points."""
-
-    missing_orders: Mapping[str, Array] = {}
-    alphas: float | None = None
-    """This is the predictor's own αs(MZ), if αs is fitted."""
-    alphas_slope: Array | None = None
+    procedure: Procedure = field(default_factory=Procedure)
 
 
 class Problem:
@@ -54,17 +42,18 @@ class Problem:
         datasets: Sequence[Dataset],
         data: Array,
         fitted: Sequence[bool],
-        theory: TheoryErrors = TheoryErrors(),  # noqa: B008 (it cannot change)
+        missing_orders: Mapping[str, Array] = {},
+        parameters: Sequence[LinearParameter] = (),
     ) -> None:
-        self.settings, self.predictor, self._alphas = settings, predictor, theory.alphas
-        size = settings.model.n_parameters * len(predictor.flavours) * (predictor.x.size + 60)
+        self.settings, self.parameters, self._varying = settings, parameters, predictor
+        self.predictor = predictor = predictor.fixed_at({p.name: p.centre for p in parameters})
+        size = n_parameters_of(settings.model) * len(predictor.flavours) * (predictor.x.size + 60)
         limits.check(size, limits.MATRIX_ENTRIES, "entries of the Jacobian", "The card's model")
         self.is_fitted: Mask = np.repeat(fitted, [len(dataset) for dataset in datasets])
         self._data, kept = data[self.is_fitted], np.flatnonzero(fitted).tolist()
 
-        sources = dict(theory.missing_orders)
-        if theory.alphas_slope is not None:
-            sources[_ALPHAS] = -PRIOR_WIDTH * theory.alphas_slope
+        self._n_orders = len(missing_orders)
+        sources = {**missing_orders, **{p.source: -p.width * p.slope for p in parameters}}
         self._theory_errors = as_rows(sources, data.size)[:, self.is_fitted]
         self._theory_keys = keys_of([["theory", name] for name in sources])
         self._noise = NamedNoise([datasets[index] for index in kept])
@@ -81,27 +70,23 @@ class Problem:
         """The number of points that are fitted."""
         return self._data.size
 
-    @property
-    def fits_alphas(self) -> bool:
-        return self._alphas is not None
-
     def central_data(self, level1: int) -> Array:
         """Return the data of a fit, for 0, or else that level-1 dataset of a closure test.
 
-        Such a dataset has a draw of the missing orders too, but its αs is the true one.
+        Such a dataset has a draw of the missing orders too, but its parameters are the true ones.
         """
         if not level1:
             return self._data
         random = self.generator(Stream.LEVEL_1, Task(0, level1))
         data = self._data + self.misfit.covariance.noise(random)
-        missing_orders = self._theory_errors[:-1] if self.fits_alphas else self._theory_errors
+        missing_orders = self._theory_errors[: self._n_orders]
         return data + random.standard_normal(len(missing_orders)) @ missing_orders
 
     def replica_data(self, task: Task) -> Array:
         data = self.central_data(task.level1)
         if not self.settings.resample:
             return data
-        if self.settings.noise == "by position":
+        if self.settings.procedure.noise == "by position":
             return data + self.misfit.covariance.noise(self.generator(Stream.RESAMPLING, task))
         key = self._noise_key(task)
         return (
@@ -110,45 +95,57 @@ class Problem:
             + unit_normals(key, self._theory_keys) @ self._theory_errors
         )
 
-    def alphas_draw(self, task: Task) -> tuple[float, Array]:
-        """Return the replica's λ, and by how much that has moved its data."""
-        draw = unit_normals(self._noise_key(task), self._theory_keys[-1:])[0]
-        draw = float(draw) if self.settings.resample else 0.0
-        return draw, draw * self._theory_errors[-1]
+    def prior_draws(self, task: Task) -> tuple[Array, Array]:
+        """Return the replica's λ for each parameter, and by how much those have moved its data."""
+        draws = unit_normals(self._noise_key(task), self._theory_keys[self._n_orders :])
+        draws = draws * self.settings.resample
+        return draws, draws @ self._theory_errors[self._n_orders :]
 
-    def best_alphas(self, data: Array, predictions: Array, draw: float = 0.0) -> float:
-        """Return the αs(MZ) that fits best, from predictions of all points at the own αs."""
-        assert self._alphas is not None
-        # The source is −v, so its nuisance parameter has the opposite sign.
-        shift = -self.misfit.covariance.nuisances(data - predictions[self.is_fitted])[-1]
-        return float(self._alphas + PRIOR_WIDTH * (draw + shift))
+    def best_values(
+        self, data: Array, predictions: Array, draws: Array | float = 0.0
+    ) -> dict[str, float]:
+        """Return the parameters that fit best, from all points' predictions at their centres."""
+        if not self.parameters:
+            return {}
+        nuisances = self.misfit.covariance.nuisances(data - predictions[self.is_fitted])
+        # Each source is −v, so its nuisance parameter has the opposite sign.
+        pairs = zip(self.parameters, draws - nuisances[self._n_orders :], strict=True)
+        return {each.name: float(each.centre + each.width * shift) for each, shift in pairs}
+
+    def predictions_at(self, values: Values, function: FittedPDF, at_centres: Array) -> Array:
+        """Move a function's predictions to other parameters, if need be by way of the tables."""
+        if any(each.scales_bins for each in self._varying.fitted_parameters):
+            return self._varying(self.f(function), values)
+        return self._varying.changed(at_centres, values)
 
     def _noise_key(self, task: Task) -> np.uint64:
         return np.uint64(self.generator(Stream.RESAMPLING, task).bit_generator.random_raw())
 
-    def f(self, function: Function) -> Array:
+    def f(self, function: FittedPDF) -> Array:
         """Return x·f of a fitted function on the tables' nodes."""
         with np.errstate(all="ignore"):
             return evaluate(self.settings.model, [function], self.predictor.x).ravel()
 
     def start_generators(self, task: Task) -> tuple[np.random.Generator, np.random.Generator]:
-        """Return the generators of the network's weights and of the exponents."""
+        """Return the generators of the form's weights and of the exponents."""
         return self.generator(Stream.START, task), self.generator(Stream.EXPONENTS, task)
 
     def generator(self, stream: Stream, task: Task) -> np.random.Generator:
         return generator(self.settings.seed, stream, *task)
 
 
-def make_problem(setup: Setup, predictor: Predictor) -> Problem:
-    """Set up the problem, with multiplicative uncertainties that follow the setup's t0."""
-    card, datasets = setup.card, setup.centred_datasets
+def make_problem(definition: Definition, errors: ErrorModel, predictor: Predictor) -> Problem:
+    card = definition.card
     weights = [entry.weight for entry in card.positivity]
     settings = Settings(
-        card.seed, bool(card.resample), card.model, card.minimiser, weights, setup.noise
+        card.seed, bool(card.resample), card.model, card.minimiser, weights, definition.procedure
     )
-    if setup.alphas is not None:
-        predictor = predictor.at_alphas(setup.alphas)
-    theory = TheoryErrors(setup.missing_orders)
-    if setup.alphas_slope is not None:
-        theory = TheoryErrors(setup.missing_orders, setup.alphas, setup.alphas_slope)
-    return Problem(settings, predictor, datasets, setup.data, setup.fitted, theory)
+    return Problem(
+        settings,
+        predictor,
+        errors.datasets_to_fit(definition.datasets),
+        definition.data,
+        definition.fitted,
+        definition.missing_orders,
+        errors.parameters,
+    )

@@ -22,10 +22,10 @@ from pdffit.fk.table import (
     Entries,
     FKTable,
     assemble,
-    contract,
     entries,
     locate,
     merge_nodes,
+    weights_in_basis,
 )
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
@@ -132,7 +132,7 @@ def from_grid(grid: Any, path: Path) -> FKTable:
         raise damaged(path, "it holds numbers that are not finite")
     if in_pids:
         rotation = np.kron(flavours.TO_PIDS, np.eye(x.size))
-        table = replace(table, weights=contract(table, rotation))
+        table = replace(table, weights=weights_in_basis(table, rotation))
     return table
 
 

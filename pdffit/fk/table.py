@@ -128,7 +128,7 @@ def assemble(
     return FKTable(weights, x, q0, hadrons, bins, **extra)
 
 
-def contract(table: FKTable, basis: Any) -> sparse.csr_array:
+def weights_in_basis(table: FKTable, basis: Any) -> sparse.csr_array:
     """The weights that multiply f, or f ⊗ f, where x·f on the nodes is `basis` @ f."""
     basis = sparse.csr_array(basis)
     return table.weights @ (basis if table.hadrons == 1 else sparse.kron(basis, basis, "csr"))

@@ -1,1 +1,1 @@
-"""Data and tables → χ²(f). It knows no network."""
+"""χ² as a function of f, the vector of x·f on the nodes. It knows no form and reads no file."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import Covariance, covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.numerics import Array
 
@@ -20,8 +20,8 @@ class Goodness:
     """Factorises the experimental covariance matrices once, for any number of predictions."""
 
     def __init__(self, datasets: Sequence[Dataset]) -> None:
-        self._datasets, self.covariance = datasets, Covariance(datasets)
-        self._own = [Covariance([dataset]) for dataset in datasets]
+        self._datasets, self.covariance = datasets, covariance_of(datasets)
+        self._own = [covariance_of([dataset]) for dataset in datasets]
 
     def __call__(self, differences: Array, shifts: Array | None = None) -> Chi2:
         """`differences` are the predictions less the data.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset
 from pdffit.fk.contraction import Contraction, Prediction
 from pdffit.numerics import Array, Mask
@@ -47,7 +47,7 @@ class Misfit:
     ) -> None:
         self.size, self.penalties = size, penalties
         is_nonlinear = [not contraction.is_linear for contraction in contractions]
-        self.covariance = Covariance(datasets, last=is_nonlinear)
+        self.covariance = covariance_of(datasets, last=is_nonlinear)
         if theory_errors is not None:
             self.covariance = self.covariance.plus(theory_errors.T)
         self._linear = [each for each in contractions if each.is_linear]

@@ -13,7 +13,7 @@ from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, point_at
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array, first_true
-from pdffit.qcd.ratios import Ratios
+from pdffit.qcd.variations.ratios import Ratios
 
 Shifts = dict[str, Array]
 """For the name of each correlated source, one standard deviation of it at every point."""

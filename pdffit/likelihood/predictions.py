@@ -1,7 +1,8 @@
 """All of a card's observables as functions of one vector f: x·f of the fitted flavours."""
 
-import copy
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,99 +11,86 @@ from pdffit.errors import InputError
 from pdffit.fk.contraction import Contraction
 from pdffit.fk.observables import AnyTable, Combination, Observable
 from pdffit.fk.table import common_q0, merge_nodes
+from pdffit.likelihood.parameters import USUAL_VALUES, LinearParameter, TheoryParameter, Values
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION, embedding
 from pdffit.pdf.partons import AnyPDF, evolution_basis
-from pdffit.qcd.ratios import Ratios, alphas_factors
-
-_ALPHAS_STEP = 1e-4
 
 
+@dataclass(frozen=True)
 class Predictor:
     """f runs over the flavours and, within each, over the nodes `x` of all tables together.
 
-    `basis` (evolution basis, flavours) says how the other flavours follow these.
+    A theory parameter has its own `value` wherever the `values` of a call do not name it.
     """
 
-    def __init__(
-        self,
-        observables: Sequence[Observable],
-        positive: Sequence[AnyTable],
-        flavours: Sequence[str],
-        basis: Array | None = None,
-    ) -> None:
-        tables = [*(table for each in observables for table in each.tables), *positive]
-        self.q0 = common_q0(tables)
-        self.flavours = tuple(flavours)
-        x = merge_nodes([table.used_nodes for table in tables])
-        self.x = x[x < 1 - 1e-10]  # The model vanishes at x = 1.
-        self.size = len(flavours) * self.x.size
-        limits.check(self.x.size, 3 * limits.NODES, "different nodes", "The card's tables")
-        bins = sum(part.n_bins for each in observables for part in each.parts)
-        bins += sum(table.n_bins for table in positive)
-        limits.check(bins * self.size, limits.MATRIX_ENTRIES, "table entries", "The card's tables")
+    q0: float
+    flavours: tuple[str, ...]
+    x: Array
+    datasets: list[Contraction]
+    positive: list[Contraction]
+    parameters: Sequence[TheoryParameter] = ()
 
-        basis = embedding(flavours) if basis is None else basis
-        seen = basis[[EVOLUTION.index(name) for table in tables for name in table.flavours]]
-        if not seen.any():
-            raise InputError(
-                f"No table depends on {', '.join(flavours)}. Under model.flavours, list some of "
-                f"{', '.join(tables[0].flavours)}."
-            )
-        self.datasets = [Contraction(each, basis, self.x) for each in observables]
-        self.positive = [self._in_own_units(Combination.of(table), basis) for table in positive]
-        self.has_two_hadrons = any(each.has_two_hadrons for each in self.datasets)
-        self._cubic: Array | None = None
-        self._factors: Array | float = 1.0
-        """What the bins in `datasets` have been multiplied by, to bring them to another αs."""
+    @property
+    def size(self) -> int:
+        return len(self.flavours) * self.x.size
 
-    def _in_own_units(self, table: Combination, basis: Array) -> Contraction:
-        """Divide each bin by its typical size: its value for x·f = (1 − x)³ if nothing cancelled.
+    @property
+    def has_two_hadrons(self) -> bool:
+        return any(each.has_two_hadrons for each in self.datasets)
 
-        One weight then suits all bins, from the gluon at small x to the sea at large x.
-        """
-        typical = np.tile((1 - self.x) ** 3, len(self.flavours))
-        gradient = Contraction(Observable(table), basis, self.x)(typical).gradient
-        sizes = abs(gradient) @ typical / table.hadrons
-        scaled = table.scale(1 / np.where(sizes > 0, sizes, 1.0))
-        return Contraction(Observable(scaled), basis, self.x)
+    @property
+    def fitted_parameters(self) -> list[TheoryParameter]:
+        return [parameter for parameter in self.parameters if parameter.width is not None]
 
-    def __call__(self, f: Array, alphas: float | None = None) -> Array:
-        """Return the predictions for the points of all datasets, at this or at its own αs(MZ)."""
-        return self.combine(self.bins(f), alphas)
+    def __call__(self, f: Array, values: Values = USUAL_VALUES) -> Array:
+        """Return the predictions for the points of all datasets."""
+        return self.combine(self.bins(f), values)
 
     def bins(self, f: Array) -> Array:
-        """Return the values of the tables' own bins. This is the pass over the tables."""
+        """Return the values of the tables' own bins, from one pass over the tables."""
         return np.concatenate([contraction.bins(f) for contraction in self.datasets])
 
-    def combine(self, bins: Array, alphas: float | None = None) -> Array:
-        """Return the predictions for these values of the bins. `alphas` needs `with_variations`."""
-        if alphas is not None:
-            bins = bins * (self._alphas_factors(alphas) / self._factors)
+    def combine(self, bins: Array, values: Values = USUAL_VALUES) -> Array:
+        """Return the predictions for these values of the bins."""
+        parts = self._by_dataset(bins * self._factors(values))
         with np.errstate(all="ignore"):
-            return np.concatenate([each.combine(part) for each, part in self._by_dataset(bins)])
+            predictions = np.concatenate([each.combine(part) for each, part in parts])
+        return self.changed(predictions, values)
 
-    def with_variations(self, ratios: Ratios) -> "Predictor":
-        varied = copy.copy(self)
-        varied._cubic = ratios.cubic  # noqa: SLF001
-        return varied
+    def changed(self, predictions: Array, values: Values) -> Array:
+        """Apply the parameters that act on the points, to predictions without them."""
+        return predictions * (1 + sum(each.change(value) for each, value in self._set(values)))
 
-    def at_alphas(self, alphas: float) -> "Predictor":
-        """Return the predictor whose own αs(MZ) is this one. Positivity tables stay as they are."""
-        scaled, factors = copy.copy(self), self._alphas_factors(alphas)
-        parts = self._by_dataset(factors / self._factors)
-        scaled.datasets = [each.scaled(part) for each, part in parts]
-        scaled._factors = factors  # noqa: SLF001
-        return scaled
+    def fixed_at(self, values: Values) -> "Predictor":
+        """Return a predictor with no parameters, whose tables are scaled to these values.
 
-    def alphas_slope(self, bins: Array, alphas: float) -> Array:
-        """Return ∂T/∂αs(MZ) at a fixed input PDF."""
-        up, down = (self.combine(bins, alphas + step) for step in (_ALPHAS_STEP, -_ALPHAS_STEP))
-        return (up - down) / (2 * _ALPHAS_STEP)
+        Positivity tables stay as they are.
+        """
+        datasets = self.datasets
+        if isinstance(factors := self._factors(values), np.ndarray):
+            datasets = [each.scaled(part) for each, part in self._by_dataset(factors)]
+        return replace(self, datasets=datasets, parameters=())
 
-    def _alphas_factors(self, alphas: float) -> Array:
-        assert self._cubic is not None
-        return alphas_factors(self._cubic, alphas)
+    def linearised(self, bins: Array, centres: Values = USUAL_VALUES) -> list[LinearParameter]:
+        """Return the fitted parameters with their slopes, for these values of the bins."""
+        found = []
+        for each, centre in self._set(centres):
+            if each.width is not None:
+                up, down = (
+                    self.combine(bins, {**centres, each.name: centre + step})
+                    for step in (each.step, -each.step)
+                )
+                slope = (up - down) / (2 * each.step)
+                found.append(LinearParameter(each.name, each.source, centre, each.width, slope))
+        return found
+
+    def _set(self, values: Values) -> list[tuple[TheoryParameter, float]]:
+        pairs = ((each, values.get(each.name, each.value)) for each in self.parameters)
+        return [(each, value) for each, value in pairs if value is not None]
+
+    def _factors(self, values: Values) -> Array | float:
+        return math.prod((each.factors(value) for each, value in self._set(values)), start=1.0)
 
     def _by_dataset(self, values: Array) -> Iterator[tuple[Contraction, Array]]:
         ends = np.cumsum([contraction.n_bins for contraction in self.datasets])
@@ -112,5 +100,44 @@ class Predictor:
         """Return a PDF's x·f (flavours, x) at Q0. As in the paper, other flavours are dropped."""
         return evolution_basis(pdf, x, self.q0)[[EVOLUTION.index(f) for f in self.flavours]]
 
-    def of_pdf(self, pdf: AnyPDF, alphas: float | None = None) -> Array:
-        return self(self.fitted_part(pdf, self.x).ravel(), alphas)
+    def of_pdf(self, pdf: AnyPDF, values: Values = USUAL_VALUES) -> Array:
+        return self(self.fitted_part(pdf, self.x).ravel(), values)
+
+
+def predictor_of(
+    observables: Sequence[Observable],
+    positive: Sequence[AnyTable] = (),
+    flavours: Sequence[str] = EVOLUTION,
+    basis: Array | None = None,
+    parameters: Sequence[TheoryParameter] = (),
+) -> Predictor:
+    """`basis` (evolution basis, flavours) says how the other flavours follow these."""
+    tables = [*(table for each in observables for table in each.tables), *positive]
+    q0, x = common_q0(tables), merge_nodes([table.used_nodes for table in tables])
+    x = x[x < 1 - 1e-10]  # The model vanishes at x = 1.
+    limits.check(x.size, 3 * limits.NODES, "different nodes", "The card's tables")
+    bins = sum(part.n_bins for each in observables for part in each.parts)
+    entries = (bins + sum(table.n_bins for table in positive)) * len(flavours) * x.size
+    limits.check(entries, limits.MATRIX_ENTRIES, "table entries", "The card's tables")
+
+    basis = embedding(flavours) if basis is None else basis
+    seen = basis[[EVOLUTION.index(name) for table in tables for name in table.flavours]]
+    if not seen.any():
+        raise InputError(
+            f"No table depends on {', '.join(flavours)}. Under model.flavours, list some of "
+            f"{', '.join(tables[0].flavours)}."
+        )
+    datasets = [Contraction(each, basis, x) for each in observables]
+    bounds = [_in_own_units(Combination.of(table), basis, x) for table in positive]
+    return Predictor(q0, tuple(flavours), x, datasets, bounds, parameters)
+
+
+def _in_own_units(table: Combination, basis: Array, x: Array) -> Contraction:
+    """Divide each bin by its typical size: its value for x·f = (1 − x)³ if nothing cancelled.
+
+    One weight then suits all bins, from the gluon at small x to the sea at large x.
+    """
+    typical = np.tile((1 - x) ** 3, basis.shape[1])
+    gradient = Contraction(Observable(table), basis, x)(typical).gradient
+    sizes = abs(gradient) @ typical / table.hadrons
+    return Contraction(Observable(table.scale(1 / np.where(sizes > 0, sizes, 1.0))), basis, x)

@@ -1,6 +1,7 @@
-"""The PDF model at Q0: x·f_k(x) = A_k · x^(1−α_k)·(1−x)^β_k · [N_k(x, ln x) − N_k(1, 0)].
+"""The PDF model at Q0: x·f_k(x) = A_k · x^(1−α_k)·(1−x)^β_k · [N_k(x) − N_k(1)].
 
-The paper has only the bracket. A comes from the sum rules, if the card asks for them.
+N is the card's form. The paper has only the bracket.
+A comes from the sum rules, if the card asks for them.
 """
 
 from collections.abc import Sequence
@@ -8,27 +9,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.card.settings import ModelCard
-from pdffit.model.starts import draw_exponents, draw_weights
+from pdffit.card.settings import Exponents, ModelCard
+from pdffit.model.forms import form_of, n_parameters_of
 from pdffit.model.sum_rules import SumRules
-from pdffit.network import FeedForward, Trace
 from pdffit.numerics import Array, kernel
 
 
-class Function(NamedTuple):
+class FittedPDF(NamedTuple):
     """All that tells one fitted PDF from another."""
 
     weights: Array
-    """The network's parameters."""
+    """The parameters of the form."""
     exponents: Array
     """The rows α and β, with a column for each flavour."""
     normalisation: Array
 
 
-class Pass(NamedTuple):
+class ForwardPass(NamedTuple):
     """The intermediate values of `Model.forward`, which the derivatives need."""
 
-    network: Trace
+    form: Any
     bracket: Any
     prefactor: Any
     integrals: Any
@@ -39,31 +39,31 @@ class Pass(NamedTuple):
 class Model:
     """x·f on the points `x`, flavour after flavour, as a function of the parameters.
 
-    The parameters are the network's, and then α and β if those are fitted. If they are not, they
+    The parameters are the form's, and then α and β if those are fitted. If they are not, they
     enter through `constants`.
 
     With sum rules, the values end with `n_sum_rules` residuals, which say by how much each sum is
     off before normalising. A fit holds those near zero, and so A near 1. Without them, A would undo
     any rescaling of a flavour, and a fit would drift until the integral vanished and A blew up.
 
-    If not `normalised`, the values leave A out, and so are linear in the network.
+    If not `normalised`, the values leave A out, and so are linear in N.
     """
 
     def __init__(
         self, card: ModelCard, x: Array, *, compiled: bool = True, normalised: bool = True
     ) -> None:
         self.card, self.x, self._compiled, self._normalised = card, x, compiled, normalised
-        self._network = FeedForward(card.architecture, card.activation, card.output)
+        self.form, self.n_parameters = form_of(card), n_parameters_of(card)
         self._rules = SumRules(card.flavours) if card.sum_rules else None
-        # The network sees the points, then those of the sum rules, then x = 1.
+        # The form sees the points, then those of the sum rules, then x = 1.
         points = np.concatenate([x, self._rules.x if self._rules else [], [1.0]])
-        self._inputs = np.array([points, np.log(points)])
+        self._inputs = self.form.inputs(points)
         self._log_x = np.log(points[:-1])
         # The bracket vanishes at x = 1, so any finite logarithm will do there.
         self._log_1mx = np.log1p(-np.where(points[:-1] < 1, points[:-1], 0.0))
         count = len(card.flavours)
         self.n_sum_rules = count if self._rules else 0
-        self.stiffness = self._network.stiffness(card.n_parameters - self._network.n_parameters)
+        self.stiffness = self.form.stiffness(self.n_parameters - self.form.n_parameters)
         self._ones = np.ones(count)
         self._no_sum_rules = (
             np.empty((count, 0)),
@@ -72,68 +72,65 @@ class Model:
             np.empty((0, count)),
         )
 
-    def draw(self, weights: np.random.Generator, exponents: np.random.Generator) -> Function:
+    def draw(self, weights: np.random.Generator, exponents: np.random.Generator) -> FittedPDF:
         """Draw a random start, for a fit with no prior."""
-        start = Function(
-            draw_weights(self.card, weights), draw_exponents(self.card, exponents), self._ones
-        )
+        start = FittedPDF(self.form.draw(weights), draw_exponents(self.card, exponents), self._ones)
         return start if self._rules is None else self._balanced(start, self._rules)
 
-    def _balanced(self, start: Function, rules: SumRules) -> Function:
-        """Make the start meet the sum rules with A = 1, by the least change to the last layer.
+    def _balanced(self, start: FittedPDF, rules: SumRules) -> FittedPDF:
+        """Make the start meet the sum rules with A = 1, by the least change to its amplitudes.
 
         From an integral of the wrong sign, a fit would have to pass through A = ∞.
         """
         weights, sampled = start.weights.copy(), slice(self.x.size, None)
-        *_, fan_in, width = self.card.architecture
-        last = slice(-(fan_in + 1) * width, None)
+        last = self.form.amplitudes
         measure = rules.weights * self.constants(start)[:, sampled]
         measure = np.column_stack([measure, -measure.sum(axis=1)])  # N(1) is the last point.
-        for _ in range(1 if self.card.output == "linear" else 5):
-            values, trace = self._network.forward(weights, self._inputs)
-            slopes = (self._network.backward(weights, trace)[last, :, sampled] * measure).sum(-1)
+        for _ in range(1 if self.form.is_linear else 5):
+            values, trace = self.form.forward(weights, self._inputs, np, True)
+            slopes = (self.form.backward(weights, trace)[last, :, sampled] * measure).sum(-1)
             wanted = rules.typical - (values[:, sampled] * measure).sum(axis=1)
             given = rules.typical != 0
             if np.isfinite(slopes).all():
                 weights[last] += np.linalg.lstsq(slopes.T[given], wanted[given])[0]
         return start._replace(weights=weights)
 
-    def parameters(self, function: Function) -> Array:
+    def parameters(self, function: FittedPDF) -> Array:
         fitted = function.exponents.ravel() if self.card.fit_exponents else np.empty(0)
         return np.concatenate([function.weights, fitted])
 
-    def constants(self, function: Function) -> Array:
+    def constants(self, function: FittedPDF) -> Array:
         return self._prefactor(function.exponents, np)
 
-    def function(self, parameters: Array, start: Function) -> Function:
+    def function(self, parameters: Array, start: FittedPDF) -> FittedPDF:
         """Undo `parameters`, and work out the normalisation."""
-        weights, fitted = np.split(parameters, [self._network.n_parameters])
+        weights, fitted = np.split(parameters, [self.form.n_parameters])
         exponents = fitted.reshape(2, -1) if self.card.fit_exponents else start.exponents
         normalisation = self.forward(parameters, self.constants(start), np)[1].normalisation
-        return Function(weights, exponents, normalisation)
+        return FittedPDF(weights, exponents, normalisation)
 
-    def forward(self, parameters: Any, prefactor: Any, xp: Any) -> tuple[Any, Pass]:
-        network, trace = self._network.forward(parameters, self._inputs, xp, self._compiled)
-        bracket = network[:, :-1] - network[:, -1:]
+    def forward(self, parameters: Any, prefactor: Any, xp: Any) -> tuple[Any, ForwardPass]:
+        outputs, trace = self.form.forward(parameters, self._inputs, xp, self._compiled)
+        bracket = outputs[:, :-1] - outputs[:, -1:]
         if self.card.fit_exponents:
-            prefactor = self._prefactor(parameters[self._network.n_parameters :].reshape(2, -1), xp)
+            prefactor = self._prefactor(parameters[self.form.n_parameters :].reshape(2, -1), xp)
         shape = bracket * prefactor
         if self._rules is None:
-            return shape.ravel(), Pass(trace, bracket, prefactor, None, self._ones)
+            return shape.ravel(), ForwardPass(trace, bracket, prefactor, None, self._ones)
         integrals = self._rules.integrals(shape[:, self.x.size :])
         normalisation = self._rules.normalisation(integrals, xp)
         xf = shape[:, : self.x.size]
         if self._normalised:
             xf = normalisation[:, None] * xf
         values = xp.concatenate([xf.ravel(), self._rules.excess(integrals)])
-        return values, Pass(trace, bracket, prefactor, integrals, normalisation)
+        return values, ForwardPass(trace, bracket, prefactor, integrals, normalisation)
 
-    def backward(self, parameters: Array, trace: Pass) -> Array:
-        network_trace, bracket, prefactor, integrals, normalisation = trace
-        count, first = len(bracket), self._network.n_parameters
-        jacobian = self._network.backward(parameters, network_trace, parameters.size - first)
+    def backward(self, parameters: Array, trace: ForwardPass) -> Array:
+        form_trace, bracket, prefactor, integrals, normalisation = trace
+        count, first = len(bracket), self.form.n_parameters
+        jacobian = self.form.backward(parameters, form_trace, parameters.size - first)
         if self.card.fit_exponents:
-            # ∂/∂α and ∂/∂β multiply by −ln x and ln(1 − x): as if the network had done so.
+            # ∂/∂α and ∂/∂β multiply by −ln x and ln(1 − x): as if the form had done so.
             jacobian[first:] = 0.0
             own = np.arange(count)
             jacobian[first + own, own, :-1] = -self._log_x * bracket
@@ -146,7 +143,7 @@ class Model:
             rules = (self._rules.weights, *factors, self._rules.matrix)
         return _chain_rule(jacobian, bracket, prefactor, *rules)
 
-    def contract(self, parameters: Array, seen: Pass, matrix: Array) -> Array:
+    def contract(self, parameters: Array, seen: ForwardPass, matrix: Array) -> Array:
         """Return the Jacobian (rows, parameters) of the sum-rule residuals and of `matrix`·f.
 
         It holds only for a model that is not `normalised`.
@@ -163,14 +160,14 @@ class Model:
         return out
 
     def _contract(
-        self, parameters: Array, seen: Pass, matrix: Array, points: slice, out: Array
+        self, parameters: Array, seen: ForwardPass, matrix: Array, points: slice, out: Array
     ) -> None:
         """`matrix` (rows, flavours, points) multiplies prefactor·[N(x) − N(1)]."""
-        first, on_network = self._network.n_parameters, np.empty(np.add(matrix.shape, (0, 0, 1)))
-        weighted = np.multiply(matrix, seen.prefactor[:, points], out=on_network[:, :, :-1])
-        on_network[:, :, -1] = -weighted.sum(axis=2)
-        trace = seen.network.at(np.append(np.arange(self._log_x.size)[points], -1))
-        self._network.contract(parameters, trace, on_network, out[:, :first])
+        first, on_form = self.form.n_parameters, np.empty(np.add(matrix.shape, (0, 0, 1)))
+        weighted = np.multiply(matrix, seen.prefactor[:, points], out=on_form[:, :, :-1])
+        on_form[:, :, -1] = -weighted.sum(axis=2)
+        with_x_1 = np.append(np.arange(self._log_x.size)[points], -1)
+        self.form.contract(parameters, seen.form, with_x_1, on_form, out[:, :first])
         if self.card.fit_exponents:
             shape = weighted * seen.bracket[:, points]
             out[:, first:] = np.hstack(
@@ -182,7 +179,14 @@ class Model:
         return xp.exp((1 - alpha) * self._log_x + beta * self._log_1mx)
 
 
-def evaluate(card: ModelCard, functions: Sequence[Function], x: Array) -> Array:
+def draw_exponents(card: ModelCard, generator: np.random.Generator) -> Array:
+    """Draw the rows α and β, with a column for each flavour."""
+    ranges = [card.exponents.get(name, Exponents()) for name in card.flavours]
+    low, high = np.array([[each.alpha, each.beta] for each in ranges]).T
+    return generator.uniform(low, high, (2, len(ranges)))
+
+
+def evaluate(card: ModelCard, functions: Sequence[FittedPDF], x: Array) -> Array:
     """Return x·f of finished fits, with the shape (functions, flavours, x)."""
     model = Model(
         card.model_copy(update={"sum_rules": False, "fit_exponents": False}), x, compiled=False
@@ -199,7 +203,7 @@ _MATRIX = "f8[:, ::1]"
 
 @kernel(f"{_MATRIX}(f8[:, :, ::1], {_MATRIX}, {_MATRIX}, {_MATRIX}, f8[::1], {_MATRIX}, {_MATRIX})")
 def _chain_rule(
-    network: Array,
+    slopes: Array,
     bracket: Array,
     prefactor: Array,
     dx: Array,
@@ -208,14 +212,14 @@ def _chain_rule(
     excess_slopes: Array,
 ) -> Array:
     """With u = prefactor·bracket and I = ∫u dx: ∂(A·u) = A·∂u + u·(∂A/∂I)·∂I."""
-    n_parameters, n_flavours, n_points = network.shape
+    n_parameters, n_flavours, n_points = slopes.shape
     n_nodes, n_sum_rules = n_points - 1 - dx.shape[1], len(excess_slopes)
     jacobian = np.empty((n_parameters, n_flavours * n_nodes + n_sum_rules))
     d_integrals = np.empty(n_flavours)
     measure = dx * prefactor[:, n_nodes:]
     for p in range(n_parameters):
         for k in range(n_flavours):
-            sampled, at_one, total = network[p, k, n_nodes:], network[p, k, n_points - 1], 0.0
+            sampled, at_one, total = slopes[p, k, n_nodes:], slopes[p, k, n_points - 1], 0.0
             for q in range(dx.shape[1]):
                 total += measure[k, q] * (sampled[q] - at_one)
             d_integrals[k] = total
@@ -226,8 +230,8 @@ def _chain_rule(
                 d_excess += excess_slopes[k, m] * d_integrals[m]
             if n_sum_rules:
                 jacobian[p, n_flavours * n_nodes + k] = d_excess
-            row, at_one, factor = jacobian[p, k * n_nodes :], network[p, k, n_points - 1], norm[k]
+            row, at_one, factor = jacobian[p, k * n_nodes :], slopes[p, k, n_points - 1], norm[k]
             for i in range(n_nodes):
-                d_bracket = network[p, k, i] - at_one
+                d_bracket = slopes[p, k, i] - at_one
                 row[i] = prefactor[k, i] * (factor * d_bracket + d_norm * bracket[k, i])
     return jacobian

@@ -26,7 +26,7 @@ _QUOTA_FILES = {"": ["cpu.max"], "cpu": ["cpu.cfs_quota_us", "cpu.cfs_period_us"
 def available_cpus() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     granted = [os.environ.get(name, "") for name in _BATCH_VARIABLES]
-    counts = [allowed or 1, *(int(text) for text in granted if text.isdecimal()), *_quotas()]
+    counts = [allowed or 1, *(int(text) for text in granted if text.isdecimal()), *cpu_quotas()]
     return max(1, min(counts))
 
 
@@ -41,7 +41,7 @@ def pool_size(workers: int | None, n_tasks: int) -> int:
     return min(workers or available_cpus(), n_tasks)
 
 
-def _quotas() -> list[int]:
+def cpu_quotas() -> list[int]:
     """Return the CPU quotas of this process's control group and of the groups above it."""
     quotas = []
     for folder, names in _groups():

@@ -1,7 +1,7 @@
 """One PDF, wherever it comes from: a set's member, a fit, or any object with `xfxQ`."""
 
 import abc
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 from pdffit.errors import InputError, warn
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import PIDS, PROTON, TO_EVOLUTION, parton_id
-
-MZ = 91.1876
-"""The scale in GeV at which αs is quoted."""
+from pdffit.pdf.stated_theory import MZ, StatedTheory
 
 
 class AnyPDF(Protocol):
@@ -28,8 +26,7 @@ class Partons(abc.ABC):
     q_min: float
     q_max: float
     particle: int = PROTON
-    stated_theory: Mapping[str, Any] = {}
-    """What it says of its own evolution, by the keys of a theory card."""
+    stated_theory = StatedTheory()
 
     @abc.abstractmethod
     def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
@@ -93,20 +90,10 @@ def name_of(pdf: AnyPDF) -> str:
     return str(getattr(pdf, "name", "The PDF"))
 
 
-def theory_of(pdf: AnyPDF) -> Mapping[str, Any]:
+def theory_of(pdf: AnyPDF) -> StatedTheory:
     """Return what a PDF says of its own evolution. The others' names are the lhapdf module's."""
     if isinstance(pdf, Partons):
         return pdf.stated_theory
-    keys: dict[str, Any] = {}
-    if hasattr(pdf, "orderQCD"):
-        keys["order"] = order_name(pdf.orderQCD)
-    if hasattr(pdf, "alphasQ"):
-        keys["alphas"] = float(pdf.alphasQ(MZ))
-    if hasattr(pdf, "quarkMass"):
-        keys |= {"mc": pdf.quarkMass(4), "mb": pdf.quarkMass(5)}
-    return keys
-
-
-def order_name(order: int) -> str:
-    """Name an order that is counted from 0 for LO."""
-    return "N" * order + "LO" if order < 3 else f"N{order}LO"
+    mass = getattr(pdf, "quarkMass", lambda quark: None)
+    alphas = float(pdf.alphasQ(MZ)) if hasattr(pdf, "alphasQ") else None
+    return StatedTheory(getattr(pdf, "orderQCD", None), alphas=alphas, mc=mass(4), mb=mass(5))

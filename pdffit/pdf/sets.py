@@ -17,7 +17,8 @@ from pdffit.numerics import Array
 from pdffit.pdf import interpolation
 from pdffit.pdf.flavours import PROTON
 from pdffit.pdf.lhagrid import member_path, read_info, read_member
-from pdffit.pdf.partons import MZ, Partons, order_name
+from pdffit.pdf.partons import Partons
+from pdffit.pdf.stated_theory import MZ, StatedTheory
 
 _FLOORS = {0: -np.inf, 1: 0.0, 2: 1e-10}
 """The lowest value that each setting of ForcePositive lets through."""
@@ -55,7 +56,7 @@ class PDF(Partons):
     def __repr__(self) -> str:
         return f"<PDF {self.name}, member {self.member}>"
 
-    def _theory(self, own_file: Path) -> dict[str, Any]:
+    def _theory(self, own_file: Path) -> StatedTheory:
         """A member's own header wins over the set's. Only active flavours have a mass here."""
         info, keys = self._info, dict[str, Any]()
 
@@ -66,7 +67,7 @@ class PDF(Partons):
                 return None
 
         if (order := read("OrderQCD")) is not None and order >= 0:
-            keys["order"] = order_name(int(order))
+            keys["order"] = int(order)
         own = {key for key, (file, _) in info.entries.items() if file == own_file}
         if alphas := read("AlphaS_MZ"):
             keys |= {"alphas": alphas, "alphas_scale": read("MZ") or MZ}
@@ -79,7 +80,7 @@ class PDF(Partons):
         for quark, (ours, theirs) in enumerate(_MASSES.items(), 4):
             if quark <= (active or 5) and (mass := read(theirs)):
                 keys[ours] = mass
-        return keys | ({"is_clipped": True} if self._floor > -np.inf else {})
+        return StatedTheory(**keys, is_clipped=self._floor > -np.inf)
 
     def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
         if (x > (x_max := self.subgrids[0].x[-1])).any():

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pdffit.pdf.partons import MZ
+from pdffit.pdf.stated_theory import MZ
 
 SAME_ALPHAS = 1e-4
 """Two couplings count as equal if they differ by less than this at MZ."""

@@ -24,7 +24,7 @@ from pdffit.pdf.flavours import EVOLUTION, PIDS
 from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.theory import Evolution, Theory
 
-PARTONS = PIDS[1:]
+HOPPET_PIDS = PIDS[1:]
 """The order of the values that a parton probe gives."""
 STRUCTURE = (
     *("F2gZ", "F2EM", "F1EM", "F3Wm", "F2Wm", "F1Wm", "F1gZ"),
@@ -33,7 +33,7 @@ STRUCTURE = (
 """The same for a structure-function probe, by HOPPET's names."""
 
 Input = Callable[[Array], Array]
-"""x → x·f at Q0, (PDFs, PARTONS, x). It must be picklable."""
+"""x → x·f at Q0, (PDFs, HOPPET_PIDS, x). It must be picklable."""
 
 # With these steps in ln(1/x) and ln ln Q, halving either changes nothing by 1e-4.
 _DY, _DLNLNQ = 0.1, 0.05
@@ -45,7 +45,7 @@ def _nowhere() -> Array:
 
 
 @dataclass(frozen=True)
-class Probes:
+class EvaluationPoints:
     """Where to look, as rows (x, Q), and what to make of the values."""
 
     structure: Array = field(default_factory=_nowhere)
@@ -68,14 +68,17 @@ class WithAlphas:
 class Hoppet:
     """HOPPET in this process. It can be started only once, so each job has children of its own.
 
-    `q_range` is that of its tables, if they must reach beyond Q0 and the probes.
+    `q_range` is that of its tables, if they must reach beyond Q0 and the wanted.
     """
 
     def __init__(
-        self, theory: Evolution, probes: Probes, q_range: tuple[float, float] | None = None
+        self,
+        theory: Evolution,
+        wanted: EvaluationPoints,
+        q_range: tuple[float, float] | None = None,
     ) -> None:
-        self.theory, self.probes = theory, probes
-        points = np.concatenate([probes.structure, probes.partons])
+        self.theory, self.wanted = theory, wanted
+        points = np.concatenate([wanted.structure, wanted.partons])
         self._y_max = max(-math.log(points[:, 0].min()) + 0.3, 3.0)
         # Starting a little below Q0 leaves room for the interpolation in Q.
         self.q_range = q_range or (0.99 * theory.q0, 1.1 * max(points[:, 1].max(), 2 * theory.mb))
@@ -89,7 +92,7 @@ class Hoppet:
         self._set_thresholds(hoppet)
         grid = (self._y_max, _DY, *self.q_range, _DLNLNQ)
         hoppet.StartExtended(*grid, theory.loops, -6, hoppet.factscheme_MSbar)
-        if self.probes.structure.size:
+        if self.wanted.structure.size:
             assert isinstance(theory, Theory)
             # HOPPET takes the weak mixing angle from the ratio of these masses.
             masses = (theory.mz * math.sqrt(1 - theory.sin2_theta_w), theory.mz)
@@ -117,14 +120,14 @@ class Hoppet:
 
         def record(x: float, _: float) -> list[float]:
             asked.append(x)
-            return [0.0] * len(PARTONS)
+            return [0.0] * len(HOPPET_PIDS)
 
         self.prepare()
         self.library.CachedEvolve(record)
         return sorted(set(asked))
 
     def evolve(self, xf: Array, alphas: float | None = None) -> None:
-        """Fill HOPPET's tables from x·f at Q0, which has the shape (PARTONS, `x`)."""
+        """Fill HOPPET's tables from x·f at Q0, which has the shape (HOPPET_PIDS, `x`)."""
         at_x = dict(zip(self.x, xf.T.tolist(), strict=True))
         if alphas is None:
             self.prepare()
@@ -147,7 +150,7 @@ class Hoppet:
         self._is_prepared = False
 
     def respond(self, initial: Input) -> Array:
-        structure, partons = self.probes.structure.tolist(), self.probes.partons.tolist()
+        structure, partons = self.wanted.structure.tolist(), self.wanted.partons.tolist()
         responses = []
         for index, xf in enumerate(initial(np.array(self.x))):
             self.evolve(xf, initial.alphas[index] if isinstance(initial, WithAlphas) else None)
@@ -158,7 +161,7 @@ class Hoppet:
                 itertools.starmap(self.library.Eval, partons),
             )
             values = np.fromiter(itertools.chain.from_iterable(rows), float)
-            weights = self.probes.weights
+            weights = self.wanted.weights
             responses.append(values if weights is None else weights @ values)
         return np.array(responses)
 
@@ -176,11 +179,11 @@ def check_available() -> None:
 
 
 def respond(
-    theory: Evolution, inputs: Sequence[Input], probes: Probes, workers: int | None = None
+    theory: Evolution, inputs: Sequence[Input], wanted: EvaluationPoints, workers: int | None = None
 ) -> Array:
-    """The probes' values, (PDFs of all inputs, values)."""
+    """Return the values at the wanted points, as (PDFs of all inputs, values)."""
     check_available()
-    tasks = run_in_children(_respond, Hoppet(theory, probes), list(enumerate(inputs)), workers)
+    tasks = run_in_children(_respond, Hoppet(theory, wanted), list(enumerate(inputs)), workers)
     bar = tqdm(tasks, "Evolving", len(inputs), leave=False, disable=None)
     done = {index: response for (index, _), response in bar}
     responses = np.concatenate([done[index] for index in range(len(inputs))])
@@ -201,7 +204,7 @@ def strong_coupling(theory: Evolution, q: Array) -> Array:
 def strong_couplings(theory: Evolution, q: Array, alphas: Sequence[float | None]) -> Array:
     """Return αs at each Q for each αs(MZ), where None stands for the theory's own."""
     check_available()
-    hoppet = Hoppet(theory, Probes(partons=np.array([[0.1, q.max()]])))
+    hoppet = Hoppet(theory, EvaluationPoints(partons=np.array([[0.1, q.max()]])))
     ((_, values),) = run_in_children(_couplings, hoppet, [(q.tolist(), list(alphas))])
     return values
 
@@ -209,15 +212,17 @@ def strong_couplings(theory: Evolution, q: Array, alphas: Sequence[float | None]
 def _couplings(hoppet: Hoppet, task: tuple[list[float], list[float | None]]) -> Array:
     (q, alphas), rows = task, []
     for value in alphas:
-        hoppet.evolve_once(value, lambda *_: [0.0] * len(PARTONS))
+        hoppet.evolve_once(value, lambda *_: [0.0] * len(HOPPET_PIDS))
         rows.append([hoppet.library.AlphaS(scale) for scale in q])
     return np.array(rows)
 
 
-def basis_response(theory: Evolution, nodes: Nodes, probes: Probes, workers: int | None) -> Array:
+def basis_response(
+    theory: Evolution, nodes: Nodes, wanted: EvaluationPoints, workers: int | None
+) -> Array:
     """(values, input flavours, nodes): the response to each interpolation basis function."""
     inputs = basis_inputs(theory, nodes)
-    responses = respond(theory, inputs, probes, workers)
+    responses = respond(theory, inputs, wanted, workers)
     return responses.T.reshape(-1, len(inputs), nodes.count)
 
 

@@ -1,5 +1,6 @@
 """The evolution that a table says it was made with, and whether two such statements agree."""
 
+import contextlib
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,8 +9,10 @@ from typing import Any, NamedTuple
 from pdffit.errors import InputError, PdffitError, warn
 from pdffit.files.arrays import check_version
 from pdffit.files.cards import parse_yaml, validate
+from pdffit.files.numbers import parse_number
 from pdffit.fk.observables import AnyTable
-from pdffit.pdf.partons import MZ, AnyPDF, name_of, theory_of
+from pdffit.pdf.partons import AnyPDF, name_of, theory_of
+from pdffit.pdf.stated_theory import MZ, StatedTheory, order_name
 from pdffit.qcd.coupling import SAME_ALPHAS, alphas_at_mz
 from pdffit.qcd.theory import (
     METADATA_KEY,
@@ -17,7 +20,6 @@ from pdffit.qcd.theory import (
     ORDERS,
     Evolution,
     Theory,
-    evolution_part,
 )
 
 _USUAL: dict[str, Any] = {"QED": 0, "XIF": 1, "XIR": 1, "kcThr": 1, "kbThr": 1, "HQ": "POLE"}
@@ -45,76 +47,81 @@ def own_theory(table: AnyTable) -> Theory:
     return validate(card, Theory, table.name)
 
 
-def stated_keys(table: AnyTable) -> dict[str, Any]:
-    """The evolution in the table's metadata, ours or NNPDF's, by the keys of our theory cards."""
+def stated_theory(table: AnyTable) -> StatedTheory:
+    """Return the evolution in a table's metadata, which may have our keys or NNPDF's."""
     if METADATA_KEY in table.metadata:
-        own = evolution_part(own_theory(table)).model_dump()
-        return own | _USUAL | {"solution": "exact"}
-    try:
-        # pineko writes the evolution's card under `theory_card`. `theory` is then only the grid's.
-        embedded = table.metadata.get("theory_card") or table.metadata.get("theory")
-        keys = parse_yaml(embedded, table.name)[0] if embedded else table.metadata
-        exact = keys.get("ModEv", "EXA") in ("EXA", "iterate-exact")
-        return {
-            "order": ORDERS[int(keys["PTO"])],
-            "q0": round(table.q0, 10),
-            "alphas": float(keys["alphas"]),
-            "alphas_scale": float(keys["Qref"]),
-            "mc": float(keys["mc"]),
-            "mb": float(keys["mb"]),
-            "mt": float(keys["mt"]) if int(keys.get("MaxNfPdf", 6)) == 6 else None,
-            **{key: float(keys.get(key, usual)) for key, usual in _USUAL.items() if key != "HQ"},
-            "HQ": keys.get("HQ", "POLE"),
-            "solution": "exact" if exact else "truncated",
-        }
-    except (AttributeError, KeyError, IndexError, TypeError, ValueError, PdffitError):
-        return {}
+        return own_theory(table).stated._replace(**_USUAL, solution="exact")
+    keys: Any = table.metadata
+    # pineko writes the evolution's card under `theory_card`. `theory` is then only the grid's.
+    if embedded := keys.get("theory_card") or keys.get("theory"):
+        with contextlib.suppress(PdffitError):
+            keys = parse_yaml(embedded, table.name)[0]
+    if not isinstance(keys, Mapping) or not keys.keys() & {"PTO", "alphas", "mc", "mb"}:
+        return StatedTheory()
+
+    def number(key: str, usual: float | None = None) -> Any:
+        return parse_number(str(keys.get(key, usual)))
+
+    order, flavours = number("PTO"), 6 if number("MaxNfPdf", 6) == 6 else 5
+    return StatedTheory(
+        order=int(order) if order in range(10) else None,
+        q0=round(table.q0, 10),
+        alphas=number("alphas") if number("Qref") else None,
+        alphas_scale=number("Qref") or MZ,
+        mc=number("mc"),
+        mb=number("mb"),
+        mt=number("mt") if flavours == 6 else None,
+        flavours=flavours,
+        **{key: number(key, usual) for key, usual in _USUAL.items() if key != "HQ"},
+        HQ=keys.get("HQ", "POLE"),
+        solution="exact" if keys.get("ModEv", "EXA") in ("EXA", "iterate-exact") else "truncated",
+    )
 
 
-def _evolution(keys: Mapping[str, Any], name: str) -> Evolution | None:
-    if not keys or disagreements(keys, _USUAL):
+def _evolution(stated: StatedTheory, name: str) -> Evolution | None:
+    """Return None for a theory that is not wholly known, or that pdffit cannot evolve with."""
+    lacks_top = stated.flavours == 6 and stated.mt is None
+    if stated.order is None or lacks_top or disagreements(stated, StatedTheory(**_USUAL)):
         return None
-    try:
-        return validate({key: keys[key] for key in Evolution.model_fields}, Evolution, name)
-    except PdffitError:
-        return None
+    keys = {key: getattr(stated, key) for key in Evolution.model_fields}
+    with contextlib.suppress(PdffitError):
+        return validate(keys | {"order": order_name(stated.order)}, Evolution, name)
+    return None
 
 
-def disagreements(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
+def disagreements(first: StatedTheory, second: StatedTheory) -> list[str]:
     """Describe each key that both state differently. αs is compared at MZ."""
 
     def same(key: str, one: Any, other: Any) -> bool:
-        if not (isinstance(one, int | float) and isinstance(other, int | float)):
+        if isinstance(one, str) or isinstance(other, str):
             return bool(one == other)
         if key == "alphas":
             return abs(one - other) <= SAME_ALPHAS
         return math.isclose(one, other, rel_tol=_SAME)
 
-    first, second = _comparable(first), _comparable(second)
+    one, other = _comparable(first), _comparable(second)
     return [
-        f"{key} {first[key]} against {second[key]}"
-        for key in first
-        if key in second and not same(key, first[key], second[key])
+        f"{key} {one[key]} against {other[key]}"
+        for key in one
+        if key in other and not same(key, one[key], other[key])
     ]
 
 
-def stated_alphas(keys: Mapping[str, Any]) -> float | None:
-    """Return αs(MZ) of a theory that is given by its keys, if they tell it."""
-    if "alphas" not in keys:
+def stated_alphas(stated: StatedTheory) -> float | None:
+    """Return αs(MZ) of a theory, if it tells that."""
+    if stated.alphas is None:
         return None
-    masses = [keys[name] for name in ("mc", "mb", "mt") if keys.get(name)]
-    loops = ORDERS.index(keys["order"]) + 1 if keys.get("order") in ORDERS else len(ORDERS)
-    return alphas_at_mz(keys["alphas"], keys.get("alphas_scale", MZ), loops, masses)
+    masses = [mass for mass in (stated.mc, stated.mb, stated.mt) if mass]
+    loops = len(ORDERS) if stated.order is None else min(stated.order + 1, len(ORDERS))
+    return alphas_at_mz(stated.alphas, stated.alphas_scale, loops, masses)
 
 
-def _comparable(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """The top mass of an evolution without top is None. Only the number of flavours shows that."""
-    found = {key: value for key, value in keys.items() if key != "alphas_scale"}
-    if (alphas := stated_alphas(keys)) is not None:
-        found["alphas"] = round(alphas, 6)
-    if "mt" in found:
-        found.setdefault("flavours", 6 if found["mt"] else 5)
-    return {key: value for key, value in found.items() if value is not None}
+def _comparable(stated: StatedTheory) -> dict[str, Any]:
+    alphas, order = stated_alphas(stated), stated.order
+    keys = stated._asdict() | {"alphas": alphas and round(alphas, 6)}
+    keys |= {"order": None if order is None else order_name(order)}
+    ignored = ("alphas_scale", "is_clipped")
+    return {key: value for key, value in keys.items() if value is not None and key not in ignored}
 
 
 def compare_with_source(
@@ -125,8 +132,8 @@ def compare_with_source(
     The `varied` tables are brought to the PDF's own αs, so for them that is no difference.
     """
     own = theory_of(pdf)
-    stated = [stated_keys(table) for table in tables]
-    stated += [{k: v for k, v in stated_keys(table).items() if k != "alphas"} for table in varied]
+    stated = [stated_theory(table) for table in tables]
+    stated += [stated_theory(table)._replace(alphas=None) for table in varied]
     for differences in dict.fromkeys("; ".join(disagreements(own, keys)) for keys in stated):
         if differences:
             remedy = ", or tables with --variations" if "alphas" in differences else ""
@@ -135,7 +142,7 @@ def compare_with_source(
                 "read at Q0 and evolved with the tables' theory, so the predictions are not its "
                 f"own. Use a source and tables with one theory{remedy}."
             )
-    if own.get("is_clipped"):
+    if own.is_clipped:
         warn(
             f"{name_of(pdf)} has `ForcePositive`, so its negative values are set to zero at each "
             "scale, and it is not the evolution of its values at Q0. The tables evolve those "
@@ -154,17 +161,17 @@ def _scheme(table: AnyTable) -> str:
 
 def shared_evolution(tables: Sequence[AnyTable]) -> Evolution | None:
     """Return the evolution that all the tables state, if they state one that pdffit has."""
-    evolutions = [_evolution(stated_keys(table), table.name) for table in tables]
-    dumps = [each.model_dump() for each in evolutions if each]
-    agreed = all(evolutions) and not any(disagreements(dumps[0], each) for each in dumps)
+    evolutions = [_evolution(stated_theory(table), table.name) for table in tables]
+    stated = [each.stated for each in evolutions if each]
+    agreed = all(evolutions) and not any(disagreements(stated[0], each) for each in stated)
     return evolutions[0] if evolutions and agreed else None
 
 
 def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable]) -> Provenance:
     """Warns where tables disagree. For a penalty, the solution is too fine a point to matter."""
-    stated = [(table, stated_keys(table)) for table in tables]
-    stated += [(t, {k: v for k, v in stated_keys(t).items() if k != "solution"}) for t in penalties]
-    (first, keys), *others = [pair for pair in stated if pair[1]] or stated
+    stated = [(table, stated_theory(table)) for table in tables]
+    stated += [(t, stated_theory(t)._replace(solution=None)) for t in penalties]
+    (first, keys), *others = [pair for pair in stated if pair[1] != StatedTheory()] or stated
     found = {"; ".join(disagreements(own, keys)): table for table, own in reversed(others)}
     for differences, table in found.items():
         if differences:
@@ -173,5 +180,5 @@ def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable])
                 f"{differences}. No one PDF set will reproduce both. Build or evolve them with one "
                 f"theory."
             )
-    truncated = any(own.get("solution") == "truncated" for _, own in stated)
+    truncated = any(own.solution == "truncated" for _, own in stated)
     return Provenance(shared_evolution(tables), truncated, sorted({*map(_scheme, tables)} - {""}))

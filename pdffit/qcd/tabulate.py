@@ -10,7 +10,7 @@ import numpy as np
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import GLUON
 from pdffit.pdf.interpolation import Subgrid
-from pdffit.pdf.partons import MZ
+from pdffit.pdf.stated_theory import MZ
 from pdffit.qcd import engine
 from pdffit.qcd.nodes import MIN_X
 from pdffit.qcd.theory import Evolution
@@ -42,13 +42,13 @@ def scale_at(log_logs: Array) -> Array:
 def evolve_at(
     theory: Evolution, inputs: Sequence[engine.Input], x: Array, q: Array, workers: int | None
 ) -> Array:
-    """x·f at pairs (x, q): (PDFs, points, engine.PARTONS). A quark is zero below its threshold."""
-    probes = engine.Probes(partons=np.column_stack([x, q]))
-    values = engine.respond(theory, inputs, probes, workers).reshape(
-        -1, x.size, len(engine.PARTONS)
+    """Return x·f at pairs (x, q), as (PDFs, points, partons). A quark is zero below its mass."""
+    wanted = engine.EvaluationPoints(partons=np.column_stack([x, q]))
+    values = engine.respond(theory, inputs, wanted, workers).reshape(
+        -1, x.size, len(engine.HOPPET_PIDS)
     )
     active = theory.active_flavours(q)
-    quark = np.array([0 if pid == GLUON else abs(pid) for pid in engine.PARTONS])
+    quark = np.array([0 if pid == GLUON else abs(pid) for pid in engine.HOPPET_PIDS])
     values *= (quark <= active[:, None]) & (x[:, None] < 1)
     return values
 
@@ -56,7 +56,7 @@ def evolve_at(
 def evolve(
     theory: Evolution, inputs: Sequence[engine.Input], x: Array, q: Array, workers: int | None
 ) -> Array:
-    """The same at every x for every q: (PDFs, x, q, engine.PARTONS)."""
+    """The same at every x for every q: (PDFs, x, q, engine.HOPPET_PIDS)."""
     values = evolve_at(theory, inputs, np.repeat(x, q.size), np.tile(q, x.size), workers)
     return values.reshape(len(values), x.size, q.size, -1)
 
@@ -78,13 +78,15 @@ class Tabulation:
         self.q: Array = np.concatenate(sides)
 
     def values(self, inputs: Sequence[engine.Input], workers: int | None) -> Array:
-        """(PDFs, X_KNOTS, q, engine.PARTONS)."""
+        """(PDFs, X_KNOTS, q, engine.HOPPET_PIDS)."""
         return evolve(self._theory, inputs, X_KNOTS, self.q, workers)
 
     def subgrids(self, values: Array) -> list[Subgrid]:
         """Of one PDF."""
-        pids = tuple(pid for pid in engine.PARTONS if pid == GLUON or abs(pid) <= self._n_flavours)
-        kept = values[..., np.isin(engine.PARTONS, pids)]
+        pids = tuple(
+            pid for pid in engine.HOPPET_PIDS if pid == GLUON or abs(pid) <= self._n_flavours
+        )
+        kept = values[..., np.isin(engine.HOPPET_PIDS, pids)]
         parts = np.split(kept, np.cumsum([q.size for q in self._knots])[:-1], axis=1)
         return [Subgrid(X_KNOTS, q, pids, part) for q, part in zip(self._knots, parts, strict=True)]
 

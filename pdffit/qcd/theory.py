@@ -13,7 +13,7 @@ from pdffit.files.cards import Positive, Real, Schema, read_card, validate
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
-from pdffit.pdf.partons import MZ
+from pdffit.pdf.stated_theory import MZ, StatedTheory
 from pdffit.qcd.coupling import alphas_at_mz, is_near_mz
 
 METADATA_KEY = "pdffit_theory"
@@ -57,6 +57,11 @@ class Evolution(Schema):
     @property
     def alphas_mz(self) -> float:
         return alphas_at_mz(self.alphas, self.alphas_scale, self.loops, self.thresholds)
+
+    @property
+    def stated(self) -> StatedTheory:
+        keys = self.model_dump(include=set(Evolution.model_fields) - {"order"})
+        return StatedTheory(self.loops - 1, flavours=3 + len(self.thresholds), **keys)
 
     def with_alphas(self, alphas_mz: float) -> Self:
         scale = self.alphas_scale if is_near_mz(self.alphas_scale) else MZ

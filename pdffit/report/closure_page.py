@@ -39,7 +39,7 @@ def write_closure_page(closure: Closure, folder: Path, workers: int | None) -> N
         *_alphas(summary["alphas"]),
         _coverage("Partons at Q0, for 1e-5 < x < 0.8", "coverage_partons", summary["parton_space"]),
         _coverage("Fitted flavours at Q0", "coverage", summary["pdf_space"]),
-        Section("Card", listing=dump_card(closure.setup.card)),
+        Section("Card", listing=dump_card(closure.definition.card)),
     ]
     write_page(folder / "report.html", f"Closure test: {folder.absolute().name}", sections, workers)
 

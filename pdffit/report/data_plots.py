@@ -21,20 +21,20 @@ from pdffit.report.canvas import Margins, cells, logarithmic, plain
 from pdffit.report.lettering import Label
 from pdffit.report.notes import write_notes
 from pdffit.report.series import Series, choose_columns, offsets, split_into_series
-from pdffit.store.ensemble import spread
+from pdffit.results.ensemble import spread
 
 _MOST_POINTS = 3000
 _SERIES_COLOURS = ("C0", "C3", "C2", "C1", "C4")
 _THEORY_COLOURS = ("C1", "C0")
 
 
-class Theory(NamedTuple):
+class PredictionBand(NamedTuple):
     label: str
     mean: Array
     std: Array
 
     @classmethod
-    def of_replicas(cls, label: str, values: Array) -> "Theory":
+    def of_replicas(cls, label: str, values: Array) -> "PredictionBand":
         return cls(label, values.mean(axis=0), np.nan_to_num(spread(values)))
 
 
@@ -42,7 +42,7 @@ class DataPlot(NamedTuple):
     axis: Array
     value: Array
     sigma: Array
-    theories: Sequence[Theory]
+    theories: Sequence[PredictionBand]
     """The lower panel divides by the last of them."""
     series: Sequence[Series]
     axis_label: str
@@ -56,7 +56,7 @@ class DataPlot(NamedTuple):
         return _SERIES_COLOURS[series % len(_SERIES_COLOURS)]
 
 
-def data_plot(dataset: Dataset, data: Shifted, theories: Sequence[Theory]) -> DataPlot:
+def data_plot(dataset: Dataset, data: Shifted, theories: Sequence[PredictionBand]) -> DataPlot:
     # More points than a figure can show would only slow it.
     rows = np.arange(0, len(dataset), math.ceil(len(dataset) / _MOST_POINTS))
     dataset = dataset.select(rows)
@@ -65,7 +65,7 @@ def data_plot(dataset: Dataset, data: Shifted, theories: Sequence[Theory]) -> Da
         axis=axis,
         value=data.values[rows],
         sigma=data.sigma[rows],
-        theories=[Theory(label, mean[rows], std[rows]) for label, mean, std in theories],
+        theories=[PredictionBand(label, mean[rows], std[rows]) for label, mean, std in theories],
         series=split_into_series(dataset, axis, group),
         axis_label=plain(axis_label),
         value_label=plain(value_label(dataset.name, dataset.captions.value), 48),
@@ -113,7 +113,8 @@ def _draw_values(axes: Axes, plot: DataPlot, is_wide: bool) -> None:
             colour = plot.colour(0, index) if len(plot.theories) == 1 else "k"
             notes.append(Label(*end, f"{each.label}{note}", colour))
     theories = [
-        Theory(name, mean * factors + shifts, std * factors) for name, mean, std in plot.theories
+        PredictionBand(name, mean * factors + shifts, std * factors)
+        for name, mean, std in plot.theories
     ]
     _draw(axes, plot, plot.axis, plot.value * factors + shifts, plot.sigma * factors, theories)
 
@@ -134,7 +135,8 @@ def _draw_ratios(axes: Axes, plot: DataPlot, places: Array) -> None:
     is_ratio = bool((base.mean > 0).all() and np.percentile(plot.sigma / base.mean, 90) < 1)
     divisor, origin = (base.mean, 0.0) if is_ratio else (1.0, base.mean)
     theories = [
-        Theory(name, (m - origin) / divisor, std / divisor) for name, m, std in plot.theories
+        PredictionBand(name, (m - origin) / divisor, std / divisor)
+        for name, m, std in plot.theories
     ]
     values, sigma = (plot.value - origin) / divisor, plot.sigma / divisor
     axes.axhline(float(is_ratio), color="0.6", linewidth=0.6)
@@ -152,7 +154,12 @@ def _draw_ratios(axes: Axes, plot: DataPlot, places: Array) -> None:
 
 
 def _draw(
-    axes: Axes, plot: DataPlot, places: Array, values: Array, sigma: Array, theories: list[Theory]
+    axes: Axes,
+    plot: DataPlot,
+    places: Array,
+    values: Array,
+    sigma: Array,
+    theories: list[PredictionBand],
 ) -> None:
     """All that has one colour is one line with gaps, which is far faster than a collection."""
     width = 9 if places.size < 40 else 5 if places.size < 200 else 3

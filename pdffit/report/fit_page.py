@@ -8,23 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdffit.analysis.shifts import shifted_data
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.experiment.plane import plane_points
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
-from pdffit.fitting.run import fit_warnings
 from pdffit.numerics import Array, one_thread
 from pdffit.parallel import side_by_side
 from pdffit.report import fit_plots
 from pdffit.report.canvas import Chart
-from pdffit.report.data_plots import Theory, data_figure, data_plot
+from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
 from pdffit.report.page import Link, Section, write_page
 from pdffit.report.pdf_sections import evolved_partons, fitted_flavours, pdf_sections
 from pdffit.report.theory_sections import alphas_section, missing_orders_section, settings_section
 from pdffit.report.workers import workers_for_fit_page
-from pdffit.store.ensemble import KEPT, Ensemble, sum_rules
-from pdffit.store.results import Fit, describe
+from pdffit.results.ensemble import KEPT, Ensemble
+from pdffit.results.fit import Fit
+from pdffit.results.judging import sum_rules
+from pdffit.results.summary import describe, fit_warnings
 
 
 class _Entry(NamedTuple):
@@ -59,12 +60,12 @@ def _sections(fit: Fit, workers: int | None) -> Iterator[Section]:
     known = (each for each in (fitted, evolved) if each and "g" in each.names)
     gluons = {each.q: each.values[:, each.names.index("g")] for each in known}
 
-    yield Section("Result", [*describe(fit.summary), *fit_warnings(fit.summary)])
+    yield Section("Result", [*describe(fit.summary), *fit_warnings(fit.summary, fit.ensemble)])
     yield settings_section(ensemble)
     yield from alphas_section(ensemble, gluons)
     yield from pdf_sections(fit, fitted, evolved)
     yield from _chi2(by_process, entries)
-    yield from missing_orders_section(ensemble.setup)
+    yield from missing_orders_section(ensemble.definition)
     yield from _plane(by_process)
     for process, own in by_process.items():
         title = process if process == "Data" else f"Data: {process}"
@@ -72,15 +73,18 @@ def _sections(fit: Fit, workers: int | None) -> Iterator[Section]:
     yield _chi2_by_dataset(entries)
     yield from _sum_rules(ensemble)
     yield _replicas(ensemble)
-    yield Section("Card", listing=dump_card(ensemble.setup.card))
+    yield Section("Card", listing=dump_card(ensemble.definition.card))
 
 
 def _entries(fit: Fit) -> Iterator[_Entry]:
-    datasets, predictions = fit.ensemble.setup.datasets, fit.ensemble.predictions
+    datasets, predictions = fit.ensemble.definition.datasets, fit.ensemble.predictions
     parts = split_by_dataset(datasets, predictions)
     shifted = shifted_data(datasets, predictions.mean(axis=0))
     for number, (dataset, values, data) in enumerate(zip(datasets, parts, shifted, strict=True), 1):
-        summary, theory = fit.summary["datasets"][dataset.name], Theory.of_replicas("fit", values)
+        summary, theory = (
+            fit.summary["datasets"][dataset.name],
+            PredictionBand.of_replicas("fit", values),
+        )
         # The dataset's own χ² does not know of the others, so neither does its penalty.
         penalty = shifted_data([dataset], theory.mean)[0].penalty / len(dataset)
         caption = f"{len(dataset)} points" if len(dataset) > 1 else "One point"
@@ -99,7 +103,7 @@ def _chi2(by_process: ByProcess, entries: Sequence[_Entry]) -> Iterator[Section]
     rows: list[Sequence[object]] = [("Process", "Datasets", "Points", "χ²/N")]
     for process, own in by_process.items() if len(by_process) > 1 else ():
         residuals = np.concatenate([entry.residuals for entry in own])
-        chi2 = Covariance([entry.dataset for entry in own]).chi2(residuals) / residuals.size
+        chi2 = covariance_of([entry.dataset for entry in own]).chi2(residuals) / residuals.size
         rows.append((Link(process, own[0].chart.stem), len(own), residuals.size, f"{chi2:.3f}"))
     names, counts = [e.dataset.name for e in entries], [len(e.dataset) for e in entries]
     values = {"fit": [entry.summary["chi2_per_point"] for entry in entries]}
@@ -111,12 +115,12 @@ def _chi2(by_process: ByProcess, entries: Sequence[_Entry]) -> Iterator[Section]
         fit_plots.CHI2_CAPTION,
         partial(fit_plots.chi2_figure, names, counts, values),
     )
-    text = "This is χ² of the mean prediction, with the experimental covariance matrix."
+    text = "Each χ² is that of the mean prediction, with the experimental covariance matrix."
     yield Section("χ²", text, rows if len(rows) > 1 else [], [chart])
 
 
 def _chi2_by_dataset(entries: Sequence[_Entry]) -> Section:
-    header = ["Dataset", "Process", "Points", "χ²/N", "Of it, the shifts' penalty"]
+    header = ["Dataset", "Process", "Points", "χ²/N", "Part of χ²/N from the systematic shifts"]
     rows: list[list[object]] = [
         [
             Link(dataset.name, chart.stem),
@@ -149,10 +153,10 @@ def _plane(by_process: ByProcess) -> Iterator[Section]:
 def _sum_rules(ensemble: Ensemble) -> Iterator[Section]:
     rows = [
         (name, f"{goal:g}", f"{sums.mean():.5f}", f"{abs(sums - goal).max():.1e}")
-        for name, (sums, goal) in sum_rules(ensemble.setup, ensemble.functions).items()
+        for name, (sums, goal) in sum_rules(ensemble.definition, ensemble.functions).items()
     ]
-    if ensemble.setup.card.model.sum_rules or len(rows) > 1:
-        imposed = "imposes" if ensemble.setup.card.model.sum_rules else "does not impose"
+    if ensemble.definition.card.model.sum_rules or len(rows) > 1:
+        imposed = "imposes" if ensemble.definition.card.model.sum_rules else "does not impose"
         text = f"Integrals from x = 1e-9 to 1 at Q0. The card {imposed} them."
         yield Section("Sum rules", text, [("Rule", "Expected", "Mean", "Largest deviation"), *rows])
 

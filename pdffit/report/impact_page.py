@@ -13,10 +13,10 @@ from pdffit.files.output import file_stem
 from pdffit.numerics import correlations
 from pdffit.report import impact_plots
 from pdffit.report.canvas import Chart
-from pdffit.report.data_plots import Theory, data_figure, data_plot
+from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
 from pdffit.report.function_plots import function_titles, symbol
 from pdffit.report.page import Section, write_page
-from pdffit.store.results import Fit
+from pdffit.results.fit import Fit
 
 _MOST_CORRELATED_POINTS = 60
 _CHANGE_CAPTION = (
@@ -41,7 +41,7 @@ def write_impact_page(impact: Impact, fit: Fit, path: Path, workers: int | None)
         *_luminosities(impact.luminosities),
         *_correlations(impact, changed),
         *_other_data(impact),
-        Section("Card", listing=dump_card(fit.ensemble.setup.card)),
+        Section("Card", listing=dump_card(fit.ensemble.definition.card)),
     ]
     write_page(path, f"Impact: {path.parent.absolute().name}", sections, workers)
 
@@ -59,7 +59,10 @@ def _changed_data(impact: Impact, changed: list[DatasetChange]) -> Iterator[Sect
         table.append((dataset.name, status, str(len(dataset)), *chi2))
         fitted = before if status == "removed" else after
         (shifted,) = shifted_data([dataset], fitted.mean(axis=0))
-        theories = [Theory.of_replicas("before", before), Theory.of_replicas("after", after)]
+        theories = [
+            PredictionBand.of_replicas("before", before),
+            PredictionBand.of_replicas("after", after),
+        ]
         draw = partial(data_figure, data_plot(dataset, shifted, theories))
         caption = f"The predictions before and after, with their PDF errors. {shifted.caption}"
         charts.append(

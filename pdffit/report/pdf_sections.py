@@ -8,6 +8,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pdffit.errors import PdffitError
+from pdffit.fitting.records import Definition
+from pdffit.likelihood.alphas import ALPHAS_NAME
 from pdffit.numerics import Array
 from pdffit.pdf.bands import Band, band_of_replicas
 from pdffit.pdf.flavours import FLAVOUR_BASIS, FROM_PARTONS, shown_partons
@@ -15,8 +17,8 @@ from pdffit.qcd import engine, tabulate
 from pdffit.report.canvas import Chart
 from pdffit.report.function_plots import Curves, bands_figure, function_titles, linear_figure
 from pdffit.report.page import Section
-from pdffit.store.records import Setup
-from pdffit.store.results import Fit
+from pdffit.results.ensemble import Ensemble
+from pdffit.results.fit import Fit
 
 _HIGH_SCALE = 100.0
 _FEW_REPLICAS = 300
@@ -24,7 +26,7 @@ _FEW_REPLICAS = 300
 
 
 class Functions(NamedTuple):
-    """Some of a fit's functions at one scale, on the setup's x."""
+    """Some of a fit's functions at one scale, on the definition's x."""
 
     names: Sequence[str]
     q: float
@@ -32,46 +34,50 @@ class Functions(NamedTuple):
     """This has the shape (replicas, names, x)."""
     truth: Array | None
 
-    def curves(self, setup: Setup) -> Curves:
+    def curves(self, ensemble: Ensemble) -> Curves:
         bands = {"fit": band_of_replicas(self.values)}
-        if (truth := self.truth) is not None:
-            bands[f"truth: {setup.hashes['pseudodata.truth'][0]}"] = Band(truth, truth, truth)
-        return Curves(setup.x, function_titles(self.names, self.q), bands, list(bands)[-1])
+        if (truth := self.truth) is not None and ensemble.truth is not None:
+            bands[f"truth: {ensemble.truth.name}"] = Band(truth, truth, truth)
+        return Curves(
+            ensemble.definition.x, function_titles(self.names, self.q), bands, list(bands)[-1]
+        )
 
-    def chart(self, setup: Setup, stem: str) -> Chart:
+    def chart(self, ensemble: Ensemble, stem: str) -> Chart:
         reference = "mean" if self.truth is None else "truth"
         caption = (
             f"The replicas' mean and standard deviation. Below, their ratio to the {reference} "
             "where that is clear of zero, or else the difference."
         )
-        return Chart(stem, caption, partial(bands_figure, self.curves(setup)))
+        return Chart(stem, caption, partial(bands_figure, self.curves(ensemble)))
 
 
 def fitted_flavours(fit: Fit) -> Functions:
-    setup = fit.ensemble.setup
-    return Functions(setup.card.model.flavours, fit.q0, fit.ensemble.xf(setup.x), setup.truth)
+    definition = fit.ensemble.definition
+    truth = fit.ensemble.truth.xf if fit.ensemble.truth else None
+    return Functions(definition.card.model.flavours, fit.q0, fit.ensemble.xf(definition.x), truth)
 
 
 def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
     """Return None if the evolution is unknown or HOPPET does not work: a fit needs neither."""
-    setup, partons = fit.ensemble.setup, fit.partons
-    if setup.evolution is None or not partons.can_evolve:
+    definition, partons = fit.ensemble.definition, fit.partons
+    if definition.evolution is None or not partons.can_evolve:
         return None
-    inputs, q = partons.inputs(), np.full(setup.x.size, _HIGH_SCALE)
-    if setup.truth is not None:
-        truth: engine.Input = partial(_interpolated, setup.x, partons.rotation[1:] @ setup.truth)
-        inputs.append(engine.WithAlphas(truth, [setup.true_alphas]) if setup.alphas else truth)
+    inputs, q = partons.inputs(), np.full(definition.x.size, _HIGH_SCALE)
+    if truth := fit.ensemble.truth:
+        own: engine.Input = partial(_interpolated, definition.x, partons.rotation[1:] @ truth.xf)
+        alphas = [truth.parameters.get(ALPHAS_NAME)]
+        inputs.append(engine.WithAlphas(own, alphas) if definition.card.theory.alphas else own)
     if fit.ensemble.alphas is None and len(fit.ensemble.functions) <= _FEW_REPLICAS:
         workers = 1
     try:
-        values = tabulate.evolve_at(setup.evolution, inputs, setup.x, q, workers).swapaxes(1, 2)
+        values = tabulate.evolve_at(
+            definition.evolution, inputs, definition.x, q, workers
+        ).swapaxes(1, 2)
     except (PdffitError, ImportError):
         return None
-    names, count = shown_partons(setup.card.model.flavours), len(fit.ensemble.functions)
+    names, count = shown_partons(definition.card.model.flavours), len(fit.ensemble.functions)
     values = FROM_PARTONS[[FLAVOUR_BASIS.index(name) for name in names], 1:] @ values
-    return Functions(
-        names, _HIGH_SCALE, values[:count], None if setup.truth is None else values[count]
-    )
+    return Functions(names, _HIGH_SCALE, values[:count], None if truth is None else values[count])
 
 
 def _interpolated(known: Array, values: Array, x: Array) -> Array:
@@ -81,30 +87,30 @@ def _interpolated(known: Array, values: Array, x: Array) -> Array:
 
 
 def pdf_sections(fit: Fit, fitted: Functions, evolved: Functions | None) -> Iterator[Section]:
-    setup, charts, shown = fit.ensemble.setup, [], fitted
+    definition, charts, shown = fit.ensemble.definition, [], fitted
     if shown_partons(fitted.names) == FLAVOUR_BASIS:
         rotation = FROM_PARTONS @ fit.partons.rotation
         truth = None if fitted.truth is None else rotation @ fitted.truth
         shown = Functions(FLAVOUR_BASIS, fit.q0, rotation @ fitted.values, truth)
-        charts.append(shown.chart(setup, "functions_flavour"))
+        charts.append(shown.chart(fit.ensemble, "functions_flavour"))
     caption = "The same on a linear axis, which shows large x."
-    linear = Chart("functions_linear", caption, partial(linear_figure, shown.curves(setup)))
-    own = fitted.chart(setup, "functions")
+    linear = Chart("functions_linear", caption, partial(linear_figure, shown.curves(fit.ensemble)))
+    own = fitted.chart(fit.ensemble, "functions")
     yield Section(
         "PDFs at Q0",
-        _meaning_of_band(setup),
+        _meaning_of_band(definition),
         charts=[*charts, linear, own] if charts else [own, linear],
     )
     if evolved is not None:
         yield Section(
-            f"PDFs at {evolved.q:g} GeV", charts=[evolved.chart(setup, "functions_100GeV")]
+            f"PDFs at {evolved.q:g} GeV", charts=[evolved.chart(fit.ensemble, "functions_100GeV")]
         )
 
 
-def _meaning_of_band(setup: Setup) -> str:
-    if setup.card.resample:
+def _meaning_of_band(definition: Definition) -> str:
+    if definition.card.resample:
         return ""
-    pseudodata = setup.card.pseudodata
+    pseudodata = definition.card.pseudodata
     data = "pseudodata without noise (level 0)" if pseudodata and pseudodata.level == 0 else "data"
     return (
         f"The band is no PDF uncertainty. All replicas fit the same {data}, so it shows only how "

@@ -18,7 +18,7 @@ _BASES = (1.5, 2.0, 3.0, 5.0, 10.0)
 _MOST_DECADES = 14.0
 
 
-class Column(NamedTuple):
+class Coordinate(NamedTuple):
     values: Array
     label: str
 
@@ -39,7 +39,7 @@ class Offsets(NamedTuple):
     added: float = 0.0
 
 
-def choose_columns(dataset: Dataset) -> tuple[Column, Column | None]:
+def choose_columns(dataset: Dataset) -> tuple[Coordinate, Coordinate | None]:
     """Return the variable to draw against, and the one whose values each make a series."""
     rounded = {name: _rounded(v) for name, v in dataset.kinematics.items() if np.isfinite(v).all()}
     counts = {name: np.unique(values).size for name, values in rounded.items()}
@@ -53,12 +53,12 @@ def choose_columns(dataset: Dataset) -> tuple[Column, Column | None]:
         if group and counts[group] > len(dataset) / 2 >= counts[axis]:
             axis, group = group, axis
 
-    def column(name: str, values: Array) -> Column:
-        return Column(
+    def column(name: str, values: Array) -> Coordinate:
+        return Coordinate(
             values, readable(_LABELS.get(name) or dataset.captions.columns.get(name, name))
         )
 
-    numbered = Column(dataset.points.astype(float), "point" if len(dataset) > 2 else "")
+    numbered = Coordinate(dataset.points.astype(float), "point" if len(dataset) > 2 else "")
     along = column(axis, dataset.kinematics[axis]) if axis else numbered
     has_series = counts.get(group, math.inf) <= 0.6 * len(dataset)
     return along, column(group, rounded[group]) if has_series else None
@@ -68,7 +68,7 @@ def _rounded(values: Array) -> Array:
     return np.array([float(f"{value:.3g}") for value in values])
 
 
-def split_into_series(dataset: Dataset, axis: Array, group: Column | None) -> list[Series]:
+def split_into_series(dataset: Dataset, axis: Array, group: Coordinate | None) -> list[Series]:
     """Where the group has very many values, neighbouring ones share a series."""
 
     def ordered(mask: np.ndarray) -> Indices:

@@ -2,25 +2,40 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdffit.analysis.alphas import PUBLISHED, Value, preferences
 from pdffit.experiment.dataset import split_by_dataset
+from pdffit.fitting.records import Definition
 from pdffit.numerics import Array, correlations
 from pdffit.report.canvas import Chart, Margins, bar_panel, cells, legend_above, logarithmic, plain
 from pdffit.report.page import Section
-from pdffit.store.ensemble import Ensemble
-from pdffit.store.records import Setup
-from pdffit.store.results import alphas_summary
+from pdffit.results.ensemble import Ensemble
+from pdffit.results.summary import alphas_summary
 
 _UNSTATED = "not stated by the tables"
 
 
+class Value(NamedTuple):
+    name: str
+    alphas: float
+    down: float
+    up: float
+
+
+PUBLISHED = (
+    Value("NNPDF4.0, aN³LO with QED (arXiv:2506.13871)", 0.1194, 0.0014, 0.0007),
+    Value("MSHT20 (arXiv:2106.10289)", 0.1174, 0.0013, 0.0013),
+    Value("ABMP16", 0.1147, 0.0008, 0.0008),
+    Value("Particle Data Group, 2023", 0.1180, 0.0009, 0.0009),
+)
+
+
 def settings_section(ensemble: Ensemble) -> Section:
-    setup, alphas = ensemble.setup, alphas_summary(ensemble)
-    evolution, coupling, masses = setup.evolution, _UNSTATED, _UNSTATED
+    definition, alphas = ensemble.definition, alphas_summary(ensemble)
+    evolution, coupling, masses = definition.evolution, _UNSTATED, _UNSTATED
     if alphas["value"] is not None:
         how = ", fixed" if alphas["error"] is None else f" ± {alphas['error']:.4f}, fitted"
         coupling = f"{alphas['value']:.4f}{how}"
@@ -29,37 +44,43 @@ def settings_section(ensemble: Ensemble) -> Section:
         masses = ", ".join(f"{name} = {mass:g} GeV" for name, mass in named)
     rows = [
         ("Order", evolution.order if evolution else _UNSTATED),
-        ("Heavy quarks in DIS", ", ".join(setup.resolved.get("schemes", [])) or "not recorded"),
+        (
+            "Heavy quarks in DIS",
+            ", ".join(definition.resolved.get("schemes", [])) or "not recorded",
+        ),
         ("αs(MZ)", coupling),
         ("Pole masses", masses),
-        ("Q0", f"{setup.q0:g} GeV"),
-        ("Cuts", _cuts(setup)),
-        ("Missing higher orders", "7-point covariance" if setup.missing_orders else "not included"),
+        ("Q0", f"{definition.q0:g} GeV"),
+        ("Cuts", _cuts(definition)),
+        (
+            "Missing higher orders",
+            "7-point covariance" if definition.missing_orders else "not included",
+        ),
     ]
     return Section("Theory", table=[("Setting", "Value"), *rows])
 
 
-def _cuts(setup: Setup) -> str:
+def _cuts(definition: Definition) -> str:
     symbols, common = {"q2": "Q²", "w2": "W²"}, []
-    for key, bound in setup.card.cuts.bounds.items():
+    for key, bound in definition.card.cuts.bounds.items():
         name, _, side = key.rpartition("_")
         unit = " GeV²" if name in symbols else ""
         common.append(f"{symbols.get(name, name)} {'>' if side == 'min' else '<'} {bound:g}{unit}")
     texts = [f"{', '.join(common)} for DIS"] if common else []
-    facts = setup.resolved.get("datasets", {}).values()
+    facts = definition.resolved.get("datasets", {}).values()
     if len({tuple(own["cuts"]) for own in facts} - {()}) > len(texts):
         texts.append("some datasets have their own, which summary.json lists")
     return "; ".join(texts) or "none"
 
 
 def alphas_section(ensemble: Ensemble, gluons: Mapping[float, Array]) -> Iterator[Section]:
-    """`gluons` has the replicas' x·g on the setup's x, at each scale."""
+    """`gluons` has the replicas' x·g on the definition's x, at each scale."""
     if (alphas := ensemble.alphas) is None or alphas.size < 2:
         return
     error = float(alphas.std(ddof=1))
     own = Value("this fit", float(alphas.mean()), error, error)
     lines = {f"Q = {q:g} GeV": correlations(alphas[:, None], xg)[0] for q, xg in gluons.items()}
-    draw_gluon = partial(_gluon_figure, ensemble.setup.x, lines, alphas.size**-0.5)
+    draw_gluon = partial(_gluon_figure, ensemble.definition.x, lines, alphas.size**-0.5)
     charts = [
         Chart(
             "alphas",
@@ -72,13 +93,6 @@ def alphas_section(ensemble: Ensemble, gluons: Mapping[float, Array]) -> Iterato
             draw_gluon,
         ),
     ]
-    if by_process := list(preferences(ensemble)):
-        caption = (
-            "Where each process's own χ² is lowest, and where it has risen by 1, when the PDFs "
-            "follow the fit to all data at each αs. It shows which data pull. It is no fit to one "
-            "process alone."
-        )
-        charts.append(Chart("alphas_processes", caption, partial(_values_figure, by_process, own)))
     text = (
         "Each replica has its own αs. The error has no tolerance for tension between datasets, and "
         "the quark masses are fixed."
@@ -119,24 +133,24 @@ def _gluon_figure(x: Array, lines: Mapping[str, Array], noise: float) -> Figure:
     return figure
 
 
-def missing_orders_section(setup: Setup) -> Iterator[Section]:
-    if not setup.missing_orders:
+def missing_orders_section(definition: Definition) -> Iterator[Section]:
+    if not definition.missing_orders:
         return
-    theory = split_by_dataset(setup.datasets, np.linalg.norm(setup.theory_errors, axis=0))
+    theory = split_by_dataset(definition.datasets, np.linalg.norm(definition.theory_errors, axis=0))
     with np.errstate(all="ignore"):
-        pairs = zip(setup.datasets, theory, strict=True)
+        pairs = zip(definition.datasets, theory, strict=True)
         sizes = [
             100 * np.median(np.array([d.sigma, own]) / abs(d.values), axis=1) for d, own in pairs
         ]
     draw = partial(
-        _errors_figure, [dataset.name for dataset in setup.datasets], np.transpose(sizes)
+        _errors_figure, [dataset.name for dataset in definition.datasets], np.transpose(sizes)
     )
     caption = (
         "The median error of a point in each dataset, from the experiment and from the theory."
     )
     text = (
-        f"The scale variations enter the fit as {len(setup.missing_orders)} correlated sources. "
-        "Being correlated, they cost less χ² than their size suggests."
+        f"The scale variations enter the fit as {len(definition.missing_orders)} correlated "
+        "sources. Being correlated, they cost less χ² than their size suggests."
     )
     yield Section("Missing higher orders", text, charts=[Chart("theory_errors", caption, draw)])
 

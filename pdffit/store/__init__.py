@@ -1,1 +1,1 @@
-"""A fit's folder: its records, their formats, its identity and its ensemble."""
+"""Read and write a fit's folder."""

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from pdffit.card.loading import load_card
 from pdffit.fitting.posterior.cost import USUAL, PosteriorCost
 from pdffit.fitting.posterior.replicas import PosteriorFitter
+from pdffit.fitting.records import Task
 from pdffit.numerics import Array
-from pdffit.store.records import Task
 from scripts.benchmarks.common import fitter_of, table
 
 RATES = (0.003, 0.01, 0.03, 0.1)
@@ -30,7 +30,7 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
     fitter, steps = fitter_of(load_card("dis")), 50 if quick else 30_000
     ours, theirs = [], []
     for task in map(Task, range(1, 2 if quick else 5)):
-        network = fitter.network(task, fitter.scales[0])
+        network = fitter.whitened(task, fitter.scales[0])
         cost, start = (
             PosteriorCost(network, fitter.reduction, fitter.problem.replica_data(task)),
             network.origin * 0,
@@ -61,7 +61,7 @@ def _cost(fitter: PosteriorFitter, task: Task) -> Callable[[Any], Any]:
     """u → the cost. Adam gets our compression of the linear data, which makes its steps cheaper."""
     misfit, size = fitter.problem.misfit, fitter.problem.predictor.size
     network, target = (
-        fitter.network(task, fitter.scales[0]),
+        fitter.whitened(task, fitter.scales[0]),
         fitter.reduction.target(fitter.problem.replica_data(task)),
     )
     constants, ones = fitter.model.constants(network.centre), np.ones(size)

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdffit.card.run import RunCard
-from pdffit.fitting.methods import fit_replica, make_fitter, with_central_fit
-from pdffit.fitting.prepare import prepare
+from pdffit.fitting.methods import fit_replica
+from pdffit.fitting.records import Task
+from pdffit.runs.prepare import prepare
+from pdffit.runs.replicas import fitter_for
 from pdffit.solver import Termination
-from pdffit.store.records import Task
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -33,8 +34,7 @@ def best_time(call: Callable[[], object], quick: bool) -> float:
 
 def fitter_of(card: RunCard) -> Any:
     """Return the fitter of the card's method. Each benchmark knows which one that is."""
-    setup, _, predictor = prepare(card)
-    return make_fitter(with_central_fit(setup, predictor), predictor)[1]
+    return fitter_for(prepare(card))
 
 
 class Usage(NamedTuple):

@@ -22,7 +22,7 @@ import yaml
 
 import pdffit
 from pdffit.card.loading import load_card
-from pdffit.experiment import nnpdf
+from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.fk.table import Bins, FKTable
 from scripts.benchmarks.common import Usage, measure, run_pdffit, table
 

@@ -12,7 +12,7 @@ import numpy as np
 import pdffit
 from pdffit.card.loading import load_card
 from pdffit.fitting.methods import fit_replica
-from pdffit.store.records import Task
+from pdffit.fitting.records import Task
 from scripts.benchmarks.common import best_time, fitter_of, table
 
 

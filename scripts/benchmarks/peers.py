@@ -14,10 +14,10 @@ import numpy as np
 
 from pdffit.card.loading import load_card
 from pdffit.card.run import RunCard
+from pdffit.fitting.records import Task
 from pdffit.numerics import Array
 from pdffit.solver import LinearRows, Stopping
 from pdffit.solver.least_squares import minimise
-from pdffit.store.records import Task
 from scripts.benchmarks import minimisers
 from scripts.benchmarks.common import fitter_of, matmul_share, table
 from scripts.benchmarks.minimisers import Residuals, Run

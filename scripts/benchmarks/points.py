@@ -12,10 +12,10 @@ import pdffit
 from pdffit.card.loading import load_card
 from pdffit.fitting.interface import Fitter
 from pdffit.fitting.methods import fit_replica, make_fitter
-from pdffit.fitting.prepare import prepare
+from pdffit.fitting.records import CentralFit, ErrorModel, Task
 from pdffit.fk.observables import combine
-from pdffit.likelihood.predictions import Predictor
-from pdffit.store.records import Task
+from pdffit.likelihood.predictions import predictor_of
+from pdffit.runs.prepare import prepare
 from scripts.benchmarks.common import table
 
 
@@ -35,16 +35,19 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
 
 def _set_up(count: int) -> tuple[Fitter, float, int]:
     """Return the fitter for `count` points, and the seconds and peak bytes that making it takes."""
-    setup = prepare(load_card("paper")).setup
+    definition = prepare(load_card("paper")).definition
+    central = CentralFit(ErrorModel(None, []), None, {})
     bins = np.arange(count) % 1000
     observable = combine("join", [pdffit.read_fk("paper_F2.pineappl.lz4")]).select(bins)
-    setup = replace(setup, datasets=[setup.datasets[0].select(bins)])
+    definition = replace(definition, datasets=[definition.datasets[0].select(bins)])
     seconds = []
     for traced in (False, False, True):  # Tracing memory slows the set-up.
         if traced:
             tracemalloc.start()
         began = time.perf_counter()
-        _, fitter = make_fitter(setup, Predictor([observable], [], setup.card.model.flavours))
+        _, fitter = make_fitter(
+            definition, central, predictor_of([observable], [], definition.card.model.flavours)
+        )
         seconds.append(time.perf_counter() - began)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -7,7 +7,7 @@ from scipy import stats
 import pdffit
 from helpers import PAPER_TABLE, LesHouches, cli, small_card, write
 from pdffit.analysis.estimators import Scorer, estimate
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset
 
 
@@ -20,7 +20,7 @@ def linear_closure(stated_share, fits, replicas):
     dataset = Dataset(
         "linear", truth, np.empty((30, 0)), [], np.arange(30), {}, stated_share**2 * matrix
     )
-    score = Scorer(Covariance([dataset]), truth)
+    score = Scorer(covariance_of([dataset]), truth)
     scores = []
     for _ in range(fits):
         level_1 = truth + root @ rng.normal(size=30)

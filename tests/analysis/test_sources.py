@@ -65,7 +65,7 @@ def test_a_fit_is_a_truth_and_a_t0(fit):
     again = pdffit.fit(
         {"datasets": [entry], "t0": fit.folder, "model": CARD["model"]}, replicas=1, report=False
     )
-    np.testing.assert_allclose(again.ensemble.setup.t0, fit.predictions["mean"], rtol=1e-9)
+    np.testing.assert_allclose(again.ensemble.central.errors.t0, fit.predictions["mean"], rtol=1e-9)
 
 
 def test_chi2_of_a_fit_is_its_summary(fit):

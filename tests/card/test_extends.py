@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import pdffit
 from helpers import PAPER_TABLE, TRUTH, small_card, write
 from pdffit.card.loading import load_card
-from pdffit.fitting.run import closure_card
+from pdffit.runs.cards import closure_card
 
 NEW = {"name": "new", "fk": "new.dat", "data": "new.csv"}
 

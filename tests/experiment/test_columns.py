@@ -18,8 +18,8 @@ import pdffit
 from helpers import altered, write
 from helpers import read_dataset as read
 from pdffit import limits
-from pdffit.experiment import nnpdf
-from pdffit.experiment.tables import read_kinematics
+from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.experiment.readers.tables import read_kinematics
 
 
 def warns(message):

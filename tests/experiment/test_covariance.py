@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import pdffit
-from pdffit.experiment import nnpdf
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, ErrorSource
+from pdffit.experiment.nnpdf import datasets as nnpdf
 
 SOURCES = [ErrorSource(), ErrorSource(correlated=True), ErrorSource(True, True, "luminosity")]
 A = Dataset(
@@ -18,11 +18,11 @@ MATRIX = np.array([[1.26, -0.23, 0.04], [-0.23, 4.29, 0.08], [0.04, 0.08, 10.16]
 @pytest.mark.parametrize("last", [None, [True, False]])
 def test_chi2_is_that_of_the_full_matrix(last):
     d = np.array([0.3, -1.0, 2.0])
-    assert Covariance([A, B], last).chi2(d) == pytest.approx(d @ np.linalg.solve(MATRIX, d))
+    assert covariance_of([A, B], last).chi2(d) == pytest.approx(d @ np.linalg.solve(MATRIX, d))
 
 
 def test_noise_has_the_covariance_and_no_bias():
-    covariance, rng = Covariance([A, B]), np.random.default_rng(0)
+    covariance, rng = covariance_of([A, B]), np.random.default_rng(0)
     draws = np.array([covariance.noise(rng) for _ in range(20_000)])
     sigma = np.sqrt(np.diag(MATRIX))
     # Four standard errors of 20,000 draws.
@@ -39,7 +39,7 @@ def test_a_singular_matrix_names_its_dataset():
         "flat", np.ones(2), np.array([[0.1], [0.3]]), [ErrorSource(True, True)], np.arange(2)
     )
     with pytest.raises(pdffit.PdffitError, match="'flat' is not positive definite"):
-        Covariance([A, flat])
+        covariance_of([A, flat])
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import pdffit
 from helpers import read_dataset as read
 from pdffit import limits
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import covariance_of
 from pdffit.files.output import format_csv
 
 STAT = {"errors": [{"label": "stat", "symerror": 0.5}]}
@@ -49,7 +49,7 @@ def test_a_correlated_percentage_follows_the_sign_of_its_value(columns, cells):
     dataset, values = read(text, systematics={"norm": {}}), np.array([-2.0, 4.0])
     expected = np.diag([0.04, 0.16]) + 0.05**2 * np.outer(values, values)
     chi2 = values @ np.linalg.solve(expected, values)
-    assert Covariance([dataset]).chi2(values) == pytest.approx(chi2)
+    assert covariance_of([dataset]).chi2(values) == pytest.approx(chi2)
 
 
 @pytest.mark.parametrize("name", ["DELTA(PHI)", "Delta y", "SIGMA", "norm", "LUMI", "error"])

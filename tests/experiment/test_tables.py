@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import pdffit
 from helpers import altered, write
-from pdffit.experiment import tables
-from pdffit.experiment.columns import Statements, Systematic
-from pdffit.experiment.covariance import Covariance
-from pdffit.experiment.tables import read_kinematics
+from pdffit.experiment.covariance import covariance_of
+from pdffit.experiment.readers import tables
+from pdffit.experiment.readers.columns import Statements, Systematic
+from pdffit.experiment.readers.tables import read_kinematics
 from pdffit.files.matrices import read_matrix
 
 DATA = "x,q2,value,sigma\n0.001,3.5,-0.25,0.0125\n0.02,10.0,1.5,0.05\n"
@@ -117,7 +117,7 @@ def test_hepdata_with_percent_and_asymmetric_errors():
 def test_a_covariance_matrix_must_fit_its_data():
     data = write("data.csv", "value\n1\n2\n")
     dataset = read_data(data, "set", {}, write("cov.txt", "2 1\n1 2\n"))
-    assert Covariance([dataset]).chi2(np.array([1.0, 0.0])) == pytest.approx(2 / 3)
+    assert covariance_of([dataset]).chi2(np.array([1.0, 0.0])) == pytest.approx(2 / 3)
     for text, message in (("2 1\n0 2\n", "not symmetric"), ("1 0 0\n0 1 0\n0 0 1\n", "3 × 3")):
         with pytest.raises(pdffit.PdffitError, match=message):
             read_data(data, "set", {}, write("cov.txt", text))

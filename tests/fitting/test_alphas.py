@@ -171,8 +171,8 @@ def test_a_closure_test_reports_its_pulls():
     options = ("--alphas", 0.116, "--fits", 2, "--replicas", 2, "--workers", 1)
     assert "for the true 0.11600" in cli("closure", write("card.yaml", CARD), *options)
     found = json.loads(Path("fits/card-closure/closure.json").read_text())["alphas"]
-    (store := Store(Path("fits/card-closure"))).load_setup()
-    alphas = np.reshape([replica.alphas for _, replica in store.replicas("")], (2, 2))
+    (store := Store(Path("fits/card-closure"))).load_record()
+    alphas = np.reshape([replica.parameters["alphas"] for _, replica in store.replicas("")], (2, 2))
     pulls = (alphas.mean(axis=1) - 0.116) / alphas.std(axis=1, ddof=1)
     assert found["mean"] == pytest.approx(alphas.mean())
     assert found["rms_pull"] == pytest.approx(np.sqrt(np.mean(pulls**2)))

@@ -16,10 +16,10 @@ from pdffit.fitting.objective import Objective
 from pdffit.fitting.posterior.cost import PosteriorCost
 from pdffit.fitting.posterior.replicas import PosteriorFitter
 from pdffit.fitting.problem import Problem, Settings
+from pdffit.fitting.records import Task
 from pdffit.fk.observables import combine
-from pdffit.likelihood.predictions import Predictor
+from pdffit.likelihood.predictions import predictor_of
 from pdffit.pdf.flavours import embedding
-from pdffit.store.records import Task
 
 FLAVOURS = ["Sigma", "g", "V", "T3"]
 
@@ -53,7 +53,7 @@ class Mixture:
             for i in range(5)
         ]
         model = card(sum_rules=True, fit_exponents=True, activation="tanh")
-        self.predictor = Predictor(observables, [self.positive], FLAVOURS)
+        self.predictor = predictor_of(observables, [self.positive], FLAVOURS)
         self.data = np.concatenate([dataset.values for dataset in datasets])
         settings = Settings(1, False, model, MinimiserCard(**minimiser), [3.0])
         self.problem = Problem(settings, self.predictor, datasets, self.data, [True] * 5)
@@ -130,7 +130,7 @@ def test_under_the_prior_the_cost_and_its_gradient_are_exact_far_from_the_centre
     mixture = Mixture({"prior": 2.0, "tolerance": tolerance})
     centre = mixture.predictor.fitted_part(LesHouches(), mixture.predictor.x).ravel()
     fitter = PosteriorFitter(mixture.problem, centre, {0: 2.0})
-    network = fitter.network(Task(1), 2.0)
+    network = fitter.whitened(Task(1), 2.0)
     u = np.random.default_rng(0).normal(size=network.origin.size) / 10
 
     def plain(u):

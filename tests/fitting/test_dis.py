@@ -2,7 +2,6 @@
 
 import copy
 import json
-from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -14,13 +13,12 @@ from scipy.optimize import minimize
 import pdffit
 from helpers import ROOT, python
 from pdffit.card.loading import load_card
-from pdffit.card.resolve import resolved
 from pdffit.fitting.methods import make_fitter
 from pdffit.fitting.posterior.cost import PosteriorCost
-from pdffit.fitting.prepare import prepare
+from pdffit.fitting.records import Task
 from pdffit.likelihood.reduction import Reduction
 from pdffit.pdf.lhagrid import read_info
-from pdffit.store.records import Task
+from pdffit.runs.prepare import prepare
 
 pytestmark = [pytest.mark.xdist_group("dis"), pytest.mark.long]
 REPLICAS = 40
@@ -47,12 +45,12 @@ def test_it_describes_the_data(fit):
 
 
 def fitter_of(fit, card):
-    setup = replace(fit.ensemble.setup, card=resolved(load_card(card)))
-    return make_fitter(setup, prepare(setup.card).predictor)[1]
+    prepared = prepare(load_card(card))
+    return make_fitter(prepared.definition, fit.ensemble.central, prepared.predictor)[1]
 
 
 def ended(fitter, number):
-    network = fitter.network(Task(number), fitter.scales[0])
+    network = fitter.whitened(Task(number), fitter.scales[0])
     cost = PosteriorCost(network, fitter.reduction, fitter.problem.replica_data(Task(number)))
     return cost, fitter.solve(cost, np.zeros(network.origin.size), 1000)
 
@@ -61,7 +59,7 @@ def test_a_far_stricter_run_with_every_row_gains_less_than_1(fit):
     usual = fitter_of(fit, "dis")
     strict = copy.copy(usual)
     strict.tolerance, size = usual.tolerance / 100, usual.problem.predictor.size
-    strict.reduction = Reduction(usual.problem.misfit, fit.ensemble.setup.centre, np.eye(size), 0.0)
+    strict.reduction = Reduction(usual.problem.misfit, fit.ensemble.central.f, np.eye(size), 0.0)
     assert usual.reduction.n_rows < size / 2 and strict.reduction.n_rows == size
     gains = [ended(usual, n)[1].best.cost - ended(strict, n)[1].best.cost for n in range(1, 11)]
     assert np.median(gains) > 0 and max(gains) < 1
@@ -175,7 +173,7 @@ def gain_left_by_jax(fitter, number):
         fitter.problem.predictor.size,
     )
     network, data = (
-        cost.network,
+        cost.whitened,
         misfit.covariance.whiten(fitter.problem.replica_data(Task(number))),
     )
     constants, bounds = (

@@ -22,7 +22,7 @@ def fit(global_tables, tmp_path_factory):
 def test_with_missing_orders(fit):
     assert fit.summary["alphas"]["value"] == pytest.approx(0.1194, abs=4e-4)
     assert fit.summary["alphas"]["error"] == pytest.approx(0.0007, rel=0.3)
-    assert len(fit.ensemble.setup.missing_orders) == 16
+    assert len(fit.ensemble.definition.missing_orders) == 16
     check_in_browser(fit.folder / "report.html")
 
 

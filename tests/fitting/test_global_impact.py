@@ -7,8 +7,8 @@ import pytest
 import pdffit
 from pdffit.card.loading import load_card
 from pdffit.card.resolve import resolved
-from pdffit.experiment import nnpdf
-from pdffit.likelihood.inputs import load_inputs
+from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.inputs.loading import load_inputs
 
 pytestmark = pytest.mark.xdist_group("global impact")
 ZEUS = "ZEUS_1JET_319GEV_82PB-1_DIF_ETQ2"

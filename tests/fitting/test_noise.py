@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtri
 from scipy.stats import kstest
 
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, ErrorSource
 from pdffit.fitting.noise import NamedNoise, keys_of, unit_normals
 
@@ -61,7 +61,7 @@ def test_the_draws_never_change():
 def test_a_few_more_columns_act_as_the_dense_matrix_does(last):
     datasets, rng = [dataset("a", 1), dataset("b", 2)], np.random.default_rng(3)
     columns, values = rng.normal(size=(6, 4)), rng.normal(size=6)
-    covariance = Covariance(datasets, last).plus(columns)
+    covariance = covariance_of(datasets, last).plus(columns)
     inverse, whitening = (
         np.linalg.inv(dense(datasets) + columns @ columns.T),
         covariance.whiten(np.eye(6)),

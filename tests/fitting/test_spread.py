@@ -6,7 +6,7 @@ from pdffit.card.resolve import resolved
 from pdffit.fitting.posterior.spread import prior_root
 from pdffit.fitting.streams import Stream, generator
 from pdffit.model.functions import Model
-from pdffit.model.prior import NetworkPrior
+from pdffit.model.prior import Prior
 
 
 @pytest.mark.parametrize("output", ["linear", "squared"])
@@ -16,7 +16,7 @@ def test_the_priors_covariance_is_that_of_finite_differences_at_every_scale(outp
     model = Model(card, np.array([0.01, 0.1, 0.5]), normalised=False)
     size = 3 * len(card.flavours)
     for scale in (2.0, 30.0):
-        prior, slopes = NetworkPrior(card, scale), []
+        prior, slopes = Prior(card, scale), []
         for number in range(8):
             draw = prior.draw(
                 *(generator(5, s, 0, number) for s in (Stream.START, Stream.EXPONENTS))

@@ -8,8 +8,8 @@ import pdffit
 from helpers import LesHouches, random_table, write
 from pdffit.fk.cfactors import read_cfactors
 from pdffit.fk.observables import combine
-from pdffit.likelihood.operands import Part
-from pdffit.likelihood.predictions import Predictor
+from pdffit.inputs.operands import Part
+from pdffit.likelihood.predictions import predictor_of
 from pdffit.pdf.flavours import EVOLUTION
 
 TOY = LesHouches()
@@ -30,7 +30,7 @@ WIDTHS = np.array([1.0, 0.5, 2.0])
 def test_operations_on_tables_with_different_nodes(operation, formula, hadrons):
     a, b = random_table(1, hadrons=hadrons), random_table(2, hadrons=hadrons, nodes=4)
     b = replace(b, bins=replace(b.bins, widths=WIDTHS))
-    found = Predictor([combine(operation, [a, b])], [], EVOLUTION).of_pdf(TOY)
+    found = predictor_of([combine(operation, [a, b])], [], EVOLUTION).of_pdf(TOY)
     np.testing.assert_allclose(found, formula(a.predict(TOY), b.predict(TOY)), rtol=1e-12)
 
 
@@ -53,7 +53,7 @@ def test_cfactors_multiply_each_bin():
         write("CF.dat", "****\nSetName: 3\n****\n1.1 0\n1.2 0\n1.3D0 0.1\n"),
     )
     part = Part(Path("table"), [path], factor=2.0)
-    found = Predictor([combine("join", [part.combination(table)])], [], EVOLUTION).of_pdf(TOY)
+    found = predictor_of([combine("join", [part.combination(table)])], [], EVOLUTION).of_pdf(TOY)
     np.testing.assert_allclose(found, table.predict(TOY) * [2.2, 2.4, 2.6])
     with pytest.raises(pdffit.PdffitError, match="3 C-factors, but table has 2 bins"):
         part.combination(random_table(0, bins=2))

@@ -9,9 +9,9 @@ import pytest
 import pdffit
 from helpers import evolution_of, random_table, write
 from pdffit.card.loading import load_card
-from pdffit.fitting.prepare import prepare
 from pdffit.fk.table import Bins
 from pdffit.qcd.theory import load_theory
+from pdffit.runs.prepare import prepare
 
 POINTS = {"Q2": np.array([10.0, 20, 30]), "x": np.array([0.1, 0.2, 0.3]), "y": np.full(3, 0.2)}
 DATA = "value,sigma\n" + "1,0.1\n" * 3

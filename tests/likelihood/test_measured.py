@@ -8,12 +8,12 @@ import pytest
 import pdffit
 from helpers import PAPER_TABLE, TRUTH, LesHouches, random_table, small_card, write
 from pdffit.card.loading import load_card
-from pdffit.experiment.covariance import Covariance
-from pdffit.fitting.prepare import prepare
+from pdffit.experiment.covariance import covariance_of
 from pdffit.fk.table import Bins
-from pdffit.likelihood.inputs import load_inputs
-from pdffit.likelihood.predictions import Predictor
+from pdffit.inputs.loading import load_inputs
+from pdffit.likelihood.predictions import predictor_of
 from pdffit.pdf.flavours import EVOLUTION
+from pdffit.runs.prepare import prepare
 
 CUTS = {"q2_min": 3.49, "w2_min": 12.5}
 
@@ -37,9 +37,9 @@ def test_known_chi2_from_a_theory_folder(reference, nnpdf40, name, expected):
     inputs = load_inputs(load_card({"datasets": [{"nnpdf": name, "variant": "legacy"}], **keys}))
     (dataset,), theory = (
         inputs.datasets,
-        Predictor(inputs.observables, [], EVOLUTION).of_pdf(nnpdf40),
+        predictor_of(inputs.observables, [], EVOLUTION).of_pdf(nnpdf40),
     )
-    chi2 = Covariance([dataset]).chi2(theory - dataset.values) / len(dataset)
+    chi2 = covariance_of([dataset]).chi2(theory - dataset.values) / len(dataset)
     assert chi2 == pytest.approx(expected, abs=1e-3)
 
 
@@ -57,7 +57,7 @@ def test_a_theory_folder_supplies_the_operation_and_the_cfactors():
     }
     inputs = load_inputs(load_card({"datasets": [entry], "theory_folder": "theory", "cuts": CUTS}))
     top, bottom = (table.predict(LesHouches()) for table in tables.values())
-    found = Predictor(inputs.observables, [], EVOLUTION).of_pdf(LesHouches())
+    found = predictor_of(inputs.observables, [], EVOLUTION).of_pdf(LesHouches())
     np.testing.assert_allclose(found, 2 * top / (3 * bottom), rtol=1e-10)
 
 
@@ -83,10 +83,12 @@ def test_t0_removes_dagostinis_bias(t0, expected, minimiser):
 
 def test_t0_from_a_named_set():
     card = own_card("value,sigma,norm\n7,0.5,20%\n", 1, systematics={"norm": {}})
-    setup, _, _ = prepare(
+    prepared = prepare(
         load_card(card | {"t0": TRUTH, "model": {"flavours": ["Sigma", "g", "V", "T3"]}})
     )
-    np.testing.assert_allclose(setup.t0, random_table(0, 1).predict(pdffit.load_pdf(TRUTH)))
+    np.testing.assert_allclose(
+        prepared.errors.t0, random_table(0, 1).predict(pdffit.load_pdf(TRUTH))
+    )
 
 
 def test_a_single_point_fits_and_reports():

@@ -9,10 +9,10 @@ import pytest
 import pdffit
 from helpers import LesHouches, nnpdf_card, random_table, write
 from pdffit.card.loading import load_card
-from pdffit.experiment import nnpdf
-from pdffit.experiment.nnpdf_cuts import rules_for
-from pdffit.likelihood.inputs import load_inputs
-from pdffit.likelihood.predictions import Predictor
+from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.experiment.nnpdf.cuts import rules_for
+from pdffit.inputs.loading import load_inputs
+from pdffit.likelihood.predictions import predictor_of
 from pdffit.pdf.flavours import EVOLUTION
 
 LHCB, TABLE = "LHCB_Z0_7TEV_MUON_Y", "theory/LHCB_DY_7TEV.pineappl.lz4"
@@ -65,7 +65,7 @@ def test_each_default_applies_once_and_the_cards_own_wins(keys, factors, points)
     inputs = load_inputs(
         load_card({"datasets": [{"nnpdf": LHCB} | keys], "theory_folder": "theory"})
     )
-    found = Predictor(inputs.observables, [], EVOLUTION).of_pdf(LesHouches())
+    found = predictor_of(inputs.observables, [], EVOLUTION).of_pdf(LesHouches())
     assert inputs.datasets[0].points.tolist() == list(points)
     np.testing.assert_allclose(found, (factors * table.predict(LesHouches()))[points], rtol=1e-10)
 

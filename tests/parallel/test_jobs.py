@@ -227,7 +227,7 @@ def test_the_quota_is_that_of_our_own_control_group(monkeypatch, own, files, exp
         write(f"groups/{name}", text)
     monkeypatch.setattr(cpus, "_CGROUPS", Path("groups"))
     monkeypatch.setattr(cpus, "_OWN_GROUPS", write("own", own))
-    assert cpus._quotas() == expected
+    assert cpus.cpu_quotas() == expected
 
 
 def test_a_cluster_with_another_version_is_refused(cluster, monkeypatch):

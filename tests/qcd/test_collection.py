@@ -16,7 +16,7 @@ import pdffit
 from helpers import LesHouches, cli, write
 from pdffit import locations
 from pdffit.fk.cfactors import read_cfactors
-from pdffit.qcd.collection import load_collection
+from pdffit.qcd.grids.collection import load_collection
 from peers import write_grid
 
 GRIDS = ("first", "sec:ond")

@@ -4,7 +4,7 @@ from scipy.integrate import quad
 
 import pdffit
 from helpers import PAPER_TABLE, LesHouches, evolution_of
-from pdffit.experiment import nnpdf
+from pdffit.experiment.nnpdf import datasets as nnpdf
 
 TOY = LesHouches()
 BORN = {"order": "LO", "q0": 4.0, "target_mass": 0, "x_step": 0.25}

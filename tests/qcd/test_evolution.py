@@ -10,9 +10,9 @@ from pineappl.grid import Grid
 import pdffit
 from helpers import LesHouches, les_houches_input
 from pdffit.qcd import engine, tabulate
-from pdffit.qcd.evolve import evolve
-from pdffit.qcd.grids import Choices, PartonGrid
-from pdffit.qcd.operator import make_operator
+from pdffit.qcd.grids.evolve import evolve
+from pdffit.qcd.grids.operator import make_operator
+from pdffit.qcd.grids.parton_grid import Choices, PartonGrid
 from pdffit.qcd.theory import load_theory
 from peers import convolve, write_grid
 
@@ -91,7 +91,7 @@ def test_an_evolved_grid_matches_the_grid_with_the_evolved_pdf(reference, name, 
         if pid == 22:
             return 0.0
         return values[
-            nearest(needed.x1, x), nearest(needed.fac1, q2), engine.PARTONS.index(pid or 21)
+            nearest(needed.x1, x), nearest(needed.fac1, q2), engine.HOPPET_PIDS.index(pid or 21)
         ]
 
     proton = Conv(ConvType(False, False), 2212)

@@ -11,9 +11,9 @@ from pineappl.grid import Grid
 import pdffit
 from helpers import ROOT, LesHouches, python
 from pdffit.qcd import engine
-from pdffit.qcd.dis import Process
-from pdffit.qcd.fonll import HeavyTerms
-from pdffit.qcd.massless import target_mass_mixing
+from pdffit.qcd.dis.fonll import HeavyTerms
+from pdffit.qcd.dis.massless import target_mass_mixing
+from pdffit.qcd.dis.process import Process
 from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.theory import load_theory
 
@@ -56,7 +56,8 @@ def test_the_charm_correction_matches_yadisms_own_runner(card):
     by_order = HeavyTerms(process, theory, nodes, np.array([[x, q2]]), 1).pair(4)[:, 0, 0]
     weights = np.tensordot(0.02 ** np.arange(3), by_order, 1)
     ours = sum(
-        w @ TOY.xfxQ(pid, nodes.x, None) for pid, w in zip(engine.PARTONS, weights.T, strict=True)
+        w @ TOY.xfxQ(pid, nodes.x, None)
+        for pid, w in zip(engine.HOPPET_PIDS, weights.T, strict=True)
     )
 
     grid = np.concatenate([np.geomspace(0.015, 0.2, 16, endpoint=False), np.linspace(0.2, 1, 14)])

@@ -14,9 +14,9 @@ from pdffit import locations
 from pdffit.card.loading import load_card
 from pdffit.card.resolve import resolved
 from pdffit.fk.variations import ALPHAS, load_variations, path_beside
-from pdffit.likelihood.inputs import load_inputs
-from pdffit.likelihood.predictions import Predictor
-from pdffit.likelihood.varied import VariedBins
+from pdffit.inputs.loading import load_inputs
+from pdffit.inputs.variations import VariedBins
+from pdffit.likelihood.predictions import predictor_of
 from pdffit.pdf.flavours import EVOLUTION
 from pdffit.qcd.engine import strong_coupling
 from pdffit.qcd.theory import load_theory
@@ -117,7 +117,7 @@ def test_the_scale_variations_match_nnpdfs(reference, global_tables):
         if dataset.name in theirs.index:
             ratios, predictor = (
                 VariedBins([observable]).ratios,
-                Predictor([observable], [], EVOLUTION),
+                predictor_of([observable], [], EVOLUTION),
             )
             varied = [predictor.combine(ratios.values * each) for each in ratios.by_scale]
             ours = pd.DataFrame(

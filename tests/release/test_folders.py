@@ -13,7 +13,7 @@ import pytest
 
 import pdffit
 from helpers import FIXTURES
-from pdffit.fitting.run import default_folder
+from pdffit.runs.cards import default_folder
 
 CARDS = FIXTURES / "cards_v1"
 pytestmark = pytest.mark.filterwarnings("ignore::pdffit.PdffitWarning")

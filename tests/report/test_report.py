@@ -16,7 +16,7 @@ from pdffit.experiment.dataset import Dataset, ErrorSource
 from pdffit.experiment.labels import value_label
 from pdffit.pdf.bands import Band
 from pdffit.report.canvas import Chart, cells, render
-from pdffit.report.data_plots import DataPlot, Theory, data_figure
+from pdffit.report.data_plots import DataPlot, PredictionBand, data_figure
 from pdffit.report.function_plots import Curves, bands_figure
 from pdffit.report.lettering import BASELINE, LEFT, MIDDLE, RIGHT, Label, Placing, write_labels
 from pdffit.report.pdf_sections import fitted_flavours
@@ -122,7 +122,7 @@ def test_no_panel_is_empty_and_no_ratio_crosses_zero():
 def test_a_point_off_the_scale_of_the_ratios_is_marked_at_its_edge():
     values, ones = np.ones(100), np.ones(100)
     values[[10, 20]] = 3.0, 0.2
-    series, theory = [Series(np.arange(100))], [Theory("fit", ones, 0.01 * ones)]
+    series, theory = [Series(np.arange(100))], [PredictionBand("fit", ones, 0.01 * ones)]
     plot = DataPlot(np.arange(100.0), values, 0.05 * ones, theory, series, "x", "F2", "data")
     ratios = data_figure(plot).axes[1]
     marked = {line.get_marker(): line.get_xydata() for line in ratios.lines}
@@ -132,7 +132,7 @@ def test_a_point_off_the_scale_of_the_ratios_is_marked_at_its_edge():
 
 def test_the_page_names_the_truth_and_works_in_a_browser(small_fit):
     assert TRUTH in "".join(
-        fitted_flavours(small_fit).chart(small_fit.ensemble.setup, "functions").draw.args[0].bands
+        fitted_flavours(small_fit).chart(small_fit.ensemble, "functions").draw.args[0].bands
     )
     check_in_browser(small_fit.folder / "report.html")
 

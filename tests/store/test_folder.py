@@ -12,8 +12,8 @@ import pytest
 import pdffit
 from helpers import PAPER_TABLE, cli, random_table, small_card, write
 from pdffit.files.arrays import load_arrays, save_arrays
+from pdffit.fitting.records import Task
 from pdffit.store.folder import Store
-from pdffit.store.records import Task
 
 
 @pytest.fixture
@@ -102,7 +102,7 @@ def test_a_full_disk_loses_only_the_replica_in_flight(folder, monkeypatch):
 def test_failed_and_outlying_replicas_are_flagged_and_left_out(folder):
     again(folder, replicas=8)
     store = Store(folder)
-    store.load_setup()
+    store.load_record()
     replicas = dict(store.replicas(""))
     store.save_replica(
         Task(1), replace(replicas[Task(1)], predictions=replicas[Task(1)].predictions * 2)

@@ -8,8 +8,13 @@ import numpy as np
 import pytest
 
 import pdffit
+from pdffit.fitting.records import Procedure, Task
 from pdffit.store.folder import Store
-from pdffit.store.records import Task
+
+
+def redefine(store, **fields):
+    record = store.load_record()
+    store.save_record(record._replace(definition=replace(record.definition, **fields)))
 
 
 @pytest.fixture(scope="module")
@@ -18,8 +23,8 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("spike") / "fit"
     pdffit.fit("paper", folder, replicas=12, workers=1, report=False)
     store = Store(folder)
-    setup, replicas = store.load_setup(), dict(store.replicas(""))
-    logs = np.log(setup.nodes[np.searchsorted(setup.nodes, 0.03) :][:2])
+    definition, replicas = store.load_record().definition, dict(store.replicas(""))
+    logs = np.log(definition.nodes[np.searchsorted(definition.nodes, 0.03) :][:2])
     steps = logs[0] + np.diff(logs) * [0.3, 0.7]
     for task, replica in replicas.items():
         first, biases, second, last = np.split(replica.function.weights, [20, 30, 50])
@@ -29,8 +34,8 @@ def folder(tmp_path_factory):
         store.save_replica(
             task, replace(replica, function=replica.function._replace(weights=weights))
         )
-    model = setup.card.model.model_copy(update={"hidden": [12]})
-    store.save_setup(replace(setup, card=setup.card.model_copy(update={"model": model})))
+    model = definition.card.model.model_copy(update={"hidden": [12]})
+    redefine(store, card=definition.card.model_copy(update={"model": model}))
     return folder
 
 
@@ -43,6 +48,6 @@ def test_it_is_left_out_with_a_status_of_its_own(folder):
 
 def test_a_folder_of_an_earlier_release_keeps_it_and_warns(folder):
     store = Store(shutil.copytree(folder, Path("old")))
-    store.save_setup(replace(store.load_setup(), drops_spikes=False))
+    redefine(store, procedure=Procedure(drops_spikes=False))
     with pytest.warns(pdffit.PdffitWarning, match="1 replicas have spikes"):
         assert pdffit.write_report("old", workers=1)["replicas"]["kept"] == 12

@@ -1,8 +1,8 @@
 """The paper's method: each replica minimises χ², perhaps with a split or a regularisation."""
 
-from pdffit.fitting.least_squares.central import fit_central
+from pdffit.fitting.least_squares.central import fit_round
 from pdffit.fitting.least_squares.replicas import prepare_replicas
 
 NEEDS_CENTRAL_FIT = False
 
-__all__ = ["NEEDS_CENTRAL_FIT", "fit_central", "prepare_replicas"]
+__all__ = ["NEEDS_CENTRAL_FIT", "fit_round", "prepare_replicas"]

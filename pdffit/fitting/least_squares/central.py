@@ -1,17 +1,17 @@
 """Fit the central data by least squares, well enough for t0."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pdffit.errors import InputError
 from pdffit.fitting.least_squares.replicas import LeastSquaresFitter
 from pdffit.fitting.problem import Problem
-from pdffit.model.functions import Function
+from pdffit.fitting.records import Calibration, Task
+from pdffit.model.functions import FittedPDF
 from pdffit.numerics import Array
 from pdffit.solver import Result, Termination
 from pdffit.solver.least_squares import minimise
-from pdffit.store.records import Setup, Task
 
 _STARTS = 2
 _TOLERANCE = 5.0
@@ -19,23 +19,19 @@ _ITERATIONS = 100
 
 
 @dataclass(frozen=True)
-class CentralFit:
-    start: Function
+class Round:
+    start: FittedPDF
     parameters: Array
     f: Array
     unsettled: str = ""
-
-    def recorded_in(self, setup: Setup) -> Setup:
-        return setup
+    calibrations: dict[int, Calibration] = field(default_factory=dict)
 
 
-def fit_central(
-    problem: Problem, level1: int, previous: CentralFit | None, workers: int | None
-) -> CentralFit:
+def fit_round(problem: Problem, level1: int, previous: Round | None, workers: int | None) -> Round:
     """The first round keeps the better of two starts. Later rounds go on from that one."""
     fitter, data = LeastSquaresFitter(problem), problem.central_data(level1)
 
-    def solve(start: Function) -> tuple[Function, Result]:
+    def solve(start: FittedPDF) -> tuple[FittedPDF, Result]:
         cost, stopping = fitter.cost(start, data, np.ones(data.size, dtype=bool))
         stopping = replace(stopping, iterations=_ITERATIONS, tolerance=_TOLERANCE)
         if previous is None:
@@ -49,4 +45,4 @@ def fit_central(
     if result.stop.termination is Termination.FAILED:
         raise InputError(f"The fits for t0 {result.stop}. Check the model and the tables.")
     parameters = result.best.parameters
-    return CentralFit(start, parameters, problem.f(fitter.model.function(parameters, start)))
+    return Round(start, parameters, problem.f(fitter.model.function(parameters, start)))

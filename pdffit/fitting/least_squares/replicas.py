@@ -8,19 +8,19 @@ from pdffit.errors import InputError
 from pdffit.fitting.interface import Minimum
 from pdffit.fitting.least_squares.cost import FoldedCost
 from pdffit.fitting.problem import Problem
+from pdffit.fitting.records import Calibration, CentralFit, Task
 from pdffit.fitting.streams import Stream
-from pdffit.model.functions import Function, Model
+from pdffit.model.functions import FittedPDF, Model
 from pdffit.network import Evaluator
 from pdffit.numerics import Array, Mask
 from pdffit.solver import Stopping
 from pdffit.solver.least_squares import LeastSquares, Regularisation, minimise
-from pdffit.store.records import Setup, Task
 
 
 def prepare_replicas(
-    problem: Problem, setup: Setup, level1_datasets: Sequence[int], workers: int | None
-) -> tuple[Setup, "LeastSquaresFitter"]:
-    return setup, LeastSquaresFitter(problem)
+    problem: Problem, central: CentralFit, level1s: Sequence[int], workers: int | None
+) -> tuple[dict[int, Calibration], "LeastSquaresFitter"]:
+    return {}, LeastSquaresFitter(problem)
 
 
 class LeastSquaresFitter:
@@ -35,7 +35,7 @@ class LeastSquaresFitter:
                 "and validation. Set it to 1, or fit more data."
             )
 
-    def start(self, task: Task) -> Function:
+    def start(self, task: Task) -> FittedPDF:
         return self.model.draw(*self.problem.start_generators(task))
 
     @np.errstate(all="ignore")
@@ -51,7 +51,7 @@ class LeastSquaresFitter:
         random = self.problem.generator(Stream.SPLIT, task)
         return random.permutation(self.problem.n_data) < self._n_training
 
-    def cost(self, start: Function, data: Array, training: Mask) -> tuple[LeastSquares, Stopping]:
+    def cost(self, start: FittedPDF, data: Array, training: Mask) -> tuple[LeastSquares, Stopping]:
         """Return what the solver minimises from `start`, and the rules for stopping."""
         card, misfit, constants = self._card, self.problem.misfit, self.model.constants(start)
         regularisation = validation = None

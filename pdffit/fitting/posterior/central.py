@@ -11,22 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pdffit.errors import InputError, warn
+from pdffit.fitting.interface import ROUNDS
 from pdffit.fitting.posterior.cost import PosteriorCost
 from pdffit.fitting.posterior.evidence import Evidence, ScaleSearch, best_factor
 from pdffit.fitting.posterior.replicas import PosteriorFitter
 from pdffit.fitting.problem import Problem
-from pdffit.fitting.t0 import ROUNDS
+from pdffit.fitting.records import Calibration, CentralFit, Task
 from pdffit.numerics import Array
 from pdffit.parallel import map_in_threads, run_tasks
 from pdffit.pdf.toy import ToyProton
 from pdffit.solver import Termination
-from pdffit.store.records import Calibration, Setup, Task
 
 _FIRST_SCALE = 10.0
-_SCALES = (1.0, 1e8)
-"""The evidence chooses between these. Below, the prior would exclude PDFs of the usual size."""
-_SATURATING = 3.0
-"""This is the highest scale for an activated output, which a wider prior would only saturate."""
+_LOWEST_SCALE = 1.0
+"""Below this scale, the prior would exclude PDFs of the usual size."""
 _FALSE_MINIMUM = 100.0
 """A draw is in a false minimum if its −2 ln Z exceeds the best by this much, and by a tenth."""
 _SAME_SCALE = 0.05
@@ -36,7 +34,7 @@ _ITERATIONS = 60
 
 
 @dataclass(frozen=True)
-class CentralFit:
+class Round:
     """One round of fits to one dataset, about the prior's mean."""
 
     level1: int
@@ -44,13 +42,14 @@ class CentralFit:
     """The mean over the draws."""
     calibration: Calibration
     search: ScaleSearch
-    """It has the scale for the next round."""
+    """The search, with the scale for the next round."""
     parameters: Mapping[int, Array]
     """Where each draw ended. One that was in a false minimum is left out, and starts anew."""
     unsettled: str
 
-    def recorded_in(self, setup: Setup) -> Setup:
-        return replace(setup, centre=self.f, calibrations={self.level1: self.calibration})
+    @property
+    def calibrations(self) -> dict[int, Calibration]:
+        return {self.level1: self.calibration}
 
 
 class _Draw(NamedTuple):
@@ -60,13 +59,11 @@ class _Draw(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """This is −2 ln Z at the scale of the fit."""
+        """The evidence as −2 ln Z, at the scale of the fit."""
         return float(self.evidence(np.ones(1))[0])
 
 
-def fit_central(
-    problem: Problem, level1: int, previous: CentralFit | None, workers: int | None
-) -> CentralFit:
+def fit_round(problem: Problem, level1: int, previous: Round | None, workers: int | None) -> Round:
     if previous is not None:
         fitter = PosteriorFitter(problem, previous.f, {level1: previous.search.scale})
         return _round(fitter, level1, previous.search, previous.parameters, _DRAWS, workers)
@@ -83,26 +80,25 @@ def fit_central(
 
 
 def prepare_replicas(
-    problem: Problem, setup: Setup, level1_datasets: Sequence[int], workers: int | None
-) -> tuple[Setup, PosteriorFitter]:
+    problem: Problem, central: CentralFit, level1s: Sequence[int], workers: int | None
+) -> tuple[dict[int, Calibration], PosteriorFitter]:
     """Each level-1 dataset of a closure test gets a prior's scale from its own data."""
-    assert setup.centre is not None
-    centre, found = setup.centre, dict(setup.calibrations)
+    assert central.f is not None
+    centre, found = central.f, dict(central.calibrations)
 
     def fitter() -> PosteriorFitter:
         scales = {level1: calibration.scale for level1, calibration in found.items()}
         return PosteriorFitter(problem, centre, scales)
 
-    if missing := sorted(set(level1_datasets) - set(found)):
+    if missing := sorted(set(level1s) - set(found)):
         for level1, fit in run_tasks(_calibrate, fitter(), missing, workers):
             found[level1] = fit.calibration
             if fit.unsettled:
                 warn(f"Level-1 dataset {level1}: {fit.unsettled}")
-        setup = replace(setup, calibrations=dict(sorted(found.items())))
-    return setup, fitter()
+    return dict(sorted(found.items())), fitter()
 
 
-def _calibrate(fitter: PosteriorFitter, level1: int) -> CentralFit:
+def _calibrate(fitter: PosteriorFitter, level1: int) -> Round:
     fit = _round(fitter, level1, ScaleSearch(fitter.scales[min(fitter.scales)]), {}, _DRAWS)
     for _ in range(ROUNDS - 1):
         if fit.unsettled:
@@ -117,7 +113,7 @@ def _round(
     starts: Mapping[int, Array],
     count: int,
     workers: int | None = 1,
-) -> CentralFit:
+) -> Round:
     """Fit `count` draws at the search's scale, and let their evidence propose the next."""
     data, scale = fitter.problem.central_data(level1), search.scale
     draws = map_in_threads(
@@ -133,15 +129,15 @@ def _round(
 
     settings, wanted, unsettled = fitter.problem.settings, scale, ""
     if settings.minimiser.prior == "evidence":
-        highest = _SATURATING if settings.model.output == "activated" else _SCALES[1]
-        wanted = float(np.clip(scale * best_factor(evidences), _SCALES[0], highest))
+        highest = fitter.model.form.highest_scale
+        wanted = float(np.clip(scale * best_factor(evidences), _LOWEST_SCALE, highest))
     search = search.towards(wanted)
     if not abs(np.log(search.scale / scale)) < _SAME_SCALE:
         unsettled = (
             f"The prior's scale has not settled after {ROUNDS} rounds. The fit uses {scale:.3g}, "
             f"where the evidence asks for {wanted:.3g}. Give a number under minimiser.prior."
         )
-    return CentralFit(
+    return Round(
         level1=level1,
         f=np.mean([draw.f for draw in sound.values()], axis=0),
         calibration=Calibration(
@@ -159,14 +155,16 @@ def _fit_draw(
     fitter: PosteriorFitter, data: Array, scale: float, number: int, start: Array | None
 ) -> _Draw:
     task = Task(0, number)  # Replicas count from 1, so no replica has one of these draws.
-    network = fitter.network(task, scale, about_mean=True, analytic=True)
+    whitened = fitter.whitened(task, scale, about_mean=True, analytic=True)
     if start is None:
-        own = fitter.network(task, scale)
+        own = fitter.whitened(task, scale)
         start = own.parameters(own.start())
-    cost = PosteriorCost(network, fitter.reduction, data)
-    result = fitter.solve(cost, network.whiten(start), _ITERATIONS)
+    cost = PosteriorCost(whitened, fitter.reduction, data)
+    result = fitter.solve(cost, whitened.whiten(start), _ITERATIONS)
     if result.stop.termination is Termination.FAILED:
         raise InputError(f"The central fit {result.stop}. Check the model and the tables.")
     u = result.best.parameters
-    evidence = Evidence(result.best.derive(), u, network.prior.output, fitter.model.n_sum_rules)
-    return _Draw(network.parameters(u), network.values(u)[0], evidence)
+    evidence = Evidence(
+        result.best.derive(), u, whitened.prior.amplitudes, fitter.model.n_sum_rules
+    )
+    return _Draw(whitened.parameters(u), whitened.values(u)[0], evidence)

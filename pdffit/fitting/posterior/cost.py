@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdffit.likelihood.reduction import Local, Reduction
-from pdffit.model.functions import Function, Model, Pass
-from pdffit.model.prior import NetworkPrior
+from pdffit.model.functions import FittedPDF, ForwardPass, Model
+from pdffit.model.prior import Prior
 from pdffit.network import Evaluator
 from pdffit.numerics import Array
 from pdffit.solver.posterior import Expansion, Posterior
@@ -15,7 +15,7 @@ from pdffit.solver.posterior import Expansion, Posterior
 
 class Tuning(NamedTuple):
     sum_rule_weight: float
-    """This is 1/σ of each sum rule. Normalising at the end then moves a flavour by about 1e-5."""
+    """1/σ of each sum rule. Normalising at the end then moves a flavour by about 1e-5."""
     warm: float
     """Once a step on the shared linearisation gains less than this, the exact tables take over."""
 
@@ -32,8 +32,8 @@ class Whitened:
     def __init__(
         self,
         model: Model,
-        prior: NetworkPrior,
-        centre: Function,
+        prior: Prior,
+        centre: FittedPDF,
         evaluator: Evaluator | None,
         tuning: Tuning,
     ) -> None:
@@ -41,7 +41,7 @@ class Whitened:
         self.tuning = tuning
         self.origin, self._constants = model.parameters(centre), model.constants(centre)
         self._size = len(model.card.flavours) * model.x.size
-        self._last: tuple[Array, tuple[Array, Pass]] | None = None
+        self._last: tuple[Array, tuple[Array, ForwardPass]] | None = None
 
     def parameters(self, u: Array) -> Array:
         return self.origin + self.prior.widths * u
@@ -50,12 +50,9 @@ class Whitened:
         return (parameters - self.origin) / self.prior.widths
 
     def start(self) -> Array:
-        """Return u at the centre. A squared output starts flat: a false zero is hard to undo."""
-        parameters, output = self.origin.copy(), self.prior.output
-        if self.model.card.output == "squared":
-            parameters[output] = 0.0
-            parameters[output.stop - len(self.model.card.flavours) : output.stop] = self.prior.scale
-        return self.whiten(parameters)
+        """Return u where the form starts, which is usually at the centre."""
+        weights = self.model.form.start(self.centre.weights, self.prior.scale)
+        return self.whiten(self.model.parameters(self.centre._replace(weights=weights)))
 
     def values(self, u: Array) -> tuple[Array, Array]:
         """Return f, and the residuals of the sum rules."""
@@ -74,7 +71,7 @@ class Whitened:
         rows *= self.prior.widths
         return rows
 
-    def _forward(self, u: Array) -> tuple[Array, Pass]:
+    def _forward(self, u: Array) -> tuple[Array, ForwardPass]:
         """The solver asks for the values at a point, and then for the Jacobian at the same."""
         if self._last is None or not np.array_equal(u, self._last[0]):
             self._last = u.copy(), self.model.forward(self.parameters(u), self._constants, np)
@@ -82,28 +79,28 @@ class Whitened:
 
 
 class PosteriorCost:
-    def __init__(self, network: Whitened, reduction: Reduction, data: Array) -> None:
-        self.network, self._reduction, self._target = network, reduction, reduction.target(data)
+    def __init__(self, whitened: Whitened, reduction: Reduction, data: Array) -> None:
+        self.whitened, self._reduction, self._target = whitened, reduction, reduction.target(data)
 
     def posterior(self, tolerance: float, warm_up: bool) -> Posterior:
         """The warm-up has the nonlinear data linearised at the central fit, so it has no poles."""
-        is_linear = self.network.model.card.output == "linear"
-        linear, first = self.network.prior.output if is_linear else slice(0), None
+        is_linear = self.whitened.model.form.is_linear
+        linear, first = self.whitened.prior.amplitudes if is_linear else slice(0), None
         if warm_up:
             shared = self._reduction.local(self._reduction.centre, self._target)
-            first = Posterior(partial(self._expand, shared), self.network.tuning.warm, linear)
+            first = Posterior(partial(self._expand, shared), self.whitened.tuning.warm, linear)
         return Posterior(self.exact, tolerance, linear, first)
 
     def exact(self, u: Array) -> Expansion:
-        tangent = self._reduction.tangent(self.network.values(u)[0])
+        tangent = self._reduction.tangent(self.whitened.values(u)[0])
         expansion = self._expand(self._reduction.local(tangent, self._target), u)
         return expansion._replace(by_product=tangent)
 
     def _expand(self, local: Local, u: Array) -> Expansion:
         nearby = partial(self._values, local)
-        jacobian = partial(self.network.jacobian, matrix=local.matrix)
+        jacobian = partial(self.whitened.jacobian, matrix=local.matrix)
         return Expansion(nearby(u), local.n_bounds, local.constant, nearby, jacobian)
 
     def _values(self, local: Local, u: Array) -> Array:
-        f, sums = self.network.values(u)
+        f, sums = self.whitened.values(u)
         return np.concatenate([sums, local.matrix.dot(f) + local.offsets])

@@ -1,8 +1,8 @@
 """The evidence Z of the data under the prior, in Laplace's approximation about a fit.
 
 Near the minimum the residuals are r(u) = J·u − b, and u is a unit Gaussian. So b has the covariance
-S = 1 + J·Jᵀ, and −2 ln Z = bᵀS⁻¹b + ln det S + constant. Multiplying the output layer's widths by t
-multiplies its columns of J by t, so one decomposition gives the evidence for every t.
+S = 1 + J·Jᵀ, and −2 ln Z = bᵀS⁻¹b + ln det S + constant. Multiplying the amplitudes' widths by t
+multiplies their columns of J by t, so one decomposition gives the evidence for every t.
 """
 
 import math
@@ -30,13 +30,15 @@ class Evidence:
     The fit was made about the prior's mean. Its first `n_rules` rows are those of the sum rules.
     """
 
-    def __init__(self, around: Expansion, u: Array, output: slice, n_rules: int) -> None:
+    def __init__(self, around: Expansion, u: Array, amplitudes: slice, n_rules: int) -> None:
         n_free = around.values.size - around.n_bounds
         acting = (np.arange(around.values.size) < n_free) | (around.values < 0)
         jacobian = around.jacobian(u)[acting]
         b = jacobian @ u - around.values[acting]
-        hidden = _root(np.delete(jacobian, output, axis=1))
-        whitened = solve_triangular(hidden, np.column_stack([b, jacobian[:, output]]), trans="T")
+        hidden = _root(np.delete(jacobian, amplitudes, axis=1))
+        whitened = solve_triangular(
+            hidden, np.column_stack([b, jacobian[:, amplitudes]]), trans="T"
+        )
         left, values, _ = svd(whitened[:, 1:], full_matrices=False)
         self._variances, self._squares = values**2, (whitened[:, 0] @ left) ** 2
         unreached = whitened[:, 0] @ whitened[:, 0] - self._squares.sum()

@@ -8,14 +8,14 @@ from pdffit.fitting.interface import Minimum
 from pdffit.fitting.posterior.cost import FOR_HADRONS, USUAL, PosteriorCost, Whitened
 from pdffit.fitting.posterior.spread import prior_root
 from pdffit.fitting.problem import Problem
+from pdffit.fitting.records import Task
 from pdffit.likelihood.reduction import Reduction, Tangent
-from pdffit.model.functions import Function, Model
-from pdffit.model.prior import NetworkPrior
+from pdffit.model.functions import FittedPDF, Model
+from pdffit.model.prior import Prior
 from pdffit.network import Evaluator
 from pdffit.numerics import Array
 from pdffit.solver import Result, Stopping
 from pdffit.solver.posterior import minimise
-from pdffit.store.records import Task
 
 _NEAR = 1e-4
 """Within this relative change of f, a tangent gives the predictions to about 1e-8."""
@@ -33,24 +33,23 @@ class PosteriorFitter:
         assert card.tolerance, "the card has not been resolved"
         self.tolerance = card.tolerance
         self.model = Model(problem.settings.model, problem.predictor.x, normalised=False)
-        # A folder of an earlier release goes on with the cost that its other replicas have.
-        is_tuned = problem.misfit.has_two_hadrons and problem.settings.noise != "by position"
+        is_tuned = problem.misfit.has_two_hadrons and problem.settings.procedure.tunes_for_hadrons
         self._tuning = FOR_HADRONS if is_tuned else USUAL
         is_analytic = card.derivatives == "analytic"
         self._evaluator = None if is_analytic else Evaluator(self.model, card.derivatives)
         root = prior_root(self.model, problem.settings.seed, scales[min(scales)])
         self.reduction = Reduction(problem.misfit, centre, root, self.tolerance)
 
-    def start(self, task: Task) -> Function:
-        network = self.network(task, self.scales[task.level1])
-        return self.model.function(network.parameters(network.start()), network.centre)
+    def start(self, task: Task) -> FittedPDF:
+        whitened = self.whitened(task, self.scales[task.level1])
+        return self.model.function(whitened.parameters(whitened.start()), whitened.centre)
 
     @np.errstate(all="ignore")
     def fit(self, task: Task, data: Array) -> Minimum:
-        network, problem = self.network(task, self.scales[task.level1]), self.problem
-        cost = PosteriorCost(network, self.reduction, data)
-        result = self.solve(cost, network.start(), problem.settings.minimiser.iterations)
-        function = self.model.function(network.parameters(result.best.parameters), network.centre)
+        whitened, problem = self.whitened(task, self.scales[task.level1]), self.problem
+        cost = PosteriorCost(whitened, self.reduction, data)
+        result = self.solve(cost, whitened.start(), problem.settings.minimiser.iterations)
+        function = self.model.function(whitened.parameters(result.best.parameters), whitened.centre)
         predictions = self._predictions(problem.f(function), result.best.derive().by_product)
         return Minimum(function, predictions, np.ones(data.size, dtype=bool), result)
 
@@ -65,11 +64,11 @@ class PosteriorFitter:
         predictions[~is_nonlinear] = problem.misfit.linear_predictions(f)
         return predictions
 
-    def network(
+    def whitened(
         self, task: Task, scale: float, about_mean: bool = False, analytic: bool = False
     ) -> Whitened:
         """Return the model about the task's draw from the prior, or about that draw's mean."""
-        prior = NetworkPrior(self.problem.settings.model, scale)
+        prior = Prior(self.problem.settings.model, scale)
         draw = prior.draw(*self.problem.start_generators(task))
         centre = prior.mean(draw) if about_mean else draw
         return Whitened(

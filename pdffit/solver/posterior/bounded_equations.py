@@ -23,7 +23,7 @@ def penalised(values: Array, n_bounds: int) -> float:
 class Step(NamedTuple):
     target: Array
     """The new point u + δ, or NaN if the equations could not be solved."""
-    promise: float
+    predicted_gain: float
     """The fall of the cost there, in the linear model."""
     change: Array
     """The change of the values, J·δ and then K·δ."""

@@ -30,7 +30,7 @@ class Expansion(NamedTuple):
 class Posterior:
     expand: Callable[[Array], Expansion]
     tolerance: float
-    """The solver stops when an undamped step promises to gain less than this."""
+    """The solver stops when an undamped step is predicted to gain less than this."""
     linear: slice
     """The parameters in which `nearby` is linear. They are not damped."""
     warm_up: "Posterior | None" = None

@@ -54,7 +54,7 @@ class _Estimate(NamedTuple):
 class PosteriorSteps:
     def __init__(self, problem: Posterior, start: Array, damping: float) -> None:
         self._problem, self.damping = problem, damping
-        self._promise = math.inf
+        self._predicted_gain = math.inf
         """The gain that the linear model expects of the step that was last proposed."""
         self._trials: Iterator[Point | None] | None = None
         """These are made on demand: they refer back to this object, which delays freeing it."""
@@ -67,9 +67,9 @@ class PosteriorSteps:
     def accept(self, point: Point) -> None:
         gain = self.point.cost - point.cost
         undamped_gain = gain * (1 + self.damping)
-        if gain > 0.5 * self._promise:
+        if gain > 0.5 * self._predicted_gain:
             self.damping = self.damping / 3 if self.damping > 0.3 else 0.0
-        elif gain < 0.2 * self._promise:
+        elif gain < 0.2 * self._predicted_gain:
             self.damping = max(2 * self.damping, 0.5)
         self._move_to(point, undamped_gain, _MOMENTUM * (point.parameters - self.point.parameters))
 
@@ -81,11 +81,11 @@ class PosteriorSteps:
 
     def _convergence(self) -> Stop | None:
         tolerance = self._problem.tolerance
-        # Damping only lowers the promise, and the damped one is needed for the step anyway.
+        # Damping only lowers the predicted gain, and the damped one is needed for the step anyway.
         for damping in (self.damping, 0.0):
-            if not (promise := self._equations().step(damping).promise) < tolerance:
+            if not (predicted_gain := self._equations().step(damping).predicted_gain) < tolerance:
                 return None
-        message = f"a further step promises {max(promise, 0):.2g} < {tolerance:g}"
+        message = f"a further step promises {max(predicted_gain, 0):.2g} < {tolerance:g}"
         return Stop(Termination.CONVERGED, message)
 
     def _move_to(self, point: Point, gain: float, momentum: Array) -> None:
@@ -130,15 +130,17 @@ class PosteriorSteps:
         """Take a step, and return the best of its corrections for what the linear model missed."""
         equations = self._equations()
         step = equations.step(self.damping)
-        self._promise, best = step.promise, self._estimate(step.target)
+        self._predicted_gain, best = step.predicted_gain, self._estimate(step.target)
         for _ in range(_CORRECTIONS):
-            if not step.promise - best.gain > _WORTH_CORRECTING * max(step.promise, 1.0):
+            if not step.predicted_gain - best.gain > _WORTH_CORRECTING * max(
+                step.predicted_gain, 1.0
+            ):
                 break
             step = equations.corrected(step, best.values)  # This needs no new factorisation.
             if not (trial := self._estimate(step.target)).gain > best.gain:
                 break
             best = trial
-        if best.gain < 0.5 * self._promise and self._problem.linear.stop:
+        if best.gain < 0.5 * self._predicted_gain and self._problem.linear.stop:
             # The linear parameters were solved for with the others where they used to be.
             best = self._estimate(self._linearise(best.u, best.values).step(math.inf).target)
         return best.u if best.gain > 0 else None

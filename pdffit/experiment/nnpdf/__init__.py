@@ -1,0 +1,1 @@
+"""The `nnpdf-data` package: its datasets, their cuts and its catalogue."""

@@ -1,0 +1,1 @@
+"""Read users' data files: their columns, uncertainties, units and matrices."""

@@ -1,0 +1,117 @@
+"""A covariance or correlation matrix, held against the uncertainties of its data file."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pdffit import limits
+from pdffit.errors import InputError
+from pdffit.experiment.readers.matrix_by_pairs import Measurement, holds_correlations, read_pairs
+from pdffit.experiment.readers.uncertainties import Uncertainty, agree, likely_groups, quadrature
+from pdffit.files.matrices import read_matrix
+from pdffit.numerics import Array, first_true
+
+_ROUNDING = 0.02
+
+
+class Matrix(NamedTuple):
+    covariance: Array
+    holds: list[Uncertainty]
+    """The columns that it stands for, which must not be added to it."""
+    note: str = ""
+
+
+def covariance_for(path: Path, measurement: Measurement, columns: list[Uncertainty]) -> Matrix:
+    matrix, data, values = _symmetric(path, measurement), measurement.path, measurement.values
+    errors = np.sqrt(np.diag(matrix))
+    stated = [each for each in columns if each.column.stated == "matrix"]
+    stated = stated or [each for each in columns if each.is_sigma and not each.column.stated]
+    if stated and np.allclose(quadrature(stated), errors, rtol=_ROUNDING, atol=0):
+        return Matrix(matrix, stated)
+    if holds_correlations(matrix):
+        return _from_correlations(path, data, matrix, values, stated, columns)
+    if stated:
+        sigma = quadrature(stated)
+        row = int(np.argmax(abs(sigma / errors - 1)))
+        raise InputError(
+            f"{path}, row {row + 1}: the diagonal gives σ = {errors[row]:g}, but {data} has "
+            f"{sigma[row]:g}. If the matrix lacks that part, add it with "
+            f"`columns: {{{stated[0].name!r}: uncertainty}}`. If it is the total, say `ignore`."
+        )
+    free = [each for each in columns if not each.column.stated]
+    for group in (*likely_groups(free), *([each] for each in free)):
+        if agree(errors, group, _ROUNDING):
+            return Matrix(
+                matrix,
+                group,
+                f"{_names(group)} is not added to {path}, whose diagonal it is. {_SAY}",
+            )
+    unlisted = [each for each in free if each.column.how is None]
+    return Matrix(matrix, [], f"{_names(unlisted)} is added to {path}. {_SAY}" if unlisted else "")
+
+
+_SAY = "Under `columns` in the card, say `matrix` for what it holds, or `uncertainty` to add it."
+
+
+def _names(columns: list[Uncertainty]) -> str:
+    return " ⊕ ".join(repr(each.name) for each in columns[:6])
+
+
+def _from_correlations(
+    path: Path,
+    data: Path,
+    matrix: Array,
+    values: Array,
+    stated: list[Uncertainty],
+    columns: list[Uncertainty],
+) -> Matrix:
+    """The diagonal is 1, or 100 in percent."""
+    free = [each for each in columns if not (each.column.stated or each.column.how)]
+    if own := stated or (free if len(free) == 1 else []):
+        sigma = quadrature(own) / np.sqrt(np.diag(matrix))
+        return Matrix(matrix * np.outer(sigma, sigma), own)
+    seems = f"{path} has {matrix[0, 0]:g} all along its diagonal, as a correlation matrix does"
+    if free:
+        raise InputError(
+            f"{seems}. Say which columns of {data} it correlates, as in "
+            f"`columns: {{{free[0].name!r}: matrix}}` in the card."
+        )
+    remedy = f"Give {data} a column sigma, with the uncertainties that it correlates."
+    if np.median(abs(values)) < matrix[0, 0] ** 0.5:
+        raise InputError(f"{seems}. {remedy}")
+    return Matrix(matrix, [], f"{seems}, but is read as a covariance. If it is not: {remedy}")
+
+
+def _read_either_form(path: Path, measurement: Measurement) -> Array:
+    """A square matrix may have rows for the bins that were not measured, or not."""
+    is_measured, size = measurement.is_measured, measurement.values.size
+    limits.check(size, limits.CORRELATED_POINTS, "correlated points", measurement.path)
+    try:
+        matrix = read_matrix(path)
+        if matrix.shape == (is_measured.size,) * 2:
+            return matrix[np.ix_(is_measured, is_measured)]
+        if matrix.shape == (size, size):
+            return matrix
+        raise InputError(
+            f"{path}: the matrix is {matrix.shape[0]} × {matrix.shape[1]}, but {measurement.path} "
+            f"has {size} points. Give the whole square matrix, or a header and a row for each "
+            "pair of bins."
+        )
+    except InputError:
+        if (by_pairs := read_pairs(path, measurement)) is None:
+            raise
+        return by_pairs
+
+
+def _symmetric(path: Path, measurement: Measurement) -> Array:
+    matrix, size = _read_either_form(path, measurement), measurement.values.size
+    if (row := first_true(np.diag(matrix) <= 0)) is not None:
+        raise InputError(f"{path}, row {row + 1}: the variance is not positive. Correct it.")
+    errors = np.sqrt(np.diag(matrix))
+    if (place := first_true(abs(matrix - matrix.T) > 1e-6 * np.outer(errors, errors))) is not None:
+        raise InputError(
+            f"{path}, row {place // size + 1}, column {place % size + 1}: the matrix is not "
+            "symmetric. Fill in both triangles alike."
+        )
+    return (matrix + matrix.T) / 2

@@ -1,0 +1,67 @@
+"""What makes two fits the same: the card's settings and the content of its inputs.
+
+The number of replicas and the places of the files are no part of it.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from pdffit.card.resolve import PRIOR_TOLERANCE
+from pdffit.card.stable import stable_keys
+from pdffit.fitting.records import Definition
+
+
+def fingerprint(definition: Definition) -> str:
+    """Return the stamp on each replica, which keeps those of other fits out of the averages."""
+    digests = {role: digest for role, (_, digest) in definition.hashes.items()}
+    return hashlib.sha256(json.dumps([_settings(definition), digests]).encode()).hexdigest()
+
+
+def differences(stored: Definition, new: Definition) -> list[str]:
+    """Describe each key and each input in which the two definitions differ."""
+    # What the card came to mean can be compared only if the folder recorded it.
+    was, now = (_settings(each, bool(stored.resolved)) for each in (stored, new))
+    found = [
+        f"{key} was {was.get(key, 'not set')} and is now {now.get(key, 'not set')}"
+        for key in was | now
+        if was.get(key) != now.get(key)
+    ]
+    for role, (name, digest) in (stored.hashes | new.hashes).items():
+        if any(each.hashes.get(role, ("", ""))[1] != digest for each in (stored, new)):
+            found.append(f"{name} ({role}) has changed")
+    return found
+
+
+def _settings(definition: Definition, with_resolved: bool = True) -> dict[str, Any]:
+    by_content = {
+        "replicas": True,
+        "closure": {"truth", "member", "fits", "replicas"} if definition.is_closure else True,
+        "theory_folder": True,
+        "t0": "t0" in definition.hashes,
+        "pseudodata": {"truth"},
+        "positivity": {"__all__": {"fk"}},
+        "datasets": {"__all__": {"fk", "data", "covariance"}},
+    }
+    card = stable_keys(definition.card, {key: what for key, what in by_content.items() if what})
+    if definition.card.minimiser.prior and definition.card.minimiser.tolerance == PRIOR_TOLERANCE:
+        card["minimiser"]["tolerance"] = 0.0  # Fingerprints have always spelt the default so.
+    for entry, dataset in zip(card["datasets"], definition.card.datasets, strict=True):
+        entry["factors"] = [
+            [table.factor or 1.0 for table in tables] for tables in dataset.fk or []
+        ]
+    for name, facts in definition.resolved.get("datasets", {}).items() if with_resolved else ():
+        card[f"dataset '{name}'"] = {key: facts[key] for key in ("cuts", "operation", "factors")}
+    command = "pdffit closure" if definition.is_closure else "pdffit fit"
+    return {"the command": command, **dict(_flattened(card))}
+
+
+def _flattened(content: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(content, list) and content and isinstance(content[0], dict):
+        content = dict(enumerate(content, 1))
+    if isinstance(content, dict):
+        for name, value in content.items():
+            yield from _flattened(value, f"{key}.{name}" if key else name)
+    elif content is not None:
+        yield key, content

@@ -1,0 +1,1 @@
+"""Read the data and the tables that a card names, and check them against each other."""

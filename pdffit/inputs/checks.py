@@ -1,0 +1,180 @@
+"""Wherever two inputs of a card state the same thing, compare them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from pdffit.card.run import DatasetCard
+from pdffit.errors import InputError, choices, first_few, warn
+from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.readers import units
+from pdffit.experiment.readers.spellings import DIS_VARIABLES
+from pdffit.files.names import column_key
+from pdffit.fk.cfactors import is_qcd
+from pdffit.fk.observables import AnyTable, Combination, Operation
+from pdffit.numerics import Array, first_true
+from pdffit.qcd.grids.orders import highest_order
+from pdffit.qcd.provenance import own_theory
+from pdffit.qcd.theory import ORDERS
+
+_ROUNDING = 0.01
+"""How far a data table's kinematics may lie outside a bin: typed values have few digits."""
+_Y_ROUNDING = 0.005
+"""A small y is often typed to two decimals, and then hardly matters."""
+_FAR_OFF = {True: 5.0, False: 50.0}
+"""The units are in doubt if the data differ from a plausible proton by more than this factor. The
+first is for a dataset of `nnpdf-data`, and the second for one that we know nothing about."""
+
+
+def edges_of(table: Combination) -> dict[str, Array]:
+    """Return the lower and upper edges, as (2, bins), of each variable that the table names."""
+    named = zip(table.bins.labels, table.bins.limits.transpose(1, 2, 0), strict=True)
+    return {column_key(label): edges for label, edges in named if label}
+
+
+def _outside(values: Array, edges: Array, slack: float = 0.0) -> int | None:
+    """Find the first of `values`, which may be ranges too, that lies wholly outside its bin."""
+    lowest, highest = np.atleast_2d(values).min(axis=0), np.atleast_2d(values).max(axis=0)
+    low, high = edges + np.array([[-1], [1]]) * (_ROUNDING * abs(edges) + slack)
+    return first_true((highest < low) | (lowest > high))
+
+
+def compare_with_bins(entry: DatasetCard, dataset: Dataset, table: Combination) -> None:
+    """Colliders name their variables in many ways, so there a difference is only doubtful."""
+    columns = {column_key(name): values for name, values in dataset.kinematics.items()}
+    ranges = {column_key(name): edges for name, edges in dataset.edges.items()}
+    for name, edges in edges_of(table).items():
+        is_certain = table.hadrons == 1 and name in DIS_VARIABLES
+        if name not in columns or (entry.nnpdf and not is_certain):
+            continue
+        if name == "x" and "xraw" in columns and _outside(columns["xraw"], edges) is None:
+            continue  # NMC has both the true x and its bin's label.
+        typed = ranges.get(name, columns[name])
+        far = _outside(typed, edges, _Y_ROUNDING * (name == "y"))
+        if (row := _outside(typed, edges) if far is None else far) is None:
+            continue
+        message = (
+            f"{entry.data or entry.nnpdf}, data row {dataset.points[row] + 1}: {name} = "
+            f"{columns[name][row]:g}, but that bin of {table.name} has {name} = "
+            f"{edges[:, row].mean():g}. Put the rows in the table's order, or build the table from "
+            f"this file."
+        )
+        if is_certain and far is not None:
+            raise InputError(message)
+        warn(message)
+
+
+def compare_units(entry: DatasetCard, dataset: Dataset, table: Combination) -> None:
+    """Warn if a cross section and its table differ in unit, unless the card gives a factor."""
+    listed = [card for cards in entry.fk or [] for card in cards]
+    if entry.data and all(card.factor is None and not card.cfactors for card in listed):
+        theirs = table.tables[0].metadata.get("y_unit", "")
+        ours = units.unit_of(dataset.captions.value, entry.data).base
+        first, second = units.barns(theirs), units.barns(ours)
+        if first and second and first[0] != second[0] and entry.operation in (None, "join", "sum"):
+            warn(
+                f"{entry.data} is in {ours}, but {table.name} in {theirs}. Give the table "
+                f"`factor: {first[0] / second[0]:g}` in the card, or `factor: 1` if it is right."
+            )
+
+
+def compare_operands(operands: Sequence[Combination]) -> None:
+    """Tables that are combined bin by bin should be for the same kinematics."""
+    first, own = operands[0], edges_of(operands[0])
+    for other in (each for each in operands[1:] if each.n_bins == first.n_bins):
+        for name, edges in edges_of(other).items():
+            if name in own and (row := _outside(edges.mean(axis=0), own[name])) is not None:
+                warn(
+                    f"{first.name} and {other.name} are combined bin by bin, but bin {row} has "
+                    f"{name} = {own[name][:, row].mean():g} in one and {edges[:, row].mean():g} in "
+                    "the other. Unless that is meant, build both from one file."
+                )
+                break
+
+
+def compare_sizes(entry: DatasetCard, dataset: Dataset, predictions: Array) -> None:
+    """`predictions` are those of any plausible proton. An asymmetry has no size to compare."""
+    if entry.projected:  # Only its relative errors are used.
+        return
+    if not (dataset.values > 0).mean() > 0.9 or not (predictions > 0).mean() > 0.9:
+        return
+    theory, data = np.median(predictions), np.median(dataset.values)
+    if max(theory / data, data / theory) > _FAR_OFF[entry.nnpdf is not None]:
+        warn(
+            f"The dataset '{entry.name}' has values around {data:.3g}, but its tables give about "
+            f"{theory:.3g} for a typical proton. Check the units, and the card's `factor` and "
+            "`cfactors`."
+        )
+
+
+def check_rounding(dataset: Dataset, operation: Operation) -> None:
+    """A typed matrix that is singular but for its last digit makes χ² measure that digit."""
+    if dataset.matrix is None or len(dataset) < 2:
+        return
+    total = dataset.matrix + np.diag(dataset.sigma**2 - np.diag(dataset.matrix))
+    lowest = np.linalg.eigvalsh(total / np.outer(dataset.sigma, dataset.sigma))[0]
+    if abs(lowest) > max(10.0 ** (1 - _digits(dataset.matrix)), 1e-12):
+        return
+    message = (
+        f"The covariance matrix of the dataset '{dataset.name}' is singular but for rounding: its "
+        f"correlations have the eigenvalue {lowest:.1g}. One bin of a normalised distribution "
+        f"follows from the others: add `exclude: {dataset.points[-1]}`, or give more digits."
+    )
+    if operation == "normalised" or lowest <= 0:
+        raise InputError(message)
+    warn(message)
+
+
+def _digits(matrix: Array) -> int:
+    """Count the significant digits that were typed. Fewer than three are taken as round numbers."""
+    sample = np.unique(abs(matrix))[-50:].tolist()
+    return next(n for n in range(3, 18) if all(float(f"{v:.{n}g}") == v for v in sample))
+
+
+def check_orders(parts: Iterable[tuple[AnyTable, Sequence[Path]]]) -> None:
+    """Warn of tables that stop below the order of their evolution. Each comes with C-factors."""
+    short = defaultdict(list)
+    for table, cfactors in parts:
+        if (highest := highest_order(table)) is not None:
+            wanted = own_theory(table).order
+            if highest + any(map(is_qcd, cfactors)) < ORDERS.index(wanted):
+                short[ORDERS[highest], wanted].append(table.name)
+    for (order, wanted), names in short.items():
+        warn(
+            f"{first_few(list(dict.fromkeys(names)))}: the grid stops at {order}, and no QCD "
+            f"C-factor brings it to the {wanted} of the evolution. Add one under `cfactors`: the "
+            "kind QCD, or a file with QCD in its name, such as CF_QCD_TABLE.dat."
+        )
+
+
+def check_repeated_points(entries: Sequence[DatasetCard], datasets: Sequence[Dataset]) -> None:
+    """Warn of two datasets with the same points, which a fit would count twice."""
+    measured = []
+    for entry, dataset in zip(entries, datasets, strict=True):
+        if not entry.projected and (origin := entry.nnpdf or entry.data):
+            columns = (dataset.kinematics[name] for name in sorted(dataset.kinematics))
+            rows = {row.tobytes() for row in np.column_stack([dataset.values, *columns])}
+            measured.append((entry.name, origin, rows))
+    for (first, origin, rows), (second, other_origin, other_rows) in combinations(measured, 2):
+        # A few points of two different files may agree by chance.
+        enough = 1 if origin == other_origin else max(min(len(rows), len(other_rows)) / 2, 2)
+        if (count := len(rows & other_rows)) >= enough:
+            warn(
+                f"The datasets '{first}' and '{second}' have {count} points in common, which are "
+                "counted twice. Remove one entry, or part them with `cuts` or `exclude`."
+            )
+
+
+def check_shared_names(entries: Sequence[DatasetCard], datasets: Sequence[Dataset]) -> None:
+    uses = Counter(source.shared_as for dataset in datasets for source in dataset.sources)
+    for entry in entries:
+        for name in (each.shared_as for each in entry.systematics.values() if each.shared_as):
+            if uses[name] == 1:
+                others = [other for other in uses if other and other != name]
+                warn(
+                    f"`shared_as: {name}` is used by the dataset '{entry.name}' alone, so it links "
+                    f"nothing. {choices(name, others) if others else 'Remove it, or use it twice.'}"
+                )

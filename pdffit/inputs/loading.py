@@ -1,0 +1,200 @@
+"""Read all that a card names, check the data against their tables, and apply the cuts."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdffit import limits
+from pdffit.card.run import DatasetCard, RunCard, path_of
+from pdffit.errors import InputError
+from pdffit.experiment.dataset import Dataset, ErrorSource, contents_of
+from pdffit.experiment.labels import boson_of
+from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.experiment.readers.spellings import DIS_VARIABLES
+from pdffit.experiment.readers.tables import read_data
+from pdffit.files.text import sha256
+from pdffit.fk.observables import AnyTable, Combination, Observable
+from pdffit.inputs import checks
+from pdffit.inputs.operands import Plan, check_present, plan
+from pdffit.inputs.selection import after_cuts, rules_of
+from pdffit.inputs.tables import tables_for
+from pdffit.parallel import side_by_side
+from pdffit.qcd.provenance import Provenance, common_provenance
+
+Hashes = dict[str, tuple[str, str]]
+"""For the role of each input, its name and the SHA-256 of its content."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    datasets: list[Dataset]
+    observables: list[Observable]
+    positive: list[AnyTable]
+    provenance: Provenance
+    hashes: Hashes
+    resolved: dict[str, dict[str, Any]]
+    """For each dataset, the cuts and factors that were applied."""
+    tables: dict[Path, AnyTable]
+
+    def data_digest(self, name: str) -> str | None:
+        """Return the hash of a dataset's data, if it has any."""
+        roles = (f"dataset '{name}', data", f"dataset '{name}', data 1")
+        return next((self.hashes[role][1] for role in roles if role in self.hashes), None)
+
+
+class Stored(NamedTuple):
+    """The datasets that a fit's folder holds, and the hashes of the files that they came from."""
+
+    datasets: Sequence[Dataset] = ()
+    hashes: Mapping[str, tuple[str, str]] = {}
+
+
+def load_inputs(
+    card: RunCard,
+    workers: int | None = 1,
+    stored: Stored | None = None,
+    known: Mapping[Path, AnyTable] | None = None,
+) -> Inputs:
+    """Read the inputs of a resolved card, but for the tables that are `known` already.
+
+    A data file that a fit has `stored` is not read again unless it has changed. So a fit goes on
+    with the numbers that it began with, even if a later release would read the file differently.
+    """
+    nnpdf.preload([(entry.nnpdf, entry.variant) for entry in card.datasets if entry.nnpdf], workers)
+    kept = _unchanged(card, stored or Stored())
+    measured = [_measurement(entry, entry.name in kept) for entry in card.datasets]
+    plans = [plan(e, recipe, card) for e, (_, recipe) in zip(card.datasets, measured, strict=True)]
+    positive = [path_of(entry.fk) for entry in card.positivity]
+    check_present(plans, positive, card.theory_folder)
+    paths = [*(part.path for each in plans for part in each.parts), *positive]
+    tables = tables_for(paths, known or {}, workers)
+
+    read = [dataset for dataset, _ in measured]
+    hashes, whole = side_by_side(
+        partial(_all_hashes, card, read, plans, positive),
+        lambda: [each.observable(tables) for each in plans],
+        workers,
+    )
+
+    datasets, observables, resolved = [], [], {}
+    for entry, dataset, each, observable in zip(card.datasets, read, plans, whole, strict=True):
+        if entry.name in kept and kept[entry.name].points.max() < observable.numerator.n_bins:
+            dataset = kept[entry.name]
+        else:
+            # A stored dataset that no longer fits its table is read again, and then refused.
+            dataset = _measurement(entry, False)[0] if entry.name in kept else dataset
+            dataset = _matched(entry, dataset, observable.numerator)
+            dataset = after_cuts(entry, card, dataset, observable)
+            checks.check_rounding(dataset, each.operation)
+            dataset = _captioned(dataset.with_errors_times(entry.error_scale), each, tables)
+        if entry.process:
+            process = nnpdf.process_name(entry.process)
+            dataset = replace(dataset, captions=dataset.captions._replace(process=process))
+        datasets.append(dataset)
+        observables.append(observable.select(dataset.points))
+        cuts = [rule.text for rule in rules_of(entry, card, dataset, observable) if rule.text]
+        resolved[entry.name] = {"cuts": cuts, **each.facts(tables)}
+    limits.check(sum(map(len, datasets)), limits.POINTS, "points", "The card's datasets")
+    checks.check_shared_names(card.datasets, datasets)
+    checks.check_repeated_points(card.datasets, datasets)
+    checks.check_orders((tables[part.path], part.files) for each in plans for part in each.parts)
+    penalties = [tables[path] for path in positive]
+    provenance = common_provenance([t for each in observables for t in each.tables], penalties)
+    return Inputs(datasets, observables, penalties, provenance, hashes, resolved, tables)
+
+
+def _captioned(dataset: Dataset, each: Plan, tables: Mapping[Path, AnyTable]) -> Dataset:
+    """Name W⁺ and W⁻ where a dataset joins their tables."""
+    bosons = [boson_of(part.path.name) for part in each.parts]
+    if each.operation != "join" or len(set(bosons) - {""}) < 2:
+        return dataset
+    starts = np.cumsum([0, *(tables[part.path].n_bins + part.skipped_bins for part in each.parts)])
+    series = [(boson, int(start)) for boson, start in zip(bosons, starts, strict=False)]
+    return replace(dataset, captions=dataset.captions._replace(series=series))
+
+
+def _unchanged(card: RunCard, stored: Stored) -> dict[str, Dataset]:
+    """Return the stored datasets whose own files still have the content that was read."""
+    by_name = {dataset.name: dataset for dataset in stored.datasets}
+    return {
+        entry.name: by_name[entry.name]
+        for entry in card.datasets
+        if entry.data and entry.name in by_name
+        if all(stored.hashes.get(k, ("", ""))[1] == v[1] for k, v in _data_hashes(entry).items())
+    }
+
+
+def _data_hashes(entry: DatasetCard) -> Hashes:
+    files = [path_of(file) for file in (entry.data, entry.covariance) if file]
+    return _hashes(f"dataset '{entry.name}', data", files)
+
+
+def _hashes(role: str, paths: list[Path]) -> Hashes:
+    return {f"{role} {i}": (path.name, sha256(path)) for i, path in enumerate(paths, 1)}
+
+
+def _all_hashes(
+    card: RunCard, datasets: Sequence[Dataset | None], plans: Sequence[Plan], positive: list[Path]
+) -> Hashes:
+    hashes = _hashes("positivity table", positive)
+    for arguments in zip(card.datasets, datasets, plans, strict=True):
+        hashes |= _dataset_hashes(*arguments)
+    return hashes
+
+
+def _dataset_hashes(entry: DatasetCard, dataset: Dataset | None, each: Plan) -> Hashes:
+    role = f"dataset '{entry.name}', "
+    hashes = _hashes(role + "table", [part.path for part in each.parts])
+    hashes |= _hashes(role + "C-factor", [path for part in each.parts for path in part.files])
+    hashes |= _data_hashes(entry)
+    if entry.nnpdf and dataset is not None:
+        arrays = b"".join(array.tobytes() for array in contents_of(dataset)[1].values())
+        hashes[role + "data"] = (entry.nnpdf, hashlib.sha256(arrays).hexdigest())
+    return hashes
+
+
+def _measurement(entry: DatasetCard, is_stored: bool) -> tuple[Dataset | None, nnpdf.Recipe | None]:
+    if entry.nnpdf:
+        dataset, recipe = nnpdf.load_dataset(entry.nnpdf, entry.variant)
+        return replace(dataset, name=entry.name), recipe
+    if entry.data and not is_stored:
+        covariance = path_of(entry.covariance) if entry.covariance else None
+        return read_data(
+            path_of(entry.data), entry.name, entry.statements, covariance
+        ).dataset, None
+    return None, None
+
+
+def _matched(entry: DatasetCard, dataset: Dataset | None, table: Combination) -> Dataset:
+    """Match the rows with the table's bins, and add the kinematics that only the table knows."""
+    count = table.n_bins
+    if entry.uncertainty:  # The projection will scale it.
+        errors = np.full((count, 1), entry.uncertainty)
+        dataset = Dataset(entry.name, np.ones(count), errors, [ErrorSource()], np.arange(count))
+    if dataset is None:  # Pseudodata will fill it.
+        dataset = Dataset(entry.name, np.zeros(count), np.zeros((count, 0)), [], np.arange(count))
+    # The table may have bins for the rows that were not measured, or not.
+    if len(dataset) == count:
+        dataset = replace(dataset, points=np.arange(count))
+    elif len(dataset) + dataset.unmeasured != count:
+        raise InputError(
+            f"{entry.data or entry.nnpdf} has {len(dataset)} points, but {table.name} has {count} "
+            "bins. Give one row per bin, in the table's order, with - for the value of a bin that "
+            "was not measured. `pdffit data show` prints how a file is read."
+        )
+    table = table.select(dataset.points)
+    checks.compare_with_bins(entry, dataset, table)
+    checks.compare_units(entry, dataset, table)
+    from_table = {
+        name: edges.mean(axis=0)
+        for name, edges in checks.edges_of(table).items()
+        if (name in DIS_VARIABLES if table.hadrons == 1 else not dataset.kinematics)
+    }
+    if table.hadrons > 1 and "y" in from_table:
+        from_table["rapidity"] = from_table.pop("y")
+    return replace(dataset, kinematics=from_table | dataset.kinematics)

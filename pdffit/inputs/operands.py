@@ -1,0 +1,184 @@
+"""Find the tables and factors of a dataset: as its card says, or else as NNPDF does."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdffit import locations
+from pdffit.card.run import DatasetCard, RunCard, TableCard, path_of
+from pdffit.errors import InputError, first_few
+from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.experiment.nnpdf.datasets import Recipe
+from pdffit.fk import packed
+from pdffit.fk.cfactors import factors_for, is_qcd
+from pdffit.fk.observables import AnyTable, Combination, Observable, Operation, combine, join
+from pdffit.inputs.checks import compare_operands
+
+_NNPDF_OPERATIONS: dict[str, Operation] = {
+    "NULL": "join",
+    **dict.fromkeys(("ADD", "SMT"), "sum"),
+    **dict.fromkeys(("RATIO", "COM", "SMN"), "ratio"),
+    "ASY": "asymmetry",
+}
+
+
+class Part(NamedTuple):
+    path: Path
+    cfactors: list[Path]
+    factor: float | None = None
+    conversion: float = 1.0
+    """NNPDF's factor for its PineAPPL table. It applies where the card gives no factor."""
+    skipped_bins: int = 0
+    """The number of points before this table's first bin, which no table predicts."""
+    shared_cfactors: Sequence[Sequence[Path]] = ()
+    """For each kind, files that hold this table's factors one after the other."""
+
+    def factor_for(self, table: AnyTable) -> float:
+        if self.factor is not None:
+            return self.factor
+        # NNPDF's text tables, whose theory stands in keys of their own, are in the data's units.
+        return 1.0 if "PTO" in table.metadata else self.conversion
+
+    @property
+    def files(self) -> list[Path]:
+        return [*self.cfactors, *(path for paths in self.shared_cfactors for path in paths)]
+
+    def combination(self, table: AnyTable) -> Combination:
+        groups = [*([path] for path in self.cfactors), *self.shared_cfactors]
+        found = [factors_for(table, paths) for paths in groups]
+        qcd = [factors for factors, paths in zip(found, groups, strict=True) if is_qcd(paths[0])]
+        scaled = Combination.of(table, np.prod(qcd, axis=0) if qcd else None)
+        for factors in found:
+            scaled = scaled.scale(factors)
+        scaled = scaled.scale(self.factor_for(table))
+        return scaled.shifted(self.skipped_bins) if self.skipped_bins else scaled
+
+
+class Plan(NamedTuple):
+    operation: Operation
+    operands: list[list[Part]]
+    """The parts of each operand are joined bin after bin."""
+    is_nnpdfs: bool = False
+
+    @property
+    def parts(self) -> list[Part]:
+        return [part for operand in self.operands for part in operand]
+
+    def observable(self, tables: Mapping[Path, AnyTable]) -> Observable:
+        joined = [join([p.combination(tables[p.path]) for p in parts]) for parts in self.operands]
+        if self.operation != "join" and not self.is_nnpdfs:
+            compare_operands(joined)
+        return combine(self.operation, joined)
+
+    def facts(self, tables: Mapping[Path, AnyTable]) -> dict[str, Any]:
+        return {
+            "operation": self.operation,
+            "factors": [part.factor_for(tables[part.path]) for part in self.parts],
+            "cfactors": [path.name for part in self.parts for path in part.files],
+        }
+
+
+def plan(entry: DatasetCard, recipe: Recipe | None, card: RunCard) -> Plan:
+    if entry.fk is None:
+        return _from_folder(entry, recipe, str(card.theory_folder))
+    operation, matches = entry.operation, recipe and len(recipe.tables) == len(entry.fk)
+    if operation is None and recipe and matches:
+        operation = _operation(entry, recipe)
+    operands = []
+    for index, cards in enumerate(entry.fk):
+        if recipe is None:
+            operands.append([*map(_listed, cards)])
+        else:
+            operands.append(_with_defaults(cards, recipe, _counterparts(entry, recipe, index)))
+    return Plan(operation or "join", operands, is_nnpdfs=bool(matches))
+
+
+def _listed(card: TableCard) -> Part:
+    return Part(path_of(card.table), [*map(path_of, card.cfactors or [])], card.factor)
+
+
+def _counterparts(entry: DatasetCard, recipe: Recipe, index: int) -> list[str]:
+    """Name NNPDF's tables that an operand of the card stands for, if that can be told."""
+    assert entry.fk is not None
+    if len(recipe.tables) == len(entry.fk):
+        return recipe.tables[index]
+    listed_flat = len(recipe.tables) == 1 and len(recipe.tables[0]) == len(entry.fk)
+    return recipe.tables[0][index : index + 1] if listed_flat else []
+
+
+def _with_defaults(cards: list[TableCard], recipe: Recipe, names: list[str]) -> list[Part]:
+    """One table may stand for several of NNPDF's, joined."""
+    groups = [[name] for name in names] if len(names) == len(cards) else [names] * len(cards)
+    parts = []
+    for card, group in zip(cards, groups, strict=True):
+        norms = {recipe.normalisation.get(name, 1.0) for name in group}
+        kinds = [[nnpdf.cfactor_file(kind, name) for name in group] for kind in nnpdf.OWN_CFACTORS]
+        found = [paths for paths in kinds if paths and all(map(Path.is_file, paths))]
+        parts.append(
+            _listed(card)._replace(
+                conversion=recipe.factor * (norms.pop() if len(norms) == 1 else 1.0),
+                shared_cfactors=found if card.cfactors is None else (),
+            )
+        )
+    return parts
+
+
+def _from_folder(entry: DatasetCard, recipe: Recipe | None, name: str) -> Plan:
+    if recipe is None:
+        raise InputError(f"nnpdf-data names no tables for {entry.nnpdf}. List them under `fk`.")
+    folder = locations.theory_folder(name)
+
+    def cfactor(kind: str, table: str) -> Path:
+        own = folder / "cfactor" / f"CF_{kind}_{table}.dat"
+        return _first_file([own, nnpdf.cfactor_file(kind, table)])
+
+    def part(table: str) -> Part:
+        kinds = entry.cfactors or []
+        if entry.cfactors is None:
+            kinds = [
+                kind for kind in nnpdf.OWN_CFACTORS if nnpdf.cfactor_file(kind, table).exists()
+            ]
+        names = (f"fastkernel/{table}.pineappl.lz4", f"{table}.pineappl.lz4", table + packed.SUFFIX)
+        return Part(
+            _first_file([folder / name for name in names]),
+            [cfactor(kind, table) for kind in kinds],
+            factor=recipe.factor * recipe.normalisation.get(table, 1.0),
+            skipped_bins=recipe.shifts.get(table, 0),
+        )
+
+    return Plan(_operation(entry, recipe), [[*map(part, names)] for names in recipe.tables], True)
+
+
+def _first_file(candidates: list[Path]) -> Path:
+    return next((path for path in candidates if path.is_file()), candidates[0])
+
+
+def _operation(entry: DatasetCard, recipe: Recipe) -> Operation:
+    if recipe.operation.upper() not in _NNPDF_OPERATIONS:
+        raise InputError(
+            f"{entry.nnpdf} uses NNPDF's operation {recipe.operation}, which pdffit lacks. "
+            "Leave the dataset out, or give its `fk` and `operation`."
+        )
+    return _NNPDF_OPERATIONS[recipe.operation.upper()]
+
+
+def check_present(plans: Sequence[Plan], others: Sequence[Path], folder: str | None) -> None:
+    """Name all missing tables and C-factors at once."""
+    wanted = [path for each in plans for part in each.parts for path in (part.path, *part.files)]
+    missing = [path for path in dict.fromkeys([*wanted, *others]) if not path.exists()]
+    if folder in locations.collections():
+        fetched = locations.theory_folder(str(folder))
+        if lacking := [path for path in missing if path.is_relative_to(fetched)]:
+            names = first_few([path.name for path in lacking])
+            raise InputError(
+                f"{len(lacking)} files of the collection '{folder}' are not in {fetched} "
+                f"({names}). Run `pdffit grid fetch {folder}`, once."
+            )
+    if len(missing) > 1:
+        listing = "".join(f"\n  {path}" for path in missing)
+        remedy = (
+            "Check `theory_folder`, or leave their datasets out" if folder else "Check the paths"
+        )
+        raise InputError(f"{len(missing)} tables and C-factors are missing. {remedy}:{listing}")

@@ -1,0 +1,144 @@
+"""Build FK tables: push each interpolation basis function through HOPPET."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pdffit import limits
+from pdffit.errors import InputError, choices
+from pdffit.fk.table import Bins, FKTable
+from pdffit.numerics import Array, Mask, first_true
+from pdffit.pdf import flavours
+from pdffit.qcd import engine
+from pdffit.qcd.dis.fonll import has_terms, heavy_probes
+from pdffit.qcd.dis.massless import massless_probes, nachtmann
+from pdffit.qcd.dis.process import CROSS_SECTIONS, Process
+from pdffit.qcd.nodes import MIN_X, Nodes
+from pdffit.qcd.theory import Theory
+
+MAX_Q2 = 1e10
+Locator = Callable[[int], str]
+"""The index of a point → its file and line, for messages."""
+
+
+class DisProbes(NamedTuple):
+    """How an observable is made of HOPPET's values, at the points that are not below Q0."""
+
+    kept: Mask
+    nodes: Nodes
+    wanted: engine.EvaluationPoints
+    """Its weights are those of the massless structure functions alone."""
+    heavy: list[sparse.csr_array]
+    """The weights of the partons' values, for each power of αs/4π."""
+
+
+def dis_points(
+    theory: Theory,
+    process: Process,
+    points: Mapping[str, Array],
+    place: Locator,
+    skip_below_q0: bool,
+    workers: int | None,
+) -> DisProbes:
+    kept = _checked(theory, points, place, skip_below_q0)
+    x, q2 = points["x"][kept], points["q2"][kept]
+    y = points["y"][kept] if "y" in points else np.zeros(x.size)
+    nodes = _nodes(theory, nachtmann(x, q2, theory.target_mass), place)
+
+    wanted, heavy = (
+        engine.EvaluationPoints(weights=sparse.csr_array((x.size, 0))),
+        list[sparse.csr_array](),
+    )
+    if process.quark == "all":
+        structure, weights = massless_probes(process, theory, x, q2, y)
+        wanted = engine.EvaluationPoints(structure, weights=weights)
+    if has_terms(process, theory):
+        partons, heavy = heavy_probes(process, theory, nodes, (x, q2, y), workers)
+        if not (partons.size or wanted.structure.size):
+            raise InputError(f"{place(0)}: every point is below the {process.quark} threshold.")
+        wanted = replace(wanted, partons=partons)
+    return DisProbes(kept, nodes, wanted, heavy)
+
+
+def dis_table(
+    theory: Theory,
+    process: Process,
+    points: Mapping[str, Array],
+    place: Locator,
+    skip_below_q0: bool = False,
+    workers: int | None = None,
+) -> FKTable:
+    """Build a table with one bin for each point: x, q2, and y for a cross section."""
+    kept, nodes, wanted, heavy = dis_points(theory, process, points, place, skip_below_q0, workers)
+    if heavy:
+        a_s = engine.strong_coupling(theory, np.sqrt(points["q2"][kept])) / (4 * np.pi)
+        summed = sum(sparse.diags_array(a_s**power) @ each for power, each in enumerate(heavy))
+        wanted = replace(wanted, weights=sparse.hstack([wanted.weights, summed], format="csr"))
+
+    table = np.zeros((kept.size, len(theory.input_flavours), nodes.count))
+    table[kept] = engine.basis_response(theory, nodes, wanted, workers)
+    table[:, np.isin(theory.input_flavours, ("T3", "V3"))] *= process.isospin
+    bins = Bins.at({"Q2": points["q2"], "x": points["x"]} | _inelasticity(process, points))
+    return engine.as_table(table, theory, nodes, bins, **process.model_dump())
+
+
+def parton_table(
+    theory: Theory,
+    partons: Sequence[str],
+    points: Mapping[str, Array],
+    place: Locator,
+    workers: int | None = None,
+) -> FKTable:
+    """x·f itself at each point, for one parton after the other."""
+    known = flavours.PARTONS[1:]
+    for name in partons:
+        if name not in known:
+            raise InputError(f"Unknown parton {name!r}. {choices(name, known)}")
+    _checked(theory, points, place, skip_below_q0=False)
+    x, q2 = points["x"], points["q2"]
+    nodes = _nodes(theory, x, place)
+    wanted = engine.EvaluationPoints(partons=np.column_stack([x, np.sqrt(q2)]))
+    response = engine.basis_response(theory, nodes, wanted, workers)
+    table = np.concatenate([response[known.index(name) :: len(known)] for name in partons])
+    pids = np.repeat([float(engine.HOPPET_PIDS[known.index(name)]) for name in partons], x.size)
+    bins = Bins.at({"Q2": np.tile(q2, len(partons)), "x": np.tile(x, len(partons)), "pid": pids})
+    return engine.as_table(table, theory, nodes, bins, observable="xf")
+
+
+def _inelasticity(process: Process, points: Mapping[str, Array]) -> dict[str, Array]:
+    return {"y": points["y"]} if process.observable in CROSS_SECTIONS else {}
+
+
+def _nodes(theory: Theory, x: Array, place: Locator) -> Nodes:
+    nodes = Nodes.covering(x.min(), theory.x_step)
+    limits.check(nodes.count, limits.NODES, "nodes", "The theory card's x_step")
+    size = x.size * len(theory.input_flavours) * nodes.count
+    limits.check(size, limits.MATRIX_ENTRIES, "table entries", place(x.size - 1))
+    return nodes
+
+
+def _checked(
+    theory: Theory, points: Mapping[str, Array], place: Locator, skip_below_q0: bool
+) -> Mask:
+    """Refuse what would make HOPPET exit, and return the points to compute."""
+    engine.check_available()
+    # Published values of y overshoot 1 by rounding.
+    ranges = {"x": (MIN_X, 1 - 1e-9), "q2": (0.0, MAX_Q2), "y": (0.0, 1.01)}
+    for name, (low, high) in ranges.items():
+        values = points.get(name, np.empty(0))
+        if (index := first_true(~((low <= values) & (values <= high)))) is not None:
+            raise InputError(
+                f"{place(index)}: {name} = {values[index]:g} is not between {low:g} and "
+                f"{high:.1g}. Correct it, or check the order of the columns."
+            )
+    kept = points["q2"] >= theory.q0**2 * (1 - 1e-9)
+    if not kept.any() or not (kept.all() or skip_below_q0):
+        first = int(np.argmin(kept))
+        raise InputError(
+            f"{place(first)}: Q² = {points['q2'][first]:g} GeV² is below Q0² = {theory.q0**2:g} "
+            "GeV². Remove such points, or leave their bins empty with --skip-below-q0."
+        )
+    return kept

@@ -1,0 +1,1 @@
+"""Fetch PineAPPL grids, and evolve them into tables."""

@@ -1,0 +1,68 @@
+"""A lattice in x and Q, on which evolved PDFs are tabulated once and then interpolated."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pdffit.numerics import Array
+from pdffit.qcd.nodes import STENCIL, Nodes, lagrange
+from pdffit.qcd.tabulate import log_log, scale_at
+from pdffit.qcd.theory import Theory
+
+_X_STEP = 0.2
+_Q_STEP = 0.07
+"""This is in ln ln Q. With these steps, the lattice moves no prediction by 1e-4."""
+
+
+class KinematicRange(NamedTuple):
+    """What a lattice must cover. The scales are in GeV."""
+
+    x_min: float
+    q_min: float
+    q_max: float
+
+
+@dataclass(frozen=True)
+class Lattice:
+    nodes: Nodes
+    knots: list[Array]
+    """The knots in Q, for each number of flavours in turn."""
+
+    @classmethod
+    def covering(cls, theory: Theory, reach: KinematicRange) -> "Lattice":
+        """PDFs and αs jump at a threshold, so each region takes its edges from its own side."""
+        low, high = max(reach.q_min / 1.01, theory.q0), 1.01 * reach.q_max
+        edges = [low, *(mass for mass in theory.thresholds if low * (1 + 1e-6) < mass < high), high]
+        knots = []
+        for start, end in pairwise(edges):
+            first, last = log_log(start * (1 + 1e-9)), log_log(end * (1 - 1e-9))
+            count = max(int(np.ceil((last - first) / _Q_STEP)) + 1, STENCIL)
+            knots.append(scale_at(np.linspace(first, last, count)))
+        return cls(Nodes.covering(reach.x_min, min(_X_STEP, theory.x_step / 2)), knots)
+
+    @property
+    def q(self) -> Array:
+        return np.concatenate(self.knots)
+
+    @property
+    def points(self) -> Array:
+        """The rows (x, Q) of all its points, with x running fastest."""
+        q, x = self.q, self.nodes.x
+        return np.column_stack([np.tile(x, q.size), np.repeat(q, x.size)])
+
+    def weights(self, q: float) -> Array:
+        """Return the weights that take values on all the knots to the value at `q`."""
+        tops = [knots[-1] * (1 + 2e-9) for knots in self.knots[:-1]]
+        parts = [np.zeros(knots.size) for knots in self.knots]
+        own = self.knots[region := int(np.searchsorted(tops, q))]
+        first, last = log_log(own[0]), log_log(own[-1])
+        position = (own.size - 1) * (log_log(q) - first) / (last - first)
+        indices, weights = lagrange(np.array([position]), own.size)
+        parts[region][indices[0]] = weights[0]
+        return np.concatenate(parts)
+
+    def to_densities(self, x: Array) -> Array:
+        """Return the matrix that takes x·f on the nodes to f, and not x·f, at `x`."""
+        return self.nodes.interpolation(x).toarray() / x[:, None]

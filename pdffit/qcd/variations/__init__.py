@@ -1,0 +1,1 @@
+"""How a table's bins change with αs and with the scales."""

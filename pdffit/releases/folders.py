@@ -1,0 +1,38 @@
+"""Bring what a folder of an earlier format holds to today's format, one version at a time."""
+
+from typing import Any
+
+from pdffit.files.arrays import Contents
+from pdffit.fitting.records import Procedure
+from pdffit.likelihood.alphas import ALPHAS_NAME, ALPHAS_SOURCE, alphas_values
+
+
+def upgraded_record(header: dict[str, Any], arrays: dict[str, Any]) -> Contents:
+    """Upgrade the content of setup.npz. Each step leaves alone what a later version wrote."""
+    return _to_version_4(_to_version_3(_to_version_2(header)), arrays)
+
+
+def _to_version_2(header: dict[str, Any]) -> dict[str, Any]:
+    card = {"conventions": 1, **header["card"]}
+    return {"resolved": {}, "truncated": False, "calibrations": {}} | header | {"card": card}
+
+
+def _to_version_3(header: dict[str, Any]) -> dict[str, Any]:
+    return {"missing_orders": [], "noise": "by position", "drops_spikes": False} | header
+
+
+def _to_version_4(header: dict[str, Any], arrays: dict[str, Any]) -> Contents:
+    if "procedure" in header:
+        return header, arrays
+    procedure = Procedure(header["noise"], header["noise"] == "by name", header["drops_spikes"])
+    keys: dict[str, Any] = {"procedure": procedure._asdict(), "parameters": []}
+    keys["true_parameters"] = alphas_values(header.get("true_alphas"))
+    if "alphas_slope" in arrays:
+        keys["parameters"] = [[ALPHAS_NAME, ALPHAS_SOURCE, header["alphas"], 0.004]]
+        arrays = arrays | {"slopes": arrays["alphas_slope"][None]}
+    return header | keys, arrays
+
+
+def upgraded_replica(header: dict[str, Any]) -> dict[str, Any]:
+    """Before version 4, αs was the only theory parameter."""
+    return {"parameters": alphas_values(header.get("alphas"))} | header

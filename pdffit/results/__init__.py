@@ -1,0 +1,1 @@
+"""A stored fit as users see it: its replicas judged, averaged and evolved."""

@@ -1,0 +1,68 @@
+"""The columns of a fit's three tables."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pdffit.experiment.dataset import Dataset
+from pdffit.files.output import Columns
+from pdffit.likelihood.alphas import ALPHAS_NAME
+from pdffit.results.ensemble import Ensemble, Row, spread
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_RESERVED = ("dataset", "point", "value", "sigma", "mean", "std")
+
+
+def as_frame(columns: Columns) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(dict(columns))
+
+
+def replica_columns(ensemble: Ensemble) -> Columns:
+    """The column of αs is there even if it is fixed, and is empty if the tables do not state it."""
+    fixed = {ALPHAS_NAME: ensemble.definition.fixed_alphas or np.nan}
+    rows = [vars(r) | {"stop": str(r.stop), **fixed, **r.parameters} for r in ensemble.rows]
+    names = [field.name for field in fields(Row) if field.name != "parameters"]
+    return {
+        name: [row[name] for row in rows] for name in (*names, *{**fixed, **ensemble.parameters})
+    }
+
+
+def function_columns(ensemble: Ensemble) -> Columns:
+    definition = ensemble.definition
+    values = ensemble.xf(definition.x)
+    columns = {
+        "flavour": np.repeat(definition.card.model.flavours, definition.x.size),
+        "x": np.tile(definition.x, values.shape[1]),
+        "mean": values.mean(axis=0).ravel(),
+        "std": spread(values).ravel(),
+    }
+    return columns | ({} if ensemble.truth is None else {"truth": ensemble.truth.xf.ravel()})
+
+
+def prediction_columns(ensemble: Ensemble) -> Columns:
+    values, data = ensemble.predictions, data_columns(ensemble.definition.datasets)
+    return {**data, "mean": values.mean(axis=0), "std": spread(values)}
+
+
+def data_columns(datasets: Sequence[Dataset]) -> Columns:
+    """Each point has a row with its dataset, number, kinematics, value and total error."""
+    names = dict.fromkeys(name for each in datasets for name in each.kinematics)
+    kinematics = {
+        name: [each.kinematics.get(name, np.full(len(each), np.nan)) for each in datasets]
+        for name in names
+        if name not in _RESERVED
+    }
+    parts = {
+        "dataset": [np.full(len(each), each.name, dtype=object) for each in datasets],
+        "point": [each.points for each in datasets],
+        **kinematics,
+        "value": [each.values for each in datasets],
+        "sigma": [each.sigma for each in datasets],
+    }
+    return {name: np.concatenate(column) for name, column in parts.items()}

@@ -1,0 +1,111 @@
+"""A stored fit as users see it: a summary and three tables."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdffit.errors import InputError, choices
+from pdffit.files.output import write_csv, write_json
+from pdffit.likelihood.goodness import Goodness
+from pdffit.locations import PathLike, expand
+from pdffit.numerics import Array, one_thread
+from pdffit.pdf.flavours import EVOLUTION, PARTONS, TO_EVOLUTION, named_rows
+from pdffit.pdf.sets import PDF, find_set
+from pdffit.results.columns import as_frame, function_columns, prediction_columns, replica_columns
+from pdffit.results.judging import judge_replicas
+from pdffit.results.partons import FitMember, FittedPartons
+from pdffit.results.summary import summarise
+from pdffit.store.folder import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LEFT_OUT = "It is left out: run the fit again to refit it."
+
+
+class Fit(FitMember):
+    """A fit, as `pdffit.fit` and `pdffit.load_fit` return it.
+
+    `summary`, `replicas`, `functions` and `predictions` hold what the files of those names in
+    `folder` do, the last three as data frames. Averages hold only the replicas with the status ok.
+    A fit is also a PDF: `xfxQ` gives the mean of its replicas.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self.folder: Path = store.folder
+        record = store.load_record()
+        definition = record.definition
+        if definition.is_closure:
+            raise InputError(f"{self.folder} holds a closure test. Read its closure.json instead.")
+        with one_thread():
+            goodness, replicas = Goodness(definition.datasets), store.replicas(LEFT_OUT)
+            self.ensemble = judge_replicas(record, replicas, goodness.covariance, self.folder)
+            self.summary: dict[str, Any] = summarise(self.ensemble, goodness)
+        self.card: dict[str, Any] = definition.card.model_dump(mode="json")
+        self.q0: float = definition.q0
+        self.partons = FittedPartons(self.ensemble, self.folder.absolute().name)
+        super().__init__(self.partons, 0)
+
+    def __repr__(self) -> str:
+        kept, chi2 = self.summary["replicas"]["kept"], self.summary["chi2_per_point"]
+        return f"<Fit {self.folder}: {kept} replicas, χ²/N = {chi2:.4g}>"
+
+    def xf(self, flavour: str, x: ArrayLike, q: ArrayLike | None = None) -> Array:
+        """Return x·f at Q0, or at `q` GeV, with the kept replicas on the first axis.
+
+        `flavour` is a parton, such as "ubar", or a member of the evolution basis, such as "T3".
+        Each call above Q0 evolves all replicas, so give x and q as arrays, which broadcast.
+        """
+        xs, qs = self.points(x, self.q0 if q is None else q)
+        fitted = self.ensemble.definition.card.model.flavours
+        if flavour not in (known := named_rows(self.ensemble.definition.card.basis)):
+            raise InputError(f"The fit has no flavour {flavour!r}. {choices(str(flavour), known)}")
+        if flavour in fitted and self.partons.is_at_q0(qs.ravel()):
+            values = self.ensemble.xf(xs.ravel())[:, fitted.index(flavour)]
+        else:
+            is_parton = flavour in PARTONS
+            row = (
+                np.equal(PARTONS, flavour) if is_parton else TO_EVOLUTION[EVOLUTION.index(flavour)]
+            )
+            values = row @ self.partons.at(xs.ravel(), qs.ravel())
+        return values.reshape(len(values), *xs.shape)
+
+    @cached_property
+    def replicas(self) -> "pd.DataFrame":
+        return as_frame(replica_columns(self.ensemble))
+
+    @cached_property
+    def functions(self) -> "pd.DataFrame":
+        return as_frame(function_columns(self.ensemble))
+
+    @cached_property
+    def predictions(self) -> "pd.DataFrame":
+        return as_frame(prediction_columns(self.ensemble))
+
+
+def load_fit(folder: PathLike) -> Fit:
+    """Open a stored fit, with whatever replicas it has by now. Nothing is written."""
+    return Fit(Store(expand(folder)))
+
+
+def fit_or_set(source: Fit | PathLike) -> Fit | Path:
+    """Open the fit in that folder, or else find the .info file of the set of that name."""
+    if isinstance(source, Fit):
+        return source
+    return load_fit(source) if Store(expand(source)).has_record() else find_set(source)
+
+
+def load_pdf(name: PathLike | Fit, member: int = 0) -> PDF | FitMember:
+    """Load a member of an LHAPDF 6 set, given its name or its folder, or of a fit's folder."""
+    found = fit_or_set(name)
+    return FitMember(found.partons, member) if isinstance(found, Fit) else PDF(found, member)
+
+
+def write_tables(fit: Fit) -> None:
+    write_json(fit.folder / "summary.json", fit.summary)
+    write_csv(fit.folder / "replicas.csv", replica_columns(fit.ensemble))
+    write_csv(fit.folder / "functions.csv", function_columns(fit.ensemble))
+    write_csv(fit.folder / "predictions.csv", prediction_columns(fit.ensemble))

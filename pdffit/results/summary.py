@@ -1,0 +1,124 @@
+"""The summary of a fit, and the sentences and warnings that are made of it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pdffit.fk.variations import ALPHAS_RANGE
+from pdffit.likelihood.alphas import ALPHAS_NAME
+from pdffit.likelihood.goodness import Goodness
+from pdffit.model.forms import n_parameters_of
+from pdffit.results.ensemble import Ensemble, as_ranges, spread
+from pdffit.store.encoding import FORMAT_VERSION
+
+
+def summarise(ensemble: Ensemble, goodness: Goodness) -> dict[str, Any]:
+    """Return the content of summary.json."""
+    definition, rows = ensemble.definition, ensemble.rows
+    difference = ensemble.predictions.mean(axis=0) - definition.data
+    chi2 = goodness(difference)
+    with_theory = (
+        goodness(difference, definition.theory_errors) if definition.missing_orders else None
+    )
+    datasets = {
+        dataset.name: {"n_data": len(dataset), "chi2_per_point": own}
+        for dataset, own in zip(definition.datasets, chi2.by_dataset, strict=True)
+    }
+    for entry, own in zip(
+        datasets.values(), with_theory.by_dataset if with_theory else (), strict=False
+    ):
+        entry["chi2_per_point_with_theory"] = own
+    statuses = [row.status.partition(":")[0] for row in rows]
+    prior = ensemble.central.calibrations.get(0)
+    missing = set(range(1, definition.card.replicas + 1)) - {row.replica for row in rows}
+    return {
+        "format_version": FORMAT_VERSION,
+        "n_data": difference.size,
+        "n_parameters": n_parameters_of(definition.card.model),
+        "chi2_per_point": chi2.total,
+        "chi2_per_point_with_theory": with_theory.total if with_theory else None,
+        "alphas": alphas_summary(ensemble),
+        "datasets": datasets,
+        "replicas": {
+            "kept": len(ensemble.functions),
+            "failed": statuses.count("failed"),
+            "outliers": statuses.count("outlier"),
+            "spikes": statuses.count("spike"),
+            "missing": as_ranges(missing),
+            "unconverged": ensemble.unconverged,
+            "unseen_features": ensemble.unseen,
+        },
+        "prior_scale": prior and prior.scale,
+        "evidence": prior and prior.evidence,
+        "effective_parameters": prior and prior.effective_parameters,
+        "q0": definition.q0,
+        "resolved": definition.resolved,
+        "versions": definition.versions,
+        "input_hashes": {
+            role: {"name": name, "sha256": digest}
+            for role, (name, digest) in definition.hashes.items()
+        },
+    }
+
+
+def alphas_summary(ensemble: Ensemble) -> dict[str, float | None]:
+    if (alphas := ensemble.alphas) is None:
+        return {"value": ensemble.definition.fixed_alphas, "error": None}
+    return {"value": float(alphas.mean()), "error": float(spread(alphas))}
+
+
+def describe(summary: Mapping[str, Any]) -> list[str]:
+    """Put a fit's summary into a few sentences."""
+    counts = summary["replicas"]
+    lines = [
+        f"χ²/N = {summary['chi2_per_point']:.4g} for the mean prediction, with "
+        f"{summary['n_data']} points and {summary['n_parameters']} parameters.",
+        f"Replicas: {counts['kept']} kept, {counts['failed']} failed, "
+        f"{counts['outliers']} outlying"
+        + (f", {counts['spikes']} left out for a spike." if counts["spikes"] else "."),
+    ]
+    if (with_theory := summary["chi2_per_point_with_theory"]) is not None:
+        lines.insert(1, f"With the covariance of missing higher orders, χ²/N = {with_theory:.4g}.")
+    if (alphas := summary["alphas"])["error"] is not None:
+        lines.insert(0, f"αs(MZ) = {alphas['value']:.4f} ± {alphas['error']:.4f}.")
+    if summary["evidence"] is not None:
+        lines.append(
+            f"The prior has the scale {summary['prior_scale']:.3g}, with −2 ln Z = "
+            f"{summary['evidence']:.1f} and {summary['effective_parameters']:.1f} effective "
+            f"parameters."
+        )
+    return lines + ([f"Missing replicas: {counts['missing']}."] if counts["missing"] else [])
+
+
+def replica_warnings(counts: Mapping[str, Any]) -> list[str]:
+    """Say what a user must know before trusting the replicas that a summary counts."""
+    texts = {
+        "unconverged": "{} replicas ended at the limit of iterations, short of their minimum, so "
+        "the result depends on that limit. Raise minimiser.iterations, or use the default "
+        "model and `minimiser: {{prior: evidence}}`, which converge in a few steps.",
+        "unseen_features": "{} replicas have spikes between the tables' nodes, which the data "
+        "cannot see. Fit into a new folder, which leaves out a lone spike. Against many, remove "
+        "minimiser.regularisation and training_fraction, and set `minimiser: {{prior: evidence}}`.",
+    }
+    return [text.format(counts[key]) for key, text in texts.items() if counts.get(key)]
+
+
+def fit_warnings(summary: Mapping[str, Any], ensemble: Ensemble) -> list[str]:
+    """Say what a user must know before trusting a finished fit."""
+    widths = {each.name: each.width for each in ensemble.central.errors.parameters}
+    found = replica_warnings(summary["replicas"])
+    if ALPHAS_NAME in widths:
+        found += _alphas_warnings(widths[ALPHAS_NAME], **summary["alphas"])
+    return found
+
+
+def _alphas_warnings(width: float, value: float, error: float) -> Iterator[str]:
+    if not ALPHAS_RANGE[0] <= value <= ALPHAS_RANGE[1]:
+        yield (
+            f"The fitted αs(MZ) = {value:.4f} has left the range from {ALPHAS_RANGE[0]} to "
+            f"{ALPHAS_RANGE[1]} that the tables' variations cover. It is extrapolated."
+        )
+    if error > width / 3:
+        yield (
+            f"The data hardly fix αs: its error, {error:.4f}, is not small beside the prior's "
+            f"width of {width:.2g}, which narrows it. Add data, or give `theory.alphas` a value."
+        )

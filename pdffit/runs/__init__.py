@@ -1,0 +1,1 @@
+"""Take a card to its stored replicas."""

@@ -1,0 +1,104 @@
+"""The records of a fit as a header and arrays, which is how its folder holds them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdffit.card.resolve import resolved
+from pdffit.card.run import RunCard
+from pdffit.experiment.dataset import contents_of, dataset_from
+from pdffit.files.arrays import Contents
+from pdffit.files.cards import validate
+from pdffit.fitting.records import (
+    Calibration,
+    CentralFit,
+    Definition,
+    ErrorModel,
+    FitRecord,
+    Procedure,
+    Replica,
+    Truth,
+)
+from pdffit.likelihood.parameters import LinearParameter
+from pdffit.model.functions import FittedPDF
+from pdffit.qcd.theory import Evolution
+from pdffit.releases.conventions import translated
+from pdffit.releases.folders import upgraded_record, upgraded_replica
+from pdffit.solver import Stop
+
+FORMAT_VERSION = 4
+_PLAIN = ("is_closure", "q0", "versions", "resolved", "truncated")
+_REPLICA_ARRAYS = ("data", "training", "predictions", "history")
+_REPLICA_FACTS = ("parameters", "chi2", "iterations", "seconds")
+
+
+def encode_record(record: FitRecord) -> Contents:
+    definition, truth, central = record
+    datasets = [contents_of(each, f"dataset{i}_") for i, each in enumerate(definition.datasets)]
+    header = {name: getattr(definition, name) for name in (*_PLAIN, "hashes")} | {
+        "card": definition.card.model_dump(mode="json"),
+        "datasets": [header for header, _ in datasets],
+        "missing_orders": list(definition.missing_orders),
+        "evolution": definition.evolution and definition.evolution.model_dump(),
+        "procedure": definition.procedure._asdict(),
+        "true_parameters": truth.parameters if truth else {},
+        "parameters": [parameter[:-1] for parameter in central.errors.parameters],
+        "calibrations": central.calibrations,
+    }
+    arrays = {name: array for _, arrays in datasets for name, array in arrays.items()} | {
+        "theory_errors": definition.theory_errors,
+        "nodes": definition.nodes,
+        "x": definition.x,
+        "truth": truth and truth.xf,
+        "t0": central.errors.t0,
+        "slopes": np.array([parameter.slope for parameter in central.errors.parameters]),
+        "centre": central.f,
+    }
+    return header, {name: array for name, array in arrays.items() if array is not None}
+
+
+def decode_record(header: dict[str, Any], arrays: dict[str, Any], source: Path) -> FitRecord:
+    header, arrays = upgraded_record(header, arrays)
+    definition, truth = _definition(header, arrays, source), None
+    if "truth" in arrays:
+        name = definition.hashes["pseudodata.truth"][0]
+        truth = Truth(name, arrays["truth"], header["true_parameters"])
+    slopes = zip(header["parameters"], arrays.get("slopes", []), strict=True)
+    parameters = [LinearParameter._make([*facts, slope]) for facts, slope in slopes]
+    calibrations = {int(u): Calibration(*found) for u, found in header["calibrations"].items()}
+    errors = ErrorModel(arrays.get("t0"), parameters)
+    return FitRecord(definition, truth, CentralFit(errors, arrays.get("centre"), calibrations))
+
+
+def _definition(header: dict[str, Any], arrays: dict[str, Any], source: Path) -> Definition:
+    sources = zip(header["missing_orders"], arrays.get("theory_errors", []), strict=True)
+    return Definition(
+        **{name: header[name] for name in _PLAIN},
+        card=resolved(translated(validate(header["card"], RunCard, source, folder=None))),
+        hashes={role: tuple(pair) for role, pair in header["hashes"].items()},
+        datasets=[
+            dataset_from(own, arrays, f"dataset{i}_") for i, own in enumerate(header["datasets"])
+        ],
+        missing_orders=dict(sources),
+        nodes=arrays.get("nodes"),
+        evolution=header["evolution"] and validate(header["evolution"], Evolution, source),
+        x=arrays["x"],
+        procedure=Procedure(**header["procedure"]),
+    )
+
+
+def encode_replica(replica: Replica) -> Contents:
+    header = {name: getattr(replica, name) for name in _REPLICA_FACTS}
+    arrays = {name: getattr(replica, name) for name in _REPLICA_ARRAYS}
+    return header | {"reason": str(replica.stop)}, arrays | replica.function._asdict()
+
+
+def decode_replica(header: dict[str, Any], arrays: dict[str, Any]) -> Replica:
+    header = upgraded_replica(header)
+    return Replica(
+        FittedPDF(*(arrays[name] for name in FittedPDF._fields)),
+        **{name: arrays[name] for name in _REPLICA_ARRAYS},
+        **{name: header[name] for name in _REPLICA_FACTS},
+        stop=Stop.parse(header["reason"]),
+    )
