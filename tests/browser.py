@@ -35,7 +35,7 @@ def check_in_browser(page):
     """At the widths of a desktop and of a laptop."""
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if not browser:
-        pytest.skip("Chromium is not installed")
+        pytest.skip("need Chromium")
     copy = Path("probed.html").absolute()
     copy.write_text(page.read_text().replace("</body>", PROBE + "</body>"))
     as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)

@@ -1,11 +1,16 @@
 import os
+from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import pdffit
-from helpers import small_card
+from helpers import SMOOTH, small_card
+from pdffit import locations
+from pdffit.numerics import one_thread
+from sharing import made_once, shared_fit, shared_folder
 
 settings.register_profile(
     "seeded",
@@ -21,15 +26,16 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def own_folders(tmp_path_factory):
     """No test sees or touches the user's cache and sets. Parallel workers share one cache."""
-    root = tmp_path_factory.getbasetemp()
-    shared = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+    root, shared = tmp_path_factory.getbasetemp(), shared_folder(tmp_path_factory)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(shared / "cache"))
         patch.setenv("XDG_DATA_HOME", str(root / "data"))
         patch.delenv("LHAPDF_DATA_PATH", raising=False)
-        if "PYTEST_XDIST_WORKER" in os.environ and not os.environ.get("PDFFIT_REFERENCE_DATA"):
-            patch.setenv("SLURM_CPUS_PER_TASK", "1")  # The tests already fill the cores.
-        yield
+        if "PYTEST_XDIST_WORKER" in os.environ:  # The tests already fill the cores.
+            for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+                patch.setenv(name, "1")
+        with one_thread():
+            yield
 
 
 @pytest.fixture(autouse=True)
@@ -40,7 +46,7 @@ def in_own_folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def reference():
     if not os.environ.get("PDFFIT_REFERENCE_DATA"):
-        pytest.skip("PDFFIT_REFERENCE_DATA does not name the folder of reference data")
+        pytest.skip("need the reference data in PDFFIT_REFERENCE_DATA")
     return Path(os.environ["PDFFIT_REFERENCE_DATA"])
 
 
@@ -50,17 +56,53 @@ def nnpdf40(reference):
 
 
 @pytest.fixture(scope="session")
-def global_tables(reference):
-    return pdffit.fetch_grids("global", reference / "nnpdf40")
+def global_tables(reference, tmp_path_factory):
+    made_once(
+        tmp_path_factory, "tables", lambda _: pdffit.fetch_grids("global", reference / "nnpdf40")
+    )
+    return locations.theory_folder("global")
+
+
+@pytest.fixture(scope="session")
+def global_fit(global_tables, tmp_path_factory):
+    return shared_fit(tmp_path_factory, "global", "global")
+
+
+@pytest.fixture(scope="session")
+def dis_fit(tmp_path_factory):
+    return shared_fit(tmp_path_factory, "dis", "dis", replicas=40)
+
+
+@pytest.fixture(scope="session")
+def dis_set(dis_fit, tmp_path_factory):
+    return made_once(tmp_path_factory, "MyFit", partial(pdffit.export, dis_fit))
 
 
 @pytest.fixture(scope="session")
 def small_fit(tmp_path_factory):
-    """Shared by tests: copy its folder before changing anything."""
-    return pdffit.fit(small_card(), tmp_path_factory.mktemp("small") / "fit", workers=1)
+    return shared_fit(tmp_path_factory, "small/fit", small_card())
+
+
+@pytest.fixture(scope="session")
+def smooth_fit(tmp_path_factory):
+    return shared_fit(tmp_path_factory, "smooth/fit", SMOOTH, report=False)
+
+
+@pytest.fixture(scope="session")
+def smooth_set(smooth_fit, tmp_path_factory):
+    return made_once(tmp_path_factory, "Set", partial(pdffit.export, smooth_fit))
 
 
 def pytest_collection_modifyitems(config, items):
     if not (os.environ.get("PDFFIT_REFERENCE_DATA") or "long" in config.option.markexpr):
         for item in (item for item in items if item.get_closest_marker("long")):
-            item.add_marker(pytest.mark.skip("long: set PDFFIT_REFERENCE_DATA, or pass -m long"))
+            item.add_marker(pytest.mark.skip("are long, and run with those or by `pytest -m long`"))
+
+
+def pytest_terminal_summary(terminalreporter):
+    """End with one line on what was skipped, and why."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    if reasons:
+        listed = "; ".join(f"{count} {reason}" for reason, count in reasons.most_common())
+        terminalreporter.write_line(f"Skipped: {listed}.")

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from pdffit.card.loading import load_card
 from pdffit.card.run import DatasetCard
 from pdffit.cli import main
+from pdffit.experiment.dataset import Dataset, ErrorSource
 from pdffit.experiment.readers.tables import read_data
 from pdffit.fk.table import Bins, assemble
 from pdffit.qcd.provenance import common_provenance
@@ -54,6 +55,11 @@ def small_card(**keys):
         "pseudodata": {"truth": TRUTH, "level": 2},
         "minimiser": {"iterations": 100, "regularisation": 0},
     } | keys
+
+
+WIDE = {"hidden": [50], "start": "spread", "activation": "tanh"}
+SMOOTH = small_card(replicas=12, minimiser={}, model=WIDE)
+"""A small fit under the prior."""
 
 
 def write(name, content):
@@ -146,3 +152,26 @@ def altered(draw, content):
 
 def evolution_of(table):
     return common_provenance([table], []).evolution
+
+
+_SOURCES = [ErrorSource(), ErrorSource(True), ErrorSource(), ErrorSource(True, False, "lumi")]
+
+
+def random_dataset(name, seed, has_matrix=False):
+    rng = np.random.default_rng(seed)
+    root = rng.normal(size=(3, 3))
+    matrix = root @ root.T if has_matrix else None
+    return Dataset(
+        name, np.zeros(3), rng.normal(size=(3, 4)), _SOURCES, np.arange(3), matrix=matrix
+    )
+
+
+def dense_covariance(datasets):
+    """The covariance matrix, written out."""
+    shifts = np.vstack([each.shifts for each in datasets])
+    matrix = np.diag(shifts[:, 0] ** 2 + shifts[:, 2] ** 2) + np.outer(shifts[:, 3], shifts[:, 3])
+    for index, each in enumerate(datasets):
+        own = np.outer(each.shifts[:, 1], each.shifts[:, 1])
+        block = np.s_[3 * index : 3 * index + 3]
+        matrix[block, block] += own if each.matrix is None else own + each.matrix
+    return matrix

@@ -87,7 +87,7 @@ def test_a_truth_is_needed():
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:myMSTW2008nlo90cl has another theory")
 def test_the_bands_of_dis_cover_other_truths(truth, request):
-    """A sixth of the full test of docs/closure.md, so its bounds are widened by its errors."""
+    """This is a sixth of the full test, so its bounds are widened by its errors, up to a cap."""
     pdf = (
         LesHouches()
         if truth == "Les Houches"
@@ -98,6 +98,8 @@ def test_the_bands_of_dis_cover_other_truths(truth, request):
     covered, errors = np.array(
         [(p["coverage"], p["coverage_error"]) for p in found["parton_space"].values()]
     ).T
+    # Eight fits measure a coverage to 0.18 at one x, and the ratio to 0.04 with 45 parameters.
+    assert errors.max() < 0.1 and errors.mean() < 0.06 and found["bias_variance_ratio_error"] < 0.06
     assert (covered > 0.5 - 2 * errors).all() and abs(covered.mean() - 0.71) < 0.09 + errors.mean()
     assert abs(found["bias_variance_ratio"] - 0.99) < 0.11 + 2 * found["bias_variance_ratio_error"]
     x = found["parton_space"]["g"]["x"]

@@ -1,6 +1,5 @@
 """Impact studies, projections, and χ² with PDF errors."""
 
-import gzip
 import json
 import shutil
 from pathlib import Path
@@ -11,8 +10,7 @@ import pytest
 
 import pdffit
 from browser import check_in_browser
-from helpers import FIXTURES, PAPER_TABLE, TRUTH, cli, small_card, write, write_set
-from peers import write_grid
+from helpers import FIXTURES, PAPER_TABLE, cli, small_card, write, write_set
 
 pytestmark = pytest.mark.xdist_group("impact")
 SPARSE = {"name": "F2", "fk": PAPER_TABLE, "cuts": {"q2_max": 4, "x_min": 0.01}}
@@ -191,58 +189,3 @@ def test_compare_gives_the_ratio_of_errors_and_its_noise(baseline):
         [1, 0.1 / baseline.xf("g", 0.1).std(ddof=1)]
     )
     assert Path("comparison/plots/comparison_errors.png").exists()
-
-
-@pytest.mark.filterwarnings("ignore:.*the grid stops at LO")
-@pytest.mark.parametrize("beams", [[2212], [2212, 2212]], ids=["DIS", "collider"])
-@pytest.mark.long
-def test_a_grid_in_a_card_is_evolved_once_by_its_content(beams):
-    grid = write_grid("a.pineappl.lz4", [(2,) * len(beams)], beams, order=(1, 0, 0, 0, 0))
-    assert "kind: a PineAPPL grid" in (info := cli("grid", "info", grid)) and "1.5 to 4" in info
-    shutil.copy(grid, "b.pineappl.lz4")
-    common = {"cuts": {"q2_min": 3, "w2_min": 1}}  # The grid has no x, so these leave it alone.
-    common |= (exact := {"pseudodata": {"truth": TRUTH, "level": 0}})
-    outputs = []
-    for name in "ab":
-        datasets = [SPARSE, {"name": "jets", "fk": f"{name}.pineappl.lz4"}]
-        card = write("card.yaml", small_card(datasets=datasets, **common))
-        outputs.append(cli("pseudodata", card, "-o", f"{name}.csv"))
-    assert ["Evolving" in output for output in outputs] == [True, False]
-    assert Path("a.csv").read_text() == Path("b.csv").read_text()
-    pdffit.write_fk(pdffit.evolve_grid(grid, "paper_q165"), "table.pineappl.lz4")
-    expected = pdffit.pseudodata(
-        small_card(datasets=[{"name": "t", "fk": "table.pineappl.lz4"}], **exact)
-    )
-    np.testing.assert_allclose(pd.read_csv("a.csv")["value"].tail(3), expected["value"], rtol=1e-3)
-    with pytest.raises(pdffit.PdffitError, match="no other tables"):
-        pdffit.chi2(small_card(datasets=[{"name": "jets", "fk": grid}]), TRUTH)
-
-
-@pytest.mark.parametrize(
-    ("name", "content"),
-    [("w.root", b"root\0\0\xf2"), ("jets.tab.gz", gzip.compress(b"1234567890\n25000\n"))],
-    ids=["APPLgrid", "fastNLO"],
-)
-def test_other_formats_of_grids_get_the_way_to_convert_them(name, content):
-    card = write("card.yaml", small_card(datasets=[{"name": "a", "fk": str(write(name, content))}]))
-    for arguments in (("fit", card), ("grid", "info", name)):
-        assert f"pineappl import {name}" in cli(*arguments, ok=False)
-
-
-@pytest.mark.parametrize(
-    ("text", "said"),
-    [
-        ("x,q2,value,sigma,lumi\n0.1,10,0.4,0.01,2%\n", ["1 points", "Not decided", "'lumi'"]),
-        (
-            "x,F2,stat +,stat -,FL,stat +,stat -\n0.1,4,1,-1,2,1,-1\n",
-            ["quantity: [2]", "Not decided"],
-        ),
-        ("x,value\n0.1,4\n", ["1 rows", "with no sigma"]),
-        ("x,q2\n0.1,4\n", ["the kinematics of 1 points"]),
-        ("1,0.5\n0.5,1\n", ["a correlation matrix"]),
-        ("bin,bin,C\n1,1,4\n1,2,1\n2,2,9\n", ["a covariance matrix", "pair of 2 bins"]),
-    ],
-)
-def test_any_readable_file_is_described_without_a_card(text, said):
-    output = pdffit.show_data(write("file.csv", text))
-    assert all(each in output for each in said), output

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pdffit
+from helpers import dense_covariance, random_dataset
 from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, ErrorSource
 from pdffit.experiment.nnpdf import datasets as nnpdf
@@ -52,3 +53,17 @@ def test_a_singular_matrix_names_its_dataset():
 def test_unknown_nnpdf_names_get_a_suggestion(name, variant, message):
     with pytest.raises(pdffit.PdffitError, match=message):
         nnpdf.load_dataset(name, variant)
+
+
+@pytest.mark.parametrize("last", [None, [True, False]])
+def test_a_few_more_columns_act_as_the_dense_matrix_does(last):
+    datasets, rng = [random_dataset("a", 1), random_dataset("b", 2)], np.random.default_rng(3)
+    columns, values = rng.normal(size=(6, 4)), rng.normal(size=6)
+    covariance = covariance_of(datasets, last).plus(columns)
+    inverse, whitening = (
+        np.linalg.inv(dense_covariance(datasets) + columns @ columns.T),
+        covariance.whiten(np.eye(6)),
+    )
+    np.testing.assert_allclose(whitening.T @ whitening, inverse, atol=1e-12)
+    np.testing.assert_allclose(covariance.nuisances(values), columns.T @ inverse @ values)
+    assert last is None or not whitening[3:, :3].any()

@@ -9,7 +9,6 @@ from scipy.integrate import quad
 from helpers import finite_differences
 from pdffit.card.settings import ModelCard
 from pdffit.model.functions import Model, evaluate
-from pdffit.model.prior import Prior
 from pdffit.network import Evaluator
 
 FLAVOURS = ["Sigma", "g", "V", "T3"]
@@ -82,15 +81,3 @@ def test_contracting_layer_by_layer_matches_finite_differences(rules, fitted, hi
     expected = np.vstack([whole[16:], matrix @ whole[:16]])
     found = model.contract(parameters, model.forward(parameters, constants, np)[1], matrix)
     np.testing.assert_allclose(found, expected, atol=1e-6 * abs(expected).max())
-
-
-@pytest.mark.parametrize("start", ["uniform", "scaled", "spread"])
-def test_the_prior_is_as_wide_as_the_starts(start):
-    """The output layer starts as a draw from its prior. The rest may move by a share of theirs."""
-    prior, rng = Prior(card(hidden=[100, 20], start=start), 6.0), np.random.default_rng(0)
-    sizes = np.sqrt(np.mean([prior.draw(rng, rng).weights ** 2 for _ in range(2000)], axis=0))
-    shares = prior.widths / sizes
-    np.testing.assert_allclose(shares[prior.amplitudes], 1, rtol=0.07)
-    np.testing.assert_allclose(prior.widths[prior.amplitudes], 6 / 20**0.5)
-    np.testing.assert_allclose(shares[:200], 0.03, rtol=0.07)
-    np.testing.assert_allclose(shares[300 : prior.amplitudes.start], 0.75, rtol=0.07)

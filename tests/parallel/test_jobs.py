@@ -120,33 +120,46 @@ def test_a_killed_worker_is_replaced(expected):
     assert contents() == expected
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler and two worker processes on loopback, in a folder without the job's files."""
-    distributed = pytest.importorskip("distributed")
-    (tmp_path / "cluster").mkdir()
-    processes = []
+class Cluster:
+    """A scheduler and worker processes on loopback, in a folder without the job's files."""
 
-    def launch(program, *options):
+    def __init__(self, folder):
+        self.folder, self.workers = folder, []
+        self.scheduler = self._launch("scheduler", "--port", "0")
+
+    def _launch(self, program, *options):
         command = [sys.executable, "-m", f"distributed.cli.dask_{program}", "--host", "127.0.0.1"]
         command += ["--scheduler-file", "address.json", "--no-dashboard", *options]
-        processes.append(
-            subprocess.Popen(command, cwd=tmp_path / "cluster", stderr=subprocess.DEVNULL)
-        )
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        return subprocess.Popen(command, cwd=self.folder, stderr=subprocess.DEVNULL)
 
+    def replace_dead_workers(self):
+        self.workers = [worker for worker in self.workers if worker.poll() is None]
+        while len(self.workers) < 2:
+            self.workers.append(self._launch("worker", "--no-nanny", "--nthreads", "1"))
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    distributed = pytest.importorskip("distributed")
+    own = Cluster(tmp_path_factory.mktemp("cluster"))
     try:
-        launch("scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0")
-        for _ in range(2):
-            launch("worker", "--no-nanny", "--nthreads", "1", "--dashboard-address", "127.0.0.1:0")
-        with distributed.Client(
-            scheduler_file=tmp_path / "cluster" / "address.json", timeout=60
-        ) as client:
-            client.wait_for_workers(2, timeout=60)
-            yield client, processes[1:]
+        own.replace_dead_workers()
+        with distributed.Client(scheduler_file=own.folder / "address.json", timeout=60) as client:
+            yield client, own
     finally:
-        for process in processes:
+        for process in (own.scheduler, *own.workers):
             process.kill()
             process.wait()
+
+
+@pytest.fixture
+def cluster(running):
+    """The client and its two workers. All tests share them, but for workers that one has killed."""
+    client, own = running
+    own.replace_dead_workers()
+    client.wait_for_workers(2, timeout=60)
+    return client, own.workers
 
 
 def test_a_dask_client(expected, cluster):

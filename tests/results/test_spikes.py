@@ -11,6 +11,8 @@ import pdffit
 from pdffit.fitting.records import Procedure, Task
 from pdffit.store.folder import Store
 
+pytestmark = pytest.mark.xdist_group("spikes")
+
 
 def redefine(store, **fields):
     record = store.load_record()
@@ -51,3 +53,12 @@ def test_a_folder_of_an_earlier_release_keeps_it_and_warns(folder):
     redefine(store, procedure=Procedure(drops_spikes=False))
     with pytest.warns(pdffit.PdffitWarning, match="1 replicas have spikes"):
         assert pdffit.write_report("old", workers=1)["replicas"]["kept"] == 12
+
+
+def test_a_spike_in_too_few_replicas_to_judge_it_by_is_kept_and_reported(folder):
+    shutil.copytree(folder, "few", ignore=shutil.ignore_patterns("replica_001*", "replica_0009*"))
+    with pytest.warns(
+        pdffit.PdffitWarning, match="1 replicas have spikes between the tables' nodes"
+    ):
+        counts = pdffit.write_report("few", workers=1)["replicas"]
+    assert (counts["kept"], counts["unseen_features"]) == (8, 1)

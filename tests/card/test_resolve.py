@@ -8,6 +8,7 @@ import yaml
 import pdffit
 from helpers import TRUTH, cli, small_card
 from pdffit.card.loading import load_card
+from pdffit.card.resolve import resolved
 from pdffit.fitting.posterior import central
 from pdffit.qcd.theory import load_theory
 
@@ -79,3 +80,29 @@ def test_choices_may_be_typed_in_capitals():
         "paper_q165", point, observable="SIGMA_R", current="NC", target="Lead"
     )
     assert (table.metadata["observable"], table.metadata["target"]) == ("sigma_r", "lead")
+
+
+@pytest.mark.parametrize(
+    ("level", "minimiser", "expected"),
+    [
+        (0, {}, None),
+        (1, {}, "evidence"),
+        (2, {}, "evidence"),
+        (2, {"regularisation": 0}, None),
+        (2, {"regularisation": 0.1, "prior": "evidence"}, None),
+        (2, {"training_fraction": 0.8}, None),
+        (0, {"prior": "3"}, 3.0),
+    ],
+)
+def test_where_it_is_the_default(level, minimiser, expected):
+    card = load_card(small_card(pseudodata={"truth": TRUTH, "level": level}, minimiser=minimiser))
+    assert resolved(card).minimiser.prior == expected
+
+
+@pytest.mark.parametrize(
+    ("minimiser", "message"),
+    [({"prior": 0}, "regularisation: 0"), ({"prior": 3, "regularisation": 1}, "Keep one")],
+)
+def test_what_cannot_be_meant_is_refused(minimiser, message):
+    with pytest.raises(pdffit.PdffitError, match=message):
+        load_card(small_card(minimiser=minimiser))

@@ -1,5 +1,7 @@
 """Impact studies on `global`, with real data. The expected figures are those of a prototype."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,13 +12,12 @@ from pdffit.card.resolve import resolved
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.inputs.loading import load_inputs
 
-pytestmark = pytest.mark.xdist_group("global impact")
 ZEUS = "ZEUS_1JET_319GEV_82PB-1_DIF_ETQ2"
 
 
-@pytest.fixture(scope="module")
-def baseline(global_tables, tmp_path_factory):
-    return tmp_path_factory.mktemp("baseline") / "global"
+@pytest.fixture
+def baseline(global_fit):
+    return shutil.copytree(global_fit.folder, "baseline", ignore=shutil.ignore_patterns("plots"))
 
 
 def zeus_card(reference, **keys):

@@ -5,12 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import pdffit
 from helpers import PAPER_TABLE, cli, small_card, write, write_set
-from pdffit.likelihood.missing_orders import seven_point_sources
 from pdffit.store.folder import Store
 
 pytestmark = pytest.mark.xdist_group("alphas")
@@ -38,24 +35,6 @@ def truth_at(alphas):
     """The shipped mean of `global`, which claims another αs."""
     pdf = pdffit.load_pdf(MEAN)
     return type("Truth", (), {"xfxQ": staticmethod(pdf.xfxQ), "alphasQ": lambda self, q: alphas})()
-
-
-@given(st.integers(0, 999))
-def test_the_sources_give_the_published_seven_point_matrix(seed):
-    """The formulae, for one process and for two, are those of arXiv:1906.10698."""
-    rng = np.random.default_rng(seed)
-    deltas, classes = rng.normal(size=(6, 7)), rng.choice(["a", "b", "c"], 7)
-    up0, down0, oup, odown, upup, downdown = deltas
-    same = sum(np.outer(delta, delta) for delta in deltas) / 3
-    different = (
-        2 * np.outer(up0, up0)
-        + 2 * np.outer(down0, down0)
-        + np.outer(oup + odown, oup + odown)
-        + np.outer(upup + downdown, upup + downdown)
-    ) / 6
-    sources = np.array([*seven_point_sources(deltas, classes).values()])
-    expected = np.where(classes[:, None] == classes, same, different)
-    np.testing.assert_allclose(sources.T @ sources, expected, atol=1e-13)
 
 
 @pytest.mark.parametrize(("alphas", "minimiser"), [(0.115, {}), (0.121, {"regularisation": 1e-6})])

@@ -7,12 +7,7 @@ import pytest
 import pdffit
 from browser import check_in_browser
 
-pytestmark = pytest.mark.xdist_group("global")
-
-
-@pytest.fixture(scope="module")
-def fit(global_tables, tmp_path_factory):
-    return pdffit.fit("global", tmp_path_factory.mktemp("global") / "fit")
+DIJETS = "CMS_2JET_7TEV_M12-Y"
 
 
 @pytest.fixture(scope="module")
@@ -34,53 +29,62 @@ def test_predictions_match_nnpdfs(global_tables, reference, theirs):
     both = found.points.merge(expected, "left", ["dataset", "point"], suffixes=("", "_theirs"))
     differences = abs(both["prediction"] / both["prediction_theirs"] - 1).groupby(both["dataset"])
     for name, own in differences:
-        if theirs["card"][name] == "global":
-            assert own.max() < 0.006 or name == "CMS_2JET_7TEV_M12-Y", name
+        if name == DIJETS:  # NNPDF has published no predictions for jets, only its fit's χ².
+            chi2 = found.table.set_index("dataset")["chi2_per_point"][name]
+            assert own.isna().all() and chi2 == pytest.approx(
+                theirs["chi2_per_point"][name], rel=0.2
+            )
+        elif theirs["card"][name] == "global":
+            assert own.notna().all() and own.max() < 0.006, name
         else:
             assert own.median() < (0.02 if "NUTEV" in name or "EAVG" in name else 0.01), name
     # The reference data's README has 1.175 for NNPDF's own grids.
     assert found.table["chi2_per_point"].iloc[-1] == pytest.approx(1.175, abs=0.04)
 
 
-def test_it_describes_the_data(fit, theirs):
-    assert fit.summary["n_data"] == 3728 and fit.summary["chi2_per_point"] <= 1.15
-    assert fit.replicas["stop"].str.startswith("converged").sum() >= 99
-    for name, own in fit.summary["datasets"].items():
+def test_it_describes_the_data(global_fit, theirs):
+    assert global_fit.summary["n_data"] == 3728 and global_fit.summary["chi2_per_point"] <= 1.15
+    assert global_fit.replicas["stop"].str.startswith("converged").sum() >= 99
+    for name, own in global_fit.summary["datasets"].items():
         assert own["n_data"] < 20 or own["chi2_per_point"] < theirs["chi2_per_point"][name] + 0.5
 
 
-def test_nnpdf40_is_within_two_standard_deviations(fit, nnpdf40):
+def test_nnpdf40_is_within_two_standard_deviations(global_fit, nnpdf40):
     x, near = np.geomspace(1e-3, 0.6, 80), []
     for parton in ("g", "u", "d", "s", "ubar", "dbar", "sbar", "c"):
-        values = fit.xf(parton, x)
+        values = global_fit.xf(parton, x)
         near.append(
             abs(values.mean(axis=0) - nnpdf40.xfxQ(parton, x, 1.65)) < 2 * values.std(axis=0)
         )
     assert np.mean(near) >= 0.8
 
 
-def test_the_mean_gluon_is_positive(fit):
+def test_the_mean_gluon_is_positive(global_fit):
     """Up to the last point at which positivity is imposed."""
     x = np.append(np.geomspace(1e-6, 0.1, 60), np.linspace(0.1, 0.96, 60))
-    assert (fit.xfxQ("g", x[:, None], [10, 100, 1e3, 1e4]) > 0).all()
+    assert (global_fit.xfxQ("g", x[:, None], [10, 100, 1e3, 1e4]) > 0).all()
 
 
-def test_its_chi2_is_its_summary_and_a_hessian_set_keeps_its_errors(fit):
+def test_its_chi2_is_its_summary_and_a_hessian_set_keeps_its_errors(global_fit):
     # Some tables have bins below the cuts, whose errors 50 components do not keep.
     with pytest.warns(pdffit.PdffitWarning, match="too small. Use --hessian"):
-        pdffit.export(fit, "Hessian", hessian=50)
-    found = pdffit.chi2("global", [fit, "Hessian"])
-    own = found.table.query("source == 'fit'").set_index("dataset")["chi2_per_point"]
-    expected = {name: each["chi2_per_point"] for name, each in fit.summary["datasets"].items()}
-    assert own.to_dict() == pytest.approx(expected | {"total": fit.summary["chi2_per_point"]})
+        pdffit.export(global_fit, "Hessian", hessian=50)
+    found = pdffit.chi2("global", [global_fit, "Hessian"])
+    own = found.table.query("source == 'global'").set_index("dataset")["chi2_per_point"]
+    expected = {
+        name: each["chi2_per_point"] for name, each in global_fit.summary["datasets"].items()
+    }
+    assert own.to_dict() == pytest.approx(
+        expected | {"total": global_fit.summary["chi2_per_point"]}
+    )
     errors = found.points.query("source == 'Hessian'")["error"].to_numpy()
-    assert np.mean(abs(errors / fit.predictions["std"] - 1) < 0.1) >= 0.95
+    assert np.mean(abs(errors / global_fit.predictions["std"] - 1) < 0.1) >= 0.95
 
 
-def test_the_page_is_small_and_easy_to_get_around(fit):
-    page = fit.folder / "report.html"
+def test_the_page_is_small_and_easy_to_get_around(global_fit):
+    page = global_fit.folder / "report.html"
     assert page.stat().st_size < 15e6
-    assert all(f">{name}</a>" in page.read_text() for name in fit.summary["datasets"])
+    assert all(f">{name}</a>" in page.read_text() for name in global_fit.summary["datasets"])
     check_in_browser(page)
 
 

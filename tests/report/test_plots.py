@@ -1,0 +1,48 @@
+"""What the panels of a figure show."""
+
+import numpy as np
+import pytest
+
+from pdffit.experiment.labels import value_label
+from pdffit.pdf.bands import Band
+from pdffit.report.data_plots import DataPlot, PredictionBand, data_figure
+from pdffit.report.function_plots import Curves, bands_figure
+from pdffit.report.series import Series
+
+
+def test_no_panel_is_empty_and_no_ratio_crosses_zero():
+    x = np.geomspace(1e-3, 1, 50)
+    central = np.array([1 + x, 0 * x, np.log(x / 0.03), np.log(x / 0.002)])
+    curves = Curves(x, list("abcd"), {"fit": Band(central, 0.9 * central, 1.1 * central)}, "fit")
+    panels = bands_figure(curves).axes
+    assert [axes.get_title() for axes in panels[::2]] == ["a", "c", "d"]
+    assert [axes.get_ylabel() for axes in panels[1::2]] == ["ratio", "difference", "ratio"]
+    assert (np.isnan(panels[-1].lines[0].get_ydata()) == (x < 0.002))[
+        abs(x / 0.002 - 1) > 0.05
+    ].all()
+
+
+def test_a_point_off_the_scale_of_the_ratios_is_marked_at_its_edge():
+    values, ones = np.ones(100), np.ones(100)
+    values[[10, 20]] = 3.0, 0.2
+    series, theory = [Series(np.arange(100))], [PredictionBand("fit", ones, 0.01 * ones)]
+    plot = DataPlot(np.arange(100.0), values, 0.05 * ones, theory, series, "x", "F2", "data")
+    ratios = data_figure(plot).axes[1]
+    marked = {line.get_marker(): line.get_xydata() for line in ratios.lines}
+    (above,), (below,), (low, high) = marked["^"], marked["v"], ratios.get_ylim()
+    assert (above[0], below[0]) == (10, 20) and 0.2 < low < below[1] < 1 < above[1] < high < 3
+
+
+@pytest.mark.parametrize(
+    ("dataset", "caption", "expected"),
+    [
+        ("mine", "abs_eta", "|η|"),
+        ("mine", "σ^fid (fb)", "fiducial σ [fb]"),
+        ("mine", "dA_μ/dy", "A(μ)"),
+        ("LHCB_WPWM_8TEV_MUON_Y", "dσ/dy (fb)", "σ in the bin [fb]"),
+        ("LHCB_Z0_8TEV_DIELECTRON_Y", "dσ/dy (fb)", "dσ/dy [fb]"),
+    ],
+)
+def test_labels_are_readable_and_bin_integrals_are_no_densities(dataset, caption, expected):
+    """LHCb's muon values add up to its fiducial cross section, and the electron ones do not."""
+    assert value_label(dataset, caption) == expected
