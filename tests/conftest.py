@@ -1,4 +1,6 @@
+import contextlib
 import os
+import sys
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -7,9 +9,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import pdffit
+from forking import Forker
 from helpers import SMOOTH, small_card
 from pdffit import locations
 from pdffit.numerics import one_thread
+from pdffit.parallel import handle
 from sharing import made_once, shared_fit, shared_folder
 
 settings.register_profile(
@@ -36,6 +40,15 @@ def own_folders(tmp_path_factory):
                 patch.setenv(name, "1")
         with one_thread():
             yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def forked_workers():
+    with contextlib.ExitStack() as stack:
+        if sys.platform == "linux":
+            forker = stack.enter_context(contextlib.closing(Forker()))
+            stack.enter_context(pytest.MonkeyPatch.context()).setattr(handle, "Popen", forker)
+        yield
 
 
 @pytest.fixture(autouse=True)

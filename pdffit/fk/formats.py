@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pdffit import limits
+from pdffit import limits, locations
 from pdffit.errors import InputError
 from pdffit.files.output import atomic, check_free
 from pdffit.files.text import opened
@@ -44,8 +44,10 @@ def read_fk(path: PathLike) -> FKTable:
     found = find_input(path)
     if found.name.endswith(packed.SUFFIX):
         table = packed.unpack(packed.load_packed(found))
-    elif is_pineappl(found):
+    elif _is_risky(found):
         table = isolated(_read_pineappl, None, [found])[found]
+    elif is_pineappl(found):
+        table = read_pineappl(found)
     else:
         table = read_apfelgrid(found)
     return replace(table, origin=found)
@@ -54,7 +56,7 @@ def read_fk(path: PathLike) -> FKTable:
 def read_tables(paths: Sequence[Path], workers: int | None = 1) -> dict[Path, AnyTable | None]:
     """Read the tables of a fit, and pack those for two hadrons. A grid gives None."""
     unique = list(dict.fromkeys(paths))
-    risky = [path for path in unique if is_pineappl(path)]
+    risky = [path for path in unique if _is_risky(path)]
     safe = [path for path in unique if path not in risky]
     count = workers or available_cpus()
 
@@ -79,6 +81,11 @@ def _read_table(_: None, path: Path) -> AnyTable | None:
     except IsAGridError:
         return None
     return replace(packed.pack(table) if table.hadrons == 2 else table, origin=path)
+
+
+def _is_risky(path: Path) -> bool:
+    """PineAPPL can abort on a damaged file, and only the shipped ones are trusted to be whole."""
+    return is_pineappl(path) and path.parent != locations.GRIDS
 
 
 def is_pineappl(path: Path) -> bool:

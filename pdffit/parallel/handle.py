@@ -3,10 +3,10 @@
 import contextlib
 import os
 import pickle
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
+from subprocess import PIPE, Popen, TimeoutExpired
 from typing import Any
 
 from pdffit.parallel.parcels import Parcel
@@ -23,10 +23,10 @@ class Child:
         self._job: Parcel | None = None
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
         search_path = os.pathsep.join(entry for entry in sys.path if entry)
-        self.process: Any = subprocess.Popen(
+        self.process: Any = Popen(
             [sys.executable, "-P", "-m", "pdffit.parallel.child"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
+            stdin=PIPE,
+            stdout=PIPE,
             stderr=self._log,
             env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": search_path},
             pass_fds=descriptors,
@@ -50,7 +50,7 @@ class Child:
         for pipe in (self.process.stdin, self.process.stdout):
             with contextlib.suppress(OSError):
                 pipe.close()
-        with contextlib.suppress(subprocess.TimeoutExpired):
+        with contextlib.suppress(TimeoutExpired):
             self.process.wait(0.2)
         self.process.kill()
         with self._log:
