@@ -66,9 +66,10 @@ datasets:
 
 cuts: {q2_min: 3.49, w2_min: 12.5}    # GeV^2, for DIS. NNPDF's cuts on single datasets apply too
 t0: iterate                      # or an LHAPDF set, or a fit
+tolerance: measured              # from the tension between the experiments. With 1, 1 sigma is chi2 + 1
 
 positivity:                      # of u, d, s, their antiquarks and g, for x >= 5e-7 at Q^2 = 5 GeV^2
-  - {fk: full_positivity.pineappl.lz4, weight: 1e4}    # -1% of a typical xf costs 1 in chi2
+  - {fk: full_positivity_dense.pineappl.lz4, weight: 1e5}    # -0.3% of a typical xf costs 1 in chi2
   - {fk: full_positivity_F2c.pineappl.lz4, weight: 1e4}    # and of F2 for charm, at large x
 
 model:
@@ -91,6 +92,6 @@ minimiser:                       # the prior's scale is chosen by the evidence: 
   iterations: 100
 
 closure:                         # for `pdffit closure` alone
-  truth: pdffit_global_mean_lowQ    # the mean of `pdffit fit global`
+  truth: pdffit_global_positive_lowQ    # the mean of `pdffit fit global`
   fits: 25
   replicas: 40

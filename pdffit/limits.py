@@ -30,6 +30,7 @@ LAYERS = 50
 MATRIX_ENTRIES = 150_000_000
 REPLICAS = 100_000
 ITERATIONS = 1_000_000
+TOLERANCE = 100
 
 
 def check(count: int, limit: int, what: str, where: object) -> None:

@@ -98,3 +98,12 @@ def gauss_legendre(count: int, low: Any = 0.0, high: Any = 1.0) -> tuple[Array, 
 def _unit_rule(count: int) -> tuple[Array, Array]:
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
+
+
+def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    from scipy.linalg import svd
+
+    try:
+        return svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:  # The fast routine fails to converge on a rare matrix.
+        return svd(matrix, full_matrices=False, lapack_driver="gesvd")

@@ -95,6 +95,8 @@ def jobs() -> Iterator[Job]:
     yield Job(
         "full_positivity_F2c", "global_fonll", {"x": x[x > 0.15], "q2": 5.0}, {"quark": "charm"}
     )
+    x = np.concatenate([x[x < 0.09], np.linspace(0.1, 0.95, 35), [0.96]])
+    yield Job("full_positivity_dense", "global_fonll", {"x": x, "q2": 5.0}, {"observable": "xf"})
 
 
 def main(prefix: str = "") -> None:

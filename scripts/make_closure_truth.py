@@ -1,6 +1,6 @@
 """Write the closure truth of a card: the lowest Q subgrid of the mean of its own fit.
 
-python scripts/make_closure_truth.py fits/global data
+python scripts/make_closure_truth.py fits/global data/NAME
 """
 
 import sys
@@ -25,7 +25,7 @@ def main(folder: str, output: str) -> None:
     lowest = knots.subgrids(knots.values(fit.partons.inputs(), None).mean(axis=0))[0]
     about = f"the mean of `pdffit fit {fit.name}`, for {lowest.q[0]:g} <= Q <= {lowest.q[-1]:g} GeV"
     info = {"SetDesc": f"For closure tests: {about}", **INFO}
-    write_set(Path(output, f"pdffit_{fit.name}_mean_lowQ"), info, [[lowest]])
+    write_set(Path(output), info, [[lowest]])
 
 
 if __name__ == "__main__":

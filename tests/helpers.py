@@ -1,5 +1,6 @@
 """What many tests share."""
 
+import functools
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ import yaml
 from click.testing import CliRunner
 from hypothesis import strategies as st
 
+import pdffit
 from pdffit.card.loading import load_card
 from pdffit.card.run import DatasetCard
 from pdffit.cli import main
@@ -60,6 +62,31 @@ def small_card(**keys):
 WIDE = {"hidden": [50], "start": "spread", "activation": "tanh"}
 SMOOTH = small_card(replicas=12, minimiser={}, model=WIDE)
 """A small fit under the prior."""
+
+
+def experiments_card(seed, noise=1.0, bias=0.0, **keys):
+    """Write data files for five experiments, each of which has the paper's F2 at one scale.
+
+    Their noise is `noise` times what they state, and the last has a bump of the size `bias`.
+    """
+    truth, rng = paper_truth(), np.random.default_rng(seed)
+    x, datasets = np.tile(10 ** (-3 + 3 * np.arange(200) / 200), 5), []
+    values = truth * (1 + 0.02 * noise * rng.normal(size=1000))
+    values[800:] += bias * truth[800:] * np.exp(-(np.log(x[800:] / 0.02) ** 2))
+    for number, name in enumerate("ABCDE"):
+        is_own = (np.arange(1000) // 200 == number) & (x < 0.7)
+        rows = (
+            f"{v},{0.02 * t}" if own else "-,-"
+            for v, t, own in zip(values, truth, is_own, strict=True)
+        )
+        path = write(f"data_{seed}/{name}.csv", "\n".join(["value,sigma", *rows]))
+        datasets.append({"name": name, "fk": PAPER_TABLE, "data": str(path)})
+    return {"seed": seed, "datasets": datasets, "model": WIDE} | keys
+
+
+@functools.cache
+def paper_truth():
+    return pdffit.pseudodata("paper")["value"].to_numpy()
 
 
 def write(name, content):

@@ -42,7 +42,8 @@ def follow(text, card_names):
 @pytest.mark.long
 def test_the_tutorial_leads_to_an_impact_and_a_set():
     offline = (DOCS / "tutorial.md").read_text().split("## 6.")[0]
-    assert follow(offline, ["my_fit.yaml", "future.yaml"]).count("Warning") == 1
+    printed = follow(offline, ["my_fit.yaml", "future.yaml"])
+    assert printed.count("Warning") == printed.count("nothing changes significantly") == 1
     summary = pdffit.load_fit("impact/my_fit/fit").summary
     assert summary["n_data"] == 3089 + 8 and summary["datasets"]["My F2"]["chi2_per_point"] < 2
     assert pdffit.load_pdf("MyFit", summary["replicas"]["kept"]).xfxQ(21, 0.01, 100.0) > 0

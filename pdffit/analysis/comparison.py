@@ -14,6 +14,8 @@ from pdffit.pdf.flavours import FROM_PARTONS
 from pdffit.pdf.partons import check_reach
 
 X = np.concatenate([np.logspace(-4, -1, 75, endpoint=False), np.arange(10, 100, 2) / 100])
+HIGH_SCALE = 100.0
+"""Pages show the partons at Q0 and at this scale, in GeV."""
 _LOWEST_MASS = 10.0
 _HIGHEST_SHARE = 0.45
 """Of √s."""

@@ -70,6 +70,8 @@ def export_set(
         about += f", and {hessian} principal components keep {kept:.1%} of their variance"
         keys = {"ErrorType": "symmhessian", "ErrorConfLevel": ONE_SIGMA, VARIANCE_KEPT: kept}
         keys[_ERROR_LOSS] = report_loss(components, hessian, fit.ensemble, partons, workers)
+    keys["PdffitTolerance"] = tolerance = fit.ensemble.central.errors.tolerance
+    about += f". The errors have the tolerance T = {tolerance:.3g}"
     if alphas is not None:
         about += ". Each member has its own alpha_s, which must be used with it"
     description = {

@@ -4,21 +4,29 @@ Both fits have the same seed, so replica r of one is replica r of the other, but
 Only the replicas that both fits kept are compared.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.comparison import X, check_scales, luminosity_for, sample
+from pdffit.analysis.comparison import HIGH_SCALE, X, check_scales, luminosity_for, sample
 from pdffit.analysis.luminosity import CHANNELS
+from pdffit.analysis.paired import (
+    Estimate,
+    chi2_change,
+    is_significant,
+    log_error_ratio,
+    shift_of_mean,
+)
 from pdffit.analysis.predictions import member_predictions
 from pdffit.analysis.sources import FitSource
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.fitting.streams import Stream, generator
 from pdffit.inputs.loading import Inputs
 from pdffit.likelihood.goodness import Goodness
-from pdffit.numerics import Array
+from pdffit.numerics import Array, Mask
 from pdffit.pdf.bands import ErrorType, with_mean
 from pdffit.pdf.flavours import FLAVOUR_BASIS, shown_partons
 from pdffit.results.fit import Fit
@@ -27,10 +35,12 @@ from pdffit.results.summary import alphas_summary
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
-_HIGH_SCALE = 100.0
+FORMAT_VERSION = 2
 _SQRTS = 13600.0
-_HEADLINE_RANGE = (1e-3, 0.5)
+HEADLINE_RANGE = (1e-3, 0.5)
+"""The largest changes are looked for in this range of x, which data usually constrain."""
+NEGLIGIBLE = {"error_ratio": 0.02, "shift": 0.1}
+"""A change of the error by this share, or a shift by this many σ, is not worth reporting."""
 
 
 class Change(NamedTuple):
@@ -38,13 +48,23 @@ class Change(NamedTuple):
 
     names: Sequence[str]
     along: Array
-    error_ratio: Array
-    noise: Array
-    """The Monte Carlo uncertainty of that ratio, which the pairing of the replicas keeps small."""
-    shift: Array
-    """The change of the mean, in units of the baseline's error."""
     before: Array
-    """The baseline's replicas, on a further first axis."""
+    after: Array
+    """Both hold the replicas, on a further first axis."""
+
+    @property
+    def error_ratio(self) -> Array:
+        return np.exp(log_error_ratio(self.before, self.after).value)
+
+    @property
+    def noise(self) -> Array:
+        """The Monte Carlo uncertainty of the ratio, which the pairing of replicas keeps small."""
+        return self.error_ratio * log_error_ratio(self.before, self.after).noise
+
+    @property
+    def shift(self) -> Array:
+        """The change of the mean, in units of the baseline's error."""
+        return shift_of_mean(self.before, self.after).value
 
 
 class DatasetChange(NamedTuple):
@@ -101,8 +121,8 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
             "before": alphas_summary(before.ensemble),
             "after": alphas_summary(after.ensemble),
         },
-        "datasets": dict(_chi2_changes(datasets)),
-        "largest_changes": dict(_largest_changes(partons)),
+        **_chi2_changes(datasets),
+        **_largest_changes(partons, datasets, fit.ensemble.definition.card.seed),
     }
     return Impact(summary, datasets, partons, luminosities)
 
@@ -153,21 +173,28 @@ def _by_name(datasets: Sequence[Dataset], values: Array) -> dict[str, Array]:
     return {dataset.name: part for dataset, part in zip(datasets, parts, strict=True)}
 
 
-def _chi2_changes(changes: Sequence[DatasetChange]) -> Iterator[tuple[str, dict[str, Any]]]:
+def _chi2_changes(changes: Sequence[DatasetChange]) -> dict[str, Any]:
+    datasets, kept = {}, []
     for dataset, status, before, after in changes:
         goodness, shifts = Goodness([dataset]), ErrorType().shifts(with_mean(before))
         first, second = (values.mean(axis=0) - dataset.values for values in (before, after))
-        yield (
-            dataset.name,
-            {
-                "n_data": len(dataset),
-                "is_new": status == "new",
-                "is_removed": status == "removed",
-                "before": goodness(first).total,
-                "before_with_pdf_errors": goodness(first, shifts).total,
-                "after": goodness(second).total,
-            },
-        )
+        change = chi2_change(goodness.covariance, dataset.values, before, after)
+        kept += [change] if status == "kept" else []
+        datasets[dataset.name] = {
+            "n_data": len(dataset),
+            "is_new": status == "new",
+            "is_removed": status == "removed",
+            "before": goodness(first).total,
+            "before_with_pdf_errors": goodness(first, shifts).total,
+            "after": goodness(second).total,
+            **_with_error(change),
+        }
+    total = Estimate(*(np.sum(part, axis=0) for part in zip(*kept, strict=True))) if kept else None
+    return {"datasets": datasets, "kept_datasets": total and _with_error(total)}
+
+
+def _with_error(change: Estimate) -> dict[str, float]:
+    return {"chi2_change": float(change.value), "chi2_change_error": float(change.noise)}
 
 
 def _parton_changes(
@@ -176,7 +203,7 @@ def _parton_changes(
     sources = {"before": before, "after": after}
     scales = check_scales(sources, [])
     if before.can_evolve and after.can_evolve:
-        scales.append(_HIGH_SCALE)
+        scales.append(HIGH_SCALE)
     luminosity = luminosity_for(sources, _SQRTS)
     first, second = (sample(source, scales, luminosity) for source in (before, after))
     names = shown_partons(before.ensemble.definition.card.model.flavours)
@@ -194,72 +221,43 @@ def _change(names: Sequence[str], along: Array, before: Array, after: Array) -> 
     """A quantity with no spread, such as charm below its mass, is left out."""
     spread = before.std(axis=0, ddof=1)
     varies = spread.max(axis=1) > 1e-9 * abs(before).max(axis=(0, 2)).clip(min=1e-6 * spread.max())
-    before, after, spread = before[:, varies], after[:, varies], spread[varies]
-    with np.errstate(all="ignore"):
-        ratio = after.std(axis=0, ddof=1) / spread
-        # With z each replica's own pull, it adds (z_after² − z_before²)/2n to ln(ratio).
-        first, second = (((v - v.mean(axis=0)) / v.std(axis=0)) ** 2 for v in (before, after))
-        noise = ratio * (second - first).std(axis=0) / (2 * np.sqrt(len(before)))
-        shift = (after.mean(axis=0) - before.mean(axis=0)) / spread
-    return Change(np.array(names)[varies].tolist(), along, ratio, noise, shift, before)
+    return Change(np.array(names)[varies].tolist(), along, before[:, varies], after[:, varies])
 
 
-def _largest_changes(partons: Mapping[float, Change]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Search all partons and scales, in the range of x that data usually constrain."""
-    inside = (_HEADLINE_RANGE[0] <= X) & (_HEADLINE_RANGE[1] >= X)
+def _largest_changes(
+    partons: Mapping[float, Change], datasets: Sequence[DatasetChange], seed: int
+) -> dict[str, Any]:
+    """Search all partons and scales. A significant change goes before a larger one that is not."""
+    inside = (HEADLINE_RANGE[0] <= X) & (HEADLINE_RANGE[1] >= X)
     places = [(q, name, x) for q, each in partons.items() for name in each.names for x in X[inside]]
-    ratio, noise, shift = (
-        np.concatenate([getattr(each, key)[:, inside].ravel() for each in partons.values()])
-        for key in ("error_ratio", "noise", "shift")
+    before, after = (
+        np.hstack([values[..., inside].reshape(len(values), -1) for values in side])
+        for side in zip(*((each.before, each.after) for each in partons.values()), strict=True)
     )
-    for key, size in (("error_ratio", abs(np.log(ratio))), ("shift", abs(shift))):
-        q, parton, x = places[index := int(np.argmax(np.nan_to_num(size)))]
-        values = {"error_ratio": ratio[index], "noise": noise[index], "shift": shift[index]}
-        yield (
-            key,
-            {"parton": parton, "q": q, "x": float(x)} | {k: float(v) for k, v in values.items()},
-        )
+    logs, shifts = log_error_ratio(before, after), shift_of_mean(before, after)
+    random = generator(seed, Stream.BOOTSTRAP)
 
+    def largest(estimate: Estimate, is_real: Mask) -> dict[str, Any]:
+        sizes = np.nan_to_num(abs(estimate.value)) * (is_real if is_real.any() else 1.0)
+        (q, parton, x), ratio = places[at := int(sizes.argmax())], float(np.exp(logs.value[at]))
+        return {"parton": parton, "q": q, "x": float(x), "is_significant": bool(is_real[at])} | {
+            "error_ratio": ratio,
+            "noise": ratio * float(logs.noise[at]),
+            "shift": float(shifts.value[at]),
+            "shift_noise": float(shifts.noise[at]),
+        }
 
-def describe(summary: Mapping[str, Any]) -> list[str]:
-    """Put impact.json into a few sentences."""
-    lines, datasets = [], summary["datasets"]
-    changed = {name: own for name, own in datasets.items() if own["is_new"] or own["is_removed"]}
-    for name, own in list(changed.items())[:5]:
-        if own["is_new"]:
-            chi2 = (
-                f"{own['before']:.2f} before the fit ({own['before_with_pdf_errors']:.2f} with PDF "
-                f"errors), and {own['after']:.2f} after"
-            )
-        else:
-            chi2 = (
-                f"{own['before']:.2f} when fitted, and {own['after']:.2f} now that it is left out"
-            )
-        lines.append(f"{name}, {own['n_data']} points: χ²/N = {chi2}.")
-    if len(changed) > 5:
-        lines.append(f"{len(changed) - 5} more datasets were added or removed.")
-    rises = {
-        n: (o["after"] - o["before"]) * o["n_data"] for n, o in datasets.items() if n not in changed
+    estimates = {"error_ratio": logs, "shift": shifts}
+    is_real = {
+        key: is_significant(each, random) & (abs(each.value) > NEGLIGIBLE[key])
+        for key, each in estimates.items()
     }
-    if rises:
-        most = max(rises, key=lambda name: abs(rises[name]))
-        lines.append(
-            f"The χ² of the other datasets changes by {sum(rises.values()):+.1f} in all, and most "
-            f"for {most}, by {rises[most]:+.1f}."
-        )
-    if any(own["error"] is not None for own in summary["alphas"].values()):
-        before, after = (
-            f"{own['value']:.5f}" + (f" ± {own['error']:.5f}" if own["error"] else "")
-            for own in summary["alphas"].values()
-        )
-        lines.append(f"αs(MZ) goes from {before} to {after}.")
-    error, shift = (summary["largest_changes"][key] for key in ("error_ratio", "shift"))
-    lines.append(
-        f"For {_HEADLINE_RANGE[0]:g} < x < {_HEADLINE_RANGE[1]:g}, the error changes most for "
-        f"{_place(error)}: to {error['error_ratio']:.2f} ± {error['noise']:.2f} of what it was."
+    # In a linear fit, more data can only narrow an error, and fewer can only widen it.
+    statuses = {each.status for each in datasets}
+    is_odd = is_real["error_ratio"] & (
+        np.sign(logs.value) == ("new" in statuses) - ("removed" in statuses)
     )
-    return [*lines, f"The largest shift is {shift['shift']:+.2f} σ, for {_place(shift)}."]
-
-
-def _place(found: Mapping[str, Any]) -> str:
-    return f"{found['parton']} at x = {found['x']:.2g} and Q = {found['q']:g} GeV"
+    return {
+        "largest_changes": {key: largest(each, is_real[key]) for key, each in estimates.items()},
+        "unexpected_change": largest(logs, is_odd) if is_odd.any() else None,
+    }

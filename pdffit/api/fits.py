@@ -12,6 +12,8 @@ from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, warn
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.files.output import write_json
+from pdffit.fitting.central import fit_central
+from pdffit.fitting.methods import make_fitter
 from pdffit.fitting.objective import Objective
 from pdffit.fitting.problem import make_problem
 from pdffit.fitting.records import Task
@@ -25,7 +27,7 @@ from pdffit.results.summary import fit_warnings, replica_warnings
 from pdffit.runs.baseline import Search, with_projections
 from pdffit.runs.cards import card_for, closure_card, default_folder, replica_numbers
 from pdffit.runs.prepare import Prepared, prepare
-from pdffit.runs.replicas import fitter_for, prepare_for, run_fit
+from pdffit.runs.replicas import prepare_for, run_fit
 from pdffit.store.folder import Store
 
 if TYPE_CHECKING:
@@ -140,10 +142,14 @@ def objective(card: CardSource, *, replica: int = 0) -> Objective:
         raise InputError(f"replica is {replica!r}. Give a whole number, or 0 for the central data.")
     with one_thread():
         prepared = _prepared(card, load_card(card))
-        fitter = fitter_for(prepared)
-        task, problem = Task(int(replica)), fitter.problem
-        data = problem.replica_data(task) if replica else problem.central_data(0)
-        return Objective(problem, fitter.start(task), data, prepared.definition.card.basis)
+        definition, _, errors, _, predictor = prepared
+        central, task = fit_central(definition, errors, predictor), Task(int(replica))
+        fitter = make_fitter(definition, central, predictor)[1]
+        data = fitter.problem.replica_data(task) if replica else fitter.problem.central_data(0)
+        problem, tolerance = fitter.problem, central.errors.tolerance
+        if tolerance != 1:
+            problem = make_problem(definition, central.errors._replace(tolerance=1.0), predictor)
+        return Objective(problem, fitter.start(task), data, definition.card.basis, tolerance)
 
 
 def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame":
@@ -157,7 +163,9 @@ def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame
     with one_thread():
         definition, _, errors, _, predictor = _prepared(card, run_card)
         data = definition.data
-        if replica is not None:
+        if replica is not None:  # Its noise follows the tolerance and the theory parameters.
+            if errors.parameters or run_card.tolerance != 1:
+                errors = fit_central(definition, errors, predictor).errors
             data = make_problem(definition, errors, predictor).replica_data(Task(replica))
     parts = zip(definition.datasets, split_by_dataset(definition.datasets, data), strict=True)
     return as_frame(data_columns([replace(dataset, values=values) for dataset, values in parts]))

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from pdffit.analysis.impact import analyse
-from pdffit.card.loading import load_card
+from pdffit.card.loading import load_card, own_keys
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, OutputError, warn
 from pdffit.files.output import check_free, write_csv, write_json
@@ -50,6 +50,8 @@ def impact(
     begun = store.stored_definition() or Store(folder / BASELINE).stored_definition()
     run_card, numbers = replica_numbers(card_to_resume(card, begun, folder), replicas)
     base = _checked_base(card, run_card, numbers)
+    has_own = run_card.tolerance != "measured" and "tolerance" in own_keys(card)
+    run_card = run_card if has_own else run_card.model_copy(update={"tolerance": 1.0})
     _check_folder(folder)
     prepared = prepare_for(store, run_card, workers)
 
@@ -58,7 +60,7 @@ def impact(
     found = find_baseline(base, search, numbers, prepared.inputs.tables)
     wanted, inputs = prepared.definition, prepared.inputs
     datasets = project(wanted.card, inputs, wanted.datasets, found.fit)
-    prepared = prepared.with_datasets(datasets, _with_prior_of(found.fit, wanted.card))
+    prepared = prepared.with_datasets(datasets, _like_baseline(found.fit, wanted.card, has_own))
     run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
 
     with store.locked(), plot_workers(workers):
@@ -100,9 +102,14 @@ def _check_folder(folder: Path) -> None:
     check_free(folder / PAGE, overwrite=True)
 
 
-def _with_prior_of(baseline: Fit, card: RunCard) -> RunCard:
-    """A prior that followed the new data would change the errors where those data say nothing."""
-    scale = baseline.summary["prior_scale"]
-    if card.minimiser.prior != "evidence" or scale is None:
-        return card
-    return card.model_copy(update={"minimiser": card.minimiser.model_copy(update={"prior": scale})})
+def _like_baseline(baseline: Fit, card: RunCard, has_own_tolerance: bool) -> RunCard:
+    """Give the card the baseline's prior and tolerance, unless it has numbers for them.
+
+    If they followed the new data, they would change the errors where those data say nothing.
+    """
+    keys, scale = dict[str, Any](), baseline.summary["prior_scale"]
+    if card.minimiser.prior == "evidence" and scale is not None:
+        keys["minimiser"] = card.minimiser.model_copy(update={"prior": scale})
+    if not has_own_tolerance:
+        keys["tolerance"] = baseline.summary["tolerance"]["value"]
+    return card.model_copy(update=keys)

@@ -9,6 +9,7 @@ import pydantic
 from pydantic import BeforeValidator
 
 from pdffit import limits, locations
+from pdffit.card.resolve import why_no_tension
 from pdffit.card.run import CardSource, DatasetCard, Names, RunCard, with_resolved_names
 from pdffit.card.settings import listed
 from pdffit.errors import InputError, choices
@@ -57,10 +58,18 @@ TODAY = Dialect()
 
 def load_card(source: CardSource, dialect: Dialect = TODAY) -> RunCard:
     """Return the whole card, which needs no other."""
-    card = _load(_read(source, dialect), (), dialect)
-    if card.resample is not None:
-        return card
-    return card.model_copy(update={"resample": not card.pseudodata or card.pseudodata.level == 2})
+    card = _load(text := _read(source, dialect), (), dialect)
+    if card.resample is None:
+        resample = not card.pseudodata or card.pseudodata.level == 2
+        card = card.model_copy(update={"resample": resample})
+    if card.tolerance == "measured" and "tolerance" not in text.content and why_no_tension(card):
+        return card.model_copy(update={"tolerance": 1.0})  # It was only inherited.
+    return card
+
+
+def own_keys(source: CardSource) -> set[str]:
+    """Return the keys at the top of a card that it gives itself, and does not only inherit."""
+    return {key for key, value in _read(source, TODAY).content.items() if value is not None}
 
 
 def base_of(source: CardSource) -> Path | None:

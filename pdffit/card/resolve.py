@@ -7,6 +7,7 @@ from pdffit.card.run import PseudodataCard, RunCard
 from pdffit.card.settings import MinimiserCard
 
 PRIOR_TOLERANCE = 0.1
+_FEWEST_EXPERIMENTS = 3
 
 
 def resolved(card: RunCard) -> RunCard:
@@ -19,6 +20,15 @@ def resolved(card: RunCard) -> RunCard:
     else:
         keys = {"prior": own.prior or "evidence", "tolerance": own.tolerance or PRIOR_TOLERANCE}
     return card.model_copy(update={"minimiser": own.model_copy(update=keys)})
+
+
+def why_no_tension(card: RunCard) -> str:
+    """Say what keeps a fit of the card from measuring its tension. Usually nothing does."""
+    if resolved(card).minimiser.prior is None:
+        return "the fit has no prior"
+    if len(card.experiments) < _FEWEST_EXPERIMENTS:
+        return "the card has fewer than three experiments"
+    return ""
 
 
 def overridden_keys(card: RunCard, is_closure: bool) -> Iterator[str]:
@@ -36,6 +46,8 @@ def overridden_keys(card: RunCard, is_closure: bool) -> Iterator[str]:
         yield "minimiser.patience is not used without a `training_fraction` below 1. Remove it."
     if own.centre != usual.centre and not own.regularisation:
         yield "minimiser.centre is not used without a `regularisation`. Remove it."
+    if card.tolerance == "measured" and not is_closure and (reason := why_no_tension(card)):
+        yield f"The tolerance cannot be measured, because {reason}, so it is 1. Give a number."
     if card.pseudodata is None or is_closure:
         return
     if card.t0 not in ("iterate", "none"):

@@ -15,7 +15,15 @@ from pydantic import (
 )
 
 from pdffit import limits, locations
-from pdffit.card.settings import Alphas, MinimiserCard, ModelCard, Range, TheoryCard, listed
+from pdffit.card.settings import (
+    Alphas,
+    MinimiserCard,
+    ModelCard,
+    Range,
+    TheoryCard,
+    Tolerance,
+    listed,
+)
 from pdffit.errors import as_spelt, choices
 from pdffit.experiment.cuts import Cuts
 from pdffit.experiment.readers.columns import Stated, Statements, Systematic
@@ -149,11 +157,17 @@ class DatasetCard(Schema):
     exclude: Annotated[list[Index], BeforeValidator(listed)] = []
     process: Name | None = None
     """Its class in the theory covariance. By default it is nnpdf-data's, or one of its own."""
+    experiment: Name | None = None
+    """The datasets of one experiment are left out together when the tension is measured."""
     projected: bool = False
     """The values are then the baseline's mean prediction, and the relative errors stay."""
     error_scale: Positive = 1.0
     uncertainty: Annotated[Positive, Field(le=1)] | None = None
     """This is relative and uncorrelated, for a projected dataset that has no data."""
+
+    @property
+    def experiment_name(self) -> str:
+        return self.experiment or (self.nnpdf.partition("_")[0] if self.nnpdf else self.name)
 
     @property
     def statements(self) -> Statements:
@@ -226,6 +240,7 @@ class RunCard(Schema):
     theory_folder: Folder | None = None
     pseudodata: PseudodataCard | None = None
     t0: PDFSource = "iterate"
+    tolerance: Tolerance = 1.0
     positivity: Annotated[list[PositivityCard], BeforeValidator(listed)] = []
     model: ModelCard = ModelCard()
     minimiser: MinimiserCard = MinimiserCard()
@@ -239,6 +254,11 @@ class RunCard(Schema):
         """The matrix (evolution basis, fitted flavours) that fills the whole basis."""
         model = self.model
         return embedding(model.flavours, model.sum_rules and model.symmetric_strange)
+
+    @property
+    def experiments(self) -> list[str]:
+        """The names of the experiments. Projected data belong to none."""
+        return list(dict.fromkeys(d.experiment_name for d in self.datasets if not d.projected))
 
     @pydantic.model_validator(mode="after")
     def _complete(self) -> Self:

@@ -82,13 +82,23 @@ class ModelCard(Schema):
         return self
 
 
-def _prior(value: Any, check: Any) -> Any:
-    try:
-        return check(value)
-    except pydantic.ValidationError:
-        raise ValueError(
-            "give `evidence` or a positive number. For no prior, set `regularisation: 0`"
-        ) from None
+def or_else(remedy: str) -> WrapValidator:
+    """Give one remedy for a key that takes a word or a number, and not pydantic's two faults."""
+
+    def checked(value: Any, check: Any) -> Any:
+        try:
+            return check(value)
+        except pydantic.ValidationError:
+            raise ValueError(remedy) from None
+
+    return WrapValidator(checked)
+
+
+Tolerance = Annotated[
+    Literal["measured"] | Annotated[Real, Field(ge=1, le=limits.TOLERANCE)],
+    or_else(f"give `measured`, or a number from 1 to {limits.TOLERANCE}"),
+]
+_PRIOR = or_else("give `evidence` or a positive number. For no prior, set `regularisation: 0`")
 
 
 class MinimiserCard(Schema):
@@ -100,8 +110,8 @@ class MinimiserCard(Schema):
     regularisation: NonNegative | None = None
     centre: Literal["start", "zero"] = "start"
     """What the regularisation pulls the parameters towards."""
-    prior: Annotated[Literal["evidence"] | Positive | None, WrapValidator(_prior)] = None
-    """The scale of the output layer's prior."""
+    prior: Annotated[Literal["evidence"] | Positive | None, _PRIOR] = None
+    """The scale of the amplitudes' prior."""
 
     @property
     def excludes_prior(self) -> bool:
@@ -123,20 +133,12 @@ def _within_range(value: float) -> float:
     return value
 
 
-def _alphas(value: Any, check: Any) -> Any:
-    try:
-        return check(value)
-    except pydantic.ValidationError:
-        raise ValueError(
-            f"give `fit`, or αs(MZ) from {ALPHAS_RANGE[0]} to {ALPHAS_RANGE[1]}"
-        ) from None
-
-
+_ALPHAS = or_else(f"give `fit`, or αs(MZ) from {ALPHAS_RANGE[0]} to {ALPHAS_RANGE[1]}")
 Alphas = Annotated[Real, AfterValidator(_within_range)]
 
 
 class TheoryCard(Schema):
-    alphas: Annotated[Literal["fit"] | Alphas | None, WrapValidator(_alphas)] = None
+    alphas: Annotated[Literal["fit"] | Alphas | None, _ALPHAS] = None
     """αs(MZ). By default it is that of the tables."""
     missing_orders: bool = False
 

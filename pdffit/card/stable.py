@@ -3,25 +3,29 @@
 from typing import Any
 
 from pdffit.card.run import RunCard
+from pdffit.card.settings import listed
 
-_ADDED_KEYS: dict[str, Any] = {
-    "symmetric_strange": True,
-    "projected": False,
-    "error_scale": 1.0,
-    "uncertainty": None,
-    "process": None,
-    "alphas": None,
-    "theory": {"alphas": None, "missing_orders": False},
+_ADDED_KEYS: dict[str, dict[str, Any]] = {
+    "model": {"symmetric_strange": True},
+    "datasets": {
+        "projected": False,
+        "error_scale": 1.0,
+        "uncertainty": None,
+        "process": None,
+        "experiment": None,
+    },
+    "closure": {"alphas": None},
+    "": {"theory": {"alphas": None, "missing_orders": False}, "tolerance": 1.0},
 }
-"""Keys that are left out where they have these defaults, so that adding one changes no name."""
+"""By section, the keys that are left out at these defaults, so that adding one changes no name."""
 
 
 def stable_keys(card: RunCard, exclude: Any = None) -> dict[str, Any]:
     """Return the card's keys in a form that does not change when a release adds keys."""
     keys = card.model_dump(mode="json", exclude=exclude)
-    for section in (keys["model"], keys.get("closure", {}), *keys["datasets"], keys):
-        for key in section.keys() & _ADDED_KEYS:
-            if section[key] == _ADDED_KEYS[key]:
+    for name, defaults in _ADDED_KEYS.items():
+        for section in listed(keys.get(name) if name else keys):
+            for key in [key for key in defaults if section[key] == defaults[key]]:
                 del section[key]
     keys["minimiser"]["tolerance"] = card.minimiser.tolerance or 0.0
     return keys

@@ -39,11 +39,11 @@ def fit(card: str, output: Path | None, **settings: Any) -> None:
 @options.scheduler
 def impact(card: str, output: Path | None, **settings: Any) -> None:
     """Say what CARD changes against the card that it extends. Run it again to resume."""
-    from pdffit.analysis.impact import describe
+    from pdffit.analysis.impact_text import describe_impact
     from pdffit.api.impact import PAGE, impact_folder
 
     folder = output or impact_folder(card)
-    click.echo("\n".join(describe(pdffit.impact(card, folder, **settings))))
+    click.echo("\n".join(describe_impact(pdffit.impact(card, folder, **settings))))
     click.echo(f"See {folder / PAGE}")
 
 

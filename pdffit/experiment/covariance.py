@@ -113,6 +113,25 @@ class Covariance:
             )
         return solved
 
+    def whiten_given_others(self, white: Array, labels: Indices) -> Array:
+        """Whiten the points of each label m, given those of all other labels.
+
+        From `white` = L⁻¹·v, this makes K^(−1/2)·(C⁻¹·v)[m] with K = C⁻¹[m, m]. The two differ only
+        in blocks that have several labels. C is the experimental matrix alone.
+        """
+        given = white.copy()
+        for block in self._blocks:
+            own = labels[block.rows]
+            if block.factor.ndim == 2 and np.ptp(own):
+                inverse = lapack.dtrtri(block.factor, lower=1)[0]
+                for label in np.unique(own):
+                    columns = inverse[:, own == label]
+                    root = cholesky(columns.T @ columns, lower=True)
+                    given[block.rows[own == label]] = solve_triangular(
+                        root, columns.T @ white[block.rows], lower=True
+                    )
+        return given
+
     def noise(self, generator: np.random.Generator) -> Array:
         """Draw experimental noise by position. No datum is drawn again for being negative."""
         draw = generator.standard_normal(self._is_last.size)

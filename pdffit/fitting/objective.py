@@ -33,9 +33,12 @@ class Objective:
     θ holds the form's weights, which for a network go layer by layer, and then any fitted
     exponents: α of each flavour, then β. Sum rules are imposed by normalisation. χ² is that of the
     data alone, with the covariance matrix of the fit: it has no prior and no positivity penalty.
+    Nor has it the fit's `tolerance` T, with which one standard deviation is Δχ² = T².
     """
 
-    def __init__(self, problem: Problem, start: FittedPDF, data: Array, basis: Array) -> None:
+    def __init__(
+        self, problem: Problem, start: FittedPDF, data: Array, basis: Array, tolerance: float = 1.0
+    ) -> None:
         settings, misfit = problem.settings, problem.misfit
         self._predictor, self._misfit, self._basis = problem.predictor, misfit, basis
         self._model = Model(settings.model, problem.predictor.x)
@@ -48,6 +51,7 @@ class Objective:
             self._target[~misfit.is_nonlinear]
         )
         self._last: _Evaluation | None = None
+        self.tolerance = tolerance
 
     def __repr__(self) -> str:
         return f"<Objective: {self._target.size} points, {self._size} parameters>"

@@ -33,7 +33,7 @@ class Settings:
 
 
 class Problem:
-    """The `datasets` have the uncertainties to fit with. Those not `fitted` are only predicted."""
+    """The uncertainties of `datasets` follow t0. Datasets not `fitted` are only predicted."""
 
     def __init__(
         self,
@@ -44,6 +44,7 @@ class Problem:
         fitted: Sequence[bool],
         missing_orders: Mapping[str, Array] = {},
         parameters: Sequence[LinearParameter] = (),
+        tolerance: float = 1.0,
     ) -> None:
         self.settings, self.parameters, self._varying = settings, parameters, predictor
         self.predictor = predictor = predictor.fixed_at({p.name: p.centre for p in parameters})
@@ -52,7 +53,10 @@ class Problem:
         self.is_fitted: Mask = np.repeat(fitted, [len(dataset) for dataset in datasets])
         self._data, kept = data[self.is_fitted], np.flatnonzero(fitted).tolist()
 
-        self._n_orders = len(missing_orders)
+        self._n_orders, self.tolerance = len(missing_orders), tolerance
+        if tolerance != 1:
+            datasets = [dataset.with_errors_times(tolerance) for dataset in datasets]
+            missing_orders = {name: tolerance * shifts for name, shifts in missing_orders.items()}
         sources = {**missing_orders, **{p.source: -p.width * p.slope for p in parameters}}
         self._theory_errors = as_rows(sources, data.size)[:, self.is_fitted]
         self._theory_keys = keys_of([["theory", name] for name in sources])
@@ -74,12 +78,13 @@ class Problem:
         """Return the data of a fit, for 0, or else that level-1 dataset of a closure test.
 
         Such a dataset has a draw of the missing orders too, but its parameters are the true ones.
+        The tolerance does not widen its noise.
         """
         if not level1:
             return self._data
         random = self.generator(Stream.LEVEL_1, Task(0, level1))
-        data = self._data + self.misfit.covariance.noise(random)
-        missing_orders = self._theory_errors[: self._n_orders]
+        data = self._data + self.misfit.covariance.noise(random) / self.tolerance
+        missing_orders = self._theory_errors[: self._n_orders] / self.tolerance
         return data + random.standard_normal(len(missing_orders)) @ missing_orders
 
     def replica_data(self, task: Task) -> Array:
@@ -143,9 +148,10 @@ def make_problem(definition: Definition, errors: ErrorModel, predictor: Predicto
     return Problem(
         settings,
         predictor,
-        errors.datasets_to_fit(definition.datasets),
+        errors.centred_on_t0(definition.datasets),
         definition.data,
         definition.fitted,
         definition.missing_orders,
         errors.parameters,
+        errors.tolerance,
     )

@@ -11,7 +11,7 @@ from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.likelihood.missing_orders import as_rows
 from pdffit.likelihood.parameters import LinearParameter
 from pdffit.model.functions import FittedPDF
-from pdffit.numerics import Array, Mask
+from pdffit.numerics import Array, Indices, Mask
 from pdffit.qcd.theory import Evolution
 from pdffit.solver import Stop
 
@@ -101,9 +101,11 @@ class ErrorModel(NamedTuple):
 
     t0: Array | None
     parameters: list[LinearParameter]
+    tolerance: float = 1.0
+    """The factor T on the experimental errors and on the missing orders."""
 
-    def datasets_to_fit(self, datasets: Sequence[Dataset]) -> list[Dataset]:
-        """Return the datasets with the uncertainties to fit with, which follow t0."""
+    def centred_on_t0(self, datasets: Sequence[Dataset]) -> list[Dataset]:
+        """Return the datasets with uncertainties that follow t0, and are without the tolerance."""
         if self.t0 is None:
             return list(datasets)
         parts = zip(datasets, split_by_dataset(datasets, self.t0), strict=True)
@@ -119,6 +121,32 @@ class Calibration(NamedTuple):
     effective_parameters: float
 
 
+class Tension(NamedTuple):
+    """What leaving out each experiment has shown. The arrays have a row for each experiment."""
+
+    value: float
+    """τ of all experiments together, with the published errors."""
+    error: float
+    experiments: list[str]
+    partons: list[str]
+    n_data: Indices
+    chi2_left_out: Array
+    """χ²/N of the experiment as the others predict it, with their PDF errors."""
+    by_experiment: Array
+    """The experiment's own τ, and the error of that."""
+    parameter_shifts: Array
+    """How far each fitted theory parameter moves without the experiment."""
+    shifts: Array
+    """The same for each parton at each node, in standard deviations of the whole fit."""
+    error_ratios: Array
+    """The error of each parton at each node without the experiment, over that with it."""
+
+    @property
+    def order(self) -> Indices:
+        """The experiments' rows, with the highest tension first."""
+        return np.argsort(-self.by_experiment[:, 0], kind="stable")
+
+
 class CentralFit(NamedTuple):
     """What the fit to the central data decides for all replicas."""
 
@@ -127,6 +155,7 @@ class CentralFit(NamedTuple):
     """The fitted x·f on the nodes. It is None if the replicas need no central fit."""
     calibrations: dict[int, Calibration]
     """Under a prior, one for each `Task.level1`."""
+    tension: Tension | None = None
 
 
 class FitRecord(NamedTuple):

@@ -17,7 +17,12 @@ from pdffit.numerics import Array, Indices
 class Prediction(NamedTuple):
     values: Array
     gradient: Array
-    """This is ∂T/∂f, with the shape (points, f)."""
+    """∂T/∂f, with the shape (points, f)."""
+
+
+def stacked(parts: Sequence[Prediction], size: int) -> Prediction:
+    values, gradients = zip(Prediction(np.empty(0), np.empty((0, size))), *parts, strict=True)
+    return Prediction(np.concatenate(values), np.concatenate(gradients))
 
 
 class Contraction:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset
-from pdffit.fk.contraction import Contraction, Prediction
+from pdffit.fk.contraction import Contraction, Prediction, stacked
 from pdffit.numerics import Array, Mask
 from pdffit.solver import LinearRows
 
@@ -70,7 +70,7 @@ class Misfit:
         return np.concatenate([[], *(each.combine(each.bins(f)) for each in self._linear)])
 
     def nonlinear_predictions(self, f: Array) -> Prediction:
-        return _stacked([contraction(f) for contraction in self.nonlinear], f.size)
+        return stacked([contraction(f) for contraction in self.nonlinear], f.size)
 
     def nonlinear_rows(self, f: Array) -> Rows:
         values, gradient = self.nonlinear_predictions(f)
@@ -85,7 +85,7 @@ class Misfit:
             Prediction(*(weight**0.5 * part for part in table(f)))
             for table, weight in self.penalties
         ]
-        return _stacked(scaled, f.size)
+        return stacked(scaled, f.size)
 
     def chi2_of(self, data: Array, rows: Mask) -> Callable[[Array], float]:
         """Return the χ² of some whitened rows as a function of f, without the penalties."""
@@ -99,8 +99,3 @@ class Misfit:
             return float(linear.dot(linear) + nonlinear.dot(nonlinear))
 
         return chi2
-
-
-def _stacked(parts: Sequence[Prediction], size: int) -> Prediction:
-    values, gradients = zip(Prediction(np.empty(0), np.empty((0, size))), *parts, strict=True)
-    return Prediction(np.concatenate(values), np.concatenate(gradients))

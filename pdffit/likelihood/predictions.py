@@ -85,6 +85,15 @@ class Predictor:
                 found.append(LinearParameter(each.name, each.source, centre, each.width, slope))
         return found
 
+    def widened(self, linear: Sequence[LinearParameter], tolerance: float) -> list[LinearParameter]:
+        """Widen each prior that stands for a flat one with the errors, so that it stays flat."""
+        return [
+            own._replace(width=each.width * tolerance)
+            if each.has_flat_prior and each.width
+            else own
+            for each, own in zip(self.fitted_parameters, linear, strict=True)
+        ]
+
     def _set(self, values: Values) -> list[tuple[TheoryParameter, float]]:
         pairs = ((each, values.get(each.name, each.value)) for each in self.parameters)
         return [(each, value) for each, value in pairs if value is not None]

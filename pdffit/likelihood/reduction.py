@@ -12,11 +12,10 @@ the expansion, whatever was dropped and wherever U was found. Only the curvature
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import svd
 
 from pdffit.fk.contraction import Prediction
 from pdffit.likelihood.misfit import Misfit
-from pdffit.numerics import Array
+from pdffit.numerics import Array, thin_svd
 
 _SAFE = 5.0
 """A positivity bound is ignored while the data keep it this many standard deviations above zero."""
@@ -60,7 +59,7 @@ class Reduction:
         self._fixed = np.vstack([misfit.linear.triangle, misfit.a_nonlinear])
         nonlinear, slopes = misfit.nonlinear_predictions(centre), self._fixed.copy()
         slopes[size:] += misfit.w @ nonlinear.gradient
-        left, values, right = _svd(slopes @ root)
+        left, values, right = thin_svd(slopes @ root)
         count = max(int((np.cumsum(values[::-1] ** 2) >= negligible).sum()), 1)
         self._basis = np.ascontiguousarray(left[:, :count].T)
         self._fixed_rows = self._basis @ self._fixed
@@ -105,13 +104,6 @@ class Reduction:
         values = np.concatenate([kept, [length], tangent.bounds.values])
         n_bounds = tangent.bounds.values.size
         return Local(matrix, values - matrix.dot(tangent.f), n_bounds, target.constant - 1)
-
-
-def _svd(matrix: Array) -> tuple[Array, Array, Array]:
-    try:
-        return svd(matrix, full_matrices=False)
-    except np.linalg.LinAlgError:  # The fast routine fails to converge on a rare matrix.
-        return svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
 def _watch_levels(bounds: Prediction, root: Array, values: Array, right: Array) -> Array:

@@ -26,6 +26,7 @@ def _to_version_4(header: dict[str, Any], arrays: dict[str, Any]) -> Contents:
         return header, arrays
     procedure = Procedure(header["noise"], header["noise"] == "by name", header["drops_spikes"])
     keys: dict[str, Any] = {"procedure": procedure._asdict(), "parameters": []}
+    keys |= {"tolerance": 1.0, "tension": None}
     keys["true_parameters"] = alphas_values(header.get("true_alphas"))
     if "alphas_slope" in arrays:
         keys["parameters"] = [[ALPHAS_NAME, ALPHAS_SOURCE, header["alphas"], 0.004]]

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from pdffit.files.names import SUPERSCRIPTS
 from pdffit.files.output import atomic
+from pdffit.numerics import Array
 from pdffit.report.lettering import FONT, RIGHT, Label, Placing, write_labels
 from pdffit.report.ticks import fix_ticks
 
@@ -123,6 +124,26 @@ def bar_panel(names: Sequence[str], bars: int, right: float = 0.15) -> tuple[Fig
     labels = (Label(-0.01, row, plain(name)) for row, name in enumerate(names))
     write_labels(axes, labels, axes.get_yaxis_transform(), Placing(RIGHT), size=9)
     return figure, axes
+
+
+def value_panel(names: Sequence[str]) -> tuple[Figure, Axes]:
+    """Make a panel with a row for each name, and with room for `write_beside`."""
+    figure, ((axes,),) = cells(1, (10.0, 0.9 + 0.26 * len(names)), margins=Margins(3.6, 2.0, 0.15))
+    axes.set_yticks(range(len(names)), [*map(plain, names)])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    return figure, axes
+
+
+def write_beside(axes: Axes, texts: Iterable[str]) -> None:
+    """Write a text to the right of each row of a panel."""
+    labels = (Label(1.01, row, text) for row, text in enumerate(texts))
+    write_labels(axes, labels, axes.get_yaxis_transform(), Placing(), size=9)
+
+
+def plot_lines(axes: Axes, x: Array, lines: Array, **style: Any) -> None:
+    """Draw the rows of `lines` as one line with gaps, which is far faster than one for each."""
+    with_gaps = np.pad(lines, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+    axes.plot(np.tile(np.append(x, np.nan), len(lines)), with_gaps, **style)
 
 
 def legend_above(figure: Figure, axes: Axes, columns: int = 4) -> None:

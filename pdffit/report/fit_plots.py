@@ -9,8 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from pdffit.numerics import Array
-from pdffit.report.canvas import bar_panel, cells, legend_above, logarithmic, plain
-from pdffit.report.lettering import Label, Placing, write_labels
+from pdffit.report.canvas import bar_panel, cells, legend_above, logarithmic, plain, write_beside
 
 _MARKERS = "os^vD<>ph"
 CHI2_CAPTION = (
@@ -48,8 +47,7 @@ def chi2_figure(
         legend_above(figure, axes, 2)
         return figure
     (values,) = chi2.values()
-    labels = (Label(1.01, k, f"{values[k]:.2f}, N = {count}") for k, count in enumerate(counts))
-    write_labels(axes, labels, axes.get_yaxis_transform(), Placing(), size=9)
+    write_beside(axes, [f"{values[k]:.2f}, N = {count}" for k, count in enumerate(counts)])
     axes.text(1.01, 1.0, "χ²/N", transform=axes.transAxes, va="bottom", size=9, weight="bold")
     return figure
 

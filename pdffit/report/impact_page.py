@@ -6,15 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from pdffit.analysis.impact import Change, DatasetChange, Impact, describe
+from pdffit.analysis.impact import Change, DatasetChange, Impact
+from pdffit.analysis.impact_text import chi2_change_text, describe_impact
 from pdffit.analysis.shifts import shifted_data
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
 from pdffit.numerics import correlations
+from pdffit.pdf.bands import band_of_replicas
 from pdffit.report import impact_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
-from pdffit.report.function_plots import function_titles, symbol
+from pdffit.report.function_plots import Curves, bands_figure, function_titles, symbol
 from pdffit.report.page import Section, write_page
 from pdffit.results.fit import Fit
 
@@ -32,10 +34,10 @@ def write_impact_page(impact: Impact, fit: Fit, path: Path, workers: int | None)
         f"{summary['replicas']} replicas that both kept."
     )
     sections = [
-        Section("Result", [*describe(summary), compared]),
+        Section("Result", [*describe_impact(summary), compared]),
         *_changed_data(impact, changed),
         *(
-            Section(f"Partons at {q:g} GeV", charts=[_parton_chart(number, q, change)])
+            Section(f"Partons at {q:g} GeV", charts=_parton_charts(number, q, change))
             for number, (q, change) in enumerate(impact.partons.items(), 1)
         ),
         *_luminosities(impact.luminosities),
@@ -71,10 +73,19 @@ def _changed_data(impact: Impact, changed: list[DatasetChange]) -> Iterator[Sect
     yield Section("The data that were added or removed", table=table, charts=charts)
 
 
-def _parton_chart(number: int, q: float, change: Change) -> Chart:
-    titles, light = function_titles(change.names, q), change._replace(before=np.empty(0))
-    draw = partial(impact_plots.change_figure, light, titles, "x")
-    return Chart(f"partons_{number}", _CHANGE_CAPTION, draw)
+def _parton_charts(number: int, q: float, change: Change) -> list[Chart]:
+    titles = function_titles(change.names, q)
+    bands = {"before": band_of_replicas(change.before), "after": band_of_replicas(change.after)}
+    draw_bands = partial(bands_figure, Curves(change.along, titles, bands, "before"))
+    caption = "The partons before and after the change. Below, their ratio to the mean before."
+    return [
+        Chart(
+            f"partons_{number}",
+            _CHANGE_CAPTION,
+            partial(impact_plots.change_figure, change, titles, "x"),
+        ),
+        Chart(f"functions_{number}", caption, draw_bands),
+    ]
 
 
 def _luminosities(change: Change | None) -> Iterator[Section]:
@@ -106,15 +117,18 @@ def _correlations(impact: Impact, changed: list[DatasetChange]) -> Iterator[Sect
 def _other_data(impact: Impact) -> Iterator[Section]:
     names = [each.dataset.name for each in impact.datasets if each.status == "kept"]
     found = [impact.summary["datasets"][name] for name in names]
-    rises = [own["n_data"] * (own["after"] - own["before"]) for own in found]
+    rises, errors = ([own[key] for own in found] for key in ("chi2_change", "chi2_change_error"))
     rows = [
-        (name, own["n_data"], f"{own['before']:.3f}", f"{own['after']:.3f}", f"{rise:+.2f}")
-        for name, own, rise in zip(names, found, rises, strict=True)
+        (name, own["n_data"], f"{own['before']:.3f}", f"{own['after']:.3f}", chi2_change_text(own))
+        for name, own in zip(names, found, strict=True)
     ]
     if rows:
-        caption = "The change of each dataset's χ². A large rise shows a tension with the new data."
+        caption = (
+            "The change of each dataset's χ², with its Monte Carlo noise. A large rise shows a "
+            "tension with the new data."
+        )
         chart = Chart(
-            "chi2_changes", caption, partial(impact_plots.chi2_change_figure, names, rises)
+            "chi2_changes", caption, partial(impact_plots.chi2_change_figure, names, rises, errors)
         )
         header = ("Dataset", "Points", "χ²/N before", "After", "Change of χ²")
         yield Section("The other datasets", charts=[chart])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from pdffit.analysis.comparison import HIGH_SCALE
 from pdffit.errors import PdffitError
 from pdffit.fitting.records import Definition
 from pdffit.likelihood.alphas import ALPHAS_NAME
@@ -20,7 +21,6 @@ from pdffit.report.page import Section
 from pdffit.results.ensemble import Ensemble
 from pdffit.results.fit import Fit
 
-_HIGH_SCALE = 100.0
 _FEW_REPLICAS = 300
 """With one αs, a single worker evolves this many in the time that another would take to start."""
 
@@ -62,7 +62,7 @@ def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
     definition, partons = fit.ensemble.definition, fit.partons
     if definition.evolution is None or not partons.can_evolve:
         return None
-    inputs, q = partons.inputs(), np.full(definition.x.size, _HIGH_SCALE)
+    inputs, q = partons.inputs(), np.full(definition.x.size, HIGH_SCALE)
     if truth := fit.ensemble.truth:
         own: engine.Input = partial(_interpolated, definition.x, partons.rotation[1:] @ truth.xf)
         alphas = [truth.parameters.get(ALPHAS_NAME)]
@@ -77,7 +77,7 @@ def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
         return None
     names, count = shown_partons(definition.card.model.flavours), len(fit.ensemble.functions)
     values = FROM_PARTONS[[FLAVOUR_BASIS.index(name) for name in names], 1:] @ values
-    return Functions(names, _HIGH_SCALE, values[:count], None if truth is None else values[count])
+    return Functions(names, HIGH_SCALE, values[:count], None if truth is None else values[count])
 
 
 def _interpolated(known: Array, values: Array, x: Array) -> Array:

@@ -9,9 +9,20 @@ from matplotlib.figure import Figure
 
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.fitting.records import Definition
+from pdffit.likelihood.alphas import ALPHAS_NAME
 from pdffit.numerics import Array, correlations
-from pdffit.report.canvas import Chart, Margins, bar_panel, cells, legend_above, logarithmic, plain
+from pdffit.report.canvas import (
+    Chart,
+    Margins,
+    bar_panel,
+    cells,
+    legend_above,
+    logarithmic,
+    value_panel,
+    write_beside,
+)
 from pdffit.report.page import Section
+from pdffit.report.tension_section import shift_figure
 from pdffit.results.ensemble import Ensemble
 from pdffit.results.summary import alphas_summary
 
@@ -51,6 +62,7 @@ def settings_section(ensemble: Ensemble) -> Section:
         ("αs(MZ)", coupling),
         ("Pole masses", masses),
         ("Q0", f"{definition.q0:g} GeV"),
+        ("Tolerance", f"T = {ensemble.central.errors.tolerance:.3g}"),
         ("Cuts", _cuts(definition)),
         (
             "Missing higher orders",
@@ -93,32 +105,30 @@ def alphas_section(ensemble: Ensemble, gluons: Mapping[float, Array]) -> Iterato
             draw_gluon,
         ),
     ]
+    if (tension := ensemble.central.tension) is not None:
+        column = tension.parameter_shifts[:, list(ensemble.parameters).index(ALPHAS_NAME)]
+        draw = partial(shift_figure, tension.experiments, column, (own.alphas, error), "αs(MZ)")
+        caption = "αs when each experiment is left out, and its shift. The band is the whole fit."
+        charts.append(Chart("alphas_experiments", caption, draw))
+    tolerance = ensemble.central.errors.tolerance
     text = (
-        "Each replica has its own αs. The error has no tolerance for tension between datasets, and "
-        "the quark masses are fixed."
+        f"Each replica has its own αs. The error has the tolerance T = {tolerance:.3g}, and the "
+        "quark masses are fixed."
     )
     yield Section("αs", text, charts=charts)
 
 
 def _values_figure(values: Sequence[Value], fitted: Value) -> Figure:
-    figure, ((axes,),) = cells(1, (10.0, 0.9 + 0.32 * len(values)), margins=Margins(3.6, 2.0, 0.15))
     names, alphas, down, up = zip(*values, strict=True)
+    figure, axes = value_panel(names)
     axes.axvspan(fitted.alphas - fitted.down, fitted.alphas + fitted.up, alpha=0.2, linewidth=0)
     axes.errorbar(alphas, range(len(values)), xerr=[down, up], fmt="ko", capsize=3)
-    axes.set_yticks(range(len(values)), [*map(plain, names)])
-    low, high = axes.get_xlim()
-    reach = (max(low, min(0.105, *alphas)), min(high, max(0.131, *alphas)))
-    axes.set(xlabel="αs(MZ)", ylim=(len(values) - 0.4, -0.6), xlim=reach)
+    axes.set_xlabel("αs(MZ)")
     axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
-    for row, each in enumerate(values):
-        error = f"± {each.up:.4f}" if each.up == each.down else f"+{each.up:.4f} −{each.down:.4f}"
-        axes.text(
-            1.02,
-            row,
-            f"{each.alphas:.4f} {error}",
-            transform=axes.get_yaxis_transform(),
-            va="center",
-        )
+    errors = (f"± {v.up:.4f}" if v.up == v.down else f"+{v.up:.4f} −{v.down:.4f}" for v in values)
+    write_beside(
+        axes, [f"{value:.4f} {error}" for value, error in zip(alphas, errors, strict=True)]
+    )
     return figure
 
 

@@ -1,4 +1,4 @@
-"""The columns of a fit's three tables."""
+"""The columns of a fit's tables."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -8,6 +8,7 @@ import numpy as np
 
 from pdffit.experiment.dataset import Dataset
 from pdffit.files.output import Columns
+from pdffit.fitting.records import CentralFit
 from pdffit.likelihood.alphas import ALPHAS_NAME
 from pdffit.results.ensemble import Ensemble, Row, spread
 
@@ -66,3 +67,33 @@ def data_columns(datasets: Sequence[Dataset]) -> Columns:
         "sigma": [each.sigma for each in datasets],
     }
     return {name: np.concatenate(column) for name, column in parts.items()}
+
+
+def tension_columns(central: CentralFit) -> Columns | None:
+    """Each experiment has a row, and the highest tension comes first."""
+    if (tension := central.tension) is None:
+        return None
+    shifts = zip(central.errors.parameters, tension.parameter_shifts.T, strict=True)
+    columns = {
+        "experiment": np.array(tension.experiments, dtype=object),
+        "n_data": tension.n_data,
+        "chi2_left_out": tension.chi2_left_out,
+        "tension": tension.by_experiment[:, 0],
+        **{f"shift_{parameter.name}": column for parameter, column in shifts},
+    }
+    return {name: column[tension.order] for name, column in columns.items()}
+
+
+def sensitivity_columns(ensemble: Ensemble) -> Columns | None:
+    """Each experiment, parton and node has a row."""
+    if (tension := ensemble.central.tension) is None:
+        return None
+    names = np.array(tension.experiments, dtype=object)[tension.order]
+    experiment, parton, node = np.indices(tension.shifts.shape).reshape(3, -1)
+    return {
+        "experiment": names[experiment],
+        "parton": np.array(tension.partons)[parton],
+        "x": np.asarray(ensemble.definition.nodes)[node],
+        "shift": tension.shifts[tension.order].ravel(),
+        "error_ratio": tension.error_ratios[tension.order].ravel(),
+    }

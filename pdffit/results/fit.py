@@ -1,4 +1,4 @@
-"""A stored fit as users see it: a summary and three tables."""
+"""A stored fit as users see it: a summary and its tables."""
 
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,14 @@ from pdffit.locations import PathLike, expand
 from pdffit.numerics import Array, one_thread
 from pdffit.pdf.flavours import EVOLUTION, PARTONS, TO_EVOLUTION, named_rows
 from pdffit.pdf.sets import PDF, find_set
-from pdffit.results.columns import as_frame, function_columns, prediction_columns, replica_columns
+from pdffit.results.columns import (
+    as_frame,
+    function_columns,
+    prediction_columns,
+    replica_columns,
+    sensitivity_columns,
+    tension_columns,
+)
 from pdffit.results.judging import judge_replicas
 from pdffit.results.partons import FitMember, FittedPartons
 from pdffit.results.summary import summarise
@@ -30,7 +37,8 @@ class Fit(FitMember):
     """A fit, as `pdffit.fit` and `pdffit.load_fit` return it.
 
     `summary`, `replicas`, `functions` and `predictions` hold what the files of those names in
-    `folder` do, the last three as data frames. Averages hold only the replicas with the status ok.
+    `folder` do, the last three as data frames. So do `tension` and `sensitivity`, which are None
+    where nothing was measured. Averages hold only the replicas with the status ok.
     A fit is also a PDF: `xfxQ` gives the mean of its replicas.
     """
 
@@ -85,6 +93,16 @@ class Fit(FitMember):
     def predictions(self) -> "pd.DataFrame":
         return as_frame(prediction_columns(self.ensemble))
 
+    @cached_property
+    def tension(self) -> "pd.DataFrame | None":
+        columns = tension_columns(self.ensemble.central)
+        return as_frame(columns) if columns else None
+
+    @cached_property
+    def sensitivity(self) -> "pd.DataFrame | None":
+        columns = sensitivity_columns(self.ensemble)
+        return as_frame(columns) if columns else None
+
 
 def load_fit(folder: PathLike) -> Fit:
     """Open a stored fit, with whatever replicas it has by now. Nothing is written."""
@@ -106,6 +124,13 @@ def load_pdf(name: PathLike | Fit, member: int = 0) -> PDF | FitMember:
 
 def write_tables(fit: Fit) -> None:
     write_json(fit.folder / "summary.json", fit.summary)
-    write_csv(fit.folder / "replicas.csv", replica_columns(fit.ensemble))
-    write_csv(fit.folder / "functions.csv", function_columns(fit.ensemble))
-    write_csv(fit.folder / "predictions.csv", prediction_columns(fit.ensemble))
+    tables = {
+        "replicas": replica_columns(fit.ensemble),
+        "functions": function_columns(fit.ensemble),
+        "predictions": prediction_columns(fit.ensemble),
+        "tension": tension_columns(fit.ensemble.central),
+        "sensitivity": sensitivity_columns(fit.ensemble),
+    }
+    for name, columns in tables.items():
+        if columns is not None:
+            write_csv(fit.folder / f"{name}.csv", columns)

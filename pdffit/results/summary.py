@@ -3,12 +3,18 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from pdffit.fitting.records import CentralFit
 from pdffit.fk.variations import ALPHAS_RANGE
 from pdffit.likelihood.alphas import ALPHAS_NAME
 from pdffit.likelihood.goodness import Goodness
 from pdffit.model.forms import n_parameters_of
 from pdffit.results.ensemble import Ensemble, as_ranges, spread
 from pdffit.store.encoding import FORMAT_VERSION
+
+_CLEARLY = 3.0
+"""A tension is clearly above the tolerance if it is this many of its errors above."""
 
 
 def summarise(ensemble: Ensemble, goodness: Goodness) -> dict[str, Any]:
@@ -37,6 +43,7 @@ def summarise(ensemble: Ensemble, goodness: Goodness) -> dict[str, Any]:
         "chi2_per_point": chi2.total,
         "chi2_per_point_with_theory": with_theory.total if with_theory else None,
         "alphas": alphas_summary(ensemble),
+        "tolerance": _tolerance_summary(ensemble.central),
         "datasets": datasets,
         "replicas": {
             "kept": len(ensemble.functions),
@@ -58,6 +65,30 @@ def summarise(ensemble: Ensemble, goodness: Goodness) -> dict[str, Any]:
             for role, (name, digest) in definition.hashes.items()
         },
     }
+
+
+def _tolerance_summary(central: CentralFit) -> dict[str, float | None]:
+    found, tension = {"value": central.errors.tolerance}, central.tension
+    if tension is None or np.isnan(tension.value):
+        return {**found, "measured": None, "error": None}
+    return {**found, "measured": tension.value, "error": tension.error}
+
+
+def describe_tolerance(value: float, measured: float | None, error: float | None) -> list[str]:
+    """Say which tolerance the errors have, and whether the tension calls for a larger one."""
+    lines = []
+    if measured is not None:
+        lines.append(f"The tension between the experiments is {measured:.2f} ± {error:.2f}.")
+    if value != 1:
+        lines.append(
+            f"The errors have the tolerance T = {value:.2f}, so 1σ is Δχ² = {value**2:.1f}."
+        )
+    if measured and error and measured - _CLEARLY * error > value:
+        lines.append(
+            f"So the bands are too narrow, by a factor of up to {measured / value:.1f} where there "
+            "are data. Add `tolerance: measured` to the card to allow for that."
+        )
+    return [" ".join(lines)] if lines else []
 
 
 def alphas_summary(ensemble: Ensemble) -> dict[str, float | None]:
@@ -86,6 +117,7 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
             f"{summary['evidence']:.1f} and {summary['effective_parameters']:.1f} effective "
             f"parameters."
         )
+    lines += describe_tolerance(**summary["tolerance"])
     return lines + ([f"Missing replicas: {counts['missing']}."] if counts["missing"] else [])
 
 

@@ -114,8 +114,10 @@ def prepare(
         procedure=Procedure(),
         versions={"pdffit": __version__} | {name: version(name) for name in _LIBRARIES},
     )
-    guess = predictor.linearised(typical if theory.reference is None else theory.reference)
-    return Prepared(definition, truth, ErrorModel(t0, guess), inputs, predictor)
+    errors = ErrorModel(
+        t0, predictor.linearised(typical if theory.reference is None else theory.reference)
+    )
+    return Prepared(definition, truth, errors, inputs, predictor)
 
 
 def _true_values(

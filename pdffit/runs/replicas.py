@@ -13,7 +13,6 @@ from pdffit.card.run import RunCard
 from pdffit.errors import OutputError
 from pdffit.fitting.central import fit_central
 from pdffit.fitting.identity import differences
-from pdffit.fitting.interface import Fitter
 from pdffit.fitting.methods import fit_replica, get_ready_to_fit, make_fitter
 from pdffit.fitting.records import Definition, FitRecord, Task
 from pdffit.fk.observables import AnyTable
@@ -73,12 +72,6 @@ def run_fit(
             for task, replica in bar:
                 store.save_replica(task, replica)
     return len(missing)
-
-
-def fitter_for(prepared: Prepared) -> Fitter:
-    """Run the central fit, with no folder, and return what would fit the replicas."""
-    definition, _, errors, _, predictor = prepared
-    return make_fitter(definition, fit_central(definition, errors, predictor), predictor)[1]
 
 
 def _resumed(store: Store, wanted: Definition) -> FitRecord:

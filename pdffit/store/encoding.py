@@ -18,6 +18,7 @@ from pdffit.fitting.records import (
     FitRecord,
     Procedure,
     Replica,
+    Tension,
     Truth,
 )
 from pdffit.likelihood.parameters import LinearParameter
@@ -31,12 +32,14 @@ FORMAT_VERSION = 4
 _PLAIN = ("is_closure", "q0", "versions", "resolved", "truncated")
 _REPLICA_ARRAYS = ("data", "training", "predictions", "history")
 _REPLICA_FACTS = ("parameters", "chi2", "iterations", "seconds")
+_TENSION_FACTS = Tension._fields.index("n_data")
+_TENSION_ARRAYS = [f"tension_{name}" for name in Tension._fields[_TENSION_FACTS:]]
 
 
 def encode_record(record: FitRecord) -> Contents:
     definition, truth, central = record
     datasets = [contents_of(each, f"dataset{i}_") for i, each in enumerate(definition.datasets)]
-    header = {name: getattr(definition, name) for name in (*_PLAIN, "hashes")} | {
+    header: dict[str, Any] = {name: getattr(definition, name) for name in (*_PLAIN, "hashes")} | {
         "card": definition.card.model_dump(mode="json"),
         "datasets": [header for header, _ in datasets],
         "missing_orders": list(definition.missing_orders),
@@ -45,8 +48,12 @@ def encode_record(record: FitRecord) -> Contents:
         "true_parameters": truth.parameters if truth else {},
         "parameters": [parameter[:-1] for parameter in central.errors.parameters],
         "calibrations": central.calibrations,
+        "tolerance": central.errors.tolerance,
+        "tension": central.tension and central.tension[:_TENSION_FACTS],
     }
-    arrays = {name: array for _, arrays in datasets for name, array in arrays.items()} | {
+    arrays: dict[str, Any] = {
+        name: array for _, arrays in datasets for name, array in arrays.items()
+    } | {
         "theory_errors": definition.theory_errors,
         "nodes": definition.nodes,
         "x": definition.x,
@@ -55,6 +62,8 @@ def encode_record(record: FitRecord) -> Contents:
         "slopes": np.array([parameter.slope for parameter in central.errors.parameters]),
         "centre": central.f,
     }
+    if central.tension is not None:
+        arrays |= dict(zip(_TENSION_ARRAYS, central.tension[_TENSION_FACTS:], strict=True))
     return header, {name: array for name, array in arrays.items() if array is not None}
 
 
@@ -67,8 +76,11 @@ def decode_record(header: dict[str, Any], arrays: dict[str, Any], source: Path) 
     slopes = zip(header["parameters"], arrays.get("slopes", []), strict=True)
     parameters = [LinearParameter._make([*facts, slope]) for facts, slope in slopes]
     calibrations = {int(u): Calibration(*found) for u, found in header["calibrations"].items()}
-    errors = ErrorModel(arrays.get("t0"), parameters)
-    return FitRecord(definition, truth, CentralFit(errors, arrays.get("centre"), calibrations))
+    errors, tension = ErrorModel(arrays.get("t0"), parameters, header["tolerance"]), None
+    if header["tension"]:
+        tension = Tension._make([*header["tension"], *(arrays[name] for name in _TENSION_ARRAYS)])
+    central = CentralFit(errors, arrays.get("centre"), calibrations, tension)
+    return FitRecord(definition, truth, central)
 
 
 def _definition(header: dict[str, Any], arrays: dict[str, Any], source: Path) -> Definition:

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdffit.card.run import RunCard
-from pdffit.fitting.methods import fit_replica
+from pdffit.fitting.central import fit_central
+from pdffit.fitting.methods import fit_replica, make_fitter
 from pdffit.fitting.records import Task
 from pdffit.runs.prepare import prepare
-from pdffit.runs.replicas import fitter_for
 from pdffit.solver import Termination
 
 
@@ -34,7 +34,8 @@ def best_time(call: Callable[[], object], quick: bool) -> float:
 
 def fitter_of(card: RunCard) -> Any:
     """Return the fitter of the card's method. Each benchmark knows which one that is."""
-    return fitter_for(prepare(card))
+    definition, _, errors, _, predictor = prepare(card)
+    return make_fitter(definition, fit_central(definition, errors, predictor), predictor)[1]
 
 
 class Usage(NamedTuple):

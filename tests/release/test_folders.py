@@ -154,7 +154,8 @@ def test_an_impact_study_of_release_45c49f3_resumes_with_the_cards_that_it_had()
     stored, replica = json.loads(Path("impact/future/impact.json").read_text()), "replica_0002.npz"
     for folder in (stored["baseline"], stored["fit"]):
         Path(folder, "replicas", replica).unlink()
-    found = pdffit.impact(FIXTURES / "cards_v3" / "future.yaml", workers=1)
+    with pytest.warns(pdffit.PdffitWarning, match="The shipped card has changed"):
+        found = pdffit.impact(FIXTURES / "cards_v3" / "future.yaml", workers=1)
     for folder in (stored["baseline"], stored["fit"]):
         now, then = (
             stored_arrays(Path(root, folder, "replicas"), replica)
@@ -164,3 +165,20 @@ def test_an_impact_study_of_release_45c49f3_resumes_with_the_cards_that_it_had()
     assert found["baseline"] == stored["baseline"]
     for name, own in stored["datasets"].items():
         assert found["datasets"][name]["after"] == pytest.approx(own["after"], abs=0.01)
+
+
+def test_a_folder_of_a_shipped_card_that_has_changed_resumes_but_is_no_new_baseline():
+    shutil.copytree(FIXTURES / "impact_v1" / "fits", "fits")
+    with pytest.warns(pdffit.PdffitWarning, match="The shipped card has changed"):
+        fit = pdffit.fit(FIXTURES / "cards_v3" / "small.yaml", replicas=4, workers=1, report=False)
+    assert fit.card["positivity"][0]["fk"] == "full_positivity.pineappl.lz4"
+    assert len(fit.replicas) == 4 and fit.tension is None
+    with pytest.warns(pdffit.PdffitWarning, match="cannot be the baseline"):
+        found = pdffit.impact(FIXTURES / "cards_v3" / "future.yaml", workers=1)
+    assert found["baseline"] == "impact/future/baseline"
+
+
+def test_a_mapping_that_extends_a_changed_card_finds_its_folder():
+    """Release 45c49f3 gave this name."""
+    Path("fits/fit-63e9638f").mkdir(parents=True)
+    assert default_folder({"extends": "dis_full", "seed": 2}) == Path("fits/fit-63e9638f")

@@ -6,6 +6,7 @@ import pytest
 
 import pdffit
 from browser import check_in_browser
+from pdffit.pdf.flavours import PARTONS
 
 DIJETS = "CMS_2JET_7TEV_M12-Y"
 
@@ -43,10 +44,25 @@ def test_predictions_match_nnpdfs(global_tables, reference, theirs):
 
 
 def test_it_describes_the_data(global_fit, theirs):
-    assert global_fit.summary["n_data"] == 3728 and global_fit.summary["chi2_per_point"] <= 1.15
+    assert global_fit.summary["n_data"] == 3728 and global_fit.summary["chi2_per_point"] <= 1.14
     assert global_fit.replicas["stop"].str.startswith("converged").sum() >= 99
     for name, own in global_fit.summary["datasets"].items():
         assert own["n_data"] < 20 or own["chi2_per_point"] < theirs["chi2_per_point"][name] + 0.5
+
+
+def test_it_measures_the_tension_of_an_independent_prototype(global_fit):
+    tolerance, rows = global_fit.summary["tolerance"], global_fit.tension.set_index("experiment")
+    assert tolerance["value"] == tolerance["measured"] == pytest.approx(2.1, abs=0.2)
+    expected = {"BCDMS": 3.3, "HERA": 2.4, "LHCB": 2.3, "NMC": 2.2, "ATLAS": 1.6, "D0": 0.5}
+    assert len(rows) == 14 and rows["tension"][[*expected]].to_dict() == pytest.approx(
+        expected, abs=0.15
+    )
+
+
+def test_the_light_partons_are_positive_between_the_points_of_the_table(global_fit):
+    values = global_fit.partons.at(x := np.linspace(0.1, 0.95, 341), np.full(x.size, 5**0.5))
+    light = values[:, PARTONS.index("sbar") : PARTONS.index("s") + 1]
+    assert light.mean(axis=0).min() > -1e-4 and (light < -2e-4).mean(axis=0).max() < 0.1
 
 
 def test_nnpdf40_is_within_two_standard_deviations(global_fit, nnpdf40):
@@ -90,5 +106,5 @@ def test_the_page_is_small_and_easy_to_get_around(global_fit):
 
 def test_a_closure_test_runs_on_the_shipped_truth(global_tables):
     found = pdffit.closure("global", fits=3, replicas=8)
-    assert found["truth"] == "pdffit_global_mean_lowQ" and "c" in found["parton_space"]
+    assert found["truth"] == "pdffit_global_positive_lowQ" and "c" in found["parton_space"]
     assert abs(found["bias_variance_ratio"] - 1) < 0.25

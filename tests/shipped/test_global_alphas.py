@@ -20,14 +20,18 @@ def fit(global_tables, tmp_path_factory):
 
 
 def test_with_missing_orders(fit):
-    assert fit.summary["alphas"]["value"] == pytest.approx(0.1194, abs=4e-4)
-    assert fit.summary["alphas"]["error"] == pytest.approx(0.0007, rel=0.3)
+    assert fit.summary["alphas"]["value"] == pytest.approx(0.1194, abs=7e-4)
+    assert 0.0009 < fit.summary["alphas"]["error"] < 0.0015
+    assert fit.tension.set_index("experiment")["shift_alphas"]["CMS"] == pytest.approx(
+        -0.002, abs=4e-4
+    )
     assert len(fit.ensemble.definition.missing_orders) == 16
     check_in_browser(fit.folder / "report.html")
 
 
 def test_without_them(global_tables):
-    found = pdffit.fit({"extends": "global", "theory": {"alphas": "fit"}}, report=False).summary
+    card = {"extends": "global", "tolerance": 1, "theory": {"alphas": "fit"}}
+    found = pdffit.fit(card, report=False).summary
     assert found["alphas"]["value"] == pytest.approx(0.1190, abs=4e-4)
     assert found["alphas"]["error"] == pytest.approx(0.0005, rel=0.3)
 

@@ -34,7 +34,7 @@ def test_the_zeus_jets_agree_and_change_little(reference, baseline):
 
 def test_a_projection_follows_the_gaussian_update(reference, baseline):
     """P − P(C + P)⁻¹P, with P the baseline's covariance of the predictions."""
-    card = zeus_card(reference, projected=True, error_scale=0.05)
+    card = zeus_card(reference, projected=True, error_scale=0.025)
     pdffit.impact(card, "future", baseline=baseline, replicas=400)
     after, before = pdffit.load_fit("future/fit"), pdffit.load_fit(baseline)
     tables = load_inputs(resolved(load_card(card)), None).observables[-1].tables
@@ -44,7 +44,10 @@ def test_a_projection_follows_the_gaussian_update(reference, baseline):
     np.testing.assert_allclose(new["value"], members.mean(axis=0), rtol=1e-3)
 
     measured = nnpdf.load_dataset(ZEUS, None)[0]
-    shifts = 0.05 * measured.shifts * (new["value"].to_numpy() / measured.values)[:, None]
+    tolerance = before.summary["tolerance"]["value"]
+    shifts = (
+        tolerance * 0.025 * measured.shifts * (new["value"].to_numpy() / measured.values)[:, None]
+    )
     correlated = np.array([source.correlated for source in measured.sources])
     c = shifts[:, correlated] @ shifts[:, correlated].T + np.diag(
         (shifts[:, ~correlated] ** 2).sum(axis=1)
@@ -55,10 +58,30 @@ def test_a_projection_follows_the_gaussian_update(reference, baseline):
     np.testing.assert_allclose(new["std"] / np.sqrt(np.diag(p)), expected, atol=0.1)
 
 
+def test_leaving_out_lhcb_by_linear_algebra_agrees_with_a_refit(global_tables):
+    """Both fits have one prior and T = 1, and their replicas are paired."""
+    card = {"extends": "global", "tolerance": 1, "replicas": 40}
+    whole = pdffit.fit(card, "whole", report=False)
+    card |= {"without": "LHCB_*", "minimiser": {"prior": whole.summary["prior_scale"]}}
+    refit = pdffit.fit(card, "refit", report=False)
+    only = {"extends": "global", "without": list(refit.summary["datasets"])}
+    expected = (
+        pdffit.chi2(only, refit, pdf_errors=True).table["chi2_per_point_with_pdf_errors"].iloc[-1]
+    )
+    found = whole.tension.set_index("experiment")["chi2_left_out"]["LHCB"]
+    assert found == pytest.approx(expected, rel=0.1)
+    rows = whole.sensitivity.query("experiment == 'LHCB' and 1e-4 < x < 0.8")
+    for parton in ("g", "u", "d", "s", "ubar", "dbar", "sbar", "c"):
+        own = rows[rows["parton"] == parton]
+        before, after = (fit.xf(parton, own["x"]) for fit in (whole, refit))
+        shifts = (after.mean(axis=0) - before.mean(axis=0)) / before.std(axis=0, ddof=1)
+        np.testing.assert_allclose(own["shift"], shifts, atol=1, err_msg=parton)
+
+
 def test_a_fit_without_the_lhc_predicts_it(global_tables):
     later = ["ATLAS_*", "CMS_*", "LHCB_*", "DYE906_*"]
     fit = pdffit.fit({"extends": "global", "without": later}, "before_lhc", report=False)
     card = {"extends": "global", "without": list(fit.summary["datasets"])}
     total = pdffit.chi2(card, fit, pdf_errors=True).table.iloc[-1]
     assert total["n_data"] == 386 and total["chi2_per_point"] > 2.5
-    assert total["chi2_per_point_with_pdf_errors"] < 1.7
+    assert total["chi2_per_point_with_pdf_errors"] <= 1.45

@@ -1,0 +1,103 @@
+"""The tension and the tolerance, on data whose noise is known."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdffit
+from helpers import TRUTH, cli, experiments_card, paper_truth, write
+
+
+def fit_of(card, folder, replicas=1):
+    return pdffit.fit(card, folder, replicas=replicas, workers=1, report=False)
+
+
+@pytest.mark.long
+def test_consistent_data_measure_one():
+    fits = (fit_of(experiments_card(seed), f"fit{seed}") for seed in range(30))
+    values, errors = np.transpose(
+        [[f.summary["tolerance"][k] for k in ("measured", "error")] for f in fits]
+    )
+    assert values.mean() == pytest.approx(1, abs=0.1)
+    assert values.std() / errors.mean() == pytest.approx(1, abs=0.4)
+
+
+@pytest.mark.long
+def test_twice_the_stated_noise_is_measured_and_the_bands_then_cover():
+    values, covered = [], []
+    for seed in range(20):
+        fit = fit_of(experiments_card(seed, noise=2, tolerance="measured"), f"fit{seed}", 25)
+        rows, tolerance = fit.predictions, fit.summary["tolerance"]
+        assert tolerance["value"] == max(tolerance["measured"], 1)
+        values.append(tolerance["measured"])
+        covered.append(np.mean(abs(rows["mean"] - paper_truth()[rows["point"]]) < rows["std"]))
+    assert np.mean(values) > 1.7 and 0.6 < np.mean(covered) < 0.8
+
+
+def test_a_planted_bias_comes_first_and_the_output_names_the_key():
+    card = write("card.yaml", experiments_card(1, bias=0.1))
+    output = cli("fit", card, "--replicas", 2, "--workers", 1)
+    assert "too narrow" in output and "`tolerance: measured`" in output
+    assert "too narrow" in Path("fits/card/report.html").read_text()
+    table, fit = pd.read_csv("fits/card/tension.csv"), pdffit.load_fit("fits/card")
+    assert list(table) == ["experiment", "n_data", "chi2_left_out", "tension"]
+    assert table["experiment"][0] == "E" and table["tension"].is_monotonic_decreasing
+    pd.testing.assert_frame_equal(table, fit.tension, check_dtype=False)
+    assert list(fit.sensitivity) == ["experiment", "parton", "x", "shift", "error_ratio"]
+    assert fit.summary["tolerance"]["value"] == 1 and (fit.sensitivity["error_ratio"] >= 1).all()
+
+
+def test_a_tolerance_is_a_factor_on_the_errors_that_no_reported_chi2_has():
+    """The expected fit is that of data whose `error_scale` is the tolerance."""
+    card = experiments_card(2)
+    scaled = [entry | {"error_scale": 3} for entry in card["datasets"]]
+    found, expected = (
+        fit_of(card | {"tolerance": 3}, "a", 3),
+        fit_of(card | {"datasets": scaled}, "b", 3),
+    )
+    np.testing.assert_allclose(found.functions["std"], expected.functions["std"], atol=1e-6)
+    np.testing.assert_allclose(
+        found.replicas["chi2_training"], expected.replicas["chi2_training"], 1e-6
+    )
+    assert found.summary["chi2_per_point"] == pytest.approx(9 * expected.summary["chi2_per_point"])
+    np.testing.assert_allclose(3 * found.predictions["sigma"], expected.predictions["sigma"])
+    np.testing.assert_allclose(found.sensitivity["shift"], expected.sensitivity["shift"], atol=1e-3)
+    own, plain = pdffit.objective(card | {"tolerance": 3}), pdffit.objective(card)
+    assert own.tolerance == 3 and own.chi2(plain.start) == pytest.approx(plain.chi2(plain.start))
+
+
+def test_a_closure_test_has_the_published_noise_and_takes_measured_for_one():
+    card, data = experiments_card(3) | {"closure": {"truth": TRUTH, "fits": 2, "replicas": 2}}, {}
+    for tolerance in (1, "measured", 2, 3):
+        pdffit.closure(card | {"tolerance": tolerance}, str(tolerance), workers=1)
+        data[tolerance] = np.load(f"{tolerance}/replicas/fit_001_replica_0001.npz")["data"]
+    np.testing.assert_array_equal(data[1], data["measured"])
+    # A replica's data are the level-1 data plus T times its own noise.
+    level_1, rows = 3 * data[2] - 2 * data[3], np.tile(np.arange(200) < 190, 5)
+    assert np.std((level_1 / paper_truth()[rows] - 1) / 0.02) == pytest.approx(1, abs=0.1)
+
+
+def test_too_few_experiments_get_a_warning_unless_the_key_is_inherited():
+    base = write("base.yaml", experiments_card(4, tolerance="measured"))
+    fewer = {"extends": base, "without": ["A", "B", "C"]}
+    fit = fit_of(fewer, "inherited")
+    assert fit.summary["tolerance"] == {"value": 1, "measured": None, "error": None}
+    assert fit.tension is None is fit.sensitivity and not Path("inherited/tension.csv").exists()
+    with pytest.warns(pdffit.PdffitWarning, match="fewer than three experiments"):
+        fit_of(fewer | {"tolerance": "measured"}, "own")
+    with pytest.raises(pdffit.PdffitError, match="`measured`, or a number from 1"):
+        fit_of(fewer | {"tolerance": 0.5}, "refused")
+
+
+@pytest.mark.long
+def test_an_impact_study_has_its_baselines_tolerance_unless_it_gives_a_number():
+    base = write("base.yaml", experiments_card(5, noise=2, tolerance="measured", replicas=2))
+    for name, keys in {"same": {}, "own": {"tolerance": 1}}.items():
+        pdffit.impact({"extends": base, "without": "A"} | keys, name, workers=1)
+    before, same, own = (
+        pdffit.load_fit(folder).summary["tolerance"]
+        for folder in ("fits/base", "same/fit", "own/fit")
+    )
+    assert 1 == own["value"] < same["value"] == before["value"] != same["measured"]
