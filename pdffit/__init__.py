@@ -12,8 +12,9 @@ from pdffit.version import __version__
 
 if TYPE_CHECKING:
     from pdffit.api.data import list_data, show_data
-    from pdffit.api.fits import closure, fit, objective, pseudodata, write_report
+    from pdffit.api.fits import closure, fit, write_report
     from pdffit.api.impact import impact
+    from pdffit.api.likelihood import load_likelihood, objective, pseudodata
     from pdffit.api.sources import chi2, compare, export, predict
     from pdffit.api.tables import build_table, evolve_grid, fetch_grids, variations
     from pdffit.fitting.direct import fit_network
@@ -38,6 +39,7 @@ __all__ = [
     "impact",
     "list_data",
     "load_fit",
+    "load_likelihood",
     "load_pdf",
     "objective",
     "predict",
@@ -51,7 +53,8 @@ __all__ = [
 
 _HOMES = {
     "api.data": ("list_data", "show_data"),
-    "api.fits": ("closure", "fit", "objective", "pseudodata", "write_report"),
+    "api.fits": ("closure", "fit", "write_report"),
+    "api.likelihood": ("load_likelihood", "objective", "pseudodata"),
     "api.impact": ("impact",),
     "api.sources": ("chi2", "compare", "export", "predict"),
     "api.tables": ("build_table", "evolve_grid", "fetch_grids", "variations"),

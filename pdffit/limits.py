@@ -31,6 +31,8 @@ MATRIX_ENTRIES = 150_000_000
 REPLICAS = 100_000
 ITERATIONS = 1_000_000
 TOLERANCE = 100
+TERMS = 200
+THEORY_PARAMETERS = 1000
 
 
 def check(count: int, limit: int, what: str, where: object) -> None:

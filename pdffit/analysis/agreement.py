@@ -8,7 +8,7 @@ import numpy as np
 
 from pdffit.analysis.predictions import member_predictions
 from pdffit.analysis.sources import Source
-from pdffit.card.settings import TheoryCard
+from pdffit.card.theory import TheoryCard
 from pdffit.errors import first_few, inform, warn
 from pdffit.experiment.dataset import Dataset
 from pdffit.inputs.loading import Inputs

@@ -1,6 +1,7 @@
 """Closure tests: many level-1 datasets from one truth, each fitted with an ensemble."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from pdffit.pdf.flavours import PARTONS, TO_PIDS
 from pdffit.results.ensemble import as_ranges
 from pdffit.results.fit import LEFT_OUT
 from pdffit.results.judging import judge_replicas
+from pdffit.results.summary import with_error
 from pdffit.store.encoding import FORMAT_VERSION
 from pdffit.store.folder import Store
 
@@ -45,7 +47,8 @@ def analyse(store: Store) -> Closure:
         groups = _groups(definition)
         scorers = {name: Scorer(cov, definition.data[rows]) for name, (rows, cov) in groups.items()}
         scores: dict[str, list[FitScore]] = {name: [] for name in groups}
-        covered, partons, alphas, counts, unconverged = [], [], [], {}, 0
+        covered, partons, counts, unconverged = [], [], {}, 0
+        parameters = defaultdict(list)
         for level1, group in itertools.groupby(store.replicas(LEFT_OUT), lambda r: r[0].level1):
             ensemble = judge_replicas(
                 record, group, groups["fitted"][1], f"{store.folder}, fit {level1}"
@@ -55,8 +58,8 @@ def analyse(store: Store) -> Closure:
             if len(ensemble.functions) > 1:
                 for name, (rows, _) in groups.items():
                     scores[name].append(scorers[name](ensemble.predictions[:, rows]))
-                if (own := ensemble.alphas) is not None:
-                    alphas.append((own.mean(), own.std(ddof=1)))
+                for name, own in ensemble.parameters.items():
+                    parameters[name].append((own.mean(), own.std(ddof=1)))
                 errors = ensemble.xf(definition.x[inside]) - truth.xf[:, inside]
                 covered.append(abs(estimators.pulls(errors)) < 1)
                 partons.append(abs(estimators.pulls(rotation @ errors[..., shown])) < 1)
@@ -66,6 +69,7 @@ def analyse(store: Store) -> Closure:
     random, wanted = generator(definition.card.seed, Stream.BOOTSTRAP), definition.card.closure
     stored, kept = np.sum(list(counts.values()), axis=0).tolist()
     incomplete = (u for u in range(1, wanted.fits + 1) if counts.get(u, (0,))[0] < wanted.replicas)
+    pulls = {k: _pulls(truth.parameters.get(k), np.array(fits)) for k, fits in parameters.items()}
     summary = {
         "format_version": FORMAT_VERSION,
         "truth": truth.name,
@@ -76,7 +80,9 @@ def analyse(store: Store) -> Closure:
         **estimators.estimate(scores["fitted"], random),
         "held_out": None,
         "pdf_space": _by_flavour(definition.card.model.flavours, x, covered, random),
-        "alphas": _alphas(truth.parameters.get(ALPHAS_NAME), np.array(alphas)) if alphas else None,
+        "alphas": pulls.pop(ALPHAS_NAME, None),
+        "parameters": pulls,
+        "tolerance": central.errors.tolerance,
         "prior_scales": [found.scale for found in central.calibrations.values()],
         "versions": definition.versions,
     }
@@ -87,10 +93,10 @@ def analyse(store: Store) -> Closure:
     return Closure(definition, summary, scores)
 
 
-def _alphas(truth: float | None, fits: Array) -> dict[str, Any]:
-    """`fits` has a row for each fit, with the mean of its replicas' αs and their spread."""
+def _pulls(truth: float | None, fits: Array) -> dict[str, Any]:
+    """`fits` has a row for each fit, with the mean of its replicas' values and their spread."""
     values, errors = fits.T
-    pulls = (values - (truth or np.nan)) / errors
+    pulls = (values - (np.nan if truth is None else truth)) / errors
     return {
         "truth": truth,
         "mean": float(values.mean()),
@@ -162,6 +168,11 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
             f"αs(MZ): the fits find {alphas['mean']:.5f} ± {alphas['mean_error']:.5f} in the mean, "
             f"for the true {alphas['truth']:.5f}. Their rms pull is {alphas['rms_pull']:.2f} "
             "(ideally 1)."
+        )
+    for name, own in summary["parameters"].items():
+        lines.append(
+            f"{name}: the fits find {with_error(own['mean'], own['mean_error'])} in the mean, for "
+            f"the true {own['truth']:g}. Their rms pull is {own['rms_pull']:.2f} (ideally 1)."
         )
     incomplete = summary["incomplete_fits"]
     return lines + ([f"Fits with missing replicas: {incomplete}."] if incomplete else [])

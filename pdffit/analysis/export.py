@@ -1,6 +1,7 @@
 """Write a fit as an LHAPDF set: its replicas, or a Hessian set made of them."""
 
 import re
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -60,16 +61,18 @@ def export_set(
         values, about = values.clip(min=0), f"{about}, in which negative values were set to zero"
         keys["ForcePositive"] = 1  # Interpolation could still dip below.
     if hessian is None:
-        members, couplings = with_mean(values), with_mean(couplings)
+        as_members: Callable[[Array], Array] = with_mean
     else:
         partons = typical_partons(values, knots.q)
         components = principal_components(partons, fit.ensemble.predictions)
-        members, kept = components.members(values, hessian), components.shares[:hessian].sum()
-        if alphas is not None:  # αs is one more quantity that is linear in the replicas.
-            couplings = components.members(couplings, hessian)
+        as_members, kept = (
+            partial(components.members, count=hessian),
+            components.shares[:hessian].sum(),
+        )
         about += f", and {hessian} principal components keep {kept:.1%} of their variance"
         keys = {"ErrorType": "symmhessian", "ErrorConfLevel": ONE_SIGMA, VARIANCE_KEPT: kept}
         keys[_ERROR_LOSS] = report_loss(components, hessian, fit.ensemble, partons, workers)
+    members, couplings = as_members(values), couplings if alphas is None else as_members(couplings)
     keys["PdffitTolerance"] = tolerance = fit.ensemble.central.errors.tolerance
     about += f". The errors have the tolerance T = {tolerance:.3g}"
     if alphas is not None:
@@ -80,9 +83,16 @@ def export_set(
         "Reference": "arXiv:2005.07039 (the method)",
     }
     info = description | keys | knots.info(couplings[0])
-    own_keys = []
+    own_keys: list[dict[str, Any]] = [{} for _ in members]
+    for name in fit.ensemble.definition.card.theory.parameters:
+        for own, value in zip(
+            own_keys, as_members(fit.ensemble.parameters[name]).tolist(), strict=True
+        ):
+            own.setdefault("PdffitParameters", {})[name] = value
     if alphas is not None:
-        own_keys = [*map(knots.coupling_keys, couplings)]
+        own_keys = [
+            own | knots.coupling_keys(row) for own, row in zip(own_keys, couplings, strict=True)
+        ]
         del info["AlphaS_Qs"], info["AlphaS_Vals"]  # NeoPDF would prefer these to a member's own.
     write_set(folder, info, [*map(knots.subgrids, members)], own_keys)
 

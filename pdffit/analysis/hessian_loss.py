@@ -24,8 +24,7 @@ def report_loss(
 ) -> float:
     """Report the loss with `count` components, and return that of the worst single error."""
     groups = {"the fitted predictions": ensemble.predictions, "the partons": partons}
-    if ensemble.alphas is not None:
-        groups["αs"] = ensemble.alphas
+    groups |= {p.source: ensemble.parameters[p.name] for p in ensemble.central.errors.parameters}
     losses = {name: components.losses(values) for name, values in groups.items()}
     by_table = {
         name: components.losses(bins) for name, bins in _table_bins(ensemble, workers).items()

@@ -19,7 +19,7 @@ from pdffit.analysis.paired import (
     log_error_ratio,
     shift_of_mean,
 )
-from pdffit.analysis.predictions import member_predictions
+from pdffit.analysis.predictions import dataset_predictions
 from pdffit.analysis.sources import FitSource
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, split_by_dataset
@@ -30,7 +30,7 @@ from pdffit.numerics import Array, Mask
 from pdffit.pdf.bands import ErrorType, with_mean
 from pdffit.pdf.flavours import FLAVOUR_BASIS, shown_partons
 from pdffit.results.fit import Fit
-from pdffit.results.summary import alphas_summary
+from pdffit.results.summary import alphas_summary, parameter_summaries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,10 +121,24 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
             "before": alphas_summary(before.ensemble),
             "after": alphas_summary(after.ensemble),
         },
+        "parameters": _parameter_changes(before, after),
         **_chi2_changes(datasets),
         **_largest_changes(partons, datasets, fit.ensemble.definition.card.seed),
     }
     return Impact(summary, datasets, partons, luminosities)
+
+
+def _parameter_changes(before: FitSource, after: FitSource) -> dict[str, Any]:
+    """A fit without a parameter has the `value` of the other card for it, and no error."""
+    old, new = (source.ensemble for source in (before, after))
+    cards = old.definition.card.theory.parameters | new.definition.card.theory.parameters
+    return {
+        name: {
+            side: parameter_summaries(ensemble).get(name, {"value": card.value, "error": None})
+            for side, ensemble in (("before", old), ("after", new))
+        }
+        for name, card in cards.items()
+    }
 
 
 def _dataset_changes(
@@ -164,8 +178,8 @@ def _stored(source: FitSource) -> dict[str, Array]:
 
 def _predicted(source: FitSource, inputs: Inputs, datasets: Sequence[Dataset]) -> dict[str, Array]:
     names = [dataset.name for dataset in inputs.datasets]
-    chosen = [inputs.observables[names.index(dataset.name)] for dataset in datasets]
-    return _by_name(datasets, member_predictions(source, chosen)[1:]) if chosen else {}
+    chosen = [names.index(dataset.name) for dataset in datasets]
+    return _by_name(datasets, dataset_predictions(source, inputs, chosen)[1:]) if chosen else {}
 
 
 def _by_name(datasets: Sequence[Dataset], values: Array) -> dict[str, Array]:

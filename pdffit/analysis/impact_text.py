@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pdffit.analysis.impact import HEADLINE_RANGE
+from pdffit.results.summary import with_error
 
 _MOST_LISTED = 5
 
@@ -44,6 +45,8 @@ def _of_parameters(summary: Mapping[str, Any]) -> Iterator[str]:
             for own in summary["alphas"].values()
         )
         yield f"αs(MZ) goes from {before} to {after}."
+    for name, own in summary["parameters"].items():
+        yield f"{name} goes from {with_error(**own['before'])} to {with_error(**own['after'])}."
 
 
 def _of_partons(summary: Mapping[str, Any]) -> Iterator[str]:

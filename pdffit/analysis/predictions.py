@@ -1,4 +1,4 @@
-"""What each member of a fit or a set predicts, at its own αs where the tables allow that."""
+"""What each member of a fit or a set predicts, at its own values of the theory parameters."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,8 +7,10 @@ import numpy as np
 
 from pdffit.analysis.sources import Source
 from pdffit.fk.observables import Observable
+from pdffit.inputs.loading import Inputs
 from pdffit.inputs.variations import alphas_of, ratios_for_source
 from pdffit.likelihood.alphas import ALPHAS_NAME, StrongCoupling, alphas_values
+from pdffit.likelihood.factors import factor_parameters
 from pdffit.likelihood.predictions import Predictor, predictor_of
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
@@ -33,11 +35,21 @@ def member_predictions(
     if own is None and alphas is not None:
         own = np.full(source.n_members, alphas)
     ratios = ratios_for_source(source.central, own, observables)
-    predictor = replace(predictor, parameters=[StrongCoupling.of(ratios)] if ratios else [])
-    values = {} if own is None else {ALPHAS_NAME: own}
+    others = [each for each in predictor.parameters if each.name != ALPHAS_NAME]
+    predictor = replace(
+        predictor, parameters=[StrongCoupling.of(ratios), *others] if ratios else others
+    )
+    values = source.parameters() | ({} if own is None else {ALPHAS_NAME: own})
     return np.array(
         [predictor(f, {name: v[k] for name, v in values.items()}) for k, f in enumerate(members)]
     )
+
+
+def dataset_predictions(source: Source, inputs: Inputs, chosen: Sequence[int]) -> Array:
+    """Return the members' predictions for some of a card's datasets."""
+    observables = [inputs.observables[index] for index in chosen]
+    predictor = predictor_of(observables, parameters=factor_parameters(inputs, chosen))
+    return member_predictions(source, observables, predictor)
 
 
 def pdf_predictions(pdf: AnyPDF, observables: Sequence[Observable]) -> Array:

@@ -23,7 +23,7 @@ class Source(abc.ABC):
     name: str
     central: Partons
     n_members: int
-    """This counts the central member."""
+    """The number of members, with the central one."""
     errors = ErrorType()
     x_min = 0.0
     can_evolve = True
@@ -38,8 +38,12 @@ class Source(abc.ABC):
     def alphas(self) -> Array | None:
         """Return each member's αs(MZ), if the source states it."""
 
+    def parameters(self) -> dict[str, Array]:
+        """Return each member's values of the theory parameters that were fitted with it."""
+        return {}
+
     def for_tables(self, x: Array, q0: float) -> Array:
-        """The same in the evolution basis, at one scale."""
+        """Return the members' x·f in the evolution basis, at one scale."""
         check_reach(self.central, q0)
         return TO_EVOLUTION @ self.partons(np.minimum(x, 1.0), np.full(x.size, q0))
 
@@ -77,6 +81,9 @@ class FitSource(Source):
             return with_mean(fitted)
         fixed = self.ensemble.definition.fixed_alphas
         return None if fixed is None else np.full(self.n_members, fixed)
+
+    def parameters(self) -> dict[str, Array]:
+        return {name: with_mean(values) for name, values in self.ensemble.parameters.items()}
 
     def for_tables(self, x: Array, q0: float) -> Array:
         check_reach(self.central, q0)

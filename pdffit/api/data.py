@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from pdffit import locations
 from pdffit.card.loading import load_card
-from pdffit.card.run import CardSource, DatasetCard, path_of
+from pdffit.card.paths import path_of
+from pdffit.card.run import CardSource, DatasetCard
 from pdffit.card.settings import listed
 from pdffit.errors import InputError
 from pdffit.experiment.nnpdf import datasets as nnpdf

@@ -1,37 +1,22 @@
 """Run fits and closure tests."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
 from pdffit.analysis.closure import analyse
-from pdffit.card.loading import load_card
-from pdffit.card.run import CardSource, RunCard
-from pdffit.errors import InputError, warn
-from pdffit.experiment.dataset import split_by_dataset
+from pdffit.card.run import CardSource
+from pdffit.errors import inform, warn
 from pdffit.files.output import write_json
-from pdffit.fitting.central import fit_central
-from pdffit.fitting.methods import make_fitter
-from pdffit.fitting.objective import Objective
-from pdffit.fitting.problem import make_problem
 from pdffit.fitting.records import Task
 from pdffit.locations import PathLike, expand
-from pdffit.numerics import one_thread
 from pdffit.pdf.partons import AnyPDF
 from pdffit.report.workers import plot_workers, workers_for_fit_page
-from pdffit.results.columns import as_frame, data_columns
 from pdffit.results.fit import Fit, write_tables
-from pdffit.results.summary import fit_warnings, replica_warnings
+from pdffit.results.summary import fit_warnings, prior_notes, replica_warnings
 from pdffit.runs.baseline import Search, with_projections
 from pdffit.runs.cards import card_for, closure_card, default_folder, replica_numbers
-from pdffit.runs.prepare import Prepared, prepare
 from pdffit.runs.replicas import prepare_for, run_fit
 from pdffit.store.folder import Store
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def fit(
@@ -115,6 +100,8 @@ def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:
                 from pdffit.report.fit_page import write_fit_page
 
                 write_fit_page(result, workers)
+    for note in prior_notes(result.ensemble):
+        inform(note)
     for warning in fit_warnings(result.summary, result.ensemble):
         warn(warning)
     return result
@@ -130,46 +117,3 @@ def _publish_closure(store: Store, workers: int | None) -> dict[str, Any]:
     for warning in replica_warnings(result.summary["replicas"]):
         warn(warning)
     return result.summary
-
-
-def objective(card: CardSource, *, replica: int = 0) -> Objective:
-    """Return χ² of a card's data as a function of the model's parameters, with its derivatives.
-
-    The data, the exponents and the start are those of `replica` in the card's fit. Replica 0 has
-    the central data. If the fit needs a central fit for t0 or for its prior, that is run first.
-    """
-    if not isinstance(replica, int | np.integer) or replica < 0:
-        raise InputError(f"replica is {replica!r}. Give a whole number, or 0 for the central data.")
-    with one_thread():
-        prepared = _prepared(card, load_card(card))
-        definition, _, errors, _, predictor = prepared
-        central, task = fit_central(definition, errors, predictor), Task(int(replica))
-        fitter = make_fitter(definition, central, predictor)[1]
-        data = fitter.problem.replica_data(task) if replica else fitter.problem.central_data(0)
-        problem, tolerance = fitter.problem, central.errors.tolerance
-        if tolerance != 1:
-            problem = make_problem(definition, central.errors._replace(tolerance=1.0), predictor)
-        return Objective(problem, fitter.start(task), data, definition.card.basis, tolerance)
-
-
-def pseudodata(card: CardSource, *, replica: int | None = None) -> "pd.DataFrame":
-    """The pseudodata that `fit` would use. At level 2, `replica` picks that replica's draw."""
-    run_card = load_card(card)
-    if run_card.pseudodata is None:
-        name = "The card" if isinstance(card, Mapping) else card
-        raise InputError(f"{name} has no `pseudodata` section. Add one, with a `truth`.")
-    if replica is not None and not (run_card.resample and replica >= 1):
-        raise InputError("Replicas count from 1, and have data of their own only at `level: 2`.")
-    with one_thread():
-        definition, _, errors, _, predictor = _prepared(card, run_card)
-        data = definition.data
-        if replica is not None:  # Its noise follows the tolerance and the theory parameters.
-            if errors.parameters or run_card.tolerance != 1:
-                errors = fit_central(definition, errors, predictor).errors
-            data = make_problem(definition, errors, predictor).replica_data(Task(replica))
-    parts = zip(definition.datasets, split_by_dataset(definition.datasets, data), strict=True)
-    return as_frame(data_columns([replace(dataset, values=values) for dataset, values in parts]))
-
-
-def _prepared(source: CardSource, card: RunCard) -> Prepared:
-    return with_projections(source, prepare(card), Search(None, default_folder(source)))

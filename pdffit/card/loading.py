@@ -1,6 +1,5 @@
 """Load a run card from a file, a name or a mapping, together with the card that it extends."""
 
-import fnmatch
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -9,11 +8,11 @@ import pydantic
 from pydantic import BeforeValidator
 
 from pdffit import limits, locations
-from pdffit.card.resolve import why_no_tension
-from pdffit.card.run import CardSource, DatasetCard, Names, RunCard, with_resolved_names
-from pdffit.card.settings import listed
+from pdffit.card.inheritance import extended, without_idle_keys
+from pdffit.card.run import CardSource, DatasetCard, RunCard
+from pdffit.card.settings import Names, listed, matching
 from pdffit.errors import InputError, choices
-from pdffit.files.cards import Place, Schema, keys_at, parse_yaml, validate
+from pdffit.files.cards import Place, Schema, parse_yaml, validate
 from pdffit.files.text import read_text
 
 
@@ -62,9 +61,7 @@ def load_card(source: CardSource, dialect: Dialect = TODAY) -> RunCard:
     if card.resample is None:
         resample = not card.pseudodata or card.pseudodata.level == 2
         card = card.model_copy(update={"resample": resample})
-    if card.tolerance == "measured" and "tolerance" not in text.content and why_no_tension(card):
-        return card.model_copy(update={"tolerance": 1.0})  # It was only inherited.
-    return card
+    return without_idle_keys(card, text.content)
 
 
 def own_keys(source: CardSource) -> set[str]:
@@ -124,21 +121,15 @@ def _load(text: _Text, extended_by: tuple[Path, ...], dialect: Dialect) -> RunCa
 
     base = _load(_read(path, dialect), chain, dialect)
     kept = _kept_datasets(base, own, text)
-    inherited = _given_keys(base)
-    if hold_out := base.closure.hold_out:
-        inherited["closure"]["hold_out"] = [d.name for d in kept if d.name in hold_out]
     changes = {k: v for k, v in text.content.items() if k not in _Extension.model_fields}
-    keys = _merged(inherited, changes) | {"datasets": [*kept, *own.datasets]}
+    keys = extended(base, [*kept, *own.datasets], changes)
     return validate(keys, RunCard, text.name, text.folder, text.lines)
 
 
 def _kept_datasets(base: RunCard, own: _Extension, text: _Text) -> list[DatasetCard]:
     names, dropped = [entry.name for entry in base.datasets], set[str]()
     for pattern in own.without:
-        matches = (
-            [pattern] if pattern in names else [n for n in names if fnmatch.fnmatchcase(n, pattern)]
-        )
-        if not matches:
+        if not (matches := matching(pattern, names)):
             raise InputError(
                 f"{text.place('without')}: without: no dataset of {own.extends} matches "
                 f"'{pattern}'. {choices(pattern, names)}"
@@ -155,28 +146,3 @@ def _kept_datasets(base: RunCard, own: _Extension, text: _Text) -> list[DatasetC
             f"{text.place('without')}: `without` leaves no dataset. Keep at least one."
         )
     return [entry for entry in base.datasets if entry.name not in dropped]
-
-
-def _given_keys(section: Any) -> Any:
-    """Return the keys that a card gave as nested mappings. Items of lists stay as they are."""
-    if isinstance(section, Schema):
-        section = {key: value for key, value in section if key in section.model_fields_set}
-    if not isinstance(section, dict):
-        return section
-    return {key: _given_keys(value) for key, value in with_resolved_names(section).items()}
-
-
-def _merged(
-    base: Mapping[str, Any], changes: Mapping[str, Any], place: Place = ()
-) -> dict[str, Any]:
-    """Mappings merge at every depth, other values are replaced, and None restores the default."""
-    merged, known = dict(base), keys_at(RunCard, place)
-    for key, value in changes.items():
-        if value is None and (key in merged or key in known):
-            merged.pop(key, None)
-        elif isinstance(value, Mapping):
-            inner = merged.get(key)
-            merged[key] = _merged(inner if isinstance(inner, Mapping) else {}, value, (*place, key))
-        else:  # An unknown key stays, even with no value, so that it is named.
-            merged[key] = value
-    return merged

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pdffit.card.run import PseudodataCard, RunCard
-from pdffit.card.settings import MinimiserCard
+from pdffit.card.settings import MinimiserCard, ModelCard
 
 PRIOR_TOLERANCE = 0.1
 _FEWEST_EXPERIMENTS = 3
@@ -46,6 +46,9 @@ def overridden_keys(card: RunCard, is_closure: bool) -> Iterator[str]:
         yield "minimiser.patience is not used without a `training_fraction` below 1. Remove it."
     if own.centre != usual.centre and not own.regularisation:
         yield "minimiser.centre is not used without a `regularisation`. Remove it."
+    for key in card.model.idle_keys:
+        if getattr(card.model, key) != getattr(ModelCard(), key):
+            yield f"model.{key} is not used by the form `{card.model.form}`. Remove it."
     if card.tolerance == "measured" and not is_closure and (reason := why_no_tension(card)):
         yield f"The tolerance cannot be measured, because {reason}, so it is 1. Give a number."
     if card.pseudodata is None or is_closure:

@@ -1,34 +1,23 @@
 """The run card, and its sections on data."""
 
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Self
 
 import pydantic
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Field,
     PlainSerializer,
-    ValidationInfo,
-    WrapValidator,
 )
 
-from pdffit import limits, locations
-from pdffit.card.settings import (
-    Alphas,
-    MinimiserCard,
-    ModelCard,
-    Range,
-    TheoryCard,
-    Tolerance,
-    listed,
-)
-from pdffit.errors import as_spelt, choices
+from pdffit import limits
+from pdffit.card.paths import File, Files, Folder, PDFSource, with_resolved_names
+from pdffit.card.settings import MinimiserCard, ModelCard, Name, Names, Range, Tolerance, listed
+from pdffit.card.theory import Alphas, TheoryCard
+from pdffit.errors import choices
 from pdffit.experiment.cuts import Cuts
 from pdffit.experiment.readers.columns import Stated, Statements, Systematic
 from pdffit.files.cards import Count, Positive, Real, Schema, Whole, validate
-from pdffit.fk import packed
 from pdffit.fk.observables import Operation
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
@@ -36,77 +25,9 @@ from pdffit.pdf.flavours import embedding
 
 CardSource = PathLike | Mapping[str, Any]
 """A YAML file, a shipped card's name, or a mapping of the keys."""
-_SHIPPED = (locations.GRIDS, locations.DATA)
-_PATH_KEYS = ("theory_folder", "t0", "truth")
-"""Outside lists, these keys name a file or a folder."""
-_TABLES = ("fastkernel", "*.pineappl.lz4", f"*{packed.SUFFIX}")
 
-
-class ResolvedName(NamedTuple):
-    """A name from a loaded card. It was looked for beside that card, and must not be again."""
-
-    name: Any
-
-
-def with_resolved_names(section: Any) -> dict[str, Any]:
-    """Return the keys of a loaded card's section, in a form that can be checked again."""
-    return {
-        key: ResolvedName(value) if key in _PATH_KEYS and value is not None else value
-        for key, value in dict(section).items()
-    }
-
-
-def _text(value: Any) -> Any:
-    return str(value) if isinstance(value, Path) else value
-
-
-def _beside_card(name: str, info: ValidationInfo) -> str:
-    """Return an absolute path, or the bare name of a shipped file. A stored card has no folder."""
-    if (folder := (info.context or {}).get("folder")) is None:
-        return name
-    found = locations.find_input(name, folder)
-    return found.name if found.parent in _SHIPPED else str(found.absolute())
-
-
-def _folder_beside_card(value: Any, check: Any, info: ValidationInfo) -> str:
-    """Return an absolute path, or the bare name of a collection that `pdffit grid fetch` makes."""
-    if isinstance(value, ResolvedName):
-        return str(value.name)
-    path = _beside_card(name := check(value), info)
-    if name not in locations.collections():
-        return path
-    # A folder of that name may as well hold a fit's results.
-    return path if any(any(Path(path).glob(pattern)) for pattern in _TABLES) else name
-
-
-def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
-    if isinstance(source, ResolvedName):
-        return source.name
-    if hasattr(source, "xfxQ"):
-        return source
-    if not isinstance(name := _text(source), str) or not name:
-        raise ValueError("give the name or the folder of a PDF set")
-    folder = (info.context or {}).get("folder")
-    if folder is not None and (own := folder / locations.expand(name)).is_dir():
-        return own.name if own.parent in _SHIPPED else str(own.absolute())
-    return as_spelt(name, ("iterate", "none"))
-
-
-def _set_name(source: Any) -> str:
-    return source if isinstance(source, str) else f"<{type(source).__name__} object>"
-
-
-File = Annotated[str, Field(min_length=1), BeforeValidator(_text), AfterValidator(_beside_card)]
-Folder = Annotated[
-    str, Field(min_length=1), BeforeValidator(_text), WrapValidator(_folder_beside_card)
-]
-Files = Annotated[list[File], BeforeValidator(listed)]
-Name = Annotated[str, Field(min_length=1, max_length=200)]
-Names = Annotated[list[Name], BeforeValidator(listed)]
 Index = Annotated[Whole, Field(ge=0)]
 Replicas = Annotated[Count, Field(le=limits.REPLICAS)]
-PDFSource = Annotated[Any, AfterValidator(_set_beside_card), PlainSerializer(_set_name)]
-"""A set's name or folder, or from Python any object with `xfxQ`."""
 
 
 class TableCard(Schema):
@@ -226,6 +147,8 @@ class ClosureCard(Schema):
     hold_out: Names = []
     alphas: Alphas | None = None
     """The true αs(MZ). By default it is the truth's own."""
+    parameters: dict[Name, Real] = {}
+    """The true values of `theory.parameters`. By default each has its `value`."""
 
 
 class RunCard(Schema):
@@ -281,14 +204,21 @@ class RunCard(Schema):
                 raise ValueError(f"closure.hold_out: no dataset '{name}'. {choices(name, names)}")
         if set(names) <= set(self.closure.hold_out):
             raise ValueError("closure.hold_out leaves nothing to fit. Hold out fewer datasets")
+        self._check_parameters(names)
         if self.pseudodata and self.pseudodata.level == 2 and self.resample is False:
             raise ValueError("level 2 resamples each replica. Remove `resample`, or use level 1")
         return self
 
-
-def path_of(file: str) -> Path:
-    """Where a card's `File` is."""
-    return locations.find_input(file, locations.GRIDS)
+    def _check_parameters(self, datasets: list[str]) -> None:
+        known = self.theory.parameters
+        for name, parameter in known.items():
+            try:
+                parameter.by_dataset(datasets)
+            except ValueError as error:
+                raise ValueError(f"theory.parameters.{name}.factors: {error}") from None
+        for name in self.closure.parameters.keys() - known:
+            remedy = choices(name, known) if known else "Add it there"
+            raise ValueError(f"closure.parameters: '{name}' is not in theory.parameters. {remedy}")
 
 
 def with_keys(card: RunCard, source: str, **keys: Any) -> RunCard:

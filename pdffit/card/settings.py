@@ -1,5 +1,7 @@
-"""The run card's `model`, `minimiser` and `theory` sections. The defaults are the paper's."""
+"""The run card's `model` and `minimiser` sections. The defaults are the paper's."""
 
+import fnmatch
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
@@ -8,7 +10,6 @@ from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 from pdffit import limits
 from pdffit.errors import as_spelt, choices
 from pdffit.files.cards import Count, Positive, Real, Schema
-from pdffit.fk.variations import ALPHAS_RANGE
 from pdffit.network import Derivatives, count_parameters
 from pdffit.pdf.flavours import EVOLUTION
 
@@ -18,6 +19,11 @@ NonNegative = Annotated[Real, Field(ge=0)]
 def listed(value: Any) -> list[Any]:
     """Where a list belongs, one item may stand alone."""
     return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
+def matching(pattern: str, names: Collection[str]) -> list[str]:
+    """Return the name that equals `pattern`, or else those that it matches with * and ?."""
+    return [pattern] if pattern in names else [n for n in names if fnmatch.fnmatchcase(n, pattern)]
 
 
 def _flavour(typed: str) -> str:
@@ -36,6 +42,8 @@ def _rising(value: tuple[float, float]) -> tuple[float, float]:
     return value
 
 
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+Names = Annotated[list[Name], BeforeValidator(listed)]
 Flavour = Annotated[str, AfterValidator(_flavour)]
 Range = Annotated[tuple[Real, Real], BeforeValidator(_range), AfterValidator(_rising)]
 """Each replica draws from it uniformly. One number is a range of no width."""
@@ -48,7 +56,13 @@ class Exponents(Schema):
     beta: Range = (0.0, 0.0)
 
 
+FORM_KEYS = {"network": ("hidden", "activation", "output", "start"), "chebyshev": ("terms",)}
+"""The keys of `model` that only one form reads."""
+
+
 class ModelCard(Schema):
+    form: Literal["network", "chebyshev"] = "network"
+    terms: Annotated[Count, Field(le=limits.TERMS)] = 12
     flavours: Annotated[list[Flavour], Field(min_length=1), BeforeValidator(listed)] = [
         "Sigma",
         "g",
@@ -62,6 +76,11 @@ class ModelCard(Schema):
     sum_rules: bool = False
     symmetric_strange: bool = True
     """With sum rules, a V8 that is not fitted equals V, so that s = s̄. Otherwise it is zero."""
+
+    @property
+    def idle_keys(self) -> list[str]:
+        """The keys that belong to the other forms."""
+        return [key for form, keys in FORM_KEYS.items() if form != self.form for key in keys]
 
     @property
     def architecture(self) -> list[int]:
@@ -122,26 +141,3 @@ class MinimiserCard(Schema):
         if isinstance(self.prior, float) and self.excludes_prior:
             raise ValueError("`prior` replaces `regularisation` and `training_fraction`. Keep one")
         return self
-
-
-def _within_range(value: float) -> float:
-    if not ALPHAS_RANGE[0] <= value <= ALPHAS_RANGE[1]:
-        raise ValueError(
-            f"give αs(MZ) from {ALPHAS_RANGE[0]} to {ALPHAS_RANGE[1]}. For another value, build "
-            "the tables with it"
-        )
-    return value
-
-
-_ALPHAS = or_else(f"give `fit`, or αs(MZ) from {ALPHAS_RANGE[0]} to {ALPHAS_RANGE[1]}")
-Alphas = Annotated[Real, AfterValidator(_within_range)]
-
-
-class TheoryCard(Schema):
-    alphas: Annotated[Literal["fit"] | Alphas | None, _ALPHAS] = None
-    """αs(MZ). By default it is that of the tables."""
-    missing_orders: bool = False
-
-    @property
-    def is_varied(self) -> bool:
-        return self.alphas is not None or self.missing_orders

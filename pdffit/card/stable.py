@@ -6,7 +6,7 @@ from pdffit.card.run import RunCard
 from pdffit.card.settings import listed
 
 _ADDED_KEYS: dict[str, dict[str, Any]] = {
-    "model": {"symmetric_strange": True},
+    "model": {"symmetric_strange": True, "form": "network", "terms": 12},
     "datasets": {
         "projected": False,
         "error_scale": 1.0,
@@ -14,7 +14,8 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
         "process": None,
         "experiment": None,
     },
-    "closure": {"alphas": None},
+    "closure": {"alphas": None, "parameters": {}},
+    "theory": {"parameters": {}},
     "": {"theory": {"alphas": None, "missing_orders": False}, "tolerance": 1.0},
 }
 """By section, the keys that are left out at these defaults, so that adding one changes no name."""

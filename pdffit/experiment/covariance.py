@@ -33,7 +33,7 @@ class _Update:
     def __init__(self, columns: Array, last: Mask) -> None:
         self._columns, self._last = columns, last
         first, unit = columns[~last], np.eye(columns.shape[1])
-        self._posterior = np.linalg.inv(unit + columns.T @ columns)
+        self.posterior = np.linalg.inv(unit + columns.T @ columns)
         given_first = np.linalg.inv(unit + first.T @ first)
         self._regression = columns[last] @ given_first
         self._roots = _inverse_root(first), _inverse_root(columns[last] @ cholesky(given_first).T)
@@ -49,7 +49,7 @@ class _Update:
         return white
 
     def nuisances(self, values: Array) -> Array:
-        return self._posterior @ (self._columns.T @ values)
+        return self.posterior @ (self._columns.T @ values)
 
 
 def _inverse_root(columns: Array) -> Array:
@@ -67,12 +67,13 @@ class Covariance:
     _blocks: list[_Factor]
     _is_last: Mask
     _update: _Update | None = None
+    _columns: Array | None = None
 
     def plus(self, columns: Array) -> "Covariance":
         """Return C + U·Uᵀ for the `columns` U, such as theory errors. No dense matrix is formed."""
         assert self._update is None
         update = _Update(self.whiten(columns), self._is_last) if columns.size else None
-        return Covariance(self._blocks, self._is_last, update)
+        return Covariance(self._blocks, self._is_last, update, columns)
 
     def whiten(self, values: Array) -> Array:
         """Return L⁻¹·values, along the first axis."""
@@ -83,6 +84,24 @@ class Covariance:
         """Return Uᵀ·C⁻¹·differences: how far each column of `plus` is best shifted, in its σ."""
         assert self._update is not None
         return self._update.nuisances(self._whiten_blocks(differences))
+
+    @property
+    def nuisance_errors(self) -> Array:
+        """The error that the data leave to the shift of each column of `plus`, in its σ."""
+        assert self._update is not None
+        return np.sqrt(self._update.posterior.diagonal())
+
+    def dense(self) -> Array:
+        """Return the whole matrix."""
+        size = self._is_last.size
+        limits.check(size**2, limits.MATRIX_ENTRIES, "entries", "The covariance matrix")
+        matrix = np.zeros((size, size))
+        for block in self._blocks:
+            if block.factor.ndim == 1:
+                matrix[block.rows, block.rows] = block.factor**2
+            else:
+                matrix[np.ix_(block.rows, block.rows)] = block.factor @ block.factor.T
+        return matrix if self._columns is None else matrix + self._columns @ self._columns.T
 
     def _whiten_blocks(self, values: Array) -> Array:
         white = np.zeros(values.shape)

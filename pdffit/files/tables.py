@@ -14,6 +14,9 @@ _COMMENTS = ("#", "//", "!", "%")
 SPACES = " "
 DELIMITERS = ("\t", ";", "|", ",", SPACES)
 
+_NOT_MEASURED = re.compile(r" *-( *[,;\t] *-?)+ *")
+"""A row such as "-,-" is a bin without a value, and not a rule between rows."""
+
 IsHeader = Callable[[list[str]], bool]
 
 
@@ -36,7 +39,11 @@ def lines_of(text: str, path: Path) -> list[Line]:
     """The lines that hold anything. An empty spreadsheet row is a line of delimiters."""
     limits.check(text.count("\n") - 1000, limits.POINTS, "rows", path)
     lines = enumerate(text.split("\n"), 1)
-    return [Line(number, line) for number, line in lines if line.strip(' \t,;"|-=:\f')]
+    return [
+        Line(number, line)
+        for number, line in lines
+        if line.strip(' \t,;"|-=:\f') or _NOT_MEASURED.fullmatch(line)
+    ]
 
 
 def parse_tables(path: Path, lines: list[Line], is_header: IsHeader, needed: str) -> list[Table]:

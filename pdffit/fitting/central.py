@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.linalg import norm
 
 from pdffit.card.resolve import why_no_tension
 from pdffit.errors import warn
@@ -26,7 +27,8 @@ _STABLE_T0 = 0.05
 """t0 is stable once its root-mean-square change is below this share of the data's uncertainties."""
 _STABLE_CENTRE = 0.025
 """Once a prior's centre moves by less than this share of its width, it hardly pulls."""
-_STABLE_TOLERANCE = 0.01
+_STABLE_TOLERANCE, _STABLE_SLOPE = 0.01, 0.05
+"""The tolerance and a parameter's slope are stable once they change by less than these shares."""
 
 
 def fit_central(
@@ -92,9 +94,10 @@ def _still_moving(
     datasets: Sequence[Dataset], before: ErrorModel, after: ErrorModel
 ) -> Iterator[str]:
     """Yield the warning that each quantity deserves if this round is the last."""
+    sigma = np.concatenate([dataset.sigma for dataset in datasets])
     if before.t0 is not None and after.t0 is not None:
-        sigma = np.concatenate([dataset.sigma for dataset in datasets])
-        if not (change := np.sqrt(np.mean(((after.t0 - before.t0) / sigma) ** 2))) < _STABLE_T0:
+        change = np.sqrt(np.mean(((after.t0 - before.t0) / sigma) ** 2))
+        if not change < _STABLE_T0:
             yield f"t0 still moves by {change:.2g} σ after {ROUNDS} rounds. Name a set under `t0`."
     if not abs(after.tolerance / before.tolerance - 1) < _STABLE_TOLERANCE:
         yield (
@@ -107,6 +110,8 @@ def _still_moving(
                 f"{new.source} still moves by {change:.2g} after {ROUNDS} rounds, so its prior "
                 f"pulls it. Add data that fix {new.source}, or give `theory.{new.name}` a value."
             )
+        elif norm((new.slope - old.slope) / sigma) > _STABLE_SLOPE * norm(new.slope / sigma):
+            yield f"The effect of {new.source} has not settled. Check that data fix the PDFs."
 
 
 def _iterates_t0(definition: Definition) -> bool:

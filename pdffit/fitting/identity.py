@@ -51,6 +51,9 @@ def _settings(definition: Definition, with_resolved: bool = True) -> dict[str, A
         entry["factors"] = [
             [table.factor or 1.0 for table in tables] for tables in dataset.fk or []
         ]
+    for parameter in card.get("theory", {}).get("parameters", {}).values():
+        files = [key for key, factor in parameter["factors"].items() if isinstance(factor, str)]
+        parameter["factors"] |= dict.fromkeys(files, "a file")
     for name, facts in definition.resolved.get("datasets", {}).items() if with_resolved else ():
         card[f"dataset '{name}'"] = {key: facts[key] for key in ("cuts", "operation", "factors")}
     command = "pdffit closure" if definition.is_closure else "pdffit fit"

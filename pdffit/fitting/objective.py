@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pdffit.errors import InputError, choices
 from pdffit.fitting.problem import Problem
-from pdffit.likelihood.misfit import Rows
+from pdffit.likelihood.chi2 import Chi2At, Chi2Function
 from pdffit.model.functions import FittedPDF, Model, evaluate
 from pdffit.network import Evaluator
 from pdffit.numerics import Array
@@ -19,12 +19,9 @@ class _Evaluation(NamedTuple):
     """What is computed at one θ. A minimiser usually asks for several things there."""
 
     key: bytes
-    f: Array
+    of_f: Chi2At
     derive: Callable[[], Array]
     """Returns ∂f/∂θ, with the shape (parameters, f)."""
-    linear: Array
-    """The residuals of the linear data, compressed."""
-    nonlinear: Rows
 
 
 class Objective:
@@ -39,22 +36,18 @@ class Objective:
     def __init__(
         self, problem: Problem, start: FittedPDF, data: Array, basis: Array, tolerance: float = 1.0
     ) -> None:
-        settings, misfit = problem.settings, problem.misfit
-        self._predictor, self._misfit, self._basis = problem.predictor, misfit, basis
+        settings = problem.settings
+        self._predictor, self._basis = problem.predictor, basis
         self._model = Model(settings.model, problem.predictor.x)
         self._evaluate = Evaluator(self._model, settings.minimiser.derivatives)
         self._start, self._constants = start, self._model.constants(start)
         self._size = self._model.n_parameters
-        self._target = misfit.covariance.whiten(data)
-        self._nonlinear_target = self._target[misfit.is_nonlinear]
-        self._compressed, self._constant = misfit.linear.compress(
-            self._target[~misfit.is_nonlinear]
-        )
+        self._chi2, self._n_data = Chi2Function(problem.misfit, data), data.size
         self._last: _Evaluation | None = None
         self.tolerance = tolerance
 
     def __repr__(self) -> str:
-        return f"<Objective: {self._target.size} points, {self._size} parameters>"
+        return f"<Objective: {self._n_data} points, {self._size} parameters>"
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_last": None}  # A sampler may send this object to its workers.
@@ -66,36 +59,25 @@ class Objective:
 
     def chi2(self, theta: ArrayLike) -> float:
         """Return χ², which is the sum of the squares of the residuals."""
-        at = self._at(theta)
-        nonlinear = at.nonlinear.values
-        return float(at.linear.dot(at.linear) + nonlinear.dot(nonlinear)) + self._constant
+        return self._at(theta).of_f.chi2()
 
     def gradient(self, theta: ArrayLike) -> Array:
         """Return ∂χ²/∂θ."""
         at = self._at(theta)
-        slope = at.linear.dot(self._misfit.linear.triangle)
-        if self._misfit.nonlinear:
-            slope += at.nonlinear.values.dot(at.nonlinear.gradient())
-        return at.derive().dot(2 * slope)
+        return at.derive().dot(at.of_f.gradient())
 
     def residuals(self, theta: ArrayLike) -> Array:
         """Return the whitened residuals, one for each point."""
-        at = self._at(theta)
-        residuals = self._misfit.a.dot(at.f) - self._target
-        residuals[self._misfit.is_nonlinear] = at.nonlinear.values
-        return residuals
+        return self._at(theta).of_f.residuals()
 
     def jacobian(self, theta: ArrayLike) -> Array:
         """Return the derivative of the residuals, with the shape (points, parameters)."""
         at = self._at(theta)
-        slopes = at.derive().T
-        jacobian = self._misfit.a @ slopes
-        jacobian[self._misfit.is_nonlinear] = at.nonlinear.gradient() @ slopes
-        return jacobian
+        return at.of_f.jacobian() @ at.derive().T
 
     def predictions(self, theta: ArrayLike) -> Array:
         """Return the prediction for each point, in the order of the card's datasets."""
-        return self._predictor(self._at(theta).f)
+        return self._predictor(self._at(theta).of_f.f)
 
     def xf(self, theta: ArrayLike, flavour: str, x: ArrayLike) -> Array:
         """Return x·f at Q0 of a parton, such as "g", or of a member of the evolution basis."""
@@ -116,17 +98,10 @@ class Objective:
         return parameters
 
     def _at(self, theta: ArrayLike) -> _Evaluation:
-        parameters, last, misfit = self._checked(theta), self._last, self._misfit
+        parameters, last, size = self._checked(theta), self._last, self._predictor.size
         key = parameters.tobytes()
         if last is not None and last.key == key:
             return last
         values, derive = self._evaluate(parameters, self._constants)
-        f, nonlinear = values[: misfit.size], Rows.none(misfit.size)
-        if misfit.nonlinear:
-            nonlinear = misfit.nonlinear_rows(f)
-            nonlinear = nonlinear._replace(values=nonlinear.values - self._nonlinear_target)
-        linear = misfit.linear.triangle.dot(f) - self._compressed
-        self._last = last = _Evaluation(
-            key, f, lambda: derive()[:, : misfit.size], linear, nonlinear
-        )
+        self._last = last = _Evaluation(key, self._chi2(values[:size]), lambda: derive()[:, :size])
         return last

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdffit import limits
-from pdffit.card.run import DatasetCard, RunCard, path_of
+from pdffit.card.paths import path_of
+from pdffit.card.run import DatasetCard, RunCard
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, ErrorSource, contents_of
 from pdffit.experiment.labels import boson_of
@@ -21,6 +22,7 @@ from pdffit.files.text import sha256
 from pdffit.fk.observables import AnyTable, Combination, Observable
 from pdffit.inputs import checks
 from pdffit.inputs.operands import Plan, check_present, plan
+from pdffit.inputs.parameters import Factors, factors_of
 from pdffit.inputs.selection import after_cuts, rules_of
 from pdffit.inputs.tables import tables_for
 from pdffit.parallel import side_by_side
@@ -40,6 +42,8 @@ class Inputs:
     resolved: dict[str, dict[str, Any]]
     """For each dataset, the cuts and factors that were applied."""
     tables: dict[Path, AnyTable]
+    factors: dict[str, Factors]
+    """For each of the user's theory parameters."""
 
     def data_digest(self, name: str) -> str | None:
         """Return the hash of a dataset's data, if it has any."""
@@ -105,7 +109,12 @@ def load_inputs(
     checks.check_orders((tables[part.path], part.files) for each in plans for part in each.parts)
     penalties = [tables[path] for path in positive]
     provenance = common_provenance([t for each in observables for t in each.tables], penalties)
-    return Inputs(datasets, observables, penalties, provenance, hashes, resolved, tables)
+    sizes, factors = [observable.numerator.n_bins for observable in whole], {}
+    for name, parameter in card.theory.parameters.items():
+        factors[name] = factors_of(name, parameter, datasets, sizes)
+        for owner, path in factors[name].files.items():
+            hashes |= _hashes(f"dataset '{owner}', factors for '{name}'", [path])
+    return Inputs(datasets, observables, penalties, provenance, hashes, resolved, tables, factors)
 
 
 def _captioned(dataset: Dataset, each: Plan, tables: Mapping[Path, AnyTable]) -> Dataset:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdffit import locations
-from pdffit.card.run import DatasetCard, RunCard, TableCard, path_of
+from pdffit.card.paths import path_of
+from pdffit.card.run import DatasetCard, RunCard, TableCard
 from pdffit.errors import InputError, first_few
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.datasets import Recipe

@@ -154,6 +154,11 @@ def _format_keys(keys: Mapping[str, Any]) -> str:
 def _format(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_format, value))}]"
+    if isinstance(value, dict):  # Its keys are users' names, which the quotes keep as text.
+        items = (
+            f"{json.dumps(key, ensure_ascii=False)}: {_format(each)}" for key, each in value.items()
+        )
+        return f"{{{', '.join(items)}}}"
     if isinstance(value, str):
         return value if value.isalnum() else json.dumps(value, ensure_ascii=False)
     return f"{value:.8e}" if isinstance(value, float) else str(value)

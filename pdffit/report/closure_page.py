@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ from matplotlib.figure import Figure
 from pdffit.analysis.closure import Closure, describe
 from pdffit.analysis.estimators import FitScore
 from pdffit.files.cards import dump_card
-from pdffit.report.canvas import Chart, Margins, cells, legend_above, logarithmic
+from pdffit.report.canvas import Chart, Margins, cells, legend_above, logarithmic, plain
 from pdffit.report.function_plots import symbol
 from pdffit.report.page import Section, write_page
+from pdffit.report.parameter_section import MOST_PARAMETERS
 
 _ESTIMATORS = ("bias", "variance", "bias_variance_ratio", "coverage")
 
@@ -36,7 +38,7 @@ def write_closure_page(closure: Closure, folder: Path, workers: int | None) -> N
     )
     sections = [
         Section("Data space", describe(summary), table, [pulls]),
-        *_alphas(summary["alphas"]),
+        *_parameters(summary),
         _coverage("Partons at Q0, for 1e-5 < x < 0.8", "coverage_partons", summary["parton_space"]),
         _coverage("Fitted flavours at Q0", "coverage", summary["pdf_space"]),
         Section("Card", listing=dump_card(closure.definition.card)),
@@ -44,18 +46,26 @@ def write_closure_page(closure: Closure, folder: Path, workers: int | None) -> N
     write_page(folder / "report.html", f"Closure test: {folder.absolute().name}", sections, workers)
 
 
-def _alphas(found: Mapping[str, Any] | None) -> Iterator[Section]:
-    if found and found["truth"]:
-        caption = "The αs(MZ) of each fit, with the spread of its replicas. The line is the truth."
-        yield Section("αs", charts=[Chart("alphas", caption, partial(_alphas_figure, found))])
+def _parameters(summary: Mapping[str, Any]) -> Iterator[Section]:
+    caption = "The value of each fit, with the spread of its replicas. The line is the truth."
+    if (alphas := summary["alphas"]) and alphas["truth"]:
+        draw = partial(_values_figure, {"αs(MZ)": alphas})
+        yield Section("αs", charts=[Chart("alphas", caption, draw)])
+    if own := dict(islice(summary["parameters"].items(), MOST_PARAMETERS)):
+        draw = partial(_values_figure, own)
+        yield Section("Theory parameters", charts=[Chart("parameters", caption, draw)])
 
 
-def _alphas_figure(found: Mapping[str, Any]) -> Figure:
-    figure, ((axes,),) = cells(1, (8.0, 3.0), margins=Margins(left=0.95))
-    axes.errorbar(np.arange(len(found["values"])) + 1, found["values"], found["errors"], fmt="o")
-    axes.axhline(found["truth"], color="k", linestyle="--")
-    axes.set(xlabel="level-1 dataset", ylabel="αs(MZ)")
-    axes.locator_params("x", integer=True)
+def _values_figure(parameters: Mapping[str, Any]) -> Figure:
+    size = (8.0, 3.0) if len(parameters) == 1 else (5.2, 2.6)
+    figure, panels = cells(len(parameters), size, columns=2, margins=Margins(left=0.95))
+    for (axes,), (name, found) in zip(panels, parameters.items(), strict=True):
+        axes.errorbar(
+            np.arange(len(found["values"])) + 1, found["values"], found["errors"], fmt="o"
+        )
+        axes.axhline(found["truth"], color="k", linestyle="--")
+        axes.set(xlabel="level-1 dataset", ylabel=plain(name, 24))
+        axes.locator_params("x", integer=True)
     return figure
 
 

@@ -19,7 +19,8 @@ from pdffit.report import fit_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
 from pdffit.report.page import Link, Section, write_page
-from pdffit.report.pdf_sections import evolved_partons, fitted_flavours, pdf_sections
+from pdffit.report.parameter_section import parameter_section
+from pdffit.report.pdf_sections import evolved_partons, fitted_flavours, partons_at_q0, pdf_sections
 from pdffit.report.tension_section import tension_section
 from pdffit.report.theory_sections import alphas_section, missing_orders_section, settings_section
 from pdffit.report.workers import workers_for_fit_page
@@ -64,6 +65,7 @@ def _sections(fit: Fit, workers: int | None) -> Iterator[Section]:
     yield Section("Result", [*describe(fit.summary), *fit_warnings(fit.summary, fit.ensemble)])
     yield settings_section(ensemble)
     yield from alphas_section(ensemble, gluons)
+    yield from parameter_section(ensemble, partons_at_q0(fit, fitted))
     yield from pdf_sections(fit, fitted, evolved)
     yield from tension_section(ensemble, fit.summary)
     yield from _chi2(by_process, entries)

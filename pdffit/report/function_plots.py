@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from pdffit.analysis.comparison import distance
 from pdffit.numerics import Array, Mask
 from pdffit.pdf.bands import Band
-from pdffit.report.canvas import grid_of, legend_above, logarithmic, plain
+from pdffit.report.canvas import grid_of, legend_above, logarithmic, plain, plot_lines
 
 _SYMBOLS = {
     **{"Sigma": "Σ", "ubar": "ū", "dbar": "d̄", "sbar": "s̄", "dbar-ubar": "(d̄ − ū)"},
     **{"uV": "(u − ū)", "dV": "(d − d̄)", "qqbar": "qq̄"},
 }
 _LEGEND_COLUMNS = 2
+_MOST_COLOURS = 10
 _LARGE_X = 0.1
 _LEAST_REACH = 0.08
 _HATCHES = (None, "///", "\\\\\\", "...", "|||")
@@ -203,3 +204,22 @@ def _draw(axes: Axes, curves: Curves, bands: Mapping[str, Band]) -> None:
                 style |= {"edgecolor": (colour, 0.7), "linewidth": 0.6, "hatch": hatch}
             axes.fill_between(curves.x, band.low, band.high, **style)
         axes.plot(curves.x, band.central, color=colour, linestyle=line, label=plain(name, 60))
+
+
+def correlation_figure(
+    x: Array, correlations: Array, titles: Sequence[str], noise: float, labels: Sequence[str] = ()
+) -> Figure:
+    """`correlations` has the shape (partons, quantities, x). A few `labels` name the quantities."""
+    labels = labels if len(labels) <= _MOST_COLOURS else ()
+    figure, panels = grid_of(len(titles), 2.3, legend_rows=math.ceil(len(labels) / 5))
+    for (axes,), lines, title in zip(panels, correlations, titles, strict=True):
+        axes.axhspan(-noise, noise, color="0.88")
+        if labels:
+            axes.plot(x, lines.T, label=list(labels))
+        else:
+            plot_lines(axes, x, lines, linewidth=0.6, alpha=0.7)
+        axes.set(title=title, xlabel="x", ylabel="correlation", xlim=(x[0], x[-1]), ylim=(-1, 1))
+        logarithmic(axes)
+    if labels:
+        legend_above(figure, panels[0][0], 5)
+    return figure

@@ -1,8 +1,9 @@
 """The page of an impact study."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,16 @@ from pdffit.pdf.bands import band_of_replicas
 from pdffit.report import impact_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
-from pdffit.report.function_plots import Curves, bands_figure, function_titles, symbol
+from pdffit.report.function_plots import (
+    Curves,
+    bands_figure,
+    correlation_figure,
+    function_titles,
+    symbol,
+)
 from pdffit.report.page import Section, write_page
 from pdffit.results.fit import Fit
+from pdffit.results.summary import with_error
 
 _MOST_CORRELATED_POINTS = 60
 _CHANGE_CAPTION = (
@@ -35,6 +43,7 @@ def write_impact_page(impact: Impact, fit: Fit, path: Path, workers: int | None)
     )
     sections = [
         Section("Result", [*describe_impact(summary), compared]),
+        *_parameters(summary["parameters"]),
         *_changed_data(impact, changed),
         *(
             Section(f"Partons at {q:g} GeV", charts=_parton_charts(number, q, change))
@@ -46,6 +55,15 @@ def write_impact_page(impact: Impact, fit: Fit, path: Path, workers: int | None)
         Section("Card", listing=dump_card(fit.ensemble.definition.card)),
     ]
     write_page(path, f"Impact: {path.parent.absolute().name}", sections, workers)
+
+
+def _parameters(found: Mapping[str, Any]) -> Iterator[Section]:
+    rows = [
+        (name, with_error(**own["before"]), with_error(**own["after"]))
+        for name, own in found.items()
+    ]
+    if rows:
+        yield Section("Theory parameters", table=[("Parameter", "Before", "After"), *rows])
 
 
 def _changed_data(impact: Impact, changed: list[DatasetChange]) -> Iterator[Section]:
@@ -105,7 +123,7 @@ def _correlations(impact: Impact, changed: list[DatasetChange]) -> Iterator[Sect
     q, change = list(impact.partons.items())[-1]
     lines = correlations(points, change.before).swapaxes(0, 1)
     titles, noise = function_titles(change.names, q), len(points) ** -0.5
-    draw = partial(impact_plots.correlation_figure, change.along, lines, titles, noise)
+    draw = partial(correlation_figure, change.along, lines, titles, noise)
     caption = (
         "Each line is one of the points that were added or removed: the correlation of its "
         "prediction with the parton, over the baseline's replicas. Where that is near ±1, the "

@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pdffit.analysis.impact import Change
-from pdffit.numerics import Array
-from pdffit.report.canvas import bar_panel, grid_of, logarithmic, plot_lines
+from pdffit.report.canvas import bar_panel, grid_of, logarithmic
 
 
 def change_figure(change: Change, titles: Sequence[str], x_label: str) -> Figure:
@@ -33,19 +32,6 @@ def change_figure(change: Change, titles: Sequence[str], x_label: str) -> Figure
         logarithmic(bottom)
         for axes in (top, bottom):
             axes.locator_params("y", nbins=4)
-    return figure
-
-
-def correlation_figure(
-    x: Array, correlations: Array, titles: Sequence[str], noise: float
-) -> Figure:
-    """`correlations` has the shape (partons, points, x)."""
-    figure, panels = grid_of(len(titles), 2.3)
-    for (axes,), lines, title in zip(panels, correlations, titles, strict=True):
-        axes.axhspan(-noise, noise, color="0.88")
-        plot_lines(axes, x, lines, linewidth=0.6, alpha=0.7)
-        axes.set(title=title, xlabel="x", ylabel="correlation", xlim=(x[0], x[-1]), ylim=(-1, 1))
-        logarithmic(axes)
     return figure
 
 

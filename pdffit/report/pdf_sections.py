@@ -57,6 +57,15 @@ def fitted_flavours(fit: Fit) -> Functions:
     return Functions(definition.card.model.flavours, fit.q0, fit.ensemble.xf(definition.x), truth)
 
 
+def partons_at_q0(fit: Fit, fitted: Functions) -> Functions:
+    """Return the partons, or the fitted flavours themselves if they do not tell those apart."""
+    if shown_partons(fitted.names) != FLAVOUR_BASIS:
+        return fitted
+    rotation = FROM_PARTONS @ fit.partons.rotation
+    truth = None if fitted.truth is None else rotation @ fitted.truth
+    return Functions(FLAVOUR_BASIS, fit.q0, rotation @ fitted.values, truth)
+
+
 def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
     """Return None if the evolution is unknown or HOPPET does not work: a fit needs neither."""
     definition, partons = fit.ensemble.definition, fit.partons
@@ -87,12 +96,8 @@ def _interpolated(known: Array, values: Array, x: Array) -> Array:
 
 
 def pdf_sections(fit: Fit, fitted: Functions, evolved: Functions | None) -> Iterator[Section]:
-    definition, charts, shown = fit.ensemble.definition, [], fitted
-    if shown_partons(fitted.names) == FLAVOUR_BASIS:
-        rotation = FROM_PARTONS @ fit.partons.rotation
-        truth = None if fitted.truth is None else rotation @ fitted.truth
-        shown = Functions(FLAVOUR_BASIS, fit.q0, rotation @ fitted.values, truth)
-        charts.append(shown.chart(fit.ensemble, "functions_flavour"))
+    definition, shown = fit.ensemble.definition, partons_at_q0(fit, fitted)
+    charts = [] if shown is fitted else [shown.chart(fit.ensemble, "functions_flavour")]
     caption = "The same on a linear axis, which shows large x."
     linear = Chart("functions_linear", caption, partial(linear_figure, shown.curves(fit.ensemble)))
     own = fitted.chart(fit.ensemble, "functions")
@@ -114,5 +119,5 @@ def _meaning_of_band(definition: Definition) -> str:
     data = "pseudodata without noise (level 0)" if pseudodata and pseudodata.level == 0 else "data"
     return (
         f"The band is no PDF uncertainty. All replicas fit the same {data}, so it shows only how "
-        "much the result depends on the network's random start."
+        "much the result depends on the random start of each."
     )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from pdffit.card.settings import FORM_KEYS, ModelCard
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.fitting.records import Definition
 from pdffit.likelihood.alphas import ALPHAS_NAME
@@ -62,6 +63,7 @@ def settings_section(ensemble: Ensemble) -> Section:
         ("αs(MZ)", coupling),
         ("Pole masses", masses),
         ("Q0", f"{definition.q0:g} GeV"),
+        ("Form", _form(definition.card.model)),
         ("Tolerance", f"T = {ensemble.central.errors.tolerance:.3g}"),
         ("Cuts", _cuts(definition)),
         (
@@ -70,6 +72,11 @@ def settings_section(ensemble: Ensemble) -> Section:
         ),
     ]
     return Section("Theory", table=[("Setting", "Value"), *rows])
+
+
+def _form(model: ModelCard) -> str:
+    keys = (f"{key}: {getattr(model, key)}" for key in FORM_KEYS[model.form])
+    return f"{model.form} ({', '.join(keys)})"
 
 
 def _cuts(definition: Definition) -> str:

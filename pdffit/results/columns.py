@@ -1,16 +1,16 @@
 """The columns of a fit's tables."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pdffit.card.theory import REPLICA_COLUMNS
 from pdffit.experiment.dataset import Dataset
 from pdffit.files.output import Columns
 from pdffit.fitting.records import CentralFit
 from pdffit.likelihood.alphas import ALPHAS_NAME
-from pdffit.results.ensemble import Ensemble, Row, spread
+from pdffit.results.ensemble import Ensemble, spread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,10 +28,8 @@ def replica_columns(ensemble: Ensemble) -> Columns:
     """The column of αs is there even if it is fixed, and is empty if the tables do not state it."""
     fixed = {ALPHAS_NAME: ensemble.definition.fixed_alphas or np.nan}
     rows = [vars(r) | {"stop": str(r.stop), **fixed, **r.parameters} for r in ensemble.rows]
-    names = [field.name for field in fields(Row) if field.name != "parameters"]
-    return {
-        name: [row[name] for row in rows] for name in (*names, *{**fixed, **ensemble.parameters})
-    }
+    names = dict.fromkeys([*REPLICA_COLUMNS, *ensemble.parameters])
+    return {name: [row[name] for row in rows] for name in names}
 
 
 def function_columns(ensemble: Ensemble) -> Columns:

@@ -1,5 +1,6 @@
 """The summary of a fit, and the sentences and warnings that are made of it."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from pdffit.fk.variations import ALPHAS_RANGE
 from pdffit.likelihood.alphas import ALPHAS_NAME
 from pdffit.likelihood.goodness import Goodness
 from pdffit.model.forms import n_parameters_of
+from pdffit.numerics import Array
 from pdffit.results.ensemble import Ensemble, as_ranges, spread
 from pdffit.store.encoding import FORMAT_VERSION
 
@@ -43,6 +45,7 @@ def summarise(ensemble: Ensemble, goodness: Goodness) -> dict[str, Any]:
         "chi2_per_point": chi2.total,
         "chi2_per_point_with_theory": with_theory.total if with_theory else None,
         "alphas": alphas_summary(ensemble),
+        "parameters": parameter_summaries(ensemble),
         "tolerance": _tolerance_summary(ensemble.central),
         "datasets": datasets,
         "replicas": {
@@ -94,7 +97,38 @@ def describe_tolerance(value: float, measured: float | None, error: float | None
 def alphas_summary(ensemble: Ensemble) -> dict[str, float | None]:
     if (alphas := ensemble.alphas) is None:
         return {"value": ensemble.definition.fixed_alphas, "error": None}
-    return {"value": float(alphas.mean()), "error": float(spread(alphas))}
+    return _mean_and_spread(alphas)
+
+
+def parameter_summaries(ensemble: Ensemble) -> dict[str, dict[str, Any]]:
+    """Return the value and the error of each of the user's own parameters."""
+    values = ensemble.parameters
+    return {
+        name: _mean_and_spread(values[name]) for name in ensemble.definition.card.theory.parameters
+    }
+
+
+def _mean_and_spread(values: Array) -> dict[str, Any]:
+    return {"value": float(values.mean()), "error": float(spread(values))}
+
+
+def with_error(value: float, error: float | None) -> str:
+    """Write a value with two digits of its error."""
+    if error is None or not error > 0:
+        return f"{value:.6g}"
+    digits = 1 - math.floor(math.log10(float(f"{error:.1e}")))
+    return f"{value:.{max(digits, 0)}f} ± {error:.{max(digits, 0)}f}"
+
+
+def prior_notes(ensemble: Ensemble) -> list[str]:
+    """Name each parameter whose prior supplies more than half of its precision."""
+    cards = ensemble.definition.card.theory.parameters
+    return [
+        f"The prior, and not the data, sets the error of {name}: {own['error']:.2g} is near the "
+        f"prior's width of {cards[name].error:g}."
+        for name, own in parameter_summaries(ensemble).items()
+        if own["error"] ** 2 > cards[name].error ** 2 / 2
+    ]
 
 
 def describe(summary: Mapping[str, Any]) -> list[str]:
@@ -109,6 +143,7 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
     ]
     if (with_theory := summary["chi2_per_point_with_theory"]) is not None:
         lines.insert(1, f"With the covariance of missing higher orders, χ²/N = {with_theory:.4g}.")
+    lines[:0] = [f"{name} = {with_error(**own)}." for name, own in summary["parameters"].items()]
     if (alphas := summary["alphas"])["error"] is not None:
         lines.insert(0, f"αs(MZ) = {alphas['value']:.4f} ± {alphas['error']:.4f}.")
     if summary["evidence"] is not None:

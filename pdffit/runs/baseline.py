@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.predictions import member_predictions
+from pdffit.analysis.predictions import dataset_predictions
 from pdffit.analysis.sources import open_source
 from pdffit.card.loading import base_of, load_card
 from pdffit.card.run import CardSource, RunCard
@@ -135,7 +135,7 @@ def project(card: RunCard, inputs: Inputs, datasets: Sequence[Dataset], fit: Fit
     if chosen:
         with one_thread():
             source = open_source(fit)
-            mean = source.best(member_predictions(source, [inputs.observables[i] for i in chosen]))
+            mean = source.best(dataset_predictions(source, inputs, chosen))
         parts = split_by_dataset([datasets[index] for index in chosen], mean)
         for index, values in zip(chosen, parts, strict=True):
             found[index] = datasets[index].projected_to(values)

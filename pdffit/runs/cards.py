@@ -8,7 +8,8 @@ from typing import Any
 
 from pdffit import limits
 from pdffit.card.loading import load_card
-from pdffit.card.run import CardSource, RunCard, with_keys, with_resolved_names
+from pdffit.card.paths import with_resolved_names
+from pdffit.card.run import CardSource, RunCard, with_keys
 from pdffit.card.stable import stable_keys
 from pdffit.errors import InputError
 from pdffit.files.cards import dump_keys

@@ -128,7 +128,8 @@ def _true_values(
     own = _own_alphas(pdf, inputs, bool(card.theory.is_varied or given))
     usual = {each.name: each.value for each in predictor.parameters if each.value is not None}
     of_tables = alphas_values(evolution.alphas_mz if evolution else None)
-    return of_tables | usual | alphas_values(given or own)
+    planted = card.closure.parameters if is_closure else {}
+    return of_tables | usual | planted | alphas_values(given or own)
 
 
 def _own_alphas(pdf: AnyPDF, inputs: Inputs, is_varied: bool) -> float | None:

@@ -9,6 +9,7 @@ from pdffit.fk.variations import ALPHAS
 from pdffit.inputs.loading import Inputs
 from pdffit.inputs.variations import VariedBins
 from pdffit.likelihood.alphas import StrongCoupling
+from pdffit.likelihood.factors import factor_parameters
 from pdffit.likelihood.missing_orders import Shifts, missing_orders
 from pdffit.likelihood.parameters import TheoryParameter
 from pdffit.likelihood.predictions import Predictor
@@ -30,7 +31,7 @@ def card_theory(
 ) -> CardTheory:
     theory, evolution = card.theory, inputs.provenance.evolution
     if not (theory.is_varied or (is_closure and card.closure.alphas)):
-        return CardTheory([], {}, evolution, None)
+        return CardTheory(factor_parameters(inputs), {}, evolution, None)
     purpose = "the card's `theory`" if theory.is_varied else "a true αs"
     ratios = VariedBins(inputs.observables, workers).require_all(purpose)
     sources = missing_orders(inputs.datasets, tables, ratios) if theory.missing_orders else {}
@@ -41,4 +42,4 @@ def card_theory(
         alphas = StrongCoupling.of(ratios, theory.alphas)
         if evolution and theory.alphas:
             evolution = evolution.with_alphas(theory.alphas)
-    return CardTheory([alphas], sources, evolution, ratios.values)
+    return CardTheory([alphas, *factor_parameters(inputs)], sources, evolution, ratios.values)

@@ -1,12 +1,20 @@
 """The functional forms that a card can choose among."""
 
+from collections.abc import Callable
+
 from pdffit.card.settings import ModelCard
+from pdffit.model.forms.chebyshev import ChebyshevForm
 from pdffit.model.forms.interface import Form
 from pdffit.model.forms.network import NetworkForm
 
+_FORMS: dict[str, Callable[[ModelCard], Form]] = {
+    "network": NetworkForm,
+    "chebyshev": ChebyshevForm,
+}
+
 
 def form_of(card: ModelCard) -> Form:
-    return NetworkForm(card)
+    return _FORMS[card.form](card)
 
 
 def n_parameters_of(card: ModelCard) -> int:

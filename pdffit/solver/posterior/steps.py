@@ -33,7 +33,8 @@ def minimise(problem: Posterior, start: Array, stopping: Stopping) -> Result:
     if problem.warm_up is not None:
         steps = _WarmUpSteps(problem.warm_up, u, damping)
         u = descent.warm_up(steps, Stopping(stopping.iterations // 2))
-        damping = steps.damping
+        # A warm-up that has found no further step says nothing about the problem itself.
+        damping = steps.damping if steps.damping <= _MAX_DAMPING else 0.0
     return descent.finish(PosteriorSteps(problem, u, damping), stopping)
 
 
@@ -153,9 +154,12 @@ class PosteriorSteps:
 
 
 class _WarmUpSteps(PosteriorSteps):
-    """These stop by the gain of the last step, which needs no further Jacobian."""
+    """Steps that stop by the gain of the last one, which needs no further Jacobian."""
 
     def _convergence(self) -> Stop | None:
+        is_linear = self._problem.linear == slice(0, self.point.parameters.size)
+        if is_linear and math.isfinite(self._last_gain):
+            return Stop(Termination.CONVERGED, "one step solves a linear problem")
         gain, tolerance = self._last_gain, self._problem.tolerance
         message = f"the last step gained {gain:.2g} < {tolerance:g}"
         return Stop(Termination.CONVERGED, message) if gain < tolerance else None

@@ -1,0 +1,91 @@
+"""The keys of a card that name a file, a folder or a PDF set, and where those are looked for."""
+
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    WrapValidator,
+)
+
+from pdffit import locations
+from pdffit.card.settings import listed
+from pdffit.errors import as_spelt
+from pdffit.fk import packed
+
+_SHIPPED = (locations.GRIDS, locations.DATA)
+_PATH_KEYS = ("theory_folder", "t0", "truth")
+"""Outside lists, these keys name a file or a folder."""
+_TABLES = ("fastkernel", "*.pineappl.lz4", f"*{packed.SUFFIX}")
+
+
+class ResolvedName(NamedTuple):
+    """A name from a loaded card. It was looked for beside that card, and must not be again."""
+
+    name: Any
+
+
+def with_resolved_names(section: Any) -> dict[str, Any]:
+    """Return the keys of a loaded card's section, in a form that can be checked again."""
+    return {
+        key: ResolvedName(value) if key in _PATH_KEYS and value is not None else value
+        for key, value in dict(section).items()
+    }
+
+
+def _text(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else value
+
+
+def _beside_card(name: str, info: ValidationInfo) -> str:
+    """Return an absolute path, or the bare name of a shipped file. A stored card has no folder."""
+    if (folder := (info.context or {}).get("folder")) is None:
+        return name
+    found = locations.find_input(name, folder)
+    return found.name if found.parent in _SHIPPED else str(found.absolute())
+
+
+def _folder_beside_card(value: Any, check: Any, info: ValidationInfo) -> str:
+    """Return an absolute path, or the bare name of a collection that `pdffit grid fetch` makes."""
+    if isinstance(value, ResolvedName):
+        return str(value.name)
+    path = _beside_card(name := check(value), info)
+    if name not in locations.collections():
+        return path
+    # A folder of that name may as well hold a fit's results.
+    return path if any(any(Path(path).glob(pattern)) for pattern in _TABLES) else name
+
+
+def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
+    if isinstance(source, ResolvedName):
+        return source.name
+    if hasattr(source, "xfxQ"):
+        return source
+    if not isinstance(name := _text(source), str) or not name:
+        raise ValueError("give the name or the folder of a PDF set")
+    folder = (info.context or {}).get("folder")
+    if folder is not None and (own := folder / locations.expand(name)).is_dir():
+        return own.name if own.parent in _SHIPPED else str(own.absolute())
+    return as_spelt(name, ("iterate", "none"))
+
+
+def _set_name(source: Any) -> str:
+    return source if isinstance(source, str) else f"<{type(source).__name__} object>"
+
+
+File = Annotated[str, Field(min_length=1), BeforeValidator(_text), AfterValidator(_beside_card)]
+Folder = Annotated[
+    str, Field(min_length=1), BeforeValidator(_text), WrapValidator(_folder_beside_card)
+]
+Files = Annotated[list[File], BeforeValidator(listed)]
+PDFSource = Annotated[Any, AfterValidator(_set_beside_card), PlainSerializer(_set_name)]
+"""A set's name or folder, or from Python any object with `xfxQ`."""
+
+
+def path_of(file: str) -> Path:
+    """Where a card's `File` is."""
+    return locations.find_input(file, locations.GRIDS)
