@@ -25,7 +25,7 @@ def main(folder: str, output: str) -> None:
     lowest = knots.subgrids(knots.values(fit.partons.inputs(), None).mean(axis=0))[0]
     about = f"the mean of `pdffit fit {fit.name}`, for {lowest.q[0]:g} <= Q <= {lowest.q[-1]:g} GeV"
     info = {"SetDesc": f"For closure tests: {about}", **INFO}
-    write_set(Path(output), info, [[lowest]])
+    write_set(Path(output), info, [(0, [lowest])])
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def main(wheel: str, folder: str) -> None:
         (member,) = (n for n in archive.namelist() if "NNPDF31_nlo_as_0118_luxqed_0000" in n)
         path = Path(archive.extract(member, scratch))
         _, subgrids = read_member(path, Info(path, []))
-    write_set(Path(folder) / NAME, INFO, [subgrids[:1]])
+    write_set(Path(folder) / NAME, INFO, [(0, subgrids[:1])])
 
 
 if __name__ == "__main__":

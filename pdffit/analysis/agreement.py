@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
+from scipy import sparse
 
 from pdffit.analysis.predictions import member_predictions
 from pdffit.analysis.sources import Source
 from pdffit.card.theory import TheoryCard
 from pdffit.errors import first_few, inform, warn
 from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.low_rank import rows_of
 from pdffit.inputs.loading import Inputs
 from pdffit.inputs.variations import alphas_of
 from pdffit.likelihood.goodness import Goodness
 from pdffit.likelihood.predictions import Predictor
-from pdffit.numerics import Array
 from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.results.columns import as_frame, data_columns
 from pdffit.results.fit import Fit
@@ -43,7 +43,7 @@ class Measurements(NamedTuple):
     inputs: Inputs
     predictor: Predictor
     theory: TheoryCard
-    theory_errors: Array
+    theory_errors: sparse.csr_array
     """The sources of the covariance of missing orders, if the card asks for it."""
 
 
@@ -66,7 +66,7 @@ def agreement(
         if pdf_errors:
             source.warn_without_errors()
             _warn_of_fitted_datasets(source, datasets, inputs)
-            shifts = np.vstack([source.errors.shifts(values), theory_errors])
+            shifts = rows_of(source.errors.shifts(values), theory_errors)
             chi2["chi2_per_point_with_pdf_errors"] = goodness(difference, shifts)
         columns = {
             "source": name,

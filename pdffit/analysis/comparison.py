@@ -46,6 +46,8 @@ def check_scales(sources: Mapping[str, Source], scales: Sequence[float]) -> list
     """With no scales, the lowest that all sources have."""
     low = max(source.central.q_min for source in sources.values())
     high = min(source.central.q_max for source in sources.values())
+    if not (scales or low):
+        raise InputError("No source says at which scale it starts. Give one with `q`.")
     for q in scales or [low]:
         if not low * (1 - 1e-6) <= q <= high * (1 + 1e-6):
             ranges = "; ".join(

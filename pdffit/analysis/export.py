@@ -1,10 +1,11 @@
 """Write a fit as an LHAPDF set: its replicas, or a Hessian set made of them."""
 
+import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from pdffit.analysis.hessian_loss import report_loss
 from pdffit.errors import InputError, OutputError, inform
 from pdffit.files.output import check_free
 from pdffit.numerics import Array
-from pdffit.parallel import side_by_side
 from pdffit.pdf.bands import ONE_SIGMA, with_mean
 from pdffit.pdf.lhagrid import write_set
 from pdffit.pdf.sets import info_file
+from pdffit.pdf.stated_theory import MZ
 from pdffit.qcd.tabulate import X_KNOTS, Tabulation
 from pdffit.results.partons import FittedPartons
 from pdffit.version import __version__
@@ -24,6 +25,18 @@ from pdffit.version import __version__
 VARIANCE_KEPT = "PdffitVarianceKept"
 _ERROR_LOSS = "PdffitWorstErrorLoss"
 _X_RANGE = (1e-5, 0.9)
+_BATCH = 100
+"""Each replica takes a megabyte once it is evolved, so only this many are held at a time."""
+
+
+class _Layout(NamedTuple):
+    """How the replicas become the members of a set."""
+
+    members: Iterable[tuple[int, Array]]
+    combine: Callable[[Array], Array]
+    """Makes the members' values of any other quantity, from those of the replicas."""
+    keys: dict[str, Any]
+    about: str
 
 
 def check_set_folder(folder: Path, overwrite: bool) -> None:
@@ -47,66 +60,107 @@ def export_set(
 ) -> None:
     """Member 0 is the mean. The kept replicas follow in order, or the components by size."""
     _check_choices(len(fit.ensemble.functions), hessian, positive)
-    knots = Tabulation(fit.theory)
-    alphas = fit.ensemble.alphas
-    couplings, values = side_by_side(
-        partial(knots.couplings, [None] if alphas is None else alphas.tolist()),
-        partial(knots.values, fit.inputs(), workers),
-        workers,
-    )
-    keys: dict[str, Any] = {"ErrorType": "replicas"}
-    about = "Member 0 is the mean of the replicas"
-    if positive:
-        _report_clipping(values, knots.q)
-        values, about = values.clip(min=0), f"{about}, in which negative values were set to zero"
-        keys["ForcePositive"] = 1  # Interpolation could still dip below.
+    ensemble, knots = fit.ensemble, Tabulation(fit.theory)
+    alphas = [None] if ensemble.alphas is None else ensemble.alphas.tolist()
+    couplings, batches = knots.couplings(alphas), _evolved(fit, knots, workers)
     if hessian is None:
-        as_members: Callable[[Array], Array] = with_mean
+        layout = _replica_layout(batches, knots, positive)
     else:
-        partons = typical_partons(values, knots.q)
-        components = principal_components(partons, fit.ensemble.predictions)
-        as_members, kept = (
-            partial(components.members, count=hessian),
-            components.shares[:hessian].sum(),
-        )
-        about += f", and {hessian} principal components keep {kept:.1%} of their variance"
-        keys = {"ErrorType": "symmhessian", "ErrorConfLevel": ONE_SIGMA, VARIANCE_KEPT: kept}
-        keys[_ERROR_LOSS] = report_loss(components, hessian, fit.ensemble, partons, workers)
-    members, couplings = as_members(values), couplings if alphas is None else as_members(couplings)
-    keys["PdffitTolerance"] = tolerance = fit.ensemble.central.errors.tolerance
-    about += f". The errors have the tolerance T = {tolerance:.3g}"
-    if alphas is not None:
+        layout = _hessian_layout(batches, fit, knots, hessian, workers)
+
+    tolerance = ensemble.central.errors.tolerance
+    about = f"{layout.about}. The errors have the tolerance T = {tolerance:.3g}"
+    own_keys: list[dict[str, Any]] = [{} for _ in range(1 + (hessian or len(ensemble.functions)))]
+    for name in ensemble.definition.card.theory.parameters:
+        for own, value in zip(own_keys, layout.combine(ensemble.parameters[name]), strict=True):
+            own.setdefault("PdffitParameters", {})[name] = float(value)
+    if ensemble.alphas is None:
+        theory = knots.info() | knots.coupling_keys(couplings[0])
+    else:
         about += ". Each member has its own alpha_s, which must be used with it"
+        couplings = layout.combine(couplings)
+        own_keys = [
+            own | knots.coupling_keys(row) for own, row in zip(own_keys, couplings, strict=True)
+        ]
+        theory = knots.info() | _solved_coupling(float(couplings[0, -1]))
     description = {
         "SetDesc": f"Fitted with pdffit {__version__}. {about}",
         "Authors": "",
         "Reference": "arXiv:2005.07039 (the method)",
     }
-    info = description | keys | knots.info(couplings[0])
-    own_keys: list[dict[str, Any]] = [{} for _ in members]
-    for name in fit.ensemble.definition.card.theory.parameters:
-        for own, value in zip(
-            own_keys, as_members(fit.ensemble.parameters[name]).tolist(), strict=True
-        ):
-            own.setdefault("PdffitParameters", {})[name] = value
-    if alphas is not None:
-        own_keys = [
-            own | knots.coupling_keys(row) for own, row in zip(own_keys, couplings, strict=True)
-        ]
-        del info["AlphaS_Qs"], info["AlphaS_Vals"]  # NeoPDF would prefer these to a member's own.
-    write_set(folder, info, [*map(knots.subgrids, members)], own_keys)
+    info = description | layout.keys | {"PdffitTolerance": tolerance} | theory
+    write_set(folder, info, ((n, knots.subgrids(values)) for n, values in layout.members), own_keys)
 
 
-def _report_clipping(values: Array, q: Array) -> None:
-    """`values` has the shape (replicas, X_KNOTS, q, partons)."""
-    inside = (_X_RANGE[0] <= X_KNOTS) & (_X_RANGE[1] >= X_KNOTS)
-    at_q0 = values[:, inside, 0]
-    momenta = np.trapezoid(-values[:, :, 0].clip(max=0).sum(axis=-1), X_KNOTS).mean()
+def _solved_coupling(at_mz: float) -> dict[str, Any]:
+    """Return keys with which LHAPDF solves for the αs of the set as a whole.
+
+    A table in the .info file will not do, because NeoPDF would prefer it to each member's own.
+    """
+    keys = {"AlphaS_MZ": at_mz, "AlphaS_Reference": at_mz, "AlphaS_MassReference": MZ}
+    return {"AlphaS_Type": "ode", **keys}
+
+
+def _evolved(fit: FittedPartons, knots: Tabulation, workers: int | None) -> Iterator[Array]:
+    for start in range(0, len(fit.ensemble.functions), _BATCH):
+        yield knots.values(fit.inputs(slice(start, start + _BATCH)), workers)
+
+
+def _replica_layout(batches: Iterator[Array], knots: Tabulation, positive: bool) -> _Layout:
+    def members() -> Iterator[tuple[int, Array]]:
+        total, clipped, number = np.zeros(1), [], 0
+        for number, values in enumerate(itertools.chain.from_iterable(batches), 1):
+            if positive:
+                clipped.append(_clipping(values))
+                values = values.clip(min=0)
+            total = total + values
+            yield number, values
+        yield 0, total / number
+        if positive:
+            _report_clipping(knots.q[0], *np.mean(clipped, axis=0))
+
+    about, keys = "Member 0 is the mean of the replicas", dict[str, Any](ErrorType="replicas")
+    if positive:
+        about += ", in which negative values were set to zero"
+        keys["ForcePositive"] = 1  # Interpolation could still dip below.
+    return _Layout(members(), with_mean, keys, about)
+
+
+def _hessian_layout(
+    batches: Iterator[Array], fit: FittedPartons, knots: Tabulation, count: int, workers: int | None
+) -> _Layout:
+    """The components depend on all replicas, so many of those are evolved a second time."""
+    is_one_batch, n_replicas = len(fit.ensemble.functions) <= _BATCH, len(fit.ensemble.functions)
+    kept = list(batches) if is_one_batch else []
+    partons = np.concatenate([typical_partons(values, knots.q) for values in kept or batches])
+    components = principal_components(partons, fit.ensemble.predictions)
+    combine = partial(components.members, count=count)
+    weights, members = combine(np.eye(n_replicas)), np.zeros(1)
+    for index, values in enumerate(kept or _evolved(fit, knots, workers)):
+        members = members + np.tensordot(weights[:, index * _BATCH :][:, :_BATCH], values, 1)
+    share = components.shares[:count].sum()
+    keys = {"ErrorType": "symmhessian", "ErrorConfLevel": ONE_SIGMA, VARIANCE_KEPT: share}
+    keys[_ERROR_LOSS] = report_loss(components, count, fit.ensemble, partons, workers)
+    about = (
+        f"Member 0 is the mean of the replicas, and {count} principal components keep {share:.1%} "
+        "of their variance"
+    )
+    return _Layout(enumerate(members), combine, keys, about)
+
+
+def _clipping(values: Array) -> tuple[float, float, float]:
+    """Return one replica's share of negative values, that at Q0, and their momentum there."""
+    is_negative = values[(_X_RANGE[0] <= X_KNOTS) & (_X_RANGE[1] >= X_KNOTS)] < 0
+    momentum = np.trapezoid(-values[:, 0].clip(max=0).sum(axis=-1), X_KNOTS)
+    return is_negative.mean(), is_negative[:, 0].mean(), momentum
+
+
+def _report_clipping(q0: float, share: float, at_q0: float, momentum: float) -> None:
     inform(
-        f"For {_X_RANGE[0]:g} < x < {_X_RANGE[1]:g}, clipping changes "
-        f"{np.mean(values[:, inside] < 0):.1%} of the set's values, and {np.mean(at_q0 < 0):.1%} "
-        f"of those at Q0 = {q[0]:.3g} GeV, where it adds {momenta:.2g} to the momentum sum. The "
-        "set is for event generators: it no longer gives the fit's predictions."
+        f"For {_X_RANGE[0]:g} < x < {_X_RANGE[1]:g}, clipping changes {share:.1%} of the set's "
+        f"values, and {at_q0:.1%} of those at Q0 = {q0:.3g} GeV, where it adds {momentum:.2g} to "
+        "the momentum sum. The set is for event generators: it no longer gives the fit's "
+        "predictions."
     )
 
 

@@ -23,7 +23,6 @@ from pdffit.analysis.predictions import dataset_predictions
 from pdffit.analysis.sources import FitSource
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, split_by_dataset
-from pdffit.fitting.streams import Stream, generator
 from pdffit.inputs.loading import Inputs
 from pdffit.likelihood.goodness import Goodness
 from pdffit.numerics import Array, Mask
@@ -123,7 +122,7 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
         },
         "parameters": _parameter_changes(before, after),
         **_chi2_changes(datasets),
-        **_largest_changes(partons, datasets, fit.ensemble.definition.card.seed),
+        **_largest_changes(partons, datasets),
     }
     return Impact(summary, datasets, partons, luminosities)
 
@@ -239,7 +238,7 @@ def _change(names: Sequence[str], along: Array, before: Array, after: Array) -> 
 
 
 def _largest_changes(
-    partons: Mapping[float, Change], datasets: Sequence[DatasetChange], seed: int
+    partons: Mapping[float, Change], datasets: Sequence[DatasetChange]
 ) -> dict[str, Any]:
     """Search all partons and scales. A significant change goes before a larger one that is not."""
     inside = (HEADLINE_RANGE[0] <= X) & (HEADLINE_RANGE[1] >= X)
@@ -249,7 +248,6 @@ def _largest_changes(
         for side in zip(*((each.before, each.after) for each in partons.values()), strict=True)
     )
     logs, shifts = log_error_ratio(before, after), shift_of_mean(before, after)
-    random = generator(seed, Stream.BOOTSTRAP)
 
     def largest(estimate: Estimate, is_real: Mask) -> dict[str, Any]:
         sizes = np.nan_to_num(abs(estimate.value)) * (is_real if is_real.any() else 1.0)
@@ -263,7 +261,7 @@ def _largest_changes(
 
     estimates = {"error_ratio": logs, "shift": shifts}
     is_real = {
-        key: is_significant(each, random) & (abs(each.value) > NEGLIGIBLE[key])
+        key: is_significant(each) & (abs(each.value) > NEGLIGIBLE[key])
         for key, each in estimates.items()
     }
     # In a linear fit, more data can only narrow an error, and fewer can only widen it.

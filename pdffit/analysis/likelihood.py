@@ -1,12 +1,11 @@
 """χ² of a card as a function of x·f, for a model that is the user's own."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdffit.analysis.sources import open_source
+from pdffit.analysis.sources import SourceLike, open_source
 from pdffit.errors import InputError
 from pdffit.fitting.problem import Problem
 from pdffit.likelihood.chi2 import Chi2At, Chi2Function
@@ -39,7 +38,7 @@ class Likelihood:
     @cached_property
     def covariance(self) -> Array:
         """The covariance matrix, with t0, missing orders and the theory parameters' priors."""
-        return self._covariance.dense()
+        return self._covariance.matrix()
 
     def chi2(self, f: ArrayLike) -> float:
         """Return χ², which is the sum of the squares of the residuals."""
@@ -61,7 +60,7 @@ class Likelihood:
         """Return the prediction for each point, at the centres of the theory parameters' priors."""
         return self._predictor(self._checked(f))
 
-    def values_of(self, source: Any) -> Array:
+    def values_of(self, source: SourceLike) -> Array:
         """Return the mean f of a fit, an LHAPDF set or any object with `xfxQ`."""
         opened = open_source(source)
         return opened.best(opened.for_tables(self.x, self.q0))[

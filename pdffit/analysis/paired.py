@@ -3,14 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+from scipy.special import stdtrit
 
 from pdffit.experiment.covariance import Covariance
 from pdffit.numerics import Array, Mask
 
-_FALSE_ALARMS = 0.01
-"""The chance that noise alone passes for a change, somewhere among all the places looked at."""
-_DRAWS = 2000
+_FALSE_ALARMS = 0.05
+"""At most this often does noise alone pass for a change, somewhere among all places looked at."""
 
 
 class Estimate(NamedTuple):
@@ -21,15 +20,21 @@ class Estimate(NamedTuple):
     """What each replica adds to the mean's Monte Carlo error, on a further first axis."""
 
     @property
+    @np.errstate(all="ignore")
     def noise(self) -> Array:
         return self.influences.std(axis=0, ddof=1) / np.sqrt(len(self.influences))
 
 
 @np.errstate(all="ignore")
 def log_error_ratio(before: Array, after: Array) -> Estimate:
-    """With z each replica's own pull, it adds (z_after² − z_before²)/2 to the logarithm."""
-    first, second = (((v - v.mean(axis=0)) / v.std(axis=0)) ** 2 for v in (before, after))
-    return Estimate(np.log(after.std(axis=0) / before.std(axis=0)), (second - first) / 2)
+    """The influences are the jackknife's, which do not understate the noise of a few replicas."""
+    count = len(before)
+    old, new = ((values - values.mean(axis=0)) ** 2 for values in (before, after))
+    first, second = (
+        np.log((v.sum(axis=0) - v * count / (count - 1)).clip(min=0)) for v in (old, new)
+    )
+    whole = np.log(new.sum(axis=0) / old.sum(axis=0)) / 2
+    return Estimate(whole, (count - 1) * (whole - (second - first) / 2))
 
 
 @np.errstate(all="ignore")
@@ -46,15 +51,7 @@ def chi2_change(covariance: Covariance, data: Array, before: Array, after: Array
     return Estimate(np.mean(new - old, axis=0), 2 * (new - old))
 
 
-@np.errstate(all="ignore")
-def is_significant(estimate: Estimate, generator: np.random.Generator) -> Mask:
-    """Mark the places whose value is beyond what noise gives at the noisiest of them all.
-
-    Neighbouring places have much the same noise. Gaussian draws with its correlations give the
-    threshold, which Student's t then widens for the number of replicas.
-    """
-    centred = estimate.influences - estimate.influences.mean(axis=0)
-    units = np.nan_to_num(centred / np.linalg.norm(centred, axis=0))
-    largest = abs(generator.standard_normal((_DRAWS, len(units))) @ units).max(axis=1)
-    threshold = stdtrit(len(units) - 1, ndtr(np.quantile(largest, 1 - _FALSE_ALARMS)))
-    return abs(estimate.value) > threshold * estimate.noise
+def is_significant(estimate: Estimate) -> Mask:
+    """Mark the places whose value passes Student's t test, with Bonferroni's allowance for all."""
+    chance = _FALSE_ALARMS / (2 * estimate.value.size)
+    return abs(estimate.value) > -stdtrit(len(estimate.influences) - 1, chance) * estimate.noise

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from pdffit.analysis.sources import Source
+from pdffit.fk.assumptions import check_assumptions
 from pdffit.fk.observables import Observable
 from pdffit.inputs.loading import Inputs
-from pdffit.inputs.variations import alphas_of, ratios_for_source
-from pdffit.likelihood.alphas import ALPHAS_NAME, StrongCoupling, alphas_values
+from pdffit.inputs.variations import ratios_for_source
+from pdffit.likelihood.alphas import ALPHAS_NAME, StrongCoupling
 from pdffit.likelihood.factors import factor_parameters
 from pdffit.likelihood.predictions import Predictor, predictor_of
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
-from pdffit.pdf.partons import AnyPDF
 
 
 def member_predictions(
@@ -31,6 +31,9 @@ def member_predictions(
     predictor = predictor or predictor_of(observables)
     rows = [EVOLUTION.index(name) for name in predictor.flavours]
     members = source.for_tables(predictor.x, predictor.q0)[:, rows].reshape(source.n_members, -1)
+    tables = (table for observable in observables for table in observable.tables)
+    if len(rows) == len(EVOLUTION):  # With fewer flavours, the card has been checked.
+        check_assumptions(tables, members[0].reshape(len(rows), -1), source.name)
     own = source.alphas()
     if own is None and alphas is not None:
         own = np.full(source.n_members, alphas)
@@ -50,11 +53,3 @@ def dataset_predictions(source: Source, inputs: Inputs, chosen: Sequence[int]) -
     observables = [inputs.observables[index] for index in chosen]
     predictor = predictor_of(observables, parameters=factor_parameters(inputs, chosen))
     return member_predictions(source, observables, predictor)
-
-
-def pdf_predictions(pdf: AnyPDF, observables: Sequence[Observable]) -> Array:
-    """Return the predictions of one member."""
-    own = alphas_of(pdf)
-    ratios = ratios_for_source(pdf, None if own is None else np.array([own]), observables)
-    predictor = predictor_of(observables, parameters=[StrongCoupling.of(ratios)] if ratios else [])
-    return predictor.of_pdf(pdf, alphas_values(own))

@@ -1,22 +1,28 @@
-"""A fit or an LHAPDF set, as members with an error type."""
+"""A fit, an LHAPDF set or a PDF object, as members with an error type."""
 
 import abc
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pdffit.errors import warn
+from pdffit.errors import InputError, warn
 from pdffit.inputs.variations import alphas_of
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf.bands import UNKNOWN, ErrorType, read_error_type, with_mean
 from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
+from pdffit.pdf.foreign import are_members_of_one_set, as_partons, error_type_of
 from pdffit.pdf.lhagrid import read_info
-from pdffit.pdf.partons import Partons, check_reach
+from pdffit.pdf.partons import AnyPDF, Partons, check_reach, name_of
 from pdffit.pdf.sets import PDF, count_members
-from pdffit.results.fit import Fit, fit_or_set
+from pdffit.results.fit import Fit, fit_or_set, member_of
 from pdffit.results.partons import FittedPartons
+
+SourceLike = PathLike | AnyPDF | Sequence[AnyPDF]
+"""A fit, its folder, a set's name or folder, any object with `xfxQ`, or a list of members."""
 
 
 class Source(abc.ABC):
@@ -137,14 +143,69 @@ class _SetSource(Source):
         return member
 
 
-def open_source(source: Fit | PathLike, workers: int | None = None) -> Source:
-    found = fit_or_set(source)
-    return FitSource(found, workers) if isinstance(found, Fit) else _SetSource(found)
+class _ObjectSource(Source):
+    """One PDF object, which has no error, or the members of a set with the central one first."""
+
+    def __init__(self, pdfs: Sequence[Any], name: str | None = None) -> None:
+        self.errors = error_type_of(pdfs[0], len(pdfs)) if len(pdfs) > 1 else ErrorType()
+        if self.errors.kind == UNKNOWN:
+            warn(
+                f"The {len(pdfs)} members do not say what errors they stand for, and are taken for "
+                "a mean and its replicas. To say otherwise, give the first an attribute "
+                "`errorType`."
+            )
+            self.errors = ErrorType()
+        self._members = [*map(as_partons, pdfs[: max(len(pdfs) - self.errors.variations, 1)])]
+        self.central, self.n_members = self._members[0], len(self._members)
+        self.name, self.x_min = (
+            name or self.central.name,
+            getattr(pdfs[0], "x_min", getattr(pdfs[0], "xMin", 0.0)),
+        )
+
+    def partons(self, x: Array, q: Array) -> Array:
+        return np.array([member.values(PIDS, x, q) for member in self._members])
+
+    def alphas(self) -> Array | None:
+        found = [*map(alphas_of, self._members)]
+        return None if None in found else np.array(found)
 
 
-def by_name(sources: list[Source]) -> dict[str, Source]:
-    """A name that comes again gets the source's number."""
+def open_source(
+    source: SourceLike, workers: int | None = None, member: int | None = None
+) -> Source:
+    """With a `member`, or a name such as SET/3, the source is that member alone."""
+    if isinstance(source, str | os.PathLike | Fit):
+        found, named = fit_or_set(source)
+        if (number := member or named if named is not None else member) is None:
+            return FitSource(found, workers) if isinstance(found, Fit) else _SetSource(found)
+        pdf = member_of(found, number)
+        return _ObjectSource([pdf], pdf.name if named is None else f"{pdf.name}/{number}")
+    pdfs: list[Any] = list(source) if isinstance(source, Sequence) else [source]
+    if not (pdfs and all(hasattr(pdf, "xfxQ") for pdf in pdfs)):
+        raise InputError(
+            f"A {type(source).__name__} is no source. Give a fit, an LHAPDF set's name or folder, "
+            "an object with xfxQ(pid, x, Q), or a list of such members."
+        )
+    if (member or 0) >= len(pdfs):
+        raise InputError(
+            f"{name_of(pdfs[0])} has no member {member}. Pass that member's own object."
+        )
+    return _ObjectSource(pdfs if member is None else [pdfs[member]])
+
+
+def open_sources(
+    sources: "SourceLike | Sequence[SourceLike]", workers: int | None = None
+) -> dict[str, Source]:
+    """Open one source or several, by name. A name that comes again gets the source's number."""
+    is_several = (
+        isinstance(sources, Sequence)
+        and not isinstance(sources, str)
+        and not are_members_of_one_set(sources)
+    )
+    several: Any = sources if is_several else [sources]
+    if not several:
+        raise InputError("Give a list of one or more fits or LHAPDF sets.")
     named: dict[str, Source] = {}
-    for number, source in enumerate(sources, 1):
+    for number, source in enumerate((open_source(each, workers) for each in several), 1):
         named[f"{source.name} ({number})" if source.name in named else source.name] = source
     return named

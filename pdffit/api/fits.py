@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pdffit.analysis.closure import analyse
+from pdffit.analysis.parameters import prior_notes
 from pdffit.card.run import CardSource
 from pdffit.errors import inform, warn
 from pdffit.files.output import write_json
@@ -12,7 +13,7 @@ from pdffit.locations import PathLike, expand
 from pdffit.pdf.partons import AnyPDF
 from pdffit.report.workers import plot_workers, workers_for_fit_page
 from pdffit.results.fit import Fit, write_tables
-from pdffit.results.summary import fit_warnings, prior_notes, replica_warnings
+from pdffit.results.summary import fit_warnings, replica_warnings
 from pdffit.runs.baseline import Search, with_projections
 from pdffit.runs.cards import card_for, closure_card, default_folder, replica_numbers
 from pdffit.runs.replicas import prepare_for, run_fit

@@ -6,7 +6,7 @@ from typing import Any
 from pdffit.analysis.impact import analyse
 from pdffit.card.loading import load_card, own_keys
 from pdffit.card.run import CardSource, RunCard
-from pdffit.errors import InputError, OutputError, warn
+from pdffit.errors import InputError, OutputError, first_few, warn
 from pdffit.files.output import check_free, write_csv, write_json
 from pdffit.fitting.records import Task
 from pdffit.locations import PathLike, expand
@@ -15,7 +15,7 @@ from pdffit.releases.cards import card_to_resume
 from pdffit.report.workers import plot_workers
 from pdffit.results.fit import Fit, write_tables
 from pdffit.results.summary import fit_warnings
-from pdffit.runs.baseline import Search, base_card, find_baseline, project
+from pdffit.runs.baseline import Search, base_card, find_baseline, project, stale_projections
 from pdffit.runs.cards import default_folder, replica_numbers
 from pdffit.runs.replicas import prepare_for, run_fit
 from pdffit.store.folder import BASELINE, Store
@@ -62,6 +62,12 @@ def impact(
     datasets = project(wanted.card, inputs, wanted.datasets, found.fit)
     prepared = prepared.with_datasets(datasets, _like_baseline(found.fit, wanted.card, has_own))
     run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
+    if stale := stale_projections(store.load_record().definition, datasets):
+        warn(
+            f"The projected values of {first_few(stale)} in {store.folder} are those of an earlier "
+            "baseline, which had fewer replicas. So they pull on the fit by that baseline's noise. "
+            "For new values, choose a new folder with -o."
+        )
 
     with store.locked(), plot_workers(workers):
         write_tables(fit := Fit(store))

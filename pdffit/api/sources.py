@@ -9,8 +9,8 @@ import numpy as np
 from pdffit.analysis.agreement import Agreement, agreement
 from pdffit.analysis.comparison import check_scales, compare_sources
 from pdffit.analysis.export import check_set_folder, export_set
-from pdffit.analysis.predictions import member_predictions, pdf_predictions
-from pdffit.analysis.sources import Source, by_name, open_source
+from pdffit.analysis.predictions import member_predictions
+from pdffit.analysis.sources import SourceLike, open_source, open_sources
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource
 from pdffit.errors import InputError, OutputError
@@ -21,7 +21,7 @@ from pdffit.fk.table import FKTable
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.qcd.theory import evolution_part, load_theory
-from pdffit.results.fit import Fit, load_fit, load_pdf
+from pdffit.results.fit import Fit, load_fit
 from pdffit.results.partons import FittedPartons
 from pdffit.runs.baseline import Search
 from pdffit.runs.cards import default_folder
@@ -32,9 +32,9 @@ if TYPE_CHECKING:
 
 
 def predict(
-    table: FKTable | PathLike, source: Fit | PathLike, *, member: int = 0, errors: bool = False
+    table: FKTable | PathLike, source: SourceLike, *, member: int = 0, errors: bool = False
 ) -> "pd.DataFrame":
-    """What a table predicts for a fit or an LHAPDF set: the columns bin and value.
+    """Return what a table predicts for a fit, a set or a PDF object: the columns bin and value.
 
     With `errors` there is also the PDF error, by the source's own error type. The value for a fit
     or a replica set is then the mean over its members.
@@ -46,12 +46,12 @@ def predict(
     read = table if isinstance(table, FKTable) else read_fk(table)
     columns: dict[str, Any] = {"bin": np.arange(read.n_bins)}
     observables = [combine("join", [read])]
-    if not errors:
-        pdf = load_pdf(source, member)
-        return pd.DataFrame(columns | {"value": pdf_predictions(pdf, observables)})
-    opened = open_source(source)
-    opened.warn_without_errors()
+    opened = open_source(source, member=None if errors else member)
+    if errors:
+        opened.warn_without_errors()
     values = member_predictions(opened, observables)
+    if not errors:
+        return pd.DataFrame(columns | {"value": values[0]})
     return pd.DataFrame(
         columns | {"value": opened.best(values), "error": opened.errors.error(values)}
     )
@@ -59,7 +59,7 @@ def predict(
 
 def chi2(
     card: CardSource,
-    sources: Fit | PathLike | Sequence[Fit | PathLike],
+    sources: SourceLike | Sequence[SourceLike],
     *,
     pdf_errors: bool = False,
     baseline: PathLike | None = None,
@@ -74,17 +74,14 @@ def chi2(
         baseline: the fit that gives projected datasets their values, by default fits/BASE.
     """
     run_card = load_card(card)
-    listed = (
-        sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
-    )
-    opened, given = _opened(listed, workers), None if baseline is None else expand(baseline)
+    opened, given = open_sources(sources, workers), None if baseline is None else expand(baseline)
     search = Search(given, default_folder(card), workers)
     with one_thread():
         return agreement(measurements(card, run_card, search), opened, pdf_errors)
 
 
 def compare(
-    sources: Sequence[Fit | PathLike],
+    sources: SourceLike | Sequence[SourceLike],
     output: PathLike = "comparison",
     *,
     q: float | Sequence[float] | None = None,
@@ -106,19 +103,13 @@ def compare(
     if not overwrite and any(folder.glob("[!.]*")):
         raise OutputError(f"{folder} has files in it. Choose another with -o, or pass --force.")
     check_free(folder / PAGE, overwrite)
-    opened, found = _opened(sources, workers), None
+    opened, found = open_sources(sources, workers), None
     scales = check_scales(opened, [] if q is None else np.ravel(q).tolist())
     with one_thread():
         if card is not None:
             search = Search(None, default_folder(card), workers)
             found = agreement(measurements(card, load_card(card), search), opened)
         return write_comparison(compare_sources(opened, scales, sqrts), found, folder, workers)
-
-
-def _opened(sources: Sequence[Fit | PathLike], workers: int | None) -> dict[str, Source]:
-    if isinstance(sources, str | Path | Fit) or not sources:
-        raise InputError("Give a list of one or more fits or LHAPDF sets.")
-    return by_name([open_source(source, workers) for source in sources])
 
 
 def export(

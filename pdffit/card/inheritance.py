@@ -1,17 +1,27 @@
 """What a card takes over from the card that it extends, and what it does not."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from pdffit.card.paths import with_resolved_names
 from pdffit.card.resolve import why_no_tension
 from pdffit.card.run import DatasetCard, RunCard
-from pdffit.card.settings import ModelCard, matching
+from pdffit.card.settings import MinimiserCard, ModelCard, listed, matching
 from pdffit.files.cards import Place, Schema, keys_at
+from pdffit.files.numbers import parse_number
+
+_DISPLACED = {
+    "pseudodata.level": ["resample"],
+    "pseudodata.truth": ["pseudodata.member", "closure.truth", "closure.member", "t0"],
+    "closure.truth": ["closure.member"],
+    "minimiser.prior": ["minimiser.regularisation", "minimiser.training_fraction"],
+    "minimiser.regularisation": ["minimiser.prior"],
+}
+"""A card that gives one of these keys does not inherit those that would override or distort it."""
 
 
 def extended(
-    base: RunCard, datasets: list[DatasetCard], changes: Mapping[str, Any]
+    base: RunCard, datasets: list[DatasetCard], changes: Mapping[str, Any], displaces: bool
 ) -> dict[str, Any]:
     """Return the keys of the base card with these datasets and these changes."""
     inherited, names = _given_keys(base), [entry.name for entry in datasets]
@@ -21,6 +31,8 @@ def extended(
         inherited["closure"]["hold_out"] = [name for name in kept if name in hold_out]
     for own in inherited.get("theory", {}).get("parameters", {}).values():
         own["factors"] = {key: k for key, k in own["factors"].items() if matching(key, names)}
+    for key in _displaced(base, changes) if displaces else ():
+        inherited = _without(inherited, *key.split("."))
     keys = _merged(inherited, changes) | {"datasets": datasets}
     for name in base.closure.parameters:
         if not (
@@ -30,6 +42,29 @@ def extended(
     return keys
 
 
+def _displaced(base: RunCard, changes: Mapping[str, Any]) -> Iterator[str]:
+    for key, others in _DISPLACED.items():
+        yield from others if _has(changes, *key.split(".")) else ()
+    if _has(changes, "pseudodata") and base.pseudodata is None:  # Their level is 0 by default.
+        yield "resample"
+    if (parse_number(str(_at(changes, "minimiser", "training_fraction"))) or 1) < 1:
+        yield "minimiser.prior"
+    if fitted := [str(name).lower() for name in listed(_at(changes, "model", "flavours"))]:
+        yield from (f"model.exponents.{n}" for n in base.model.exponents if n.lower() not in fitted)
+
+
+def without_blanks(changes: Mapping[str, Any], blanks: Collection[Place]) -> Any:
+    """A key with nothing after it changes nothing. An unknown one stays, to be named."""
+    for *section, key in blanks:
+        if key in keys_at(RunCard, tuple(section)) or section[-1:] in (
+            ["exponents"],
+            ["parameters"],
+            ["factors"],
+        ):
+            changes = _without(changes, *section, key)
+    return changes
+
+
 def without_idle_keys(card: RunCard, own: Mapping[str, Any]) -> RunCard:
     """Restore the default of each key that the fit cannot obey, if the card only inherits it.
 
@@ -37,22 +72,31 @@ def without_idle_keys(card: RunCard, own: Mapping[str, Any]) -> RunCard:
     """
     idle = {k: getattr(ModelCard(), k) for k in card.model.idle_keys if not _has(own, "model", k)}
     keys: dict[str, Any] = {"model": card.model.model_copy(update=idle)}
+    minimiser, usual = card.minimiser, MinimiserCard()
+    is_idle = {"patience": minimiser.training_fraction == 1, "centre": not minimiser.regularisation}
+    idle = {k: getattr(usual, k) for k in is_idle if is_idle[k] and not _has(own, "minimiser", k)}
+    keys["minimiser"] = minimiser.model_copy(update=idle)
     if card.tolerance == "measured" and not _has(own, "tolerance") and why_no_tension(card):
         keys["tolerance"] = 1.0
     return card.model_copy(update=keys)
 
 
-def _has(content: Any, *place: str) -> bool:
+def _at(content: Any, *place: str) -> Any:
     for key in place:
         content = content.get(key) if isinstance(content, Mapping) else None
-    return content is not None
+    return content
 
 
-def _without(content: Any, *place: str) -> Any:
-    if not _has(content, *place):
+def _has(content: Any, *place: str) -> bool:
+    return _at(content, *place) is not None
+
+
+def _without(content: Any, key: Any, *deeper: Any) -> Any:
+    if not (isinstance(content, Mapping) and key in content):
         return content
-    (key, *deeper), rest = place, {k: v for k, v in content.items() if k != place[0]}
-    return rest | {key: _without(content[key], *deeper)} if deeper else rest
+    if deeper:
+        return {**content, key: _without(content[key], *deeper)}
+    return {name: value for name, value in content.items() if name != key}
 
 
 def _given_keys(section: Any) -> Any:

@@ -8,11 +8,11 @@ import pydantic
 from pydantic import BeforeValidator
 
 from pdffit import limits, locations
-from pdffit.card.inheritance import extended, without_idle_keys
+from pdffit.card.inheritance import extended, without_blanks, without_idle_keys
 from pdffit.card.run import CardSource, DatasetCard, RunCard
 from pdffit.card.settings import Names, listed, matching
-from pdffit.errors import InputError, choices
-from pdffit.files.cards import Place, Schema, parse_yaml, validate
+from pdffit.errors import InputError, choices, first_few, warn
+from pdffit.files.cards import Place, Schema, blank_keys, parse_yaml, validate
 from pdffit.files.text import read_text
 
 
@@ -32,6 +32,7 @@ class _Text(NamedTuple):
     content: Any
     path: Path | None
     lines: Mapping[Place, int]
+    source: str = ""
 
     @property
     def name(self) -> str:
@@ -50,6 +51,8 @@ class Dialect(NamedTuple):
 
     shipped: Mapping[str, Path] = {}
     """Files that take the place of the shipped cards of these names."""
+    inherits_all: bool = False
+    """Whether no key of a card displaces one that it inherits, and a bare key counts as null."""
 
 
 TODAY = Dialect()
@@ -61,7 +64,7 @@ def load_card(source: CardSource, dialect: Dialect = TODAY) -> RunCard:
     if card.resample is None:
         resample = not card.pseudodata or card.pseudodata.level == 2
         card = card.model_copy(update={"resample": resample})
-    return without_idle_keys(card, text.content)
+    return card if dialect.inherits_all else without_idle_keys(card, text.content)
 
 
 def own_keys(source: CardSource) -> set[str]:
@@ -81,8 +84,8 @@ def _read(source: CardSource, dialect: Dialect) -> _Text:
     path = locations.find_card(source, locations.DATA)
     if path.parent == locations.DATA:
         path = dialect.shipped.get(path.stem, path)
-    content, lines = parse_yaml(read_text(path, limits.CARD_BYTES), path)
-    return _Text(content, path, lines)
+    content, lines = parse_yaml(typed := read_text(path, limits.CARD_BYTES, has_names=True), path)
+    return _Text(content, path, lines, typed)
 
 
 def _is_extension(text: _Text) -> bool:
@@ -122,8 +125,24 @@ def _load(text: _Text, extended_by: tuple[Path, ...], dialect: Dialect) -> RunCa
     base = _load(_read(path, dialect), chain, dialect)
     kept = _kept_datasets(base, own, text)
     changes = {k: v for k, v in text.content.items() if k not in _Extension.model_fields}
-    keys = extended(base, [*kept, *own.datasets], changes)
+    if not dialect.inherits_all:
+        changes = without_blanks(changes, blank_keys(text.source))
+        if not extended_by:
+            _check_measured(base, own, changes, text)
+    keys = extended(base, [*kept, *own.datasets], changes, displaces=not dialect.inherits_all)
     return validate(keys, RunCard, text.name, text.folder, text.lines)
+
+
+def _check_measured(
+    base: RunCard, own: _Extension, changes: Mapping[str, Any], text: _Text
+) -> None:
+    measured = [d.name for d in own.datasets if (d.data or d.nnpdf) and not d.projected]
+    if measured and base.pseudodata and "pseudodata" not in changes:
+        warn(
+            f"{text.name} inherits `pseudodata` from {own.extends}, which replace the measured "
+            f"values of {first_few(measured)}. Say `pseudodata: null` to fit those, or "
+            f"`pseudodata: {{}}`."
+        )
 
 
 def _kept_datasets(base: RunCard, own: _Extension, text: _Text) -> list[DatasetCard]:

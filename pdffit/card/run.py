@@ -12,7 +12,16 @@ from pydantic import (
 
 from pdffit import limits
 from pdffit.card.paths import File, Files, Folder, PDFSource, with_resolved_names
-from pdffit.card.settings import MinimiserCard, ModelCard, Name, Names, Range, Tolerance, listed
+from pdffit.card.settings import (
+    MinimiserCard,
+    ModelCard,
+    Name,
+    Names,
+    Range,
+    Tolerance,
+    listed,
+    or_else,
+)
 from pdffit.card.theory import Alphas, TheoryCard
 from pdffit.errors import choices
 from pdffit.experiment.cuts import Cuts
@@ -35,6 +44,8 @@ class TableCard(Schema):
     cfactors: Files | None = None
     factor: Real | None = None
     """Where either is None, an `nnpdf` dataset supplies its own."""
+    times_widths: bool = False
+    """Whether each bin is multiplied by its width, for data that are not divided by it."""
 
 
 def _operands(value: Any) -> Any:
@@ -47,7 +58,8 @@ def _operands(value: Any) -> Any:
 
 def _shortest(operands: list[list[TableCard]]) -> Any:
     def plain(card: TableCard) -> Any:
-        return card.table if card.cfactors is None and card.factor is None else card.model_dump()
+        keys = card.model_dump(exclude=set() if card.times_widths else {"times_widths"})
+        return keys if any(keys[key] is not None for key in keys.keys() - {"table"}) else card.table
 
     items = [[*map(plain, cards)] if len(cards) > 1 else plain(cards[0]) for cards in operands]
     return items[0] if len(items) == 1 and not isinstance(items[0], list) else items
@@ -59,6 +71,16 @@ Operands = Annotated[
     BeforeValidator(_operands),
     PlainSerializer(_shortest),
 ]
+
+
+class ErrorScale(Schema):
+    stat: Positive = 1.0
+    """The factor on the uncorrelated uncertainties."""
+    sys: Positive = 1.0
+    """The factor on the correlated ones."""
+
+
+_ERROR_SCALE = or_else("give a positive number, or two of them as in {stat: 0.3, sys: 0.5}")
 
 
 class DatasetCard(Schema):
@@ -82,9 +104,15 @@ class DatasetCard(Schema):
     """The datasets of one experiment are left out together when the tension is measured."""
     projected: bool = False
     """The values are then the baseline's mean prediction, and the relative errors stay."""
-    error_scale: Positive = 1.0
+    error_scale: Annotated[Positive | ErrorScale, _ERROR_SCALE] = 1.0
     uncertainty: Annotated[Positive, Field(le=1)] | None = None
-    """This is relative and uncorrelated, for a projected dataset that has no data."""
+    """A relative and uncorrelated uncertainty, for a projected dataset that has no data."""
+
+    @property
+    def error_scales(self) -> tuple[float, float]:
+        """The factors on the uncorrelated and on the correlated uncertainties."""
+        scale = self.error_scale
+        return (scale.stat, scale.sys) if isinstance(scale, ErrorScale) else (scale, scale)
 
     @property
     def experiment_name(self) -> str:
@@ -92,7 +120,7 @@ class DatasetCard(Schema):
 
     @property
     def statements(self) -> Statements:
-        return Statements(self.systematics, self.columns, tuple(self.quantity))
+        return Statements(self.systematics, self.columns, tuple(self.quantity), tuple(self.exclude))
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -112,6 +140,10 @@ class DatasetCard(Schema):
         for key, needed in needs.items():
             if getattr(self, key) and not getattr(self, needed):
                 raise ValueError(f"`{key}` needs the key `{needed}`. Add that, or remove `{key}`")
+        if self.covariance and isinstance(self.error_scale, ErrorScale):
+            raise ValueError(
+                "a covariance matrix does not tell `stat` from `sys`. Give `error_scale` one number"
+            )
         if self.projected and bool(self.data or self.nnpdf) == bool(self.uncertainty):
             raise ValueError(
                 "a projected dataset takes its errors from one of `data`, `nnpdf` and "

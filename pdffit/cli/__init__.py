@@ -3,6 +3,7 @@
 import atexit
 import gc
 import sys
+from typing import Any
 
 import click
 
@@ -12,7 +13,11 @@ from pdffit.version import __version__
 
 
 class _Commands(Command, click.Group):
-    """All of them."""
+    def main(self, *arguments: Any, **keys: Any) -> Any:
+        """A batch job's locale may have no χ, and the help is printed before any command runs."""
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="replace")
+        return super().main(*arguments, **keys)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -20,8 +25,6 @@ class _Commands(Command, click.Group):
 def main() -> None:
     """Fit parton distribution functions with neural networks. Try: pdffit fit paper"""
     atexit.register(gc.freeze)  # Spares the last collection, over every object of every library.
-    if hasattr(sys.stdout, "reconfigure"):  # A batch job's locale may have no χ.
-        sys.stdout.reconfigure(errors="replace")
 
 
 for command in (*fits.COMMANDS, *sources.COMMANDS, data.data, grids.grid, pdfs.pdf):

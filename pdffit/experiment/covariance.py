@@ -5,15 +5,17 @@ which is what lets a training/validation split or a resampling respect the corre
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, cholesky, eigh, lapack, solve_triangular, svd
+from scipy import sparse
+from scipy.linalg import blas, cho_solve, cholesky, eigh, lapack, solve_triangular
 
 from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, point_at, split_by_dataset
+from pdffit.experiment.low_rank import Matrix, Update, acting_columns, compact, dense
 from pdffit.numerics import Array, Indices, Mask, first_true
 
 
@@ -23,41 +25,26 @@ class _Factor:
     factor: Array
     """L, or only its diagonal where the points are uncorrelated."""
 
-
-class _Update:
-    """Whitens 1 + V·Vᵀ, which is the covariance that is left once the blocks are whitened.
-
-    The rows that come `last` are conditioned on the others, so that those do not depend on them.
-    """
-
-    def __init__(self, columns: Array, last: Mask) -> None:
-        self._columns, self._last = columns, last
-        first, unit = columns[~last], np.eye(columns.shape[1])
-        self.posterior = np.linalg.inv(unit + columns.T @ columns)
-        given_first = np.linalg.inv(unit + first.T @ first)
-        self._regression = columns[last] @ given_first
-        self._roots = _inverse_root(first), _inverse_root(columns[last] @ cholesky(given_first).T)
-
     def whiten(self, values: Array) -> Array:
-        first = values[~self._last]
-        last = values[self._last] - self._regression @ (self._columns[~self._last].T @ first)
-        white = np.empty(values.shape)
-        for rows, part, root in zip(
-            (~self._last, self._last), (first, last), self._roots, strict=True
-        ):
-            white[rows] = part - root @ (root.T @ part)
+        if self.factor.ndim == 1:
+            return (values.T / self.factor).T
+        white = np.zeros(values.shape)
+        if (start := first_true(values.any(axis=tuple(range(1, values.ndim))))) is not None:
+            # Rows of zeros at the top stay zero.
+            white[start:] = solve_triangular(
+                self.factor[start:, start:], values[start:], lower=True, check_finite=False
+            )
         return white
 
-    def nuisances(self, values: Array) -> Array:
-        return self.posterior @ (self._columns.T @ values)
-
-
-def _inverse_root(columns: Array) -> Array:
-    """Return B such that 1 − B·Bᵀ is the inverse square root of 1 + V·Vᵀ."""
-    if not columns.size:
-        return columns
-    directions, sizes, _ = svd(columns, full_matrices=False)
-    return directions * np.sqrt(1 - 1 / np.sqrt(1 + sizes**2))
+    def given_others(self, white: Array, labels: Indices) -> Array:
+        if self.factor.ndim == 1 or not np.ptp(labels) or not white.size:
+            return white
+        given, inverse = np.empty(white.shape), lapack.dtrtri(self.factor, lower=1)[0]
+        for label in np.unique(labels):
+            columns = inverse[:, labels == label]
+            root = cholesky(columns.T @ columns, lower=True)
+            given[labels == label] = solve_triangular(root, columns.T @ white, lower=True)
+        return given
 
 
 @dataclass(frozen=True)
@@ -66,16 +53,18 @@ class Covariance:
 
     _blocks: list[_Factor]
     _is_last: Mask
-    _update: _Update | None = None
-    _columns: Array | None = None
+    _update: Update | None = None
+    _columns: Matrix | None = None
 
-    def plus(self, columns: Array) -> "Covariance":
+    def plus(self, columns: Matrix) -> "Covariance":
         """Return C + U·Uᵀ for the `columns` U, such as theory errors. No dense matrix is formed."""
         assert self._update is None
-        update = _Update(self.whiten(columns), self._is_last) if columns.size else None
+        if not columns.shape[1]:
+            return self
+        update = Update(self.whiten(compact(columns)), self._is_last)
         return Covariance(self._blocks, self._is_last, update, columns)
 
-    def whiten(self, values: Array) -> Array:
+    def whiten(self, values: Matrix) -> Matrix:
         """Return L⁻¹·values, along the first axis."""
         white = self._whiten_blocks(values)
         return white if self._update is None else self._update.whiten(white)
@@ -91,7 +80,7 @@ class Covariance:
         assert self._update is not None
         return np.sqrt(self._update.posterior.diagonal())
 
-    def dense(self) -> Array:
+    def matrix(self) -> Array:
         """Return the whole matrix."""
         size = self._is_last.size
         limits.check(size**2, limits.MATRIX_ENTRIES, "entries", "The covariance matrix")
@@ -101,20 +90,27 @@ class Covariance:
                 matrix[block.rows, block.rows] = block.factor**2
             else:
                 matrix[np.ix_(block.rows, block.rows)] = block.factor @ block.factor.T
-        return matrix if self._columns is None else matrix + self._columns @ self._columns.T
+        return matrix if self._columns is None else matrix + dense(self._columns @ self._columns.T)
 
-    def _whiten_blocks(self, values: Array) -> Array:
-        white = np.zeros(values.shape)
+    def _whiten_blocks(self, values: Matrix) -> Matrix:
+        return self._by_block(values, _Factor.whiten)
+
+    def _by_block(self, values: Matrix, transform: Callable[[_Factor, Array], Array]) -> Matrix:
+        """Transform the rows of each block. Sparse columns stay zero in blocks where they are."""
+        if not sparse.issparse(values):
+            found = np.empty(values.shape)
+            for block in self._blocks:
+                found[block.rows] = transform(block, values[block.rows])
+            return found
+        values, entries = sparse.csr_array(values), []
         for block in self._blocks:
-            part = values[block.rows]
-            if block.factor.ndim == 1:
-                white[block.rows] = (part.T / block.factor).T
-            elif (start := first_true(part.reshape(len(part), -1).any(axis=1))) is not None:
-                # Rows of zeros at the top stay zero.
-                white[block.rows[start:]] = solve_triangular(
-                    block.factor[start:, start:], part[start:], lower=True, check_finite=False
-                )
-        return white
+            columns, part = acting_columns(values[block.rows])
+            rows = np.repeat(block.rows, columns.size)
+            entries.append(
+                (transform(block, part).ravel(), rows, np.tile(columns, block.rows.size))
+            )
+        data, *places = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((data, places), values.shape)
 
     def chi2(self, differences: Array) -> Array:
         """Return χ², summed over the first axis."""
@@ -132,24 +128,15 @@ class Covariance:
             )
         return solved
 
-    def whiten_given_others(self, white: Array, labels: Indices) -> Array:
+    def whiten_given_others(self, white: Matrix, labels: Indices) -> Matrix:
         """Whiten the points of each label m, given those of all other labels.
 
         From `white` = L⁻¹·v, this makes K^(−1/2)·(C⁻¹·v)[m] with K = C⁻¹[m, m]. The two differ only
         in blocks that have several labels. C is the experimental matrix alone.
         """
-        given = white.copy()
-        for block in self._blocks:
-            own = labels[block.rows]
-            if block.factor.ndim == 2 and np.ptp(own):
-                inverse = lapack.dtrtri(block.factor, lower=1)[0]
-                for label in np.unique(own):
-                    columns = inverse[:, own == label]
-                    root = cholesky(columns.T @ columns, lower=True)
-                    given[block.rows[own == label]] = solve_triangular(
-                        root, columns.T @ white[block.rows], lower=True
-                    )
-        return given
+        return self._by_block(
+            white, lambda block, part: block.given_others(part, labels[block.rows])
+        )
 
     def noise(self, generator: np.random.Generator) -> Array:
         """Draw experimental noise by position. No datum is drawn again for being negative."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdffit.files.arrays import Contents
-from pdffit.numerics import Array, Indices
+from pdffit.numerics import Array, Indices, Mask
 
 
 class ErrorSource(NamedTuple):
@@ -87,9 +87,23 @@ class Dataset:
         matrix = None if self.matrix is None else self.matrix * column * column.T
         return replace(self, shifts=self.shifts * column, matrix=matrix)
 
-    def projected_to(self, values: Array) -> "Dataset":
-        """Return the dataset with other central values, and the same relative uncertainties."""
-        return replace(self.with_errors_times(self._ratio(values)), values=values)
+    def with_parts_times(self, stat: float, sys: float) -> "Dataset":
+        """Multiply the uncorrelated sources by `stat`, and the correlated ones by `sys`."""
+        if stat == sys:
+            return self.with_errors_times(stat)
+        assert self.matrix is None
+        return replace(
+            self, shifts=self.shifts * [sys if s.correlated else stat for s in self.sources]
+        )
+
+    def projected_to(self, values: Array, is_absolute: Mask) -> "Dataset":
+        """Return the dataset with other central values, and the same relative uncertainties.
+
+        The points that `is_absolute` marks keep the size of all but the multiplicative ones.
+        """
+        scaled = self.with_errors_times(np.where(is_absolute, 1.0, self._ratio(values)))
+        shifts = np.where(is_absolute[:, None], self.centred_on(values).shifts, scaled.shifts)
+        return replace(scaled, values=values, shifts=shifts)
 
     def _ratio(self, values: Array) -> Array:
         return np.divide(values, self.values, out=np.ones(len(self)), where=self.values != 0)

@@ -6,7 +6,7 @@ belongs, and `no` or `010` stay as typed where a name belongs.
 
 import functools
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeVar
 
@@ -152,6 +152,18 @@ def parse_yaml(
             "one document in the file."
         )
     return documents[0] if documents else (None, {})
+
+
+def blank_keys(text: str) -> set[Place]:
+    """Return the places of the keys with nothing after them, in a text that has been parsed."""
+
+    def within(node: Any, place: Place) -> Iterator[Place]:
+        for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+            if isinstance(value, yaml.ScalarNode) and not (value.value or value.style):
+                yield *place, key.value
+            yield from within(value, (*place, key.value))
+
+    return {place for root in yaml.compose_all(text, yaml.BaseLoader) for place in within(root, ())}
 
 
 def parse_documents(text: str, source: object, most: int) -> list[tuple[Any, dict[Place, int]]]:

@@ -20,6 +20,11 @@ class Remote(NamedTuple):
     home: str
     """The address of the folder in which its authors keep it."""
     sha256: str
+    other_sha256: str | None = None
+    """The hash of another version of the file, which has the same numbers."""
+
+    def is_in(self, path: Path) -> bool:
+        return sha256(path) in (self.sha256, self.other_sha256)
 
     @property
     def url(self) -> str:
@@ -38,7 +43,7 @@ def obtain(remote: Remote, place: str | None, downloads: Path) -> Path:
             f"{path}: no such file. Give --from a folder or an https:// address that holds "
             "grids/ and cfactor/."
         )
-    if sha256(path) != remote.sha256:
+    if not remote.is_in(path):
         raise _wrong_hash(path, remote)
     return path
 
@@ -47,16 +52,15 @@ def _download(remote: Remote, url: str, downloads: Path) -> Path:
     from pdffit.files.web import Remedies, download
 
     target = downloads / remote.path
-    if target.is_file() and sha256(target) == remote.sha256:
+    if target.is_file() and remote.is_in(target):
         return target
     remedies = Remedies(
         not_found="The file is not at that address: give a folder or a mirror with --from.",
         otherwise="Run the same command again to resume, or give a mirror with --from.",
     )
     with atomic(target) as partial:
-        with partial.open("wb") as stream:
-            stream.writelines(download(url, limits.PINEAPPL_BYTES, _SILENCE, remedies))
-        if sha256(partial) != remote.sha256:
+        download(url, partial, limits.PINEAPPL_BYTES, _SILENCE, remedies)
+        if not remote.is_in(partial):
             raise _wrong_hash(url, remote)
     return target
 

@@ -1,11 +1,12 @@
-"""A square matrix of numbers, with or without labels on its rows and columns."""
+"""A square matrix of numbers or one triangle of it, with or without labels."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
 
 from pdffit.errors import InputError
-from pdffit.files.cells import Table, holds_numbers, is_number, mostly_numbers
+from pdffit.files.cells import DASHES, Table, holds_numbers, is_number, mostly_numbers
 from pdffit.files.sheets import read_sheets
 from pdffit.files.tables import DELIMITERS, SPACES, Line, lines_of, split, whole_row, words
 from pdffit.numerics import Array
@@ -22,10 +23,12 @@ def read_matrix(path: Path) -> Array:
     numeric = [index for index, line in enumerate(lines) if _is_row(line)]
     if not numeric:
         raise InputError(f"{path}: found no numbers. Give the matrix row by row.")
-    last = lines[numeric[-1]]
-    delimiter = next((d for d in DELIMITERS if _is_split_by(split(last, d, path))), SPACES)
+    rows = lines[numeric[0] : numeric[-1] + 1]
+    if (mirrored := _from_triangle(lines, path)) is not None:
+        return mirrored
+    delimiter = _delimiter(last := rows[-1], path)
     width, table = len(split(last, delimiter, path)), Table(path, [], [], [])
-    for line in lines[numeric[0] : numeric[-1] + 1]:
+    for line in rows:
         cells = split(line, delimiter, path)
         if delimiter == SPACES and len(cells) == width - 1 and not table.rows:
             cells = ["", *cells]  # The corner above the rows' labels.
@@ -34,6 +37,44 @@ def read_matrix(path: Path) -> Array:
             table.lines.append(line.number)
     table, first = _without_labels(table)
     return np.column_stack([table.numbers(column) for column in range(first, width)])
+
+
+def _delimiter(line: Line, path: Path) -> str:
+    return next((d for d in DELIMITERS if _is_split_by(split(line, d, path))), SPACES)
+
+
+def _from_triangle(lines: list[Line], path: Path) -> Array | None:
+    """Rows of 1, 2, 3, … numbers, or of …, 3, 2, 1, are a triangle of a symmetric matrix."""
+    delimiter, rows = (
+        _delimiter(max(lines, key=lambda line: sum(map(is_number, words(line.text)))), path),
+        {},
+    )
+    for line in lines:
+        cells = [cell for cell in split(line, delimiter, path) if cell not in ("", *DASHES)]
+        cells = cells[1:] if cells and not is_number(cells[0]) else cells  # The row's label.
+        if cells and all(map(is_number, cells)):
+            rows[line.number] = cells
+    for skipped, labelled in itertools.product((0, 1), repeat=2):  # Numbers may be labels too.
+        numbers, cells_by_row = list(rows)[skipped:], list(rows.values())[skipped:]
+        lengths, rising = (
+            [len(row) - labelled for row in cells_by_row],
+            [*range(1, len(numbers) + 1)],
+        )
+        if len(numbers) < 2 or lengths not in (rising, rising[::-1]):
+            continue
+        table = Table(
+            path,
+            [],
+            [[c] for row in cells_by_row for c in row[labelled:]],
+            np.repeat(numbers, lengths).tolist(),
+        )
+        labels = [rows[min(rows)]] * skipped + [[row[0] for row in cells_by_row]] * labelled
+        if all(_counts([_label(table, cell) for cell in each]) for each in labels):
+            matrix = np.zeros((len(numbers),) * 2)
+            places = (np.tril_indices if lengths == rising else np.triu_indices)(len(numbers))
+            matrix[places] = matrix.T[places] = table.numbers(0)
+            return matrix
+    return None
 
 
 def _is_row(line: Line) -> bool:

@@ -43,7 +43,7 @@ def read_sheets(path: Path) -> dict[str, str]:
     for magic, known in _BINARY.items():
         if start.startswith(magic):
             raise _other_format(path, *known)
-    text = read_text(path, limits.TABLE_BYTES)
+    text = read_text(path, limits.TABLE_BYTES, has_names=True)
     for pattern, known in _TEXT.items():
         if re.search(pattern, text[:20_000], re.MULTILINE | re.IGNORECASE):
             raise _other_format(path, *known)

@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import hashlib
 import io
+import re
 import tarfile
 import zlib
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from pdffit import limits
-from pdffit.errors import InputError
+from pdffit.errors import InputError, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -62,13 +63,21 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def read_text(path: Path, limit: int) -> str:
-    """The text in a plain, gzip or one-file tar.gz file, with "\\n" for every line end."""
+def read_text(path: Path, limit: int, has_names: bool = False) -> str:
+    """Return the text in a plain, gzip or one-file tar.gz file, with "\\n" for every line end.
+
+    If the file `has_names` that matter, an encoding that had to be guessed gets a warning.
+    """
     with opened(path, limit) as stream:
         content = stream.read()
     if content.startswith(b"\x1f\x8b"):
         content = _unpack(content, path, limit)
-    text = _decode(content, path)
+    text, encoding = _decode(content, path)
+    if has_names and encoding == "cp1252" and (name := _foreign_name(text)):
+        warn(
+            f"{path} is not in UTF-8, and is read as Windows-1252, which gives the name {name!r}. "
+            "If that is wrong, save the file as UTF-8."
+        )
     if not text.isascii():
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)
@@ -98,7 +107,16 @@ def _unpack(packed: bytes, path: Path, limit: int) -> bytes:
         ) from error
 
 
-def _decode(content: bytes, path: Path) -> str:
+def _foreign_name(text: str) -> str:
+    """Return the first word outside comments that has a letter outside ASCII, if there is one."""
+    for line in (line for line in text.splitlines() if not line.isascii()):
+        for word in re.findall(r"\w+", re.sub(r"(^|\s)#.*", "", line)):
+            if any(letter.isalpha() and not letter.isascii() for letter in word):
+                return word[:40]
+    return ""
+
+
+def _decode(content: bytes, path: Path) -> tuple[str, str]:
     encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:2]:
         encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
@@ -106,7 +124,7 @@ def _decode(content: bytes, path: Path) -> str:
         with contextlib.suppress(UnicodeDecodeError):
             text = content.decode(encoding)
             if "\0" not in text:
-                return text
+                return text, encoding
     raise InputError(
         f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252. "
         "Check that it is the right file and whole, and save it as UTF-8."

@@ -1,11 +1,12 @@
-"""The one way in which pdffit downloads a file. It waits and tries again if the server is busy."""
+"""The one way in which pdffit downloads a file. It tries again if the server is busy or cuts it."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import requests
 from tqdm import tqdm
-from urllib3.exceptions import HTTPError, MaxRetryError
+from urllib3.exceptions import HTTPError, MaxRetryError, ProtocolError
 from urllib3.util import Retry
 
 from pdffit.errors import InputError, inform
@@ -13,6 +14,7 @@ from pdffit.files.text import too_large
 
 _BUSY = frozenset({429, *range(500, 600)})
 _RETRIES = 4
+_RETRIES_IF_CUT = 2
 _LONGEST_WAIT = 120.0
 """If the server asks us to wait for more seconds than this, the user is told instead."""
 
@@ -36,10 +38,33 @@ class _Patient(Retry):
         return later
 
 
+class _CutError(InputError):
+    """The connection was closed before the end of the answer."""
+
+
 def download(
-    url: str, limit: int, timeout: float, remedies: Remedies, show_progress: bool = False
+    url: str,
+    target: Path,
+    limit: int,
+    timeout: float,
+    remedies: Remedies,
+    show_progress: bool = False,
+) -> None:
+    """Write the file at `url` to `target`. `timeout` is the longest silence, in seconds."""
+    for tries_left in range(_RETRIES_IF_CUT, -1, -1):
+        try:
+            with target.open("wb") as stream:
+                stream.writelines(_content(url, limit, timeout, remedies, show_progress))
+            return
+        except _CutError:
+            if not tries_left:
+                raise
+            inform(f"{url}: the connection was cut. Trying again.")
+
+
+def _content(
+    url: str, limit: int, timeout: float, remedies: Remedies, show_progress: bool
 ) -> Iterator[bytes]:
-    """Yield the file's content in blocks. `timeout` is the longest silence, in seconds."""
     retries = _Patient(
         status=_RETRIES,
         connect=0,
@@ -59,10 +84,34 @@ def download(
                 if not response.ok:
                     raise InputError(f"{url}: {_refusal(response, remedies)}")
                 yield from _blocks(response, limit, show_progress)
-    except (requests.RequestException, HTTPError) as error:
-        is_silent = isinstance(error, requests.Timeout) or "timed out" in str(error)
-        cause = "the connection timed out" if is_silent else "the connection failed or was cut"
-        raise InputError(f"{url}: {cause}. {remedies.otherwise}") from error
+    except (OSError, HTTPError) as error:  # Those of requests are a kind of OSError.
+        raise _explained(error, url, remedies) from error
+
+
+def _explained(error: Exception, url: str, remedies: Remedies) -> InputError:
+    kinds, proxy = requests.exceptions, "Check the variables https_proxy, http_proxy and no_proxy."
+    bundle = "Set REQUESTS_CA_BUNDLE to the file with the certificates of your network."
+    if isinstance(error, kinds.ProxyError):
+        return InputError(f"{url}: the proxy cannot be reached, or refuses the connection. {proxy}")
+    if isinstance(error, kinds.InvalidSchema | kinds.InvalidProxyURL):
+        return InputError(
+            f"{url}: the proxy cannot be used ({error}). A SOCKS proxy needs PySocks. {proxy}"
+        )
+    if isinstance(error, kinds.SSLError) and "EOF" not in str(error):
+        return InputError(f"{url}: the server's certificate is not trusted, or TLS fails. {bundle}")
+    if isinstance(error, kinds.TooManyRedirects):
+        return InputError(
+            f"{url}: the server redirects in a loop, as a proxy's login page can. {proxy}"
+        )
+    if not isinstance(error, requests.RequestException | HTTPError):
+        return InputError(f"{url}: the certificates cannot be read ({error}). {bundle}")
+    if isinstance(error, requests.Timeout) or "timed out" in str(error):
+        return InputError(f"{url}: the connection timed out. {remedies.otherwise}")
+    is_cut = isinstance(error, kinds.SSLError) or any(
+        isinstance(e, ProtocolError) for e in (error, *error.args)
+    )
+    kind = _CutError if is_cut else InputError
+    return kind(f"{url}: the connection failed or was cut. {remedies.otherwise}")
 
 
 def _blocks(response: requests.Response, limit: int, show_progress: bool) -> Iterator[bytes]:

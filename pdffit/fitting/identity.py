@@ -51,6 +51,8 @@ def _settings(definition: Definition, with_resolved: bool = True) -> dict[str, A
         entry["factors"] = [
             [table.factor or 1.0 for table in tables] for tables in dataset.fk or []
         ]
+        widths = [table.times_widths for tables in dataset.fk or [] for table in tables]
+        entry["times_widths"] = widths if any(widths) else None
     for parameter in card.get("theory", {}).get("parameters", {}).values():
         files = [key for key, factor in parameter["factors"].items() if isinstance(factor, str)]
         parameter["factors"] |= dict.fromkeys(files, "a file")

@@ -1,6 +1,6 @@
 """The problem that either method solves: the data, their χ², and each replica's random draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from pdffit import limits
 from pdffit.card.settings import MinimiserCard, ModelCard
 from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.low_rank import rows_of
 from pdffit.fitting.noise import NamedNoise, keys_of, unit_normals
 from pdffit.fitting.records import Definition, ErrorModel, Procedure, Task
 from pdffit.fitting.streams import Stream, generator
 from pdffit.likelihood.misfit import Misfit, Penalty
-from pdffit.likelihood.missing_orders import as_rows
+from pdffit.likelihood.missing_orders import Sources
 from pdffit.likelihood.parameters import LinearParameter, Values
 from pdffit.likelihood.predictions import Predictor
 from pdffit.model.forms import n_parameters_of
@@ -42,7 +43,7 @@ class Problem:
         datasets: Sequence[Dataset],
         data: Array,
         fitted: Sequence[bool],
-        missing_orders: Mapping[str, Array] = {},
+        missing_orders: Sources | None = None,
         parameters: Sequence[LinearParameter] = (),
         tolerance: float = 1.0,
     ) -> None:
@@ -53,13 +54,14 @@ class Problem:
         self.is_fitted: Mask = np.repeat(fitted, [len(dataset) for dataset in datasets])
         self._data, kept = data[self.is_fitted], np.flatnonzero(fitted).tolist()
 
-        self._n_orders, self.tolerance = len(missing_orders), tolerance
+        orders = missing_orders or Sources.none(data.size)
+        self._n_orders, self.tolerance = len(orders), tolerance
         if tolerance != 1:
             datasets = [dataset.with_errors_times(tolerance) for dataset in datasets]
-            missing_orders = {name: tolerance * shifts for name, shifts in missing_orders.items()}
-        sources = {**missing_orders, **{p.source: -p.width * p.slope for p in parameters}}
-        self._theory_errors = as_rows(sources, data.size)[:, self.is_fitted]
-        self._theory_keys = keys_of([["theory", name] for name in sources])
+        priors = np.reshape([-each.width * each.slope for each in parameters], (-1, data.size))
+        self._theory_errors = rows_of(tolerance * orders.shifts, priors)[:, self.is_fitted]
+        names = [*orders.names, *(each.source for each in parameters)]
+        self._theory_keys = keys_of([["theory", name] for name in names])
         self._noise = NamedNoise([datasets[index] for index in kept])
         self.misfit = Misfit(
             [datasets[index] for index in kept],
@@ -85,7 +87,7 @@ class Problem:
         random = self.generator(Stream.LEVEL_1, Task(0, level1))
         data = self._data + self.misfit.covariance.noise(random) / self.tolerance
         missing_orders = self._theory_errors[: self._n_orders] / self.tolerance
-        return data + random.standard_normal(len(missing_orders)) @ missing_orders
+        return data + random.standard_normal(self._n_orders) @ missing_orders
 
     def replica_data(self, task: Task) -> Array:
         data = self.central_data(task.level1)

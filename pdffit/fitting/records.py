@@ -8,7 +8,7 @@ import numpy as np
 
 from pdffit.card.run import RunCard
 from pdffit.experiment.dataset import Dataset, split_by_dataset
-from pdffit.likelihood.missing_orders import as_rows
+from pdffit.likelihood.missing_orders import Sources
 from pdffit.likelihood.parameters import LinearParameter
 from pdffit.model.functions import FittedPDF
 from pdffit.numerics import Array, Indices, Mask
@@ -45,8 +45,8 @@ class Definition:
     resolved: dict[str, Any]
     """The cuts, factors and flavours that the card came to mean."""
     datasets: list[Dataset]
-    missing_orders: dict[str, Array]
-    """The correlated sources of the theory covariance, each with its shift of all points."""
+    missing_orders: Sources
+    """The correlated sources of the theory covariance."""
     q0: float
     nodes: Array | None
     """The nodes of the tables, if they are known."""
@@ -69,11 +69,6 @@ class Definition:
         if isinstance(self.card.theory.alphas, float):
             return self.card.theory.alphas
         return self.evolution.alphas_mz if self.evolution else None
-
-    @property
-    def theory_errors(self) -> Array:
-        """The sources of `missing_orders`, with the shape (sources, points)."""
-        return as_rows(self.missing_orders, self.data.size)
 
     @property
     def fitted(self) -> list[bool]:

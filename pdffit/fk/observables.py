@@ -76,15 +76,26 @@ class Combination:
         matrix = sparse.vstack([gap, self.matrix], format="csr")
         return replace(self, matrix=matrix, bins=_joined([Bins.numbered(count), self.bins]))
 
+    def times_widths(self) -> "Combination":
+        """Return the integral over each bin."""
+        widths = self._widths("multiplied by them. Use the PineAPPL table, or a C-factor file")
+        return replace(self.scale(widths), bins=replace(self.bins, widths=np.ones(self.n_bins)))
+
     def total(self) -> "Combination":
-        """One bin: the integral of the distribution."""
+        """Return one bin, with the integral of the distribution."""
+        widths = self._widths(
+            "`normalised`. Use the PineAPPL table, or `operation: ratio` with a table of the total"
+        )
+        return replace(
+            self, matrix=sparse.csr_array(widths[None]) @ self.matrix, bins=Bins.numbered(1)
+        )
+
+    def _widths(self, remedy: str) -> Array:
         if np.isnan(self.bins.widths).any():
             raise InputError(
-                f"{self.name} does not say how wide its bins are, so it cannot be `normalised`. "
-                "Use the PineAPPL table, or `operation: ratio` with a table of the total."
+                f"{self.name} does not say how wide its bins are, so it cannot be {remedy}."
             )
-        matrix = sparse.csr_array(self.bins.widths[None]) @ self.matrix
-        return replace(self, matrix=matrix, bins=Bins.numbered(1))
+        return self.bins.widths
 
 
 def join(parts: Sequence[Combination]) -> Combination:

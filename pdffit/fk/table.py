@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from pdffit.errors import InputError
+from pdffit.fk.assumptions import check_assumptions
 from pdffit.fk.variations import Variations
 from pdffit.numerics import Array, Indices, Mask
 from pdffit.pdf.flavours import EVOLUTION, N_FLAVOURS
-from pdffit.pdf.partons import AnyPDF, evolution_basis
+from pdffit.pdf.partons import AnyPDF, evolution_basis, name_of
 
 _SAME_NODE = 1e-10
 _SAME_SCALE = 1e-4
@@ -85,7 +86,7 @@ class FKTable:
 
     @property
     def is_empty(self) -> Mask:
-        """Of each bin."""
+        """For each bin, whether the table has no entries in it."""
         return np.diff(self.weights.indptr) == 0
 
     @cached_property
@@ -94,11 +95,12 @@ class FKTable:
         return np.flatnonzero(np.bincount(np.concatenate(entries(self)[1])))
 
     def predict(self, pdf: AnyPDF) -> Array:
-        """One value per bin, from any object with `xfxQ(pid, x, Q)`."""
-        xf = evolution_basis(pdf, self.x, self.q0).ravel()
+        """Return one value per bin, from any object with `xfxQ(pid, x, Q)`."""
+        xf = evolution_basis(pdf, self.x, self.q0)
+        check_assumptions([self], xf, name_of(pdf))
         bins, columns, weights = entries(self)
         for column in columns:
-            weights = weights * xf[column]
+            weights = weights * xf.ravel()[column]
         return np.bincount(bins, weights, self.n_bins).astype(float)
 
 

@@ -1,5 +1,6 @@
 """Wherever two inputs of a card state the same thing, compare them."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import combinations
@@ -42,11 +43,33 @@ def _outside(values: Array, edges: Array, slack: float = 0.0) -> int | None:
     return first_true((highest < low) | (lowest > high))
 
 
+def _in_another_bin(typed: Array, edges: Array) -> int | None:
+    """Find the first range whose middle is outside its bin, although the two may touch."""
+    if typed.ndim == 1:
+        return None
+    middles, own = typed.mean(axis=0), edges.mean(axis=0)
+    have_widths = (np.ptp(typed, axis=0) > 0) & (np.ptp(edges, axis=0) > 0)
+    return first_true(
+        have_widths
+        & (abs(middles - own) > np.maximum(np.ptp(typed, axis=0), np.ptp(edges, axis=0)) / 2)
+    )
+
+
+def _only_variable(dataset: Dataset, table: Combination) -> str | None:
+    """If the table has one variable and the data one with bin edges, the two are the same."""
+    bins, ranged = table.bins.limits, [n for n, e in dataset.edges.items() if (e[0] != e[1]).any()]
+    is_numbered = not table.bins.labels[0] and (np.ptp(bins[:, 0], axis=1) == 1).all()
+    return column_key(ranged[0]) if bins.shape[1] == len(ranged) == 1 and not is_numbered else None
+
+
 def compare_with_bins(entry: DatasetCard, dataset: Dataset, table: Combination) -> None:
     """Colliders name their variables in many ways, so there a difference is only doubtful."""
     columns = {column_key(name): values for name, values in dataset.kinematics.items()}
     ranges = {column_key(name): edges for name, edges in dataset.edges.items()}
-    for name, edges in edges_of(table).items():
+    named = edges_of(table)
+    if not (entry.nnpdf or named.keys() & columns) and (name := _only_variable(dataset, table)):
+        named = {name: table.bins.limits[:, 0].T}
+    for name, edges in named.items():
         is_certain = table.hadrons == 1 and name in DIS_VARIABLES
         if name not in columns or (entry.nnpdf and not is_certain):
             continue
@@ -54,7 +77,8 @@ def compare_with_bins(entry: DatasetCard, dataset: Dataset, table: Combination) 
             continue  # NMC has both the true x and its bin's label.
         typed = ranges.get(name, columns[name])
         far = _outside(typed, edges, _Y_ROUNDING * (name == "y"))
-        if (row := _outside(typed, edges) if far is None else far) is None:
+        near = (_outside(typed, edges), _in_another_bin(typed, edges))
+        if (row := next((each for each in (far, *near) if each is not None), None)) is None:
             continue
         message = (
             f"{entry.data or entry.nnpdf}, data row {dataset.points[row] + 1}: {name} = "
@@ -68,17 +92,47 @@ def compare_with_bins(entry: DatasetCard, dataset: Dataset, table: Combination) 
 
 
 def compare_units(entry: DatasetCard, dataset: Dataset, table: Combination) -> None:
-    """Warn if a cross section and its table differ in unit, unless the card gives a factor."""
-    listed = [card for cards in entry.fk or [] for card in cards]
-    if entry.data and all(card.factor is None and not card.cfactors for card in listed):
-        theirs = table.tables[0].metadata.get("y_unit", "")
-        ours = units.unit_of(dataset.captions.value, entry.data).base
-        first, second = units.barns(theirs), units.barns(ours)
-        if first and second and first[0] != second[0] and entry.operation in (None, "join", "sum"):
-            warn(
-                f"{entry.data} is in {ours}, but {table.name} in {theirs}. Give the table "
-                f"`factor: {first[0] / second[0]:g}` in the card, or `factor: 1` if it is right."
-            )
+    """Warn if a cross section and its table differ in unit, unless the card converts it."""
+    cards = [card for cards in entry.fk or [] for card in cards]
+    converts = (
+        card.factor is not None or not all(map(is_qcd, map(Path, card.cfactors or [])))
+        for card in cards
+    )
+    if not entry.data or any(converts) or entry.operation not in (None, "join", "sum"):
+        return
+    stated, ours = (
+        table.tables[0].metadata.get("y_unit", ""),
+        units.unit_of(dataset.captions.value, entry.data),
+    )
+    theirs, own = (
+        units.cross_section(units.unit_of(f"[{stated}]", table.name)),
+        units.cross_section(ours),
+    )
+    if theirs is None or own is None:
+        return
+    if any(card.times_widths for card in cards):
+        theirs, stated = (
+            theirs._replace(per_energy=0, energy=1.0),
+            f"{stated} times the bins' widths",
+        )
+    differs = (
+        f"{entry.data} is in {units.written(dataset.captions.value)}, but {table.name} in {stated}."
+    )
+    if theirs.per_energy > own.per_energy:
+        warn(
+            f"{differs} The table is divided by its bins' widths. Give it `times_widths: true` in "
+            "the card."
+        )
+    elif theirs.per_energy < own.per_energy:
+        warn(
+            f"{differs} The data are divided by their bins' widths. Multiply them by those, or "
+            "correct the unit."
+        )
+    elif not math.isclose(factor := theirs.size / own.size, 1):
+        warn(
+            f"{differs} Give the table `factor: {factor:g}` in the card, or `factor: 1` if it is "
+            "right."
+        )
 
 
 def compare_operands(operands: Sequence[Combination]) -> None:
@@ -135,13 +189,20 @@ def _digits(matrix: Array) -> int:
 
 
 def check_orders(parts: Iterable[tuple[AnyTable, Sequence[Path]]]) -> None:
-    """Warn of tables that stop below the order of their evolution. Each comes with C-factors."""
+    """Warn of tables that, with their C-factors, stop below or above the order of the evolution."""
     short = defaultdict(list)
     for table, cfactors in parts:
-        if (highest := highest_order(table)) is not None:
-            wanted = own_theory(table).order
-            if highest + any(map(is_qcd, cfactors)) < ORDERS.index(wanted):
-                short[ORDERS[highest], wanted].append(table.name)
+        if (highest := highest_order(table)) is None:
+            continue
+        wanted, qcd = own_theory(table).order, [path.name for path in cfactors if is_qcd(path)]
+        if highest + bool(qcd) < ORDERS.index(wanted):
+            short[ORDERS[highest], wanted].append(table.name)
+        elif qcd and highest >= ORDERS.index(wanted):
+            warn(
+                f"{table.name} is {ORDERS[highest]} already, as its evolution is, so the QCD "
+                f"C-factor {qcd[0]} counts an order twice or goes beyond the fit's. Remove it from "
+                "`cfactors`."
+            )
     for (order, wanted), names in short.items():
         warn(
             f"{first_few(list(dict.fromkeys(names)))}: the grid stops at {order}, and no QCD "

@@ -2,6 +2,7 @@
 
 from pdffit.card.run import RunCard
 from pdffit.errors import warn
+from pdffit.fk.assumptions import check_assumptions
 from pdffit.inputs.loading import Inputs
 from pdffit.pdf.flavours import EVOLUTION
 
@@ -16,6 +17,7 @@ def check_flavours(card: RunCard, inputs: Inputs) -> None:
         )
 
     tables = [*(table for each in inputs.observables for table in each.tables), *inputs.positive]
+    check_assumptions(tables, card.basis, "the card's model.flavours")
     seen = card.basis[[EVOLUTION.index(name) for table in tables for name in table.flavours]]
     unseen = [name for name, column in zip(flavours, seen.T, strict=True) if not column.any()]
     if unseen and seen.any():

@@ -1,7 +1,7 @@
 """Read all that a card names, check the data against their tables, and apply the cuts."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -23,9 +23,11 @@ from pdffit.fk.observables import AnyTable, Combination, Observable
 from pdffit.inputs import checks
 from pdffit.inputs.operands import Plan, check_present, plan
 from pdffit.inputs.parameters import Factors, factors_of
+from pdffit.inputs.projections import with_own_sources
 from pdffit.inputs.selection import after_cuts, rules_of
 from pdffit.inputs.tables import tables_for
 from pdffit.parallel import side_by_side
+from pdffit.qcd.grids.listings import cfactor_digest
 from pdffit.qcd.provenance import Provenance, common_provenance
 
 Hashes = dict[str, tuple[str, str]]
@@ -95,7 +97,7 @@ def load_inputs(
             dataset = _matched(entry, dataset, observable.numerator)
             dataset = after_cuts(entry, card, dataset, observable)
             checks.check_rounding(dataset, each.operation)
-            dataset = _captioned(dataset.with_errors_times(entry.error_scale), each, tables)
+            dataset = _captioned(dataset.with_parts_times(*entry.error_scales), each, tables)
         if entry.process:
             process = nnpdf.process_name(entry.process)
             dataset = replace(dataset, captions=dataset.captions._replace(process=process))
@@ -143,8 +145,8 @@ def _data_hashes(entry: DatasetCard) -> Hashes:
     return _hashes(f"dataset '{entry.name}', data", files)
 
 
-def _hashes(role: str, paths: list[Path]) -> Hashes:
-    return {f"{role} {i}": (path.name, sha256(path)) for i, path in enumerate(paths, 1)}
+def _hashes(role: str, paths: list[Path], digest: Callable[[Path], str] = sha256) -> Hashes:
+    return {f"{role} {i}": (path.name, digest(path)) for i, path in enumerate(paths, 1)}
 
 
 def _all_hashes(
@@ -159,7 +161,9 @@ def _all_hashes(
 def _dataset_hashes(entry: DatasetCard, dataset: Dataset | None, each: Plan) -> Hashes:
     role = f"dataset '{entry.name}', "
     hashes = _hashes(role + "table", [part.path for part in each.parts])
-    hashes |= _hashes(role + "C-factor", [path for part in each.parts for path in part.files])
+    hashes |= _hashes(
+        role + "C-factor", [p for part in each.parts for p in part.files], cfactor_digest
+    )
     hashes |= _data_hashes(entry)
     if entry.nnpdf and dataset is not None:
         arrays = b"".join(array.tobytes() for array in contents_of(dataset)[1].values())
@@ -170,7 +174,8 @@ def _dataset_hashes(entry: DatasetCard, dataset: Dataset | None, each: Plan) -> 
 def _measurement(entry: DatasetCard, is_stored: bool) -> tuple[Dataset | None, nnpdf.Recipe | None]:
     if entry.nnpdf:
         dataset, recipe = nnpdf.load_dataset(entry.nnpdf, entry.variant)
-        return replace(dataset, name=entry.name), recipe
+        dataset = replace(dataset, name=entry.name)
+        return with_own_sources(dataset) if entry.projected else dataset, recipe
     if entry.data and not is_stored:
         covariance = path_of(entry.covariance) if entry.covariance else None
         return read_data(

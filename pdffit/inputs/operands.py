@@ -35,6 +35,7 @@ class Part(NamedTuple):
     """The number of points before this table's first bin, which no table predicts."""
     shared_cfactors: Sequence[Sequence[Path]] = ()
     """For each kind, files that hold this table's factors one after the other."""
+    times_widths: bool = False
 
     def factor_for(self, table: AnyTable) -> float:
         if self.factor is not None:
@@ -54,6 +55,8 @@ class Part(NamedTuple):
         for factors in found:
             scaled = scaled.scale(factors)
         scaled = scaled.scale(self.factor_for(table))
+        if self.times_widths:
+            scaled = scaled.times_widths()
         return scaled.shifted(self.skipped_bins) if self.skipped_bins else scaled
 
 
@@ -97,7 +100,8 @@ def plan(entry: DatasetCard, recipe: Recipe | None, card: RunCard) -> Plan:
 
 
 def _listed(card: TableCard) -> Part:
-    return Part(path_of(card.table), [*map(path_of, card.cfactors or [])], card.factor)
+    cfactors = [*map(path_of, card.cfactors or [])]
+    return Part(path_of(card.table), cfactors, card.factor, times_widths=card.times_widths)
 
 
 def _counterparts(entry: DatasetCard, recipe: Recipe, index: int) -> list[str]:

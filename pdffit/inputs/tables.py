@@ -8,7 +8,7 @@ from pdffit.fk.formats import read_tables
 from pdffit.fk.observables import AnyTable
 from pdffit.fk.table import common_q0
 from pdffit.qcd.grids.on_demand import evolved_tables
-from pdffit.qcd.provenance import shared_evolution
+from pdffit.qcd.provenance import obstacle_of, shared_evolution
 
 _MANY_TABLES = 8
 """From here on, reading on all cores is worth starting them."""
@@ -26,10 +26,12 @@ def tables_for(
         common_q0([tables[path] for path in paths if path in tables])
     if grids := [path for path, table in found.items() if table is None]:
         if (evolution := shared_evolution(list(tables.values()))) is None:
+            obstacle = obstacle_of(list(tables.values()))
             raise InputError(
                 f"{first_few([*map(str, grids)])}: this PineAPPL grid is no FK table, and the "
-                "card has no other tables that state one theory to evolve it with. Turn it into a "
-                "table with `pdffit grid evolve`."
+                "card has no other tables that state one theory to evolve it with"
+                f"{f' ({obstacle})' * bool(obstacle)}. Turn it into a table with `pdffit grid "
+                "evolve`."
             )
         tables |= evolved_tables(grids, evolution, workers)
     return tables

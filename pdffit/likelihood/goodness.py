@@ -7,6 +7,7 @@ import numpy as np
 
 from pdffit.experiment.covariance import Covariance, covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.experiment.low_rank import Matrix, acting_columns
 from pdffit.numerics import Array
 
 
@@ -23,19 +24,24 @@ class Goodness:
         self._datasets, self.covariance = datasets, covariance_of(datasets)
         self._own = [covariance_of([dataset]) for dataset in datasets]
 
-    def __call__(self, differences: Array, shifts: Array | None = None) -> Chi2:
+    def __call__(self, differences: Array, shifts: Matrix | None = None) -> Chi2:
         """`differences` are the predictions less the data.
 
         Each row of `shifts` is a further correlated error, of the PDFs or of the theory. If one of
         them is not known, neither is χ².
         """
         shifts = np.empty((0, differences.size)) if shifts is None else shifts
-        if np.isnan(shifts).any():
+        if np.isnan(shifts.sum()):
             return Chi2(np.nan, [np.nan] * len(self._own))
-        parts = (split_by_dataset(self._datasets, values) for values in (differences, shifts))
-        by_dataset = [*map(_per_point, self._own, *parts)]
-        return Chi2(_per_point(self.covariance, differences, shifts), by_dataset)
+        parts = split_by_dataset(self._datasets, np.arange(differences.size))
+        by_dataset = [
+            _per_point(
+                own, differences[rows], acting_columns(shifts[:, rows[0] : rows[-1] + 1].T)[1]
+            )
+            for own, rows in zip(self._own, parts, strict=True)
+        ]
+        return Chi2(_per_point(self.covariance, differences, shifts.T), by_dataset)
 
 
-def _per_point(covariance: Covariance, differences: Array, shifts: Array) -> float:
-    return float(covariance.plus(shifts.T).chi2(differences)) / differences.size
+def _per_point(covariance: Covariance, differences: Array, columns: Matrix) -> float:
+    return float(covariance.plus(columns).chi2(differences)) / differences.size

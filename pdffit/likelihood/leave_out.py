@@ -17,6 +17,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.low_rank import Matrix, acting_columns, compact, dense
 from pdffit.numerics import Array, Indices, thin_svd
 
 _NEGLIGIBLE = 1e-4
@@ -47,14 +48,14 @@ class LinearFit:
     """
 
     def __init__(
-        self, covariance: Covariance, sources: Array, design: Array, y: Array, labels: Indices
+        self, covariance: Covariance, sources: Matrix, design: Array, y: Array, labels: Indices
     ) -> None:
         white, theory = (
             covariance.whiten(np.column_stack([design, y])),
-            covariance.whiten(sources.T),
+            covariance.whiten(compact(sources.T)),
         )
         # With the sources' best shifts taken out, the experimental matrix alone gives C⁻¹·[X, y].
-        posterior: Any = np.linalg.inv(np.eye(len(sources)) + theory.T @ theory)
+        posterior: Any = np.linalg.inv(np.eye(sources.shape[0]) + dense(theory.T @ theory))
         nuisances = posterior @ (theory.T @ white)
         white -= theory @ nuisances
         triangle = _triangle(np.vstack([_triangle(white), nuisances]))
@@ -99,12 +100,11 @@ def _triangle(matrix: Array) -> Array:
     return np.asarray(np.linalg.qr(matrix, mode="r")) if len(matrix) > matrix.shape[1] else matrix
 
 
-def _with_sources(given: Array, theory: Array, posterior: Array) -> Array:
+def _with_sources(given: Array, theory: Matrix, posterior: Array) -> Array:
     """Add the rows by which K differs from the experimental one, by Woodbury's identity."""
-    touching = np.flatnonzero(theory.any(axis=0))
+    touching, theory = acting_columns(theory)
     if not touching.size:
         return _triangle(given)
-    theory = theory[:, touching]
     precision = np.linalg.inv(posterior[np.ix_(touching, touching)]) - theory.T @ theory
     more = solve_triangular(cholesky(precision, lower=True), theory.T @ given, lower=True)
     return _triangle(np.vstack([given, more]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.low_rank import Matrix
 from pdffit.fk.contraction import Contraction, Prediction, stacked
 from pdffit.numerics import Array, Mask
 from pdffit.solver import LinearRows
@@ -43,7 +44,7 @@ class Misfit:
         contractions: Sequence[Contraction],
         penalties: Sequence[Penalty],
         size: int,
-        theory_errors: Array | None = None,
+        theory_errors: Matrix | None = None,
     ) -> None:
         self.size, self.penalties = size, penalties
         is_nonlinear = [not contraction.is_linear for contraction in contractions]

@@ -6,8 +6,10 @@ as such. Δ(κF, κR) is the shift of the predictions for the reference PDF.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, point_at
@@ -15,11 +17,24 @@ from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array, first_true
 from pdffit.qcd.variations.ratios import Ratios
 
-Shifts = dict[str, Array]
-"""For the name of each correlated source, one standard deviation of it at every point."""
+
+@dataclass(frozen=True)
+class Sources:
+    """Correlated sources of uncertainty. Most act on a few datasets alone."""
+
+    names: list[str]
+    shifts: sparse.csr_array
+    """One standard deviation of each source at every point, with the shape (sources, points)."""
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @classmethod
+    def none(cls, n_points: int) -> "Sources":
+        return cls([], sparse.csr_array((0, n_points)))
 
 
-def missing_orders(datasets: Sequence[Dataset], predictor: Predictor, ratios: Ratios) -> Shifts:
+def missing_orders(datasets: Sequence[Dataset], predictor: Predictor, ratios: Ratios) -> Sources:
     central = predictor.combine(ratios.values)
     deltas = np.array(
         [predictor.combine(ratios.values * each) - central for each in ratios.by_scale]
@@ -38,16 +53,16 @@ def process_class(dataset: Dataset) -> str:
     return dataset.captions.process or f"the dataset {dataset.name}"
 
 
-def seven_point_sources(deltas: Array, classes: np.ndarray) -> Shifts:
+def seven_point_sources(deltas: Array, classes: np.ndarray) -> Sources:
     """`deltas` has a row for each of `ratios.SCALES`, and `classes` names each point's class."""
     f_up, f_down, r_up, r_down, both_up, both_down = deltas
-    sources = {"μF × 2": f_up / np.sqrt(3), "μF × ½": f_down / np.sqrt(3)}
+    names, rows = ["μF × 2", "μF × ½"], [sparse.csr_array(np.array([f_up, f_down]) / np.sqrt(3))]
+    numbers = {process: n for n, process in enumerate(dict.fromkeys(classes.tolist()))}
+    places = ([numbers[process] for process in classes.tolist()], np.arange(classes.size))
     for name, up, down in (("μR", r_up, r_down), ("μF and μR", both_up, both_down)):
-        sources[name] = (up + down) / np.sqrt(6)
-        for process in dict.fromkeys(classes.tolist()):
-            sources[f"{name} of {process}"] = (classes == process) * (up - down) / np.sqrt(6)
-    return sources
-
-
-def as_rows(shifts: Shifts, n_points: int) -> Array:
-    return np.reshape([*shifts.values()], (-1, n_points))
+        names += [name, *(f"{name} of {process}" for process in numbers)]
+        rows += [
+            sparse.csr_array([(up + down) / np.sqrt(6)]),
+            sparse.csr_array(((up - down) / np.sqrt(6), places)),
+        ]
+    return Sources(names, sparse.vstack(rows, format="csr"))

@@ -36,10 +36,7 @@ def install_set(name: str, server: str = SERVER, timeout: float = 30.0) -> Path:
     with atomic(folder) as partial:
         partial.mkdir()
         archive = partial / ".download"
-        with archive.open("wb") as stream:
-            stream.writelines(
-                download(url, limits.PDF_SET_BYTES, timeout, _REMEDIES, show_progress=True)
-            )
+        download(url, archive, limits.PDF_SET_BYTES, timeout, _REMEDIES, show_progress=True)
         _unpack(archive, name, partial, url)
         archive.unlink()
         _check_whole(partial / f"{name}.info", url)

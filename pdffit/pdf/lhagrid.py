@@ -98,53 +98,58 @@ def _parse_subgrid(path: Path, lines: list[str], start: int, end: int) -> Subgri
         if knots.size < 2 or knots[0] <= 0 or (knots[1:] <= knots[:-1] * (1 + 1e-14)).any():
             raise InputError(f"{path}, line {index + 1}: knots must be > 0 and rise. {_REMEDY}")
     pids = tuple(int(pid) or GLUON for pid in ids)
-    if len(set(pids)) < len(pids) or (ids != np.round(ids)).any():
+    if np.unique(ids).size < len(pids) or (ids != np.round(ids)).any():
         raise InputError(f"{path}, line {heads[2] + 1}: a flavour is wrong or repeated. {_REMEDY}")
     values = parse_block(lines[heads[2] + 1 : end], len(pids), path, heads[2] + 2)
     if len(values) != x.size * q.size:
         raise InputError(
             f"{path}, line {end + 1}: {len(values)} rows for {x.size} × {q.size} knots. {_REMEDY}"
         )
+    if pids.count(GLUON) > 1:  # Some programs list the gluon both as 0 and as 21.
+        first, second = np.flatnonzero(np.equal(pids, GLUON))
+        if not np.allclose(values[:, first], values[:, second], rtol=1e-6, atol=0):
+            raise InputError(
+                f"{path}, line {heads[2] + 1}: the codes 0 and 21 both mean the gluon, but their "
+                "columns differ. Remove the one that is wrong."
+            )
+        pids, values = pids[:second] + pids[second + 1 :], np.delete(values, second, axis=1)
     return Subgrid(x, q, pids, values.reshape(x.size, q.size, -1))
 
 
 def write_set(
     folder: Path,
     info: Mapping[str, Any],
-    members: Sequence[Sequence[Subgrid]],
+    members: Iterable[tuple[int, Sequence[Subgrid]]],
     own_keys: Sequence[Mapping[str, Any]] = (),
 ) -> None:
     """Write a set as `folder`, all or nothing. What the grids say is added to `info`.
 
-    `own_keys` go into the header of each member, if there are any.
+    The `members` come with their numbers, in any order, and none is kept. `own_keys` go into the
+    header of each member, if there are any.
     """
-    name, central = folder.absolute().name, members[0]
-    entries = {
-        **info,
-        "SetIndex": 0,  # LHAPDF hands these out, but some readers insist on the key.
-        "Format": "lhagrid1",
-        "DataVersion": 1,
-        "NumMembers": len(members),
-        "Particle": 2212,
-        "Flavors": list(central[0].pids),
-        "XMin": float(central[0].x[0]),
-        "XMax": float(central[0].x[-1]),
-        "QMin": float(central[0].q[0]),
-        "QMax": float(central[-1].q[-1]),
-    }
+    name, count = folder.absolute().name, 0
+    others = "replica" if info.get("ErrorType") == "replicas" else "error"
     with replace_folder(folder) as partial:
         partial.mkdir()
-        (partial / f"{name}.info").write_text(_format_keys(entries), encoding="utf-8")
-        for number, subgrids in enumerate(members):
-            others = "replica" if info.get("ErrorType") == "replicas" else "error"
-            kind = others if number else "central"
-            header = {
-                "PdfType": kind,
-                "Format": "lhagrid1",
-                **(own_keys[number] if own_keys else {}),
-            }
-            blocks = [_format_keys(header), *map(_format_subgrid, subgrids), ""]
+        for number, subgrids in members:
+            header = {"PdfType": others if number else "central", "Format": "lhagrid1"}
+            header |= own_keys[number] if own_keys else {}
+            blocks, count = [_format_keys(header), *map(_format_subgrid, subgrids), ""], count + 1
             member_path(partial, name, number).write_text("---\n".join(blocks), encoding="utf-8")
+        entries = {
+            **info,
+            "SetIndex": 0,  # LHAPDF hands these out, but some readers insist on the key.
+            "Format": "lhagrid1",
+            "DataVersion": 1,
+            "NumMembers": count,
+            "Particle": 2212,
+            "Flavors": list(subgrids[0].pids),
+            "XMin": float(subgrids[0].x[0]),
+            "XMax": float(subgrids[0].x[-1]),
+            "QMin": float(subgrids[0].q[0]),
+            "QMax": float(subgrids[-1].q[-1]),
+        }
+        (partial / f"{name}.info").write_text(_format_keys(entries), encoding="utf-8")
 
 
 def _format_keys(keys: Mapping[str, Any]) -> str:

@@ -87,7 +87,8 @@ def check_reach(pdf: AnyPDF, q: float) -> None:
 
 
 def name_of(pdf: AnyPDF) -> str:
-    return str(getattr(pdf, "name", "The PDF"))
+    named = pdf.set() if hasattr(pdf, "set") and not hasattr(pdf, "name") else pdf  # As in lhapdf.
+    return str(getattr(named, "name", "The PDF"))
 
 
 def theory_of(pdf: AnyPDF) -> StatedTheory:

@@ -39,14 +39,14 @@ class PDF(Partons):
                 f"{path}: the set has no member {member}. It has {count_members(info_path)} "
                 "member files, numbered from 0. Choose one of them, or install the set again."
             )
-        self._info, self.subgrids = read_member(path, read_info(info_path))
+        self.info, self.subgrids = read_member(path, read_info(info_path))
         self.q_min = float(self.subgrids[0].q[0])
         self.q_max = float(self.subgrids[-1].q[-1])
         self.x_min = float(self.subgrids[0].x[0])
-        self.particle = int(self._info.number("Particle", PROTON))
-        self._floor = _FLOORS.get(int(self._info.number("ForcePositive", 0)), -np.inf)
+        self.particle = int(self.info.number("Particle", PROTON))
+        self._floor = _FLOORS.get(int(self.info.number("ForcePositive", 0)), -np.inf)
         self.stated_theory = self._theory(path)
-        interpolator = self._info.text("Interpolator", "logcubic")
+        interpolator = self.info.text("Interpolator", "logcubic")
         if interpolator.lower() not in ("logcubic", "logbicubic"):
             raise InputError(
                 f"{info_path}: the set asks for the interpolator {interpolator!r}, and pdffit has "
@@ -58,7 +58,7 @@ class PDF(Partons):
 
     def _theory(self, own_file: Path) -> StatedTheory:
         """A member's own header wins over the set's. Only active flavours have a mass here."""
-        info, keys = self._info, dict[str, Any]()
+        info, keys = self.info, dict[str, Any]()
 
         def read(key: str) -> float | None:
             try:
@@ -93,7 +93,7 @@ class PDF(Partons):
     def _extrapolated(self, x: Array, q: Array) -> tuple[Array, Array]:
         """Where the set's Extrapolator takes points that are outside its grid."""
         inside = np.maximum(x, self.x_min), np.clip(q, self.q_min, self.q_max)
-        rule = self._info.text("Extrapolator", "continuation")
+        rule = self.info.text("Extrapolator", "continuation")
         if rule.lower() == "continuation":
             return x, q
         if rule.lower() == "nearest" or np.allclose(inside, (x, q), rtol=1e-8, atol=0):
@@ -105,9 +105,9 @@ class PDF(Partons):
 
     def alphasQ(self, Q: ArrayLike) -> Any:
         """αs(Q), from the set's table."""
-        knots, table = self._info.numbers("AlphaS_Qs"), self._info.numbers("AlphaS_Vals")
+        knots, table = self.info.numbers("AlphaS_Qs"), self.info.numbers("AlphaS_Vals")
         whole = knots.size == table.size > 1 and 0 < knots[0] < knots[-1]
-        tabulated = self._info.text("AlphaS_Type", "ipol").lower() == "ipol"
+        tabulated = self.info.text("AlphaS_Type", "ipol").lower() == "ipol"
         if not (tabulated and whole and (np.diff(knots) >= 0).all()):
             raise InputError(
                 f"{self.name}: αs needs `AlphaS_Type: ipol` in the .info file, with as many "

@@ -35,6 +35,8 @@ class Provenance(NamedTuple):
     """Whether the evolution equations were solved otherwise than exactly."""
     schemes: list[str]
     """The treatments of heavy quarks that the deep-inelastic tables state."""
+    obstacle: str
+    """What the tables' evolution has and pdffit's lacks, if anything."""
 
 
 def own_theory(table: AnyTable) -> Theory:
@@ -159,6 +161,22 @@ def _scheme(table: AnyTable) -> str:
     return "FONLL-B" if theory.order == "NLO" else "FONLL-C"
 
 
+def obstacle_of(tables: Sequence[AnyTable]) -> str:
+    """Name what keeps pdffit from evolving as one of these tables does. Usually nothing does."""
+    for table in tables:
+        stated = stated_theory(table)
+        found = [
+            f"{key} {getattr(stated, key)}"
+            for key, usual in _USUAL.items()
+            if getattr(stated, key) not in (None, usual)
+        ]
+        if (stated.order or 0) >= len(ORDERS):
+            found.insert(0, f"the order {order_name(stated.order or 0)}")
+        if found:
+            return f"{table.name} has {' and '.join(found)}, with which pdffit cannot evolve"
+    return ""
+
+
 def shared_evolution(tables: Sequence[AnyTable]) -> Evolution | None:
     """Return the evolution that all the tables state, if they state one that pdffit has."""
     evolutions = [_evolution(stated_theory(table), table.name) for table in tables]
@@ -181,4 +199,9 @@ def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable])
                 f"theory."
             )
     truncated = any(own.solution == "truncated" for _, own in stated)
-    return Provenance(shared_evolution(tables), truncated, sorted({*map(_scheme, tables)} - {""}))
+    return Provenance(
+        shared_evolution(tables),
+        truncated,
+        sorted({*map(_scheme, tables)} - {""}),
+        obstacle_of(tables),
+    )

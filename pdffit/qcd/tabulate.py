@@ -98,10 +98,10 @@ class Tabulation:
         """Return the keys of a set or of a member for one row of `couplings`."""
         *table, at_mz = couplings.tolist()
         knots = np.concatenate(self._knots).tolist()
-        return {"AlphaS_MZ": at_mz, "AlphaS_Qs": knots, "AlphaS_Vals": table}
+        return {"AlphaS_Type": "ipol", "AlphaS_MZ": at_mz, "AlphaS_Qs": knots, "AlphaS_Vals": table}
 
-    def info(self, couplings: Array) -> dict[str, Any]:
-        """Return the keys of the .info file on the theory."""
+    def info(self) -> dict[str, Any]:
+        """Return the keys of the .info file on the theory, but for αs itself."""
         theory = self._theory
         return {
             "OrderQCD": theory.loops - 1,
@@ -116,8 +116,6 @@ class Tabulation:
             "AlphaS_OrderQCD": theory.loops - 1,
             "AlphaS_FlavorScheme": "variable",
             "AlphaS_NumFlavors": self._n_flavours,
-            "AlphaS_Type": "ipol",
-            **self.coupling_keys(couplings),
         }
 
 

@@ -31,7 +31,7 @@ def _archives() -> list[Path]:
 
 def _dialect(release: str) -> Dialect:
     since = [path for path in _archives() if _number(path.name) >= _number(release)]
-    return Dialect(locations.shipped_cards(*since))
+    return Dialect(locations.shipped_cards(*since), inherits_all=_number(release) < (0, 4))
 
 
 def dialect_of(stored: Definition | None) -> Dialect:

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
 from pdffit.files.arrays import Contents
 from pdffit.fitting.records import Procedure
 from pdffit.likelihood.alphas import ALPHAS_NAME, ALPHAS_SOURCE, alphas_values
@@ -28,6 +31,8 @@ def _to_version_4(header: dict[str, Any], arrays: dict[str, Any]) -> Contents:
     keys: dict[str, Any] = {"procedure": procedure._asdict(), "parameters": []}
     keys |= {"tolerance": 1.0, "tension": None}
     keys["true_parameters"] = alphas_values(header.get("true_alphas"))
+    shifts = sparse.csr_array(arrays.get("theory_errors", np.empty((0, 1))))
+    arrays = arrays | {f"orders_{p}": getattr(shifts, p) for p in ("data", "indices", "indptr")}
     if "alphas_slope" in arrays:
         keys["parameters"] = [[ALPHAS_NAME, ALPHAS_SOURCE, header["alphas"], 0.004]]
         arrays = arrays | {"slopes": arrays["alphas_slope"][None]}

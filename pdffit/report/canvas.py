@@ -58,14 +58,15 @@ def render(folder: Path, chart: Chart) -> bytes:
     """Write the chart as PNG and PDF, and return the PNG."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, png = chart.draw(), io.BytesIO()
+        figure, png, pdf = chart.draw(), io.BytesIO(), io.BytesIO()
         for axes in figure.axes:
             fix_ticks(axes)
         figure.savefig(png, format="png", dpi=110, pil_kwargs={"compress_level": 3})
-        with atomic(folder / f"{chart.stem}.png") as partial:
-            partial.write_bytes(png.getvalue())
-        with atomic(folder / f"{chart.stem}.pdf") as partial:
-            figure.savefig(partial, format="pdf", metadata={"CreationDate": None})
+        # If the disk filled while Matplotlib wrote the file itself, it would hide that error.
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    for suffix, content in ("png", png), ("pdf", pdf):
+        with atomic(folder / f"{chart.stem}.{suffix}") as partial:
+            partial.write_bytes(content.getvalue())
     return png.getvalue()
 
 

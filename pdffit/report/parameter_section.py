@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdffit.analysis.parameters import errors_with_pdfs_fixed
+from pdffit.analysis.parameters import errors_with_pdfs_fixed, prior_notes
 from pdffit.likelihood.alphas import ALPHAS_NAME
 from pdffit.numerics import Array, correlations
 from pdffit.report.canvas import Chart, Margins, cells, plain
@@ -17,7 +17,7 @@ from pdffit.report.lettering import MIDDLE, Label, Placing, write_labels
 from pdffit.report.page import Section
 from pdffit.report.pdf_sections import Functions
 from pdffit.results.ensemble import Ensemble
-from pdffit.results.summary import parameter_summaries, prior_notes, with_error
+from pdffit.results.summary import parameter_summaries, with_error
 
 MOST_PARAMETERS = 24
 """The plots show no more than the first so many. The tables have them all."""

@@ -153,7 +153,9 @@ def _gluon_figure(x: Array, lines: Mapping[str, Array], noise: float) -> Figure:
 def missing_orders_section(definition: Definition) -> Iterator[Section]:
     if not definition.missing_orders:
         return
-    theory = split_by_dataset(definition.datasets, np.linalg.norm(definition.theory_errors, axis=0))
+    theory = split_by_dataset(
+        definition.datasets, np.sqrt((definition.missing_orders.shifts**2).sum(axis=0))
+    )
     with np.errstate(all="ignore"):
         pairs = zip(definition.datasets, theory, strict=True)
         sizes = [

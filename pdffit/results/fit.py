@@ -1,5 +1,6 @@
 """A stored fit as users see it: a summary and its tables."""
 
+import os
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -109,21 +110,33 @@ def load_fit(folder: PathLike) -> Fit:
     return Fit(Store(expand(folder)))
 
 
-def fit_or_set(source: Fit | PathLike) -> Fit | Path:
-    """Open the fit in that folder, or else find the .info file of the set of that name."""
+def fit_or_set(source: Fit | PathLike) -> tuple[Fit | Path, int | None]:
+    """Open the fit in that folder, or else find the .info file of the set of that name.
+
+    The second item is the member that a name such as SET/3 ends in, as LHAPDF has it.
+    """
     if isinstance(source, Fit):
-        return source
-    return load_fit(source) if Store(expand(source)).has_record() else find_set(source)
+        return source, None
+    if Store(expand(source)).has_record():
+        return load_fit(source), None
+    whole, _, last = os.fspath(source).rpartition("/")
+    if whole and last.isdecimal() and not expand(source).exists():
+        return fit_or_set(whole)[0], int(last)
+    return find_set(source), None
+
+
+def member_of(found: Fit | Path, member: int) -> PDF | FitMember:
+    return FitMember(found.partons, member) if isinstance(found, Fit) else PDF(found, member)
 
 
 def load_pdf(name: PathLike | Fit, member: int = 0) -> PDF | FitMember:
     """Load a member of an LHAPDF 6 set, given its name or its folder, or of a fit's folder."""
-    found = fit_or_set(name)
-    return FitMember(found.partons, member) if isinstance(found, Fit) else PDF(found, member)
+    found, named = fit_or_set(name)
+    return member_of(found, member or named or 0)
 
 
 def write_tables(fit: Fit) -> None:
-    write_json(fit.folder / "summary.json", fit.summary)
+    """The summary comes last, so that it is current only if all the tables are."""
     tables = {
         "replicas": replica_columns(fit.ensemble),
         "functions": function_columns(fit.ensemble),
@@ -134,3 +147,13 @@ def write_tables(fit: Fit) -> None:
     for name, columns in tables.items():
         if columns is not None:
             write_csv(fit.folder / f"{name}.csv", columns)
+    write_json(fit.folder / "summary.json", fit.summary)
+
+
+def has_current_tables(folder: Path) -> bool:
+    """Tell whether the summary and the tables were written after the last replica."""
+    tables = [
+        folder / n for n in ("summary.json", "replicas.csv", "functions.csv", "predictions.csv")
+    ]
+    last = max((path.stat().st_mtime_ns for path in folder.glob("replicas/*.npz")), default=0)
+    return all(path.exists() and path.stat().st_mtime_ns > last for path in tables)

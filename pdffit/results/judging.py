@@ -84,7 +84,10 @@ def _with_chi2(
 ) -> Iterator[tuple[Task, Replica, float, float]]:
     """Add each replica's χ², and that with the theory covariance too if the fit had it."""
     fitted, waiting = definition.fitted_points, iter(replicas)
-    data, wider = definition.data[fitted], covariance.plus(definition.theory_errors[:, fitted].T)
+    data, wider = (
+        definition.data[fitted],
+        covariance.plus(definition.missing_orders.shifts[:, fitted].T),
+    )
     while batch := list(islice(waiting, _BATCH)):
         # A closure test stores the truth as its data. Its replicas are judged on their own.
         differences = np.column_stack(

@@ -42,6 +42,11 @@ class FittedPartons:
     def theory(self) -> Evolution:
         """Warns of whatever keeps the evolved PDF from reproducing the fit."""
         definition, theory = self.ensemble.definition, self._known
+        if theory is None and (obstacle := definition.resolved.get("cannot_evolve")):
+            raise InputError(
+                f"The fit {self.name} is known at Q0 alone: {obstacle}. Evolve functions.csv with "
+                "another program, or export it with the nearest theory, by --theory CARD."
+            )
         if theory is None:
             raise InputError(
                 f"The tables of the fit {self.name} do not name one theory, so its evolution is "

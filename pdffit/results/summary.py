@@ -25,7 +25,9 @@ def summarise(ensemble: Ensemble, goodness: Goodness) -> dict[str, Any]:
     difference = ensemble.predictions.mean(axis=0) - definition.data
     chi2 = goodness(difference)
     with_theory = (
-        goodness(difference, definition.theory_errors) if definition.missing_orders else None
+        goodness(difference, definition.missing_orders.shifts)
+        if definition.missing_orders
+        else None
     )
     datasets = {
         dataset.name: {"n_data": len(dataset), "chi2_per_point": own}
@@ -118,17 +120,6 @@ def with_error(value: float, error: float | None) -> str:
         return f"{value:.6g}"
     digits = 1 - math.floor(math.log10(float(f"{error:.1e}")))
     return f"{value:.{max(digits, 0)}f} ± {error:.{max(digits, 0)}f}"
-
-
-def prior_notes(ensemble: Ensemble) -> list[str]:
-    """Name each parameter whose prior supplies more than half of its precision."""
-    cards = ensemble.definition.card.theory.parameters
-    return [
-        f"The prior, and not the data, sets the error of {name}: {own['error']:.2g} is near the "
-        f"prior's width of {cards[name].error:g}."
-        for name, own in parameter_summaries(ensemble).items()
-        if own["error"] ** 2 > cards[name].error ** 2 / 2
-    ]
 
 
 def describe(summary: Mapping[str, Any]) -> list[str]:

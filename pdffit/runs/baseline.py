@@ -1,6 +1,8 @@
 """The baseline of a card is the fit of its base card. It gives projected datasets their values."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,9 +19,10 @@ from pdffit.fitting.identity import differences
 from pdffit.fitting.records import Definition, Task
 from pdffit.fk.observables import AnyTable
 from pdffit.inputs.loading import Inputs
-from pdffit.numerics import one_thread
+from pdffit.inputs.projections import projected
+from pdffit.numerics import Array, one_thread
 from pdffit.releases.cards import dialect_of
-from pdffit.results.fit import Fit, write_tables
+from pdffit.results.fit import Fit, has_current_tables, write_tables
 from pdffit.runs.cards import default_folder, replica_numbers
 from pdffit.runs.prepare import Prepared, prepare
 from pdffit.runs.replicas import run_fit
@@ -67,31 +70,35 @@ def find_baseline(
 
     If `any_will_do`, a fit that has replicas already is not extended.
     """
-    card, _ = replica_numbers(
-        load_card(base, dialect_of(search.begun)), len(numbers) if numbers[0] == 1 else numbers
-    )
-    with one_thread():
-        prepared = prepare(card, workers=search.workers, stored=search.begun, known=known)
-    store = Store(search.given or default_folder(base))
-    if store.folder.resolve() == search.output.resolve():
-        store = Store(search.output / BASELINE)
-    elif reason := _why_not_reusable(store, prepared):
-        inside = Store(search.output / BASELINE)
+    card = load_card(base, dialect_of(search.begun))
+    card, _ = replica_numbers(card, len(numbers) if numbers[0] == 1 else numbers)
+
+    def prepared_for(store: Store) -> Prepared:
+        stored = None
+        with contextlib.suppress(PdffitError):
+            stored = store.stored_definition() if search.begun else None
+        with one_thread():
+            return prepare(card, workers=search.workers, stored=stored, known=known)
+
+    store, inside = Store(search.given or default_folder(base)), Store(search.output / BASELINE)
+    store = inside if store.folder.resolve() == search.output.resolve() else store
+    prepared = prepared_for(store)
+    if store is not inside and (reason := _why_not_reusable(store, prepared)):
         warn(f"{store.folder} cannot be the baseline: {reason}. {inside.folder} is used instead.")
-        store = inside
+        store, prepared = inside, prepared_for(inside) if search.begun else prepared
     store.check_usable()
 
     if not (any_will_do and any(store.folder.glob("replicas/*.npz"))):
         if not store.has_record():
             inform(f"Fitting the baseline into {store.folder}, once.")
-            prepared = with_projections(
-                base, prepared, search._replace(given=None, output=store.folder)
-            )
-        if run_fit(prepared, store, [*map(Task, numbers)], search.workers, search.scheduler):
-            with store.locked():
-                write_tables(fit := Fit(store))
-            return Baseline(fit, prepared.inputs)
-    return Baseline(Fit(store), prepared.inputs)
+            inner = search._replace(given=None, output=store.folder)
+            prepared = with_projections(base, prepared, inner)
+        run_fit(prepared, store, [*map(Task, numbers)], search.workers, search.scheduler)
+    if has_current_tables(store.folder):
+        return Baseline(Fit(store), prepared.inputs)
+    with store.locked():
+        write_tables(fit := Fit(store))
+    return Baseline(fit, prepared.inputs)
 
 
 def _why_not_reusable(store: Store, prepared: Prepared) -> str:
@@ -106,6 +113,11 @@ def _why_not_reusable(store: Store, prepared: Prepared) -> str:
         return f"it is not the fit of the base card ({first_few(found)})"
     if stored.procedure.noise != prepared.definition.procedure.noise:
         return "it is from an earlier release, whose noise does not pair the replicas of two fits"
+    triples = zip(stored.card.datasets, stored.datasets, prepared.definition.datasets, strict=True)
+    for entry, old, new in triples:
+        is_same = len(old) == len(new) and np.allclose(old.sigma, new.sigma, rtol=1e-6, atol=0)
+        if entry.data and not entry.projected and not is_same:
+            return f"an earlier release read the file of the dataset '{old.name}' differently"
     return ""
 
 
@@ -138,6 +150,38 @@ def project(card: RunCard, inputs: Inputs, datasets: Sequence[Dataset], fit: Fit
             mean = source.best(dataset_predictions(source, inputs, chosen))
         parts = split_by_dataset([datasets[index] for index in chosen], mean)
         for index, values in zip(chosen, parts, strict=True):
-            found[index] = datasets[index].projected_to(values)
+            own = projected(card.datasets[index], datasets[index], values)
+            found[index] = replace(own, values=values + own.shifts @ _source_shifts(own, fit))
             covariance_of([found[index]])  # This refuses a prediction of zero, which has no error.
     return found
+
+
+def _source_shifts(dataset: Dataset, fit: Fit) -> Array:
+    """Return by how many σ the fit shifts each source that the dataset shares with its data.
+
+    A projection without those shifts would pull the sources back to zero, and move the PDFs.
+    """
+    names, ensemble = [s.shared_as if s.correlated else None for s in dataset.sources], fit.ensemble
+    theirs = ensemble.central.errors.centred_on_t0(ensemble.definition.datasets)
+    if not set(filter(None, names)) & {s.shared_as for each in theirs for s in each.sources}:
+        return np.zeros(len(names))
+
+    def columns(each: Dataset) -> Array:
+        own = [source.shared_as if source.correlated else None for source in each.sources]
+        return each.shifts @ np.array([[bool(a) and a == b for b in names] for a in own]).reshape(
+            -1, len(names)
+        )
+
+    covariance = covariance_of(theirs).plus(ensemble.definition.missing_orders.shifts.T)
+    residuals = ensemble.definition.data - ensemble.predictions.mean(axis=0)
+    return covariance.whiten(residuals) @ covariance.whiten(np.vstack([*map(columns, theirs)]))
+
+
+def stale_projections(stored: Definition, fresh: Sequence[Dataset]) -> list[str]:
+    """Name the projected datasets whose stored values are no longer those of the baseline."""
+    by_name = {dataset.name: dataset for dataset in fresh}
+    return [
+        old.name
+        for entry, old in zip(stored.card.datasets, stored.datasets, strict=True)
+        if entry.projected and (abs(by_name[old.name].values - old.values) > 0.01 * old.sigma).any()
+    ]

@@ -6,7 +6,6 @@ from pdffit.analysis.agreement import Measurements
 from pdffit.card.resolve import resolved
 from pdffit.card.run import CardSource, RunCard
 from pdffit.inputs.loading import load_inputs
-from pdffit.likelihood.missing_orders import as_rows
 from pdffit.likelihood.predictions import predictor_of
 from pdffit.releases.conventions import translated
 from pdffit.runs.baseline import Search, projected_datasets
@@ -26,5 +25,4 @@ def measurements(source: CardSource, card: RunCard, search: Search) -> Measureme
         datasets, sources = inputs.datasets, theory.missing_orders
         predictor = replace(tables, parameters=theory.parameters)
     datasets = projected_datasets(source, card, inputs, datasets, search)
-    theory_errors = as_rows(sources, sum(map(len, datasets)))
-    return Measurements(datasets, inputs, predictor, card.theory, theory_errors)
+    return Measurements(datasets, inputs, predictor, card.theory, sources.shifts)

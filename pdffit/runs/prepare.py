@@ -21,6 +21,7 @@ from pdffit.fk.observables import AnyTable
 from pdffit.inputs.checks import compare_sizes
 from pdffit.inputs.flavour_checks import check_flavours
 from pdffit.inputs.loading import Inputs, Stored, load_inputs
+from pdffit.inputs.projections import projected
 from pdffit.inputs.variations import alphas_of, warn_outside_range
 from pdffit.likelihood.alphas import alphas_values
 from pdffit.likelihood.predictions import Predictor, predictor_of
@@ -103,6 +104,7 @@ def prepare(
             "flavours": _flavour_map(card),
             "datasets": inputs.resolved,
             "schemes": inputs.provenance.schemes,
+            "cannot_evolve": inputs.provenance.obstacle,
         },
         datasets=datasets,
         missing_orders=theory.missing_orders,
@@ -172,10 +174,10 @@ def _pseudodata(
     parts = zip(card.datasets, datasets, split_by_dataset(datasets, truth), strict=True)
     for entry, dataset, part in parts:
         if not entry.projected:
-            shares = (entry.error_scale * low, entry.error_scale * high)
+            shares = (entry.error_scales[0] * low, entry.error_scales[0] * high)
             made[entry.name] = pseudodata.noiseless(dataset, part, shares, random)
         elif is_closure:
-            made[entry.name] = dataset.projected_to(part)
+            made[entry.name] = projected(entry, dataset, part)
     if card.pseudodata.level > 0:
         noisy = pseudodata.with_noise([*made.values()], generator(card.seed, Stream.LEVEL_1))
         made = dict(zip(made, noisy, strict=True))

@@ -10,7 +10,7 @@ from pdffit.inputs.loading import Inputs
 from pdffit.inputs.variations import VariedBins
 from pdffit.likelihood.alphas import StrongCoupling
 from pdffit.likelihood.factors import factor_parameters
-from pdffit.likelihood.missing_orders import Shifts, missing_orders
+from pdffit.likelihood.missing_orders import Sources, missing_orders
 from pdffit.likelihood.parameters import TheoryParameter
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array
@@ -19,7 +19,7 @@ from pdffit.qcd.theory import Evolution
 
 class CardTheory(NamedTuple):
     parameters: list[TheoryParameter]
-    missing_orders: Shifts
+    missing_orders: Sources
     evolution: Evolution | None
     """The tables' evolution, with the card's αs if that is fixed."""
     reference: Array | None
@@ -30,11 +30,12 @@ def card_theory(
     card: RunCard, inputs: Inputs, tables: Predictor, is_closure: bool, workers: int | None
 ) -> CardTheory:
     theory, evolution = card.theory, inputs.provenance.evolution
+    none = Sources.none(sum(map(len, inputs.datasets)))
     if not (theory.is_varied or (is_closure and card.closure.alphas)):
-        return CardTheory(factor_parameters(inputs), {}, evolution, None)
+        return CardTheory(factor_parameters(inputs), none, evolution, None)
     purpose = "the card's `theory`" if theory.is_varied else "a true αs"
     ratios = VariedBins(inputs.observables, workers).require_all(purpose)
-    sources = missing_orders(inputs.datasets, tables, ratios) if theory.missing_orders else {}
+    sources = missing_orders(inputs.datasets, tables, ratios) if theory.missing_orders else none
     if theory.alphas == "fit":
         start = np.clip(evolution.alphas_mz if evolution else ALPHAS[2], *StrongCoupling.bounds)
         alphas = StrongCoupling.of(ratios, float(start), is_fitted=True)

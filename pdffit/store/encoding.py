@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pdffit.card.resolve import resolved
 from pdffit.card.run import RunCard
@@ -21,6 +22,7 @@ from pdffit.fitting.records import (
     Tension,
     Truth,
 )
+from pdffit.likelihood.missing_orders import Sources
 from pdffit.likelihood.parameters import LinearParameter
 from pdffit.model.functions import FittedPDF
 from pdffit.qcd.theory import Evolution
@@ -30,6 +32,7 @@ from pdffit.solver import Stop
 
 FORMAT_VERSION = 4
 _PLAIN = ("is_closure", "q0", "versions", "resolved", "truncated")
+_SPARSE = ("data", "indices", "indptr")
 _REPLICA_ARRAYS = ("data", "training", "predictions", "history")
 _REPLICA_FACTS = ("parameters", "chi2", "iterations", "seconds")
 _TENSION_FACTS = Tension._fields.index("n_data")
@@ -42,7 +45,7 @@ def encode_record(record: FitRecord) -> Contents:
     header: dict[str, Any] = {name: getattr(definition, name) for name in (*_PLAIN, "hashes")} | {
         "card": definition.card.model_dump(mode="json"),
         "datasets": [header for header, _ in datasets],
-        "missing_orders": list(definition.missing_orders),
+        "missing_orders": definition.missing_orders.names,
         "evolution": definition.evolution and definition.evolution.model_dump(),
         "procedure": definition.procedure._asdict(),
         "true_parameters": truth.parameters if truth else {},
@@ -54,7 +57,7 @@ def encode_record(record: FitRecord) -> Contents:
     arrays: dict[str, Any] = {
         name: array for _, arrays in datasets for name, array in arrays.items()
     } | {
-        "theory_errors": definition.theory_errors,
+        **{f"orders_{part}": getattr(definition.missing_orders.shifts, part) for part in _SPARSE},
         "nodes": definition.nodes,
         "x": definition.x,
         "truth": truth and truth.xf,
@@ -84,15 +87,17 @@ def decode_record(header: dict[str, Any], arrays: dict[str, Any], source: Path) 
 
 
 def _definition(header: dict[str, Any], arrays: dict[str, Any], source: Path) -> Definition:
-    sources = zip(header["missing_orders"], arrays.get("theory_errors", []), strict=True)
+    datasets = [
+        dataset_from(own, arrays, f"dataset{i}_") for i, own in enumerate(header["datasets"])
+    ]
+    shape = (len(header["missing_orders"]), sum(map(len, datasets)))
+    shifts = sparse.csr_array(tuple(arrays[f"orders_{part}"] for part in _SPARSE), shape)
     return Definition(
         **{name: header[name] for name in _PLAIN},
         card=resolved(translated(validate(header["card"], RunCard, source, folder=None))),
         hashes={role: tuple(pair) for role, pair in header["hashes"].items()},
-        datasets=[
-            dataset_from(own, arrays, f"dataset{i}_") for i, own in enumerate(header["datasets"])
-        ],
-        missing_orders=dict(sources),
+        datasets=datasets,
+        missing_orders=Sources(header["missing_orders"], shifts),
         nodes=arrays.get("nodes"),
         evolution=header["evolution"] and validate(header["evolution"], Evolution, source),
         x=arrays["x"],

@@ -6,12 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from pdffit.errors import InputError, OutputError, warn
 from pdffit.files.arrays import load_arrays, save_arrays
 from pdffit.files.cards import dump_card
-from pdffit.files.output import cannot_write, check_free, write_text
+from pdffit.files.output import check_free, locked, write_text
 from pdffit.fitting.identity import fingerprint
 from pdffit.fitting.records import Definition, FitRecord, Replica, Task
 from pdffit.store.encoding import (
@@ -35,19 +33,9 @@ class Store:
         self._fingerprint = ""
         self._loaded: tuple[object, FitRecord] | None = None
 
-    @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Lock the files that the jobs in one folder share. A lock ends with its process."""
-        lock = filelock.FileLock(self.folder / ".lock")
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except OSError as error:
-            raise cannot_write(self.folder, error) from error
-        try:
-            yield
-        finally:
-            lock.release()
+    def locked(self) -> contextlib.AbstractContextManager[None]:
+        """Lock the files that the jobs in one folder share."""
+        return locked(self.folder)
 
     def check_usable(self) -> None:
         """Refuse a folder that holds anything but a fit."""

@@ -69,6 +69,6 @@ def test_a_comparison_has_scales_luminosities_distances_and_chi2(smooth_fit, smo
 def test_compare_gives_a_fit_and_its_set_the_same_band(dis_fit, dis_set):
     bands = pdffit.compare([dis_fit, dis_set], q=10.0).query("flavour == 'g' and x < 0.3")
     ours, theirs = (
-        bands[bands["source"] == name][["central", "high"]] for name in ("fit", "MyFit")
+        bands[bands["source"] == name][["central", "high"]] for name in ("dis", "MyFit")
     )
     np.testing.assert_allclose(ours, theirs, rtol=2e-3)

@@ -19,13 +19,13 @@ def pairs(rng, count, ratio=1.0):
 @pytest.mark.parametrize("count", [5, 20, 100])
 def test_noise_seldom_passes_for_a_change_anywhere(estimate, count):
     rng = np.random.default_rng(0)
-    alarms = [is_significant(estimate(*pairs(rng, count)), rng).any() for _ in range(100)]
-    assert np.mean(alarms) <= 0.06
+    alarms = [is_significant(estimate(*pairs(rng, count))).any() for _ in range(400)]
+    assert np.mean(alarms) <= 0.05
 
 
 def test_twenty_replicas_show_that_an_error_has_halved():
     rng = np.random.default_rng(0)
-    assert is_significant(log_error_ratio(*pairs(rng, 20, 0.5)), rng).mean() > 0.9
+    assert is_significant(log_error_ratio(*pairs(rng, 20, 0.5))).mean() > 0.9
 
 
 def test_the_error_of_a_change_of_chi2_is_its_scatter():

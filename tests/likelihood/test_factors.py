@@ -58,8 +58,9 @@ def test_two_correlated_parameters_are_those_of_an_explicit_least_squares_fit():
 
 @pytest.mark.long
 def test_a_closure_test_finds_a_planted_value():
-    closure = {"truth": TRUTH, "fits": 40, "replicas": 16, "parameters": {"twist": 0.2}}
-    found = pdffit.closure(card_with({"twist": parameter("twist")}, closure=closure), workers=1)
+    closure = {"truth": TRUTH, "fits": 100, "replicas": 25, "parameters": {"twist": 0.2}}
+    keys = {"closure": closure, "model": {"form": "chebyshev"}, "minimiser": {"prior": 10}}
+    found = pdffit.closure(card_with({"twist": parameter("twist")}, **keys), workers=1)
     own = found["parameters"]["twist"]
     assert own["truth"] == 0.2 and 0.7 < own["rms_pull"] < 1.3
     assert abs(own["mean"] - 0.2) < 3 * own["mean_error"] < 0.02

@@ -20,6 +20,6 @@ def test_the_sources_give_the_published_seven_point_matrix(seed):
         + np.outer(oup + odown, oup + odown)
         + np.outer(upup + downdown, upup + downdown)
     ) / 6
-    sources = np.array([*seven_point_sources(deltas, classes).values()])
+    sources = seven_point_sources(deltas, classes).shifts.toarray()
     expected = np.where(classes[:, None] == classes, same, different)
     np.testing.assert_allclose(sources.T @ sources, expected, atol=1e-13)

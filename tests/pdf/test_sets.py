@@ -21,7 +21,7 @@ X, Q = np.geomspace(1e-3, 1, 5), np.array([1.0, 2, 4, 8])
 
 def small_set(folder, members=(1.0,), **info):
     grids = [[Subgrid(X, Q, (21, 2), m * np.arange(1, 41.0).reshape(5, 4, 2))] for m in members]
-    write_set(folder, info, grids)
+    write_set(folder, info, enumerate(grids))
     return folder
 
 

@@ -122,7 +122,7 @@ def test_failed_and_outlying_replicas_are_flagged_and_left_out(folder):
 
 def test_a_newer_format_is_refused_and_not_replaced(folder):
     path = folder / "replicas" / "replica_0001.npz"
-    save_arrays(path, 99, *load_arrays(path, 3))
+    save_arrays(path, 99, *load_arrays(path, 99))
     with pytest.raises(pdffit.PdffitError, match=r"format version 99.*Upgrade"):
         again(folder)
 

@@ -195,7 +195,10 @@ def captions_of(metadata: Any) -> Captions:
         unit = from_latex(about.units or "")
         label = with_unit(from_latex(about.label or variable), unit)
         columns[names.get(variable, variable)] = label
-    process, axis = metadata.nnpdf_metadata["nnpdf31_process"], metadata.plotting.plot_x or ""
+    process, axis = (
+        metadata.nnpdf_metadata.get("nnpdf31_process") or "",
+        metadata.plotting.plot_x or "",
+    )
     quantity = _quantity(metadata)
     return Captions(process_name(process), quantity, columns, names.get(axis, axis))
 

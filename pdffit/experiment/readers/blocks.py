@@ -73,6 +73,20 @@ def _block(number: int, table: Table, value: int | None, statements: Statements)
     return Block(number, measured, is_measured, columns, block_kinematics(measured, columns))
 
 
+def without_rows(blocks: list[Block], rows: Sequence[int]) -> list[Block]:
+    """Return the blocks as if these rows, counted through all of them, had not been measured."""
+    found, start = [], 0
+    for block in blocks:
+        is_kept = ~np.isin(np.arange(start, start := start + len(block.is_measured)), rows)
+        table = block.table.with_rows(np.flatnonzero(is_kept[block.is_measured]).tolist())
+        is_measured, kinematics = (
+            (is_kept & block.is_measured).tolist(),
+            block_kinematics(table, block.columns),
+        )
+        found.append(block._replace(table=table, is_measured=is_measured, kinematics=kinematics))
+    return found
+
+
 def quantities(blocks: list[Block]) -> list[list[Block]]:
     """Blocks go together if they have the same names, and each has points of its own."""
     groups: list[list[Block]] = []

@@ -36,6 +36,8 @@ class Statements:
     systematics: Mapping[str, Systematic] = field(default_factory=dict)
     columns: Mapping[str, Stated] = field(default_factory=dict)
     quantity: tuple[str, ...] = ()
+    exclude: tuple[int, ...] = ()
+    """The points that are not fitted, and that a covariance matrix may therefore lack."""
 
     def role(self, *names: str) -> Stated | None:
         return next((role for key, role in self.columns.items() if _is_among(key, names)), None)

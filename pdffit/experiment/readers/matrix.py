@@ -6,31 +6,48 @@ from typing import NamedTuple
 import numpy as np
 
 from pdffit import limits
-from pdffit.errors import InputError
-from pdffit.experiment.readers.matrix_by_pairs import Measurement, holds_correlations, read_pairs
-from pdffit.experiment.readers.uncertainties import Uncertainty, agree, likely_groups, quadrature
+from pdffit.errors import InputError, UndecidedError
+from pdffit.experiment.readers.matrix_by_pairs import (
+    LackingPointsError,
+    Measurement,
+    holds_correlations,
+    read_pairs,
+)
+from pdffit.experiment.readers.uncertainties import (
+    Uncertainty,
+    agree,
+    agree_as_printed,
+    likely_groups,
+    quadrature,
+)
 from pdffit.files.matrices import read_matrix
 from pdffit.numerics import Array, first_true
 
 _ROUNDING = 0.02
+_CLOSE = 0.25
+"""Columns that are within this share of the diagonal at every point are probably in the matrix."""
 
 
-class Matrix(NamedTuple):
+class CovarianceFile(NamedTuple):
     covariance: Array
     holds: list[Uncertainty]
     """The columns that it stands for, which must not be added to it."""
     note: str = ""
 
 
-def covariance_for(path: Path, measurement: Measurement, columns: list[Uncertainty]) -> Matrix:
+def covariance_for(
+    path: Path, measurement: Measurement, columns: list[Uncertainty]
+) -> CovarianceFile:
     matrix, data, values = _symmetric(path, measurement), measurement.path, measurement.values
     errors = np.sqrt(np.diag(matrix))
     stated = [each for each in columns if each.column.stated == "matrix"]
     stated = stated or [each for each in columns if each.is_sigma and not each.column.stated]
     if stated and np.allclose(quadrature(stated), errors, rtol=_ROUNDING, atol=0):
-        return Matrix(matrix, stated)
+        return CovarianceFile(matrix, stated)
     if holds_correlations(matrix):
         return _from_correlations(path, data, matrix, values, stated, columns)
+    if agree_as_printed(errors, stated, _ROUNDING):
+        return CovarianceFile(matrix, stated)
     if stated:
         sigma = quadrature(stated)
         row = int(np.argmax(abs(sigma / errors - 1)))
@@ -40,15 +57,25 @@ def covariance_for(path: Path, measurement: Measurement, columns: list[Uncertain
             f"`columns: {{{stated[0].name!r}: uncertainty}}`. If it is the total, say `ignore`."
         )
     free = [each for each in columns if not each.column.stated]
-    for group in (*likely_groups(free), *([each] for each in free)):
-        if agree(errors, group, _ROUNDING):
-            return Matrix(
-                matrix,
-                group,
-                f"{_names(group)} is not added to {path}, whose diagonal it is. {_SAY}",
+    groups = list(
+        {_names(g): g for g in (*likely_groups(free), *([e] for e in free)) if g}.values()
+    )
+    held = [group for group in groups if agree(errors, group, _ROUNDING)]
+    as_printed = (group for group in groups if agree_as_printed(errors, group, _ROUNDING))
+    if held := held or sorted(as_printed, key=lambda g: np.linalg.norm(quadrature(g) / errors - 1)):
+        note = f"{_names(held[0])} is not added to {path}, whose diagonal it is. {_SAY}"
+        return CovarianceFile(matrix, held[0], note)
+    for group in groups:
+        is_close = np.allclose(quadrature(group), errors, rtol=_CLOSE, atol=0)
+        if is_close and not all(each.column.how for each in group):
+            raise UndecidedError(
+                f"{data}: {_names(group)} is close to the diagonal of {path}, but does not clearly "
+                f"match it. Does the matrix hold that part already? {_SAY}"
             )
     unlisted = [each for each in free if each.column.how is None]
-    return Matrix(matrix, [], f"{_names(unlisted)} is added to {path}. {_SAY}" if unlisted else "")
+    return CovarianceFile(
+        matrix, [], f"{_names(unlisted)} is added to {path}. {_SAY}" if unlisted else ""
+    )
 
 
 _SAY = "Under `columns` in the card, say `matrix` for what it holds, or `uncertainty` to add it."
@@ -65,12 +92,12 @@ def _from_correlations(
     values: Array,
     stated: list[Uncertainty],
     columns: list[Uncertainty],
-) -> Matrix:
+) -> CovarianceFile:
     """The diagonal is 1, or 100 in percent."""
     free = [each for each in columns if not (each.column.stated or each.column.how)]
     if own := stated or (free if len(free) == 1 else []):
         sigma = quadrature(own) / np.sqrt(np.diag(matrix))
-        return Matrix(matrix * np.outer(sigma, sigma), own)
+        return CovarianceFile(matrix * np.outer(sigma, sigma), own)
     seems = f"{path} has {matrix[0, 0]:g} all along its diagonal, as a correlation matrix does"
     if free:
         raise InputError(
@@ -80,7 +107,9 @@ def _from_correlations(
     remedy = f"Give {data} a column sigma, with the uncertainties that it correlates."
     if np.median(abs(values)) < matrix[0, 0] ** 0.5:
         raise InputError(f"{seems}. {remedy}")
-    return Matrix(matrix, [], f"{seems}, but is read as a covariance. If it is not: {remedy}")
+    return CovarianceFile(
+        matrix, [], f"{seems}, but is read as a covariance. If it is not: {remedy}"
+    )
 
 
 def _read_either_form(path: Path, measurement: Measurement) -> Array:
@@ -93,11 +122,15 @@ def _read_either_form(path: Path, measurement: Measurement) -> Array:
             return matrix[np.ix_(is_measured, is_measured)]
         if matrix.shape == (size, size):
             return matrix
-        raise InputError(
+        excluded = np.intersect1d(np.flatnonzero(is_measured), measurement.exclude).astype(int)
+        fault = (
             f"{path}: the matrix is {matrix.shape[0]} × {matrix.shape[1]}, but {measurement.path} "
             f"has {size} points. Give the whole square matrix, or a header and a row for each "
-            "pair of bins."
+            "pair of bins. If it leaves a point out, name that under `exclude` in the card."
         )
+        if matrix.shape == (size - excluded.size,) * 2:
+            raise LackingPointsError(fault, excluded.tolist())
+        raise InputError(fault)
     except InputError:
         if (by_pairs := read_pairs(path, measurement)) is None:
             raise

@@ -1,18 +1,20 @@
 """A covariance or correlation matrix as HEPData publishes it, with a row for each pair of bins.
 
-The first columns name one bin, the next ones the other bin, and the last holds the element. The
-bins are matched with the data's by their kinematics, so their order does not matter.
+The first columns name one bin, the next ones the other bin, and the last holds the element. Where
+it is plain which is which, the columns may be in another order. The bins are matched with the
+data's by their kinematics, so their order does not matter.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from pdffit import limits
-from pdffit.errors import InputError
+from pdffit.errors import InputError, first_few
 from pdffit.experiment.readers import spellings, units
 from pdffit.experiment.readers.blocks import read_tables
 from pdffit.experiment.readers.kinematics import Variable, number_or_range
@@ -22,6 +24,7 @@ from pdffit.files.tables import NoHeaderError
 from pdffit.numerics import Array, Indices, Mask, first_true
 
 _ROUNDING = 2e-3
+_MOST_COLUMNS = 20
 
 
 class Measurement(NamedTuple):
@@ -31,8 +34,17 @@ class Measurement(NamedTuple):
     values: Array
     unit: units.Unit
     is_measured: Mask
-    """This has an entry for each row of the file. The other fields hold the measured ones alone."""
+    """An entry for each row of the file. The values and kinematics are of the measured rows."""
     kinematics: Mapping[str, Variable]
+    exclude: Sequence[int]
+
+
+class LackingPointsError(InputError):
+    """A matrix covers all of its data but these `points`."""
+
+    def __init__(self, message: str, points: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        self.points = points
 
 
 class Pairs(NamedTuple):
@@ -81,8 +93,29 @@ def parse_pairs(path: Path) -> Pairs | None:
 
 
 def _pairs_of(table: Table) -> Pairs | None:
-    element = len(table.header) - 1 if table.independent is None else table.independent
-    variables = list(_variables(table, element))
+    if table.independent is not None:
+        return _with_element(table, table.independent, range(table.independent))
+    # A column of remarks has no cell that could be a bin or a number.
+    columns = [
+        i
+        for i in range(len(table.header))
+        if not np.isnan(_ends(table, i)).all() or holds_numbers(table.cells(i))
+    ]
+    found = (
+        _with_element(table, i, [k for k in columns if k != i])
+        for i in columns[::-1][:_MOST_COLUMNS]
+    )
+    for element, pairs in zip(columns[::-1], found, strict=False):
+        # With several variables, only the usual order or its reverse tells which bin has which.
+        if pairs is not None and (
+            len(pairs.variables) == 1 or element in (columns[0], columns[-1])
+        ):
+            return pairs
+    return None
+
+
+def _with_element(table: Table, element: int, others: Sequence[int]) -> Pairs | None:
+    variables = list(_variables(table, others))
     half = len(variables) // 2
     if not variables or len(variables) % 2 or any(np.isnan(v).any() for _, v in variables):
         return None
@@ -99,16 +132,19 @@ def _pairs_of(table: Table) -> Pairs | None:
     return None
 
 
-def _variables(table: Table, count: int) -> Iterator[tuple[str, Array]]:
-    """Yield the name and the edges (rows, 2) of each variable in the first `count` columns."""
-    sides = [(spellings.edge_of(name) or (name, "centre")) for name in table.header[:count]]
-    for index, (name, side) in enumerate(sides):
-        if side == "low" and index + 1 < count:
-            yield name, np.column_stack([_ends(table, index)[:, 0], _ends(table, index + 1)[:, 1]])
-        elif side == "centre":
-            following = sides[index + 1] if index + 1 < count else ("", "")
-            if (column_key(following[0]), following[1]) != (column_key(name), "low"):
-                yield name, _ends(table, index)
+def _variables(table: Table, columns: Sequence[int]) -> Iterator[tuple[str, Array]]:
+    """Yield the name and the edges (rows, 2) of each variable in these columns."""
+    sides = {i: spellings.edge_of(table.header[i]) or (table.header[i], "centre") for i in columns}
+    places = defaultdict(list)
+    for index, (name, side) in sides.items():
+        places[column_key(name), side].append(index)
+    for index, (name, side) in sides.items():
+        lows, highs = places[column_key(name), "low"], places[column_key(name), "high"]
+        if side == "low" and len(lows) == len(highs):
+            high = highs[lows.index(index)]
+            yield name, np.column_stack([_ends(table, index)[:, 0], _ends(table, high)[:, 1]])
+        elif side == "centre" and not lows:
+            yield name, _ends(table, index)
 
 
 def _ends(table: Table, column: int) -> Array:
@@ -143,13 +179,26 @@ def _order(pairs: Pairs, measurement: Measurement, path: Path) -> Indices:
         matches &= _best_match(name, edges, measurement.kinematics)
     if (matches.sum(axis=1) == 1).all() and (matches.sum(axis=0) <= 1).all():
         return matches.argmax(axis=1)
-    centres = pairs.bins.mean(axis=2)
+    centres, points = pairs.bins.mean(axis=2), np.flatnonzero(measurement.is_measured)
+    is_lacking = (
+        ~matches.any(axis=1) if (matches.sum(axis=0) == 1).all() else np.zeros(0, dtype=bool)
+    )
     if centres.shape[1] == 1 and 0 <= centres[0, 0] <= 1 and (np.diff(centres[:, 0]) == 1).all():
         # The bins are numbered.
         if len(centres) == measurement.is_measured.size:
-            return np.flatnonzero(measurement.is_measured)
+            return points
         if len(centres) == measurement.values.size:
             return np.arange(len(centres))
+        if not np.ptp(pairs.bins, axis=2).any():
+            is_lacking = np.arange(points.size) >= len(centres)
+    if is_lacking.any() and is_lacking.sum() == points.size - len(centres):
+        lacking = points[is_lacking].tolist()
+        raise LackingPointsError(
+            f"{path} lacks the point {first_few([*map(str, lacking)])} of {measurement.path}, "
+            "counted from 0, as the matrix of a normalised distribution does. Leave it out with "
+            f"`exclude: {lacking}` in the card, or use a matrix with the same bins.",
+            lacking,
+        )
     raise InputError(
         f"{path}: its {len(centres)} bins in {', '.join(pairs.variables)}, from "
         f"{_listed(centres[0])} to {_listed(centres[-1])}, are not the {measurement.values.size} "
@@ -162,14 +211,14 @@ def _best_match(name: str, edges: Array, kinematics: Mapping[str, Variable]) -> 
     low, high = edges.T
     centres = (low + high) / 2
     by_name = sorted(kinematics.values(), key=lambda v: column_key(v.label) != column_key(name))
+    candidates = []
     for variable in by_name:
         values, (lowest, highest) = variable.values[:, None], variable.edges[:, :, None]
-        same = np.isclose(values, centres, rtol=_ROUNDING, atol=0)
-        if not same.any(axis=1).all():
-            same = ((low < values) & (values < high)) | ((lowest < centres) & (centres < highest))
-        if same.any(axis=1).all():
-            return same
-    return np.zeros(len(edges), dtype=bool)
+        inside = ((low < values) & (values < high)) | ((lowest < centres) & (centres < highest))
+        candidates += [np.isclose(values, centres, rtol=_ROUNDING, atol=0), inside]
+    # At best every point has a bin. Or else every bin has a point.
+    whole = (same for axis in (1, 0) for same in candidates if same.any(axis=axis).all())
+    return next(whole, np.zeros(len(edges), dtype=bool))
 
 
 def _unit_factor(pairs: Pairs, matrix: Array, measurement: Measurement, path: Path) -> float:

@@ -16,14 +16,16 @@ from pdffit.experiment.readers.blocks import (
     quantities,
     read_tables,
     rows_of_dataset,
+    without_rows,
 )
 from pdffit.experiment.readers.columns import Statements, check_distinct, check_statements
 from pdffit.experiment.readers.kinematics import Variable
 from pdffit.experiment.readers.matrix import covariance_for
-from pdffit.experiment.readers.matrix_by_pairs import Measurement
+from pdffit.experiment.readers.matrix_by_pairs import LackingPointsError, Measurement
 from pdffit.experiment.readers.spellings import DIS_VARIABLES
 from pdffit.experiment.readers.uncertainties import (
     Uncertainty,
+    check_plausible,
     check_stated,
     must_state,
     read_uncertainty,
@@ -112,13 +114,33 @@ def read_data(
     """
     blocks = chosen_blocks(path, read_blocks(path, name, statements), statements.quantity)
     check_statements(path, statements, [(block.table, block.columns) for block in blocks])
+    try:
+        return _read(path, name, blocks, statements, covariance, is_preview)
+    except LackingPointsError as error:
+        if not set(error.points) <= set(statements.exclude):
+            raise
+        return _read(
+            path, name, without_rows(blocks, error.points), statements, covariance, is_preview
+        )
+
+
+def _read(
+    path: Path,
+    name: str | None,
+    blocks: list[Block],
+    statements: Statements,
+    covariance: Path | None,
+    is_preview: bool,
+) -> Reading:
     lines, notes = _lines(path, blocks), _guesses(blocks)
     values, found, unit = _measurement(path, [block for block in blocks if block.table.rows])
+    check_plausible(path, values, unit, found)
     is_measured = np.concatenate([block.is_measured for block in blocks])
-
     matrix, in_matrix = None, list[Uncertainty]()
     if covariance is not None:
-        measurement = Measurement(path, values, unit, is_measured, _kinematics(blocks))
+        measurement = Measurement(
+            path, values, unit, is_measured, _kinematics(blocks), statements.exclude
+        )
         matrix, in_matrix, note = covariance_for(covariance, measurement, found)
         notes += [note] if note else []
     rest = [each for each in found if not any(each is other for other in in_matrix)]
@@ -212,8 +234,10 @@ def _measurement(path: Path, blocks: list[Block]) -> tuple[Array, list[Uncertain
         ]
         _check_columns(block, own)
         for each in own:
-            whole = found.setdefault(each.name, each._replace(shifts=np.zeros(size)))
-            whole.shifts[rows] = each.shifts
+            whole = found.setdefault(
+                each.name, each._replace(shifts=np.zeros(size), rounding=np.zeros(size))
+            )
+            whole.shifts[rows], whole.rounding[rows] = each.shifts, each.rounding
     if len(seen_units) > 1:
         raise InputError(f"{path}: its blocks have different units. Choose some with `quantity`.")
     return values, list(found.values()), seen_units.pop()

@@ -18,12 +18,15 @@ from pdffit.numerics import Array, first_true
 
 _ROUNDING = 0.06
 """How far a printed total may be from the sum of its printed parts."""
+_IMPLAUSIBLE = 10
 
 
 class Uncertainty(NamedTuple):
     column: Column
     shifts: Array
     is_relative: bool
+    rounding: Array
+    """Half a unit of the last digit that was printed, at each point."""
 
     @property
     def name(self) -> str:
@@ -49,9 +52,9 @@ def read_uncertainty(table: Table, column: Column, values: Array, unit: units.Un
     is_pair = len(column.places) == 2
     share, factor = _meaning(table, column, unit)
     # A percentage that is correlated scales all values alike, so it follows their signs.
-    is_correlated = Uncertainty(column, values, False).source.correlated
+    is_correlated = Uncertainty(column, values, False, values).source.correlated
     base = values if is_correlated else abs(values)
-    sides, is_relative = [], False
+    sides, units_of_digit, is_relative = [], [], False
     for place in column.places:
         numbers = table.numbers(place, "%", blank=0.0 if is_pair else None)
         shares = np.where(np.char.endswith(table.cells(place), "%"), 0.01, share or 0.0)
@@ -60,12 +63,20 @@ def read_uncertainty(table: Table, column: Column, values: Array, unit: units.Un
                 f"{table.place(row, place)}: {numbers[row]:g} is above 1, so it may be a share or "
                 f"a percentage. End the column's name in [%] if it is the second."
             )
-        sides.append(numbers * np.where(shares > 0, shares * base, factor))
+        sizes = np.where(shares > 0, shares * base, factor)
+        sides.append(numbers * sizes)
+        units_of_digit.append(abs(sizes) * [*map(_last_digit, table.cells(place))])
         is_relative = is_relative or bool(shares.any())
     shifts = sides[0]
     if is_pair:
         shifts = np.where(sides[0] < sides[1], -1, 1) * (abs(sides[0]) + abs(sides[1])) / 2
-    return Uncertainty(column, shifts / units.sigmas_of(column.name), is_relative)
+    sigmas, rounding = units.sigmas_of(column.name), np.mean(units_of_digit, axis=0) / 2
+    return Uncertainty(column, shifts / sigmas, is_relative, rounding / sigmas)
+
+
+def _last_digit(cell: str) -> float:
+    found = re.search(r"\d*(?:[.,](\d*))?(?:[eEdD]([-+]?\d{1,2}))?\s*%?$", cell)
+    return 10.0 ** (int(found[2] or 0) - len(found[1] or "")) if found and found[0] else 0.0
 
 
 def _meaning(table: Table, column: Column, of_value: units.Unit) -> tuple[float | None, float]:
@@ -96,6 +107,40 @@ def quadrature(parts: Sequence[Uncertainty]) -> Array:
 def agree(total: Array, parts: Sequence[Uncertainty], tolerance: float = _ROUNDING) -> bool:
     is_close = abs(abs(total) - quadrature(parts)) <= tolerance * abs(total)
     return bool(parts and is_close.mean() > 0.8)
+
+
+def agree_as_printed(total: Array, parts: Sequence[Uncertainty], tolerance: float) -> bool:
+    """Tell whether at every point, the parts may have been rounded from some with this total."""
+    sizes, rounding = (
+        abs(np.array([p.shifts for p in parts])),
+        np.array([p.rounding for p in parts]),
+    )
+    low, high = (np.linalg.norm((sizes + side * rounding).clip(min=0), axis=0) for side in (-1, 1))
+    return bool(
+        parts and ((low * (1 - tolerance) <= total) & (total <= high * (1 + tolerance))).all()
+    )
+
+
+def check_plausible(path: Path, values: Array, unit: units.Unit, found: list[Uncertainty]) -> None:
+    """Refuse a column named sigma that seems to be a cross section, and no uncertainty."""
+    for each in (each for each in found if each.is_sigma and not each.column.stated):
+        has_barns = [
+            units.barns(units.unit_of(u.name, path).base) is not None for u in (each, *found)
+        ]
+        if has_barns[0] and not unit.base and not all(has_barns):
+            fault = "has the unit of a cross section, which the value and its other errors lack"
+        elif (
+            len(values) > 1
+            and values.all()
+            and (abs(each.shifts) > _IMPLAUSIBLE * abs(values)).all()
+        ):
+            fault = f"is over {_IMPLAUSIBLE} times the value at every point"
+        else:
+            continue
+        raise UndecidedError(
+            f"{path}: the column {each.name!r} {fault}. If it is no uncertainty, say "
+            f"`columns: {{{each.name!r}: ignore}}` in the card. If it is one, say `uncertainty`."
+        )
 
 
 def likely_groups(parts: Sequence[Uncertainty]) -> Iterator[list[Uncertainty]]:

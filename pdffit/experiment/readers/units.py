@@ -21,6 +21,10 @@ _PLAIN = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹−", "-+0123456789-", 
 _POWER = re.compile(
     r"(?P<times>[x×*·]|\\times)?(?:10(?:\^|\*\*)\(?|1?e)(?P<power>[-+]?\d{1,2})\)?[*·]?"
 )
+_MARKUP = re.compile(
+    r"\\(left|right|[bB]igg?[lr]?|mathrm|mathit|textrm|text|mbox|rm|it)(?![a-zA-Z])|\\[,;:! ]|~"
+)
+_PER_ENERGY = re.compile(r"/\(?([mgt]ev)(?:\^?(\d))?\)?|[*·]?([mgt]ev)\^?-(\d)")
 _LEVEL = re.compile(r"(\d+(?:\.\d+)?)\s*(?:\\?%|pct)\s*c\.?l", re.IGNORECASE)
 _MANY_SIGMAS = re.compile(r"[\[(]\s*([2-9])\s*-?\s*(?:sigma|σ)\s*[\])]", re.IGNORECASE)
 
@@ -37,6 +41,7 @@ class Unit(NamedTuple):
 def unit_of(name: str, where: object) -> Unit:
     """What stands in square brackets is a unit. In round ones, only what is known to be."""
     name = _MANY_SIGMAS.sub("", _LEVEL.sub("", name)).replace("\\%", "%")
+    name = _MARKUP.sub("", name)
     name = re.sub(r"10(?=[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹])", "10^", name)
     for square, round_ in reversed(re.findall(r"\[([^\]]*)\]|\(([^()]*)\)", name)):
         text = re.sub(r"^(in |units? of )+|\.$", "", (square or round_).lower().strip()).translate(
@@ -48,6 +53,8 @@ def unit_of(name: str, where: object) -> Unit:
             if power["times"] and not text[power.end() :]:
                 raise _ambiguous_power(name, where)
             return Unit(10.0 ** int(power["power"]), text[power.end() :])
+        if square and re.search(r"10(\^|\*\*)", text):
+            raise _ambiguous_power(name, where)
         is_known = re.match(rf"({'|'.join([*_BARNS, *_ENERGIES])})(?![a-z])", text)
         if (square or is_known) and text not in ("", "1", "-", "abs", "absolute"):
             return Unit(base=text)
@@ -84,6 +91,34 @@ def barns(base: str) -> tuple[float, str] | None:
     """A unit that starts with a cross section: that in pb, and the rest."""
     found = re.match(rf"({'|'.join(_BARNS)})(?![a-z])(.*)", base.lower())
     return (_BARNS[found[1]], found[2]) if found else None
+
+
+class CrossSection(NamedTuple):
+    """A unit such as fb/TeV."""
+
+    picobarns: float
+    per_energy: int
+    """The power of the energy that it is divided by."""
+    energy: float
+    """That power of the unit of energy, in GeV."""
+
+    @property
+    def size(self) -> float:
+        return self.picobarns / self.energy
+
+
+def cross_section(unit: Unit) -> CrossSection | None:
+    """Return None for a unit that is no cross section, or has a part that is not understood."""
+    if (found := barns(unit.base)) is None or _PER_ENERGY.sub("", found[1]):
+        return None
+    parts = [(_ENERGIES[a or c], int(b or d or 1)) for a, b, c, d in _PER_ENERGY.findall(found[1])]
+    energy = math.prod(size**power for size, power in parts)
+    return CrossSection(unit.factor * found[0], sum(power for _, power in parts), energy)
+
+
+def written(name: str) -> str:
+    """Return the unit in a column's name as it was typed."""
+    return "".join(re.findall(r"\[([^\]]*)\]|\(([^()]*)\)", name)[-1])
 
 
 def conversion(unit: Unit, to: Unit) -> float:

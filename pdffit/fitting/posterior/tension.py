@@ -66,7 +66,7 @@ class TensionMeter:
         self._counts = np.bincount(labels)
         self._fit = LinearFit(
             covariance_of(datasets),
-            definition.theory_errors[:, rows],
+            definition.missing_orders.shifts[:, rows],
             np.column_stack([gradient @ self._root, *slopes]),
             definition.data[rows] - values - gradient @ (mean - f),
             labels,

@@ -6,6 +6,7 @@ and `cfactor/`.
 
 import contextlib
 import json
+import os
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from tqdm import tqdm
 from pdffit import locations
 from pdffit.errors import InputError, PdffitError, choices, warn
 from pdffit.files.download import Remote, obtain
-from pdffit.files.output import check_free, write_text
+from pdffit.files.output import check_free, locked, write_text
 from pdffit.fk import packed
 from pdffit.fk.cfactors import read_cfactors
 from pdffit.fk.pineappl_format import guarded
@@ -90,7 +91,12 @@ def load_collection(name: str) -> Collection:
 
     def remote(folder: str, file: str) -> Remote:
         path = f"{folder}/{file}"
-        return Remote(path, content["addresses"][folder], content["sha256"][path])
+        return Remote(
+            path,
+            content["addresses"][folder],
+            content["sha256"][path],
+            content.get("other_sha256", {}).get(path),
+        )
 
     def member(name: str, entry: dict[str, Any]) -> Member:
         cfactors = {file.split("_")[1]: remote("cfactor", file) for file in entry["cfactors"]}
@@ -105,8 +111,17 @@ def load_collection(name: str) -> Collection:
 
 
 def fetch(collection: Collection, place: str | None, workers: int | None) -> None:
-    """Each file is whole or absent, so a second run does only what the first left undone."""
+    """Each file is whole or absent, so a second run does only what the first left undone.
+
+    A second run that starts meanwhile waits for the first.
+    """
     check_workers(workers)
+    is_writable = not collection.folder.exists() or os.access(collection.folder, os.W_OK)
+    with locked(collection.folder) if is_writable else contextlib.nullcontext():
+        _fetch_missing(collection, place, workers)
+
+
+def _fetch_missing(collection: Collection, place: str | None, workers: int | None) -> None:
     downloads = collection.folder / "downloads"
     missing = [member for member in collection.members if not collection.has(member)]
     unvaried = [m for m in collection.members if m in missing or not collection.has_variations(m)]

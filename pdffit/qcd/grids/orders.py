@@ -1,10 +1,10 @@
 """The order of a table's hard cross section, which may be below that of its evolution."""
 
 import functools
-import json
 
-from pdffit import locations
 from pdffit.fk.observables import AnyTable
+from pdffit.qcd.grids.listings import listings
+from pdffit.qcd.provenance import own_theory
 from pdffit.qcd.theory import METADATA_KEY, ORDERS
 
 ORDERS_KEY = "pdffit_grid_orders"
@@ -20,7 +20,9 @@ def grid_orders(table: AnyTable) -> str:
 
 
 def highest_order(table: AnyTable) -> int | None:
-    """Return 0 for a table whose grid stopped at LO, 1 for NLO, 2 for NNLO, or else None."""
+    """Return 0 for a table that stops at LO, 1 for NLO and 2 for NNLO, or None if unknown."""
+    if METADATA_KEY in table.metadata and "current" in table.metadata:  # We have built it.
+        return own_theory(table).loops - 1
     last = grid_orders(table).rpartition(" ")[2]
     return ORDERS.index(last) if last in ORDERS else None
 
@@ -28,7 +30,6 @@ def highest_order(table: AnyTable) -> int | None:
 @functools.cache
 def _fetched() -> dict[str, str]:
     """Fetched tables must keep their bytes, so the collection's own file states their orders."""
-    contents = (json.loads(path.read_bytes()) for path in locations.collections().values())
     return {
-        digest: each.get("orders", "") for each in contents for digest in each["sha256"].values()
+        digest: each.get("orders", "") for each in listings() for digest in each["sha256"].values()
     }
