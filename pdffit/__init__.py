@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pdffit.api.fits import closure, fit, write_report
     from pdffit.api.impact import impact
     from pdffit.api.likelihood import load_likelihood, objective, pseudodata
+    from pdffit.api.plot import plot
     from pdffit.api.sources import chi2, compare, export, predict
     from pdffit.api.tables import build_table, evolve_grid, fetch_grids, variations
     from pdffit.fitting.direct import fit_network
@@ -42,6 +43,7 @@ __all__ = [
     "load_likelihood",
     "load_pdf",
     "objective",
+    "plot",
     "predict",
     "pseudodata",
     "read_fk",
@@ -56,6 +58,7 @@ _HOMES = {
     "api.fits": ("closure", "fit", "write_report"),
     "api.likelihood": ("load_likelihood", "objective", "pseudodata"),
     "api.impact": ("impact",),
+    "api.plot": ("plot",),
     "api.sources": ("chi2", "compare", "export", "predict"),
     "api.tables": ("build_table", "evolve_grid", "fetch_grids", "variations"),
     "fitting.direct": ("fit_network",),

@@ -101,9 +101,9 @@ def _unit_rule(count: int) -> tuple[Array, Array]:
 
 
 def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
-    from scipy.linalg import svd
-
     try:
-        return svd(matrix, full_matrices=False)
+        return np.linalg.svd(matrix, full_matrices=False)  # Unlike SciPy's, this lets threads run.
     except np.linalg.LinAlgError:  # The fast routine fails to converge on a rare matrix.
+        from scipy.linalg import svd
+
         return svd(matrix, full_matrices=False, lapack_driver="gesvd")

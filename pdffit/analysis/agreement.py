@@ -12,6 +12,7 @@ from pdffit.card.theory import TheoryCard
 from pdffit.errors import first_few, inform, warn
 from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.low_rank import rows_of
+from pdffit.files.output import html_table
 from pdffit.inputs.loading import Inputs
 from pdffit.inputs.variations import alphas_of
 from pdffit.likelihood.goodness import Goodness
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TOTAL = "total"
+_ROWS_SHOWN = 16
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,25 @@ class Agreement:
     """What `pdffit.chi2` returns."""
 
     table: "pd.DataFrame"
-    """This has the columns source, dataset, n_data and chi2_per_point, and any χ² with further
+    """A frame with the columns source, dataset, n_data and chi2_per_point, and any χ² with further
     errors. Each source ends with the dataset "total"."""
     points: "pd.DataFrame"
-    """This has the columns source, dataset, point, the kinematics, value, sigma, prediction, its
-    PDF error, and the pull (prediction − value)/sigma."""
+    """A frame with the columns source, dataset, point, the kinematics, value, sigma, prediction,
+    its PDF error, and the pull (prediction − value)/sigma."""
+
+    def _repr_html_(self) -> str:
+        """Show each source's total, after as many of the datasets with the largest χ²/N as fit."""
+        rows, count = [[*self.table]], max(_ROWS_SHOWN // self.table["source"].nunique() - 1, 0)
+        for _, own in self.table.groupby("source", sort=False):
+            worst = own.index.isin(own[:-1].nlargest(count, "chi2_per_point").index)
+            for row in own[worst | (own.index == own.index[-1])].itertuples(index=False):
+                rows.append(
+                    [f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row]
+                )
+        is_whole = len(rows) > len(self.table)
+        return html_table(
+            "χ²" if is_whole else "χ² of the worst datasets. `table` has them all", rows
+        )
 
 
 class Measurements(NamedTuple):

@@ -25,7 +25,7 @@ class Shifted(NamedTuple):
     @property
     def caption(self) -> str:
         if self.is_shifted:
-            return "The data are shifted by the fitted systematics, and show the other errors."
+            return "The dots are shifted by the fitted systematics, and show the other errors."
         return "The data show their total errors."
 
 

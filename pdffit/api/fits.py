@@ -1,17 +1,21 @@
 """Run fits and closure tests."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from pdffit.analysis.closure import analyse
 from pdffit.analysis.parameters import prior_notes
+from pdffit.card.resolve import resolved
 from pdffit.card.run import CardSource
 from pdffit.errors import inform, warn
 from pdffit.files.output import write_json
+from pdffit.fitting.methods import get_ready_to_fit
 from pdffit.fitting.records import Task
 from pdffit.locations import PathLike, expand
+from pdffit.parallel import check_workers
 from pdffit.pdf.partons import AnyPDF
-from pdffit.report.workers import plot_workers, workers_for_fit_page
+from pdffit.report.workers import plot_workers
 from pdffit.results.fit import Fit, write_tables
 from pdffit.results.summary import fit_warnings, replica_warnings
 from pdffit.runs.baseline import Search, with_projections
@@ -43,12 +47,21 @@ def fit(
     """
     store = Store(default_folder(card) if output is None else expand(output))
     run_card, numbers = replica_numbers(card_for(card, store), replicas)
-    prepared = prepare_for(store, run_card, workers)
-    if not store.has_record():  # A fit that has begun has stored its projected values.
-        given = None if baseline is None else expand(baseline)
-        prepared = with_projections(card, prepared, Search(given, store.folder, workers, scheduler))
-    run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
-    return _publish_fit(store, report, workers)
+    check_workers(workers)
+    # The workers that will draw the page start now, and fit the replicas too.
+    get_ready = partial(
+        get_ready_to_fit, resolved(run_card).minimiser, bool(run_card.theory_folder)
+    )
+    with plot_workers(len(run_card.datasets), workers if report else 1, get_ready):
+        prepared = prepare_for(store, run_card, workers)
+        if not store.has_record():  # A fit that has begun has stored its projected values.
+            search = Search(
+                None if baseline is None else expand(baseline), store.folder, workers, scheduler
+            )
+            prepared = with_projections(card, prepared, search)
+        run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
+        del prepared  # The page needs none of the tables.
+        return _publish_fit(store, report, workers)
 
 
 def closure(
@@ -85,22 +98,21 @@ def closure(
 def write_report(folder: PathLike, *, workers: int | None = None) -> dict[str, Any]:
     """Write the tables, plots and page of a fit or a closure test anew, and return its summary."""
     store = Store(expand(folder))
-    if store.load_record().definition.is_closure:
+    if (definition := store.load_record().definition).is_closure:
         return _publish_closure(store, workers)
-    return _publish_fit(store, True, workers).summary
+    with plot_workers(len(definition.datasets), workers):
+        return _publish_fit(store, True, workers).summary
 
 
 def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:
     # Under the lock, the last job to end is also the last to write, and it sees every replica.
     with store.locked():
         result = Fit(store)
-        drawing = workers_for_fit_page(len(result.summary["datasets"]), workers)
-        with plot_workers(drawing if report else 1):
-            write_tables(result)
-            if report:
-                from pdffit.report.fit_page import write_fit_page
+        write_tables(result)
+        if report:
+            from pdffit.report.fit_page import write_fit_page
 
-                write_fit_page(result, workers)
+            write_fit_page(result, workers)
     for note in prior_notes(result.ensemble):
         inform(note)
     for warning in fit_warnings(result.summary, result.ensemble):

@@ -69,7 +69,7 @@ def impact(
             "For new values, choose a new folder with -o."
         )
 
-    with store.locked(), plot_workers(workers):
+    with store.locked(), plot_workers(0, workers):
         write_tables(fit := Fit(store))
         with one_thread():
             result = analyse(found, (fit, inputs), workers)

@@ -90,6 +90,12 @@ def _read(source: CardSource, dialect: Dialect) -> _Text:
 
 def _is_extension(text: _Text) -> bool:
     keys = text.content if isinstance(text.content, Mapping) else {}
+    if "dataset_inputs" in keys or {"fitting", "datacuts"} <= set(keys):
+        raise InputError(
+            f"{text.name} is a run card of n3fit. The table under 'Coming from n3fit' in "
+            "docs/cards.md maps its keys to pdffit's. `pdffit init global` writes a card to start "
+            "from."
+        )
     if "without" in keys and "extends" not in keys:
         raise InputError(
             f"{text.place('without')}: `without` leaves out datasets of a base card. Name that "

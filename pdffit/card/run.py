@@ -227,8 +227,8 @@ class RunCard(Schema):
                 )
             if not (dataset.data or dataset.nnpdf or dataset.projected or self.pseudodata):
                 raise ValueError(f"{name} has no data. Give `data` or `nnpdf`, or add `pseudodata`")
-            if not (dataset.fk or (dataset.nnpdf and self.theory_folder)):
-                raise ValueError(f"{name} has no table. Give `fk`, or `nnpdf` and `theory_folder`")
+            if not (dataset.fk or dataset.nnpdf):
+                raise ValueError(f"{name} has no table. Give `fk`, or name it by `nnpdf`")
         if all(dataset.projected for dataset in self.datasets):
             raise ValueError("every dataset is projected, so there is no baseline. Add `extends`")
         for name in self.closure.hold_out:

@@ -18,6 +18,9 @@ from pdffit.experiment.dataset import Dataset, point_at, split_by_dataset
 from pdffit.experiment.low_rank import Matrix, Update, acting_columns, compact, dense
 from pdffit.numerics import Array, Indices, Mask, first_true
 
+_BATCH_ENTRIES = 2_000_000
+"""A larger matrix is whitened a few columns at a time, which bounds the temporary copies."""
+
 
 @dataclass(frozen=True)
 class _Factor:
@@ -66,6 +69,14 @@ class Covariance:
 
     def whiten(self, values: Matrix) -> Matrix:
         """Return L⁻¹·values, along the first axis."""
+        if values.ndim == 2 and not sparse.issparse(values) and values.size > 2 * _BATCH_ENTRIES:
+            white, width = np.empty(values.shape), max(_BATCH_ENTRIES // len(values), 1)
+            for columns in (np.s_[:, k : k + width] for k in range(0, values.shape[1], width)):
+                white[columns] = self._whiten(values[columns])
+            return white
+        return self._whiten(values)
+
+    def _whiten(self, values: Matrix) -> Matrix:
         white = self._whiten_blocks(values)
         return white if self._update is None else self._update.whiten(white)
 

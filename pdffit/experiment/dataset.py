@@ -32,6 +32,8 @@ class Captions(NamedTuple):
     """The column that the data are usually drawn against."""
     series: Sequence[tuple[str, int]] = ()
     """Where a dataset joins several, such as W⁺ and W⁻: the name of each, and its first point."""
+    reference: str = ""
+    """The paper that published the data."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import html
 import io
 import json
 import math
@@ -9,7 +10,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -128,3 +129,13 @@ def _cell(value: object) -> object:
 def file_stem(name: str) -> str:
     """The part of a user's name that is safe in a file name on any system."""
     return re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:60] or "unnamed"
+
+
+def html_table(caption: str, rows: Iterable[Sequence[str]]) -> str:
+    """Return a small table for a notebook, in which users' names stay text."""
+
+    def cell(text: str) -> str:
+        return f"<span class='tex2jax_ignore mathjax_ignore'>{html.escape(text)}</span>"
+
+    body = "".join(f"<tr>{''.join(f'<td>{cell(text)}</td>' for text in row)}</tr>" for row in rows)
+    return f"<table><caption>{cell(caption)}</caption>{body}</table>"

@@ -50,19 +50,21 @@ def fit_central(
     def measure(fit: CentralRound) -> "TensionMeter":
         from pdffit.fitting.posterior.tension import TensionMeter  # Only this method needs it.
 
-        return TensionMeter(definition, errors, predictor, fit.f, fit.calibrations[level1].scale)
+        return TensionMeter(definition, errors, predictor, fit.f, fit.next_scale, workers)
 
-    problem, fit, meter = make_problem(definition, errors, predictor), None, None
+    problem: Problem | None = None
+    fit, meter, is_measured = None, None, has_tension and card.tolerance == "measured"
     for _ in range(ROUNDS):
+        problem = problem or make_problem(definition, errors, predictor)
         fit = method.fit_round(problem, level1, fit, workers)
         before, errors = errors, _following(problem, predictor, errors, fit.f, level1, moves_t0)
-        if has_tension and card.tolerance == "measured":
+        if is_measured:
+            problem = None  # Together with the measurement, it would be the peak of the memory.
             meter = measure(fit)
             errors = errors._replace(tolerance=float(np.fmax(meter.value, 1.0)))
         errors = errors._replace(parameters=predictor.widened(errors.parameters, errors.tolerance))
         if moving := list(_still_moving(definition.datasets, before, errors)):
-            del problem  # Two of them at once would be the peak of a fit's memory.
-            problem = make_problem(definition, errors, predictor)
+            problem = None
         elif not fit.unsettled:
             break
     assert fit is not None

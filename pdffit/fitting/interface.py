@@ -25,6 +25,10 @@ class CentralRound(Protocol):
         """A warning of what a further round would still change, or else an empty text."""
 
     @property
+    def next_scale(self) -> float:
+        """The scale of the prior that a further round would have. Without one it is infinite."""
+
+    @property
     def calibrations(self) -> dict[int, Calibration]:
         """The prior that the round was fitted under, by its level-1 dataset, if there was one."""
 

@@ -20,11 +20,6 @@ class Prediction(NamedTuple):
     """∂T/∂f, with the shape (points, f)."""
 
 
-def stacked(parts: Sequence[Prediction], size: int) -> Prediction:
-    values, gradients = zip(Prediction(np.empty(0), np.empty((0, size))), *parts, strict=True)
-    return Prediction(np.concatenate(values), np.concatenate(gradients))
-
-
 class Contraction:
     """`embedding` (evolution basis, flavours) fills the whole basis, from at most one flavour for
     each member. Nodes that a table has and `nodes` lacks count as x·f = 0.

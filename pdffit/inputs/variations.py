@@ -57,7 +57,12 @@ def variations_of(tables: Sequence[AnyTable], workers: int | None) -> list[Varia
     computed = {}
     if grids:
         computed = evolved_variations([*grids], own_theory(next(iter(grids.values()))), workers)
-    return [computed[t.origin] if t.origin in grids else stored_variations(t) for t in tables]
+    distinct = {id(table): table for table in tables}  # Many datasets may share one table.
+    found = {
+        k: computed[t.origin] if t.origin in grids else stored_variations(t)
+        for k, t in distinct.items()
+    }
+    return [found[id(table)] for table in tables]
 
 
 def _constant(n_bins: int) -> Ratios:

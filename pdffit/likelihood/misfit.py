@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pdffit.experiment.covariance import covariance_of
-from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.experiment.low_rank import Matrix
-from pdffit.fk.contraction import Contraction, Prediction, stacked
+from pdffit.fk.contraction import Contraction, Prediction
 from pdffit.numerics import Array, Mask
 from pdffit.solver import LinearRows
 
@@ -56,22 +56,23 @@ class Misfit:
         self.has_two_hadrons = any(each.has_two_hadrons for each in contractions)
         self.is_nonlinear: Mask = np.repeat(is_nonlinear, [len(dataset) for dataset in datasets])
 
-        blocks = [
-            each(np.zeros(size)).gradient if each.is_linear else np.zeros((len(data), size))
-            for each, data in zip(contractions, datasets, strict=True)
-        ]
-        self.a = self.covariance.whiten(np.concatenate(blocks))
+        tables, rows = np.zeros((self.is_nonlinear.size, size)), np.arange(self.is_nonlinear.size)
+        for each, own in zip(contractions, split_by_dataset(datasets, rows), strict=True):
+            if each.is_linear:
+                tables[own] = each(np.zeros(size)).gradient
+        self.a = self.covariance.whiten(tables)
+        del tables
         unit = np.zeros((self.is_nonlinear.size, self.is_nonlinear.sum()))
         unit[self.is_nonlinear] = np.eye(unit.shape[1])
         self.w = self.covariance.whiten(unit)[self.is_nonlinear]
         self.a_nonlinear = self.a[self.is_nonlinear]
-        self.linear = LinearRows(self.a[~self.is_nonlinear])
+        self.linear = LinearRows(self.a[~self.is_nonlinear] if self.nonlinear else self.a)
 
     def linear_predictions(self, f: Array) -> Array:
         return np.concatenate([[], *(each.combine(each.bins(f)) for each in self._linear)])
 
     def nonlinear_predictions(self, f: Array) -> Prediction:
-        return stacked([contraction(f) for contraction in self.nonlinear], f.size)
+        return _stacked([contraction(f) for contraction in self.nonlinear], f.size)
 
     def nonlinear_rows(self, f: Array) -> Rows:
         values, gradient = self.nonlinear_predictions(f)
@@ -86,7 +87,7 @@ class Misfit:
             Prediction(*(weight**0.5 * part for part in table(f)))
             for table, weight in self.penalties
         ]
-        return stacked(scaled, f.size)
+        return _stacked(scaled, f.size)
 
     def chi2_of(self, data: Array, rows: Mask) -> Callable[[Array], float]:
         """Return the χ² of some whitened rows as a function of f, without the penalties."""
@@ -100,3 +101,8 @@ class Misfit:
             return float(linear.dot(linear) + nonlinear.dot(nonlinear))
 
         return chi2
+
+
+def _stacked(parts: Sequence[Prediction], size: int) -> Prediction:
+    values, gradients = zip(Prediction(np.empty(0), np.empty((0, size))), *parts, strict=True)
+    return Prediction(np.concatenate(values), np.concatenate(gradients))

@@ -51,7 +51,9 @@ def parton_id(parton: Any) -> int:
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         if np.ndim(parton) == 0 and float(parton) == int(parton):
             return int(parton) or GLUON
-    raise InputError(f"{parton!r} is no parton. Give one PDG id, or one of {', '.join(PARTONS)}.")
+    raise InputError(
+        f"{parton!r} is no parton. Give one PDG id, or one of {', '.join(PARTONS)}, uv, dv."
+    )
 
 
 def _rotation() -> Array:
@@ -75,6 +77,19 @@ TO_EVOLUTION = _rotation()
 """(evolution, pid)."""
 TO_PIDS = TO_EVOLUTION.T / (TO_EVOLUTION**2).sum(axis=1)
 """(pid, evolution): the inverse, since the rows above are orthogonal."""
+
+
+VALENCE_NAMES = {"uv": "uV", "dv": "dV", "uV": "uV", "dV": "dV"}
+
+
+def parton_weights(parton: Any) -> Array:
+    """Return the weight of each of `PIDS` in a parton, a valence quark or a member of a basis."""
+    name = VALENCE_NAMES.get(parton, parton) if isinstance(parton, str) else None
+    if name in FLAVOUR_BASIS:
+        return FROM_PARTONS[FLAVOUR_BASIS.index(name)] * 1.0
+    if name in EVOLUTION:
+        return TO_EVOLUTION[EVOLUTION.index(name)]
+    return np.equal(PIDS, parton_id(parton)) * 1.0
 
 
 def embedding(flavours: Sequence[str], no_net_strangeness: bool = False) -> Array:
@@ -102,7 +117,9 @@ def named_rows(basis: Array) -> dict[str, Array]:
     """Return each parton, and each member of the evolution basis that is not zero, as a
     combination of the fitted flavours. `basis` is their `embedding`."""
     members = {name: row for name, row in zip(EVOLUTION, basis, strict=True) if row.any()}
-    return dict(zip(PARTONS[1:], TO_PIDS[1:] @ basis, strict=True)) | members
+    return {
+        n: parton_weights(n) @ TO_PIDS @ basis for n in (*PARTONS[1:], *VALENCE_NAMES)
+    } | members
 
 
 def shown_partons(fitted: Sequence[str]) -> Sequence[str]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pdffit.errors import InputError, warn
 from pdffit.numerics import Array
-from pdffit.pdf.flavours import PIDS, PROTON, TO_EVOLUTION, parton_id
+from pdffit.pdf.flavours import PIDS, PROTON, TO_EVOLUTION, VALENCE_NAMES, parton_id
 from pdffit.pdf.stated_theory import MZ, StatedTheory
 
 
@@ -33,9 +33,15 @@ class Partons(abc.ABC):
         """x·f (pids, points), for flat arrays that have been checked."""
 
     def xfxQ(self, pid: int | str, x: ArrayLike, Q: ArrayLike) -> Any:
-        """x·f(x, Q) of a parton, by its PDG id or its name. One that the PDF lacks is zero."""
+        """Return x·f(x, Q) of a parton, by its PDG id or its name. An absent one is zero."""
+        if isinstance(pid, str) and pid in VALENCE_NAMES:
+            return self.xfxQ(pid[0], x, Q) - self.xfxQ(f"{pid[0]}bar", x, Q)
         xs, qs = self.points(x, Q)
         return self.values([parton_id(pid)], xs.ravel(), qs.ravel()).reshape(xs.shape)[()]
+
+    def xfxQ2(self, pid: int | str, x: ArrayLike, Q2: ArrayLike) -> Any:
+        """Return x·f as `xfxQ` does, but for Q² in GeV²."""
+        return self.xfxQ(pid, x, np.sqrt(self.scales(Q2)))
 
     def points(self, x: ArrayLike, Q: ArrayLike) -> tuple[Array, Array]:
         xs, qs = np.broadcast_arrays(np.asarray(x, dtype=float), self.scales(Q))

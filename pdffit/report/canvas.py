@@ -5,19 +5,23 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import offset_copy
+from PIL import Image
 
 from pdffit.files.names import SUPERSCRIPTS
 from pdffit.files.output import atomic
 from pdffit.numerics import Array
-from pdffit.report.lettering import FONT, RIGHT, Label, Placing, write_labels
-from pdffit.report.ticks import fix_ticks
+from pdffit.report.lettering import FONT, RIGHT, Label, Placing, length_of, write_labels
+from pdffit.report.ticks import fix_ticks, name_ticks
 
 _STYLE: Any = {
     # Users' names stay text. Our own labels make do with Unicode, which is also faster.
@@ -61,7 +65,11 @@ def render(folder: Path, chart: Chart) -> bytes:
         figure, png, pdf = chart.draw(), io.BytesIO(), io.BytesIO()
         for axes in figure.axes:
             fix_ticks(axes)
-        figure.savefig(png, format="png", dpi=110, pil_kwargs={"compress_level": 3})
+        figure.set_dpi(110)
+        (canvas := FigureCanvasAgg(figure)).draw()
+        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
+            png, "png", compress_level=2
+        )
         # If the disk filled while Matplotlib wrote the file itself, it would hide that error.
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     for suffix, content in ("png", png), ("pdf", pdf):
@@ -130,7 +138,7 @@ def bar_panel(names: Sequence[str], bars: int, right: float = 0.15) -> tuple[Fig
 def value_panel(names: Sequence[str]) -> tuple[Figure, Axes]:
     """Make a panel with a row for each name, and with room for `write_beside`."""
     figure, ((axes,),) = cells(1, (10.0, 0.9 + 0.26 * len(names)), margins=Margins(3.6, 2.0, 0.15))
-    axes.set_yticks(range(len(names)), [*map(plain, names)])
+    name_ticks(axes.yaxis, range(len(names)), [*map(plain, names)])
     axes.set_ylim(len(names) - 0.4, -0.6)
     return figure, axes
 
@@ -151,6 +159,21 @@ def legend_above(figure: Figure, axes: Axes, columns: int = 4) -> None:
     """In the room that `legend_rows` leaves, where it can cover no curve."""
     handles, labels = axes.get_legend_handles_labels()
     figure.legend(handles, labels, loc="upper center", ncols=columns, borderaxespad=0.1)
+
+
+def short_legend(axes: Axes) -> None:
+    """Name the panel's markers in one row above it, in a tenth of the time of a real legend."""
+    right = 0.0
+    for line in (line for line in axes.lines[::-1] if not str(line.get_label()).startswith("_")):
+        label = Label(1, 1, str(line.get_label()))
+        write_labels(axes, [label], axes.transAxes, Placing(RIGHT, shift=(right, 10)), size=9)
+        right -= length_of(label.text, 9) + 10
+        place = offset_copy(axes.transAxes, cast(Figure, axes.figure), right, 10, "points")
+        sample = Line2D([1], [1])
+        sample.update_from(line)
+        sample.set(transform=place, clip_on=False, markersize=min(line.get_markersize(), 11))
+        axes.add_artist(sample)
+        right -= 14
 
 
 def logarithmic(axes: Axes, which: str = "x", ticks: int = 8) -> None:

@@ -1,10 +1,11 @@
 """A dataset beside its predictions: one main panel, and one of data over theory.
 
 Where a second variable divides the points into series, each series is multiplied by its own power
-of one factor, as the experiments draw them. Points are never joined, because they are bins.
+of one factor, as the experiments draw them. A thin line leads the eye along each series.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,10 +18,11 @@ from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.labels import value_label
 from pdffit.files.names import SUPERSCRIPTS
 from pdffit.numerics import Array
-from pdffit.report.canvas import Margins, cells, logarithmic, plain
+from pdffit.report.canvas import Margins, cells, logarithmic, plain, short_legend
 from pdffit.report.lettering import Label
 from pdffit.report.notes import write_notes
 from pdffit.report.series import Series, choose_columns, offsets, split_into_series
+from pdffit.report.ticks import name_ticks
 from pdffit.results.ensemble import spread
 
 _MOST_POINTS = 3000
@@ -47,7 +49,8 @@ class DataPlot(NamedTuple):
     series: Sequence[Series]
     axis_label: str
     value_label: str
-    data_label: str
+    measured: Array | None = None
+    """The data as they were measured, if `value` has them shifted."""
 
     def colour(self, theory: int, series: int) -> str:
         """Colours tell the theories apart if there are several, and otherwise the series."""
@@ -69,7 +72,7 @@ def data_plot(dataset: Dataset, data: Shifted, theories: Sequence[PredictionBand
         series=split_into_series(dataset, axis, group),
         axis_label=plain(axis_label),
         value_label=plain(value_label(dataset.name, dataset.captions.value), 48),
-        data_label="shifted data" if data.is_shifted else "data",
+        measured=dataset.values if data.is_shifted else None,
     )
 
 
@@ -93,8 +96,7 @@ def data_figure(plot: DataPlot) -> Figure:
     else:
         _draw_ratios(bottom, plot, plot.axis)
         bottom.set_xlabel(plot.axis_label)
-    tight = {"columnspacing": 0.8, "handlelength": 1.2, "handletextpad": 0.3, "borderpad": 0}
-    top.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=9, **tight)
+    short_legend(top)
     return figure
 
 
@@ -116,7 +118,14 @@ def _draw_values(axes: Axes, plot: DataPlot, is_wide: bool) -> None:
         PredictionBand(name, mean * factors + shifts, std * factors)
         for name, mean, std in plot.theories
     ]
-    _draw(axes, plot, plot.axis, plot.value * factors + shifts, plot.sigma * factors, theories)
+    if is_wide:
+        _join_series(axes, plot, theories[-1].mean)
+    else:
+        _draw_measured(axes, plot.axis, plot.measured, labelled=True)
+    values = plot.value * factors + shifts
+    _draw(axes, plot, plot.axis, values, plot.sigma * factors, theories)
+    if is_wide and plot.measured is not None:  # Only the lower panel has room for these.
+        _draw_measured(axes, np.empty(0), np.empty(0), labelled=True)
 
     drawn = np.concatenate([theory.mean for theory in theories])
     if drawn.min() > 0 and drawn.max() > 30 * drawn.min():
@@ -126,7 +135,22 @@ def _draw_values(axes: Axes, plot: DataPlot, is_wide: bool) -> None:
         axes.locator_params("y", nbins=6)
         axes.ticklabel_format(axis="y", scilimits=(-4, 7), useOffset=False)
     axes.set_ylabel(plot.value_label, fontsize=10 if is_wide or len(plot.value_label) < 28 else 8)
-    write_notes(axes, notes)
+    write_notes(axes, notes, np.column_stack([plot.axis, values]))
+
+
+def _join_series(axes: Axes, plot: DataPlot, theory: Array) -> None:
+    by_colour: dict[str, list[Array]] = defaultdict(list)
+    for index, each in enumerate(plot.series):
+        points = np.column_stack([plot.axis[each.rows], theory[each.rows]])
+        by_colour[plot.colour(len(plot.theories) - 1, index)] += [points, np.full((1, 2), np.nan)]
+    for colour, parts in by_colour.items():
+        axes.plot(*np.vstack(parts).T, color=colour, linewidth=0.7, alpha=0.6)
+
+
+def _draw_measured(axes: Axes, places: Array, values: Array | None, labelled: bool = False) -> None:
+    if values is not None:
+        size, label = 4.5 if places.size < 200 else 3, "as measured" if labelled else "_"
+        axes.plot(places, values, "x", color="0.5", ms=size, mew=0.7, label=label)
 
 
 def _draw_ratios(axes: Axes, plot: DataPlot, places: Array) -> None:
@@ -140,9 +164,12 @@ def _draw_ratios(axes: Axes, plot: DataPlot, places: Array) -> None:
     ]
     values, sigma = (plot.value - origin) / divisor, plot.sigma / divisor
     axes.axhline(float(is_ratio), color="0.6", linewidth=0.6)
+    measured = None if plot.measured is None else (plot.measured - origin) / divisor
+    _draw_measured(axes, places, measured)
     _draw(axes, plot, places, values, sigma, theories)
 
     reach = [abs(values - is_ratio) + sigma, *(abs(t.mean - is_ratio) + t.std for t in theories)]
+    reach += [] if measured is None else [abs(measured - is_ratio)]
     half = 1.15 * max(np.percentile(each, 97 if each.size > 40 else 100) for each in reach)
     label = f"data / {base.label}" if is_ratio else f"data − {base.label}"
     axes.set(ylim=(is_ratio - half, is_ratio + half), ylabel=label)
@@ -162,16 +189,18 @@ def _draw(
     theories: list[PredictionBand],
 ) -> None:
     """All that has one colour is one line with gaps, which is far faster than a collection."""
-    width = 9 if places.size < 40 else 5 if places.size < 200 else 3
+    narrowest = 9 if places.size < 40 else 5 if places.size < 200 else 3
     has_names = len(plot.series) == 2 and len(theories) == 1
     for number, theory in enumerate(theories):
+        # An earlier theory is wider, so that a later one does not hide it.
+        width = narrowest * (1 + 0.9 * (len(theories) - 1 - number))
         colours = np.empty(places.size, dtype=object)
         for index, each in enumerate(plot.series):
             colours[each.rows] = plot.colour(number, index)
         for index, colour in enumerate(
             dict.fromkeys(colours[each.rows[0]] for each in plot.series)
         ):
-            rows, label = colours == colour, f"{theory.label} ± 1σ" if index == 0 else ""
+            rows, label = colours == colour, f"{theory.label} ± 1σ" if index == 0 else "_"
             label = f"{theory.label}, {plot.series[index].label}" if has_names else label
             bars = _bars(places[rows], theory.mean[rows], theory.std[rows])
             axes.plot(*bars, color=colour, linewidth=width, alpha=0.4, solid_capstyle="butt")
@@ -187,7 +216,14 @@ def _draw(
     axes.plot(*_bars(places, values, sigma), color="k", linewidth=0.6)
     second = np.isin(np.arange(places.size), plot.series[-1].rows if len(plot.series) == 2 else [])
     size = 3.5 if places.size < 200 else 2.2
-    axes.plot(places[~second], values[~second], "ko", ms=size, mew=0, label=plot.data_label)
+    axes.plot(
+        places[~second],
+        values[~second],
+        "ko",
+        ms=size,
+        mew=0,
+        label="data" if plot.measured is None else "shifted data",
+    )
     if second.any():
         axes.plot(places[second], values[second], "ko", ms=size, mfc="w", mew=0.7)
 
@@ -202,7 +238,7 @@ def _name_series(axes: Axes, plot: DataPlot, places: Array) -> None:
     for each in plot.series:
         if (middle := places[each.rows].mean()) - last > places.size / 16:
             ticks[last := middle] = each.short
-    axes.set_xticks([*ticks], [*ticks.values()])
+    name_ticks(axes.xaxis, [*ticks], [*ticks.values()])
     axes.set(
         xlim=(-1, places.size), xlabel=f"the same points, in order of {plot.series[0].variable}"
     )

@@ -21,12 +21,10 @@ from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
 from pdffit.report.page import Link, Section, write_page
 from pdffit.report.parameter_section import parameter_section
 from pdffit.report.pdf_sections import evolved_partons, fitted_flavours, partons_at_q0, pdf_sections
+from pdffit.report.replica_sections import momentum_section, replicas_section, sum_rules_section
 from pdffit.report.tension_section import tension_section
 from pdffit.report.theory_sections import alphas_section, missing_orders_section, settings_section
-from pdffit.report.workers import workers_for_fit_page
-from pdffit.results.ensemble import KEPT, Ensemble
 from pdffit.results.fit import Fit
-from pdffit.results.judging import sum_rules
 from pdffit.results.summary import describe, fit_warnings
 
 
@@ -47,8 +45,7 @@ ByProcess = dict[str, list[_Entry]]
 def write_fit_page(fit: Fit, workers: int | None) -> None:
     with one_thread():
         sections = list(_sections(fit, workers))
-    drawing = workers_for_fit_page(len(fit.summary["datasets"]), workers)
-    write_page(fit.folder / "report.html", f"Fit: {fit.name}", sections, drawing)
+    write_page(fit.folder / "report.html", f"Fit: {fit.name}", sections, workers)
 
 
 def _sections(fit: Fit, workers: int | None) -> Iterator[Section]:
@@ -67,6 +64,7 @@ def _sections(fit: Fit, workers: int | None) -> Iterator[Section]:
     yield from alphas_section(ensemble, gluons)
     yield from parameter_section(ensemble, partons_at_q0(fit, fitted))
     yield from pdf_sections(fit, fitted, evolved)
+    yield from momentum_section(fit)
     yield from tension_section(ensemble, fit.summary)
     yield from _chi2(by_process, entries)
     yield from missing_orders_section(ensemble.definition)
@@ -75,8 +73,8 @@ def _sections(fit: Fit, workers: int | None) -> Iterator[Section]:
         title = process if process == "Data" else f"Data: {process}"
         yield Section(title, charts=[entry.chart for entry in own])
     yield _chi2_by_dataset(entries)
-    yield from _sum_rules(ensemble)
-    yield _replicas(ensemble)
+    yield from sum_rules_section(ensemble)
+    yield replicas_section(ensemble, fit.summary["chi2_per_point"])
     yield Section("Card", listing=dump_card(ensemble.definition.card))
 
 
@@ -95,6 +93,8 @@ def _entries(fit: Fit) -> Iterator[_Entry]:
         caption += f", χ²/N = {summary['chi2_per_point']:.3g}"
         if data.is_shifted:
             caption += f", of which {penalty:.2f} is the penalty for shifting the systematics"
+        if dataset.captions.reference:
+            caption += f". From {dataset.captions.reference}"
         draw = partial(data_figure, data_plot(dataset, data, [theory]))
         stem = f"data_{number:02d}_{file_stem(dataset.name)}"
         chart = Chart(stem, f"{caption}. {data.caption}", draw, dataset.name)
@@ -124,7 +124,7 @@ def _chi2(by_process: ByProcess, entries: Sequence[_Entry]) -> Iterator[Section]
 
 
 def _chi2_by_dataset(entries: Sequence[_Entry]) -> Section:
-    header = ["Dataset", "Process", "Points", "χ²/N", "Part of χ²/N from the systematic shifts"]
+    header = ["Dataset", "Process", "Points", "χ²/N", "Part from the systematic shifts"]
     rows: list[list[object]] = [
         [
             Link(dataset.name, chart.stem),
@@ -139,6 +139,10 @@ def _chi2_by_dataset(entries: Sequence[_Entry]) -> Section:
         header.append("χ²/N with missing orders")
         for row, entry in zip(rows, entries, strict=True):
             row.append(f"{entry.summary['chi2_per_point_with_theory']:.4g}")
+    if any(entry.dataset.captions.reference for entry in entries):
+        header.append("Reference")
+        for row, entry in zip(rows, entries, strict=True):
+            row.append(entry.dataset.captions.reference)
     return Section("χ² by dataset", "Each name leads to its plot.", [header, *rows])
 
 
@@ -152,24 +156,3 @@ def _plane(by_process: ByProcess) -> Iterator[Section]:
         caption = "The fitted points. A collider point is drawn twice, at the x of each parton."
         chart = Chart("kinematics", caption, partial(fit_plots.plane_figure, points))
         yield Section("The (x, Q²) plane", charts=[chart])
-
-
-def _sum_rules(ensemble: Ensemble) -> Iterator[Section]:
-    rows = [
-        (name, f"{goal:g}", f"{sums.mean():.5f}", f"{abs(sums - goal).max():.1e}")
-        for name, (sums, goal) in sum_rules(ensemble.definition, ensemble.functions).items()
-    ]
-    if ensemble.definition.card.model.sum_rules or len(rows) > 1:
-        imposed = "imposes" if ensemble.definition.card.model.sum_rules else "does not impose"
-        text = f"Integrals from x = 1e-9 to 1 at Q0. The card {imposed} them."
-        yield Section("Sum rules", text, [("Rule", "Expected", "Mean", "Largest deviation"), *rows])
-
-
-def _replicas(ensemble: Ensemble) -> Section:
-    flagged = [
-        (r.replica, f"{r.chi2_per_point:.4g}", r.status) for r in ensemble.rows if r.status != KEPT
-    ]
-    caption = f"χ²/N against iteration, for {len(ensemble.histories)} replicas on their own data."
-    charts = [Chart("history", caption, partial(fit_plots.history_figure, ensemble.histories))]
-    table = [("Left out", "χ²/N", "Reason"), *flagged] if flagged else []
-    return Section("Replicas", table=table, charts=charts if ensemble.histories else [])

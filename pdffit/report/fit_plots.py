@@ -9,7 +9,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from pdffit.numerics import Array
-from pdffit.report.canvas import bar_panel, cells, legend_above, logarithmic, plain, write_beside
+from pdffit.report.canvas import (
+    Margins,
+    bar_panel,
+    cells,
+    legend_above,
+    logarithmic,
+    plain,
+    write_beside,
+)
 
 _MARKERS = "os^vD<>ph"
 CHI2_CAPTION = (
@@ -73,4 +81,14 @@ def history_figure(histories: Sequence[Array]) -> Figure:
     logarithmic(axes)
     logarithmic(axes, "y")
     legend_above(figure, axes)
+    return figure
+
+
+def chi2_histogram(values: Sequence[float], of_mean: float) -> Figure:
+    figure, ((axes,),) = cells(1, (8.0, 2.8), margins=Margins(top=0.15))
+    counts, edges = np.histogram(values, bins=min(math.ceil(2 * len(values) ** 0.5), 60))
+    axes.stairs(counts, edges, fill=True, alpha=0.5)
+    axes.axvline(of_mean, color="k", linestyle="--")
+    axes.set(xlabel="χ²/N", ylabel="replicas")
+    axes.locator_params("y", nbins=5, integer=True)
     return figure

@@ -14,11 +14,12 @@ from pdffit.pdf.bands import Band
 from pdffit.report.canvas import grid_of, legend_above, logarithmic, plain, plot_lines
 
 _SYMBOLS = {
-    **{"Sigma": "Σ", "ubar": "ū", "dbar": "d̄", "sbar": "s̄", "dbar-ubar": "(d̄ − ū)"},
+    **{"Sigma": "Σ", "ubar": "ū", "dbar": "d̄", "sbar": "s̄", "cbar": "c̄", "dbar-ubar": "(d̄ − ū)"},
     **{"uV": "(u − ū)", "dV": "(d − d̄)", "qqbar": "qq̄"},
 }
 _LEGEND_COLUMNS = 2
 _MOST_COLOURS = 10
+_MEASURED_X = 1e-3
 _LARGE_X = 0.1
 _LEAST_REACH = 0.08
 _HATCHES = (None, "///", "\\\\\\", "...", "|||")
@@ -81,7 +82,7 @@ def bands_figure(curves: Curves) -> Figure:
             top.set_ylabel(curves.log_y_label)
             logarithmic(top, "y", ticks=6)
         else:
-            _limit_to_centres(top, bands)
+            _limit_to_centres(top, bands, curves.x)
         _lower_panel(bottom, curves, bands)
         logarithmic(bottom)
     if len(curves.bands) > 1:
@@ -148,12 +149,15 @@ def _lines_figure(
     return figure
 
 
-def _limit_to_centres(axes: Axes, bands: Mapping[str, Band]) -> None:
-    """A band that flares where no data are must not flatten all the rest."""
-    centres = [band.central for band in bands.values()]
+def _limit_to_centres(axes: Axes, bands: Mapping[str, Band], x: Array) -> None:
+    """A band that flares or a mean that strays where no data are must not flatten all the rest."""
+    centres = np.array([band.central for band in bands.values()])
     low, high = min(np.nanmin(centres), 0.0), max(np.nanmax(centres), 0.0)
     bottom, top = axes.get_ylim()
-    if high > low:
+    measured = np.array([*bands.values()])[..., x >= _MEASURED_X]
+    if measured.size and 0 < 4 * (span := np.ptp(np.nan_to_num(measured))) < high - low:
+        axes.set_ylim(np.nanmin(measured) - span / 2, np.nanmax(measured) + span / 2)
+    elif high > low:
         axes.set_ylim(max(bottom, low - (high - low) / 2), min(top, high + (high - low) / 2))
 
 
@@ -168,7 +172,7 @@ def _lower_panel(axes: Axes, curves: Curves, bands: Mapping[str, Band]) -> None:
         bands = {name: Band(*(side - base.central for side in b)) for name, b in bands.items()}
     _draw(axes, curves, bands)
     reach = abs(np.array([*bands.values()]) - is_ratio).max(axis=(0, 1))
-    finite = np.isfinite(reach)
+    finite = np.isfinite(reach) & (is_ratio | (curves.x >= _MEASURED_X))
     # The points crowd at large x, where errors are large. Each counts by its width on the axis.
     widths = np.gradient(np.log(curves.x))[finite]
     half = 0.5

@@ -1,23 +1,31 @@
 """Write many one-line texts on a panel as a single artist.
 
 Matplotlib's own `Text` is measured anew for each figure and each file, and takes longer to make
-than to draw. A report has thousands, most of which are the same few numbers.
+than to draw. A report has thousands, made of the same few letters. So their outlines are kept, and
+each artist draws one path for each colour.
 """
 
 import functools
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
-from matplotlib.transforms import Transform
+from matplotlib.transforms import IdentityTransform, Transform
+
+from pdffit.numerics import Array
 
 FONT = 10.0
-"""This and the other lengths are in points."""
+"""The size of the font. Lengths are in points."""
+_FONT = FontProperties(family="DejaVu Sans", style="normal", weight="normal", size=1)
 _DIGIT_HEIGHT = 0.73
-"""This is a share of the font's size."""
+"""A share of the font's size."""
 LEFT, MIDDLE, RIGHT = 0.0, 0.5, 1.0
 BASELINE, TOP = 0.0, 1.0
 
@@ -33,9 +41,9 @@ class Placing(NamedTuple):
     """Which point of a text is put at its place, and how far from it."""
 
     along: float = LEFT
-    """This is a share of the text's length."""
+    """A share of the text's length."""
     across: float = MIDDLE
-    """This is a share of a digit's height, from the baseline."""
+    """A share of a digit's height, from the baseline."""
     shift: tuple[float, float] = (0.0, 0.0)
     upwards: bool = False
     """The text is then turned by a right angle."""
@@ -48,14 +56,49 @@ def write_labels(
         axes.add_artist(Lettering(shown, transform, placing, size))
 
 
-@functools.lru_cache(maxsize=4096)
 def length_of(text: str, size: float = FONT) -> float:
-    return float(text_to_path.get_text_width_height_descent(text, _font(size), False)[0])
+    return size * _outline(text).length
+
+
+class _Outline(NamedTuple):
+    """A text in a font of size 1."""
+
+    vertices: Array
+    codes: Array
+    length: float
+
+
+@functools.lru_cache(maxsize=4096)
+def _outline(text: str) -> _Outline:
+    # An accent of its own, or a script that joins its letters, needs Matplotlib's whole layout.
+    is_simple = all(
+        ord(c) < 0x300 or 0x370 <= ord(c) < 0x400 or 0x2000 <= ord(c) < 0x2300 for c in text
+    )
+    if len(text) < 2 or not is_simple:
+        vertices, codes = text_to_path.get_text_path(_FONT, text) if text.strip() else ([], [])
+        scaled = np.array(vertices).reshape(-1, 2) / text_to_path.FONT_SCALE
+        return _Outline(scaled, np.array(codes, dtype=Path.code_type), _width(text))
+    starts, letters = np.cumsum([0.0, *map(_advance, text, text[1:])]), [*map(_outline, text)]
+    vertices = np.vstack(
+        [each.vertices + np.array([x, 0]) for each, x in zip(letters, starts, strict=True)]
+    )
+    return _Outline(
+        vertices, np.concatenate([each.codes for each in letters]), starts[-1] + letters[-1].length
+    )
 
 
 @functools.cache
-def _font(size: float) -> FontProperties:
-    return FontProperties(size=size)
+def _advance(letter: str, following: str) -> float:
+    return _width(letter + following) - _width(following)
+
+
+@functools.cache
+def _width(text: str) -> float:
+    """The bars keep spaces and side bearings from being cut off."""
+    with_it, without = (
+        text_to_path.get_text_width_height_descent(f"|{t}|", _FONT, False)[0] for t in (text, "")
+    )
+    return float(with_it - without)
 
 
 class Lettering(Artist):
@@ -69,15 +112,19 @@ class Lettering(Artist):
         self.set_transform(transform)
 
     def draw(self, renderer: Any) -> None:
-        along, across, (right, up), upwards = self._placing
+        along, across, shift, upwards = self._placing
         places = self.get_transform().transform([label[:2] for label in self.labels])
-        point, page_height = renderer.points_to_pixels(1.0), renderer.get_canvas_width_height()[1]
-        context, below = renderer.new_gc(), across * _DIGIT_HEIGHT * self._size
-        for (x, y), label in zip(places.tolist(), self.labels, strict=True):
-            back = along and along * length_of(label.text, self._size)
-            x += point * (right + (below if upwards else -back))
-            y += point * (up - (back if upwards else below))
-            y = page_height - y if renderer.flipy() else y
-            context.set_foreground(label.colour)
-            renderer.draw_text(context, x, y, label.text, _font(self._size), 90 * upwards)
+        point, by_colour = renderer.points_to_pixels(1.0), defaultdict(list)
+        turn = point * self._size * np.array([[0, 1], [-1, 0]] if upwards else np.eye(2))
+        for place, label in zip(places + point * np.array(shift), self.labels, strict=True):
+            vertices, codes, length = _outline(label.text)
+            anchor = np.array([along * length, across * _DIGIT_HEIGHT])
+            by_colour[label.colour].append(((vertices - anchor) @ turn + place, codes))
+        context = renderer.new_gc()
+        context.set_linewidth(0)
+        context.set_snap(False)
+        for colour, parts in by_colour.items():
+            all_vertices, all_codes = map(np.concatenate, zip(*parts, strict=True))
+            path = Path(all_vertices, all_codes)
+            renderer.draw_path(context, path, IdentityTransform(), to_rgba(colour))
         context.restore()

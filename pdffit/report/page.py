@@ -10,12 +10,11 @@ import jinja2
 from pdffit.files.output import write_text
 from pdffit.parallel import run_tasks
 from pdffit.report.canvas import Chart, render
+from pdffit.report.workers import drawing_workers
 from pdffit.version import __version__
 
-_FEW_CHARTS = 5
-"""Up to here, starting workers costs more than it saves."""
 _NARROW = 700
-"""Pixels. Two such figures stand side by side."""
+"""Two figures of fewer pixels than this stand side by side."""
 
 
 class Link(NamedTuple):
@@ -28,7 +27,7 @@ class Link(NamedTuple):
 class Section(NamedTuple):
     title: str
     text: str | Sequence[str] = ""
-    """This is a paragraph, or several."""
+    """One paragraph, or several."""
     table: Sequence[Sequence[object]] = ()
     """The first row is the header."""
     charts: Sequence[Chart] = ()
@@ -38,9 +37,7 @@ class Section(NamedTuple):
 def write_page(path: Path, title: str, sections: Sequence[Section], workers: int | None) -> None:
     """Each figure also goes to plots/ beside the page."""
     charts = [chart for section in sections for chart in section.charts]
-    drawn = run_tasks(
-        render, path.parent / "plots", charts, workers if len(charts) > _FEW_CHARTS else 1
-    )
+    drawn = run_tasks(render, path.parent / "plots", charts, drawing_workers(len(charts), workers))
     pngs = {chart.stem: png for chart, png in drawn}
     images = {stem: base64.b64encode(png).decode() for stem, png in pngs.items()}
     # A PNG has its width at byte 16.

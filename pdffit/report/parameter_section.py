@@ -16,6 +16,7 @@ from pdffit.report.function_plots import correlation_figure, function_titles
 from pdffit.report.lettering import MIDDLE, Label, Placing, write_labels
 from pdffit.report.page import Section
 from pdffit.report.pdf_sections import Functions
+from pdffit.report.ticks import name_ticks
 from pdffit.results.ensemble import Ensemble
 from pdffit.results.summary import parameter_summaries, with_error
 
@@ -83,8 +84,8 @@ def _matrix_figure(labels: Sequence[str], matrix: Array) -> Figure:
     figure, ((axes,),) = cells(1, (2.4 + 0.4 * count, 0.55 + 0.34 * count), margins=margins)
     edges = np.arange(count + 1) - 0.5
     axes.pcolormesh(edges, edges, matrix, cmap="RdBu_r", vmin=-1.6, vmax=1.6)
-    axes.set_xticks(range(count), [str(number + 1) for number in range(count)])
-    axes.set_yticks(range(count), [f"{label} ({k + 1})" for k, label in enumerate(labels)])
+    name_ticks(axes.xaxis, range(count), [str(number + 1) for number in range(count)])
+    name_ticks(axes.yaxis, range(count), [f"{label} ({k + 1})" for k, label in enumerate(labels)])
     axes.invert_yaxis()
     numbers = (Label(j, i, f"{100 * c:.0f}") for (i, j), c in np.ndenumerate(matrix))
     write_labels(axes, numbers, axes.transData, Placing(MIDDLE), size=9)

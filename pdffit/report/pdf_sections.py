@@ -5,16 +5,14 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pdffit.analysis.comparison import HIGH_SCALE
 from pdffit.errors import PdffitError
 from pdffit.fitting.records import Definition
-from pdffit.likelihood.alphas import ALPHAS_NAME
 from pdffit.numerics import Array
 from pdffit.pdf.bands import Band, band_of_replicas
 from pdffit.pdf.flavours import FLAVOUR_BASIS, FROM_PARTONS, shown_partons
-from pdffit.qcd import engine, tabulate
+from pdffit.qcd import tabulate
 from pdffit.report.canvas import Chart
 from pdffit.report.function_plots import Curves, bands_figure, function_titles, linear_figure
 from pdffit.report.page import Section
@@ -72,10 +70,8 @@ def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
     if definition.evolution is None or not partons.can_evolve:
         return None
     inputs, q = partons.inputs(), np.full(definition.x.size, HIGH_SCALE)
-    if truth := fit.ensemble.truth:
-        own: engine.Input = partial(_interpolated, definition.x, partons.rotation[1:] @ truth.xf)
-        alphas = [truth.parameters.get(ALPHAS_NAME)]
-        inputs.append(engine.WithAlphas(own, alphas) if definition.card.theory.alphas else own)
+    if truth := partons.truth_input():
+        inputs.append(truth)
     if fit.ensemble.alphas is None and len(fit.ensemble.functions) <= _FEW_REPLICAS:
         workers = 1
     try:
@@ -87,12 +83,6 @@ def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
     names, count = shown_partons(definition.card.model.flavours), len(fit.ensemble.functions)
     values = FROM_PARTONS[[FLAVOUR_BASIS.index(name) for name in names], 1:] @ values
     return Functions(names, HIGH_SCALE, values[:count], None if truth is None else values[count])
-
-
-def _interpolated(known: Array, values: Array, x: Array) -> Array:
-    """The evolution at one x needs only those above, so the stored range will do."""
-    logs = np.log(known)
-    return CubicSpline(logs, values, axis=1)(np.log(x).clip(min=logs[0] - 1))[None]
 
 
 def pdf_sections(fit: Fit, fitted: Functions, evolved: Functions | None) -> Iterator[Section]:

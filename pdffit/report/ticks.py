@@ -5,6 +5,7 @@ it writes. That was half the time of a report.
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.markers import TICKRIGHT, TICKUP
+from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from pdffit.report.lettering import (
     BASELINE,
@@ -26,7 +28,7 @@ from pdffit.report.lettering import (
 )
 
 _PAD = 3.5
-"""This is in points."""
+"""The gap beside a tick, in points."""
 
 
 def fix_ticks(axes: Axes) -> None:
@@ -45,6 +47,16 @@ def fix_ticks(axes: Axes) -> None:
         }
         (_draw_x if axis is axes.xaxis else _draw_y)(axes, axis, ticks)
         axis.set_visible(False)
+    write_labels(
+        axes, [Label(0.5, 1, axes.get_title())], axes.transAxes, Placing(MIDDLE, BASELINE, (0, 6))
+    )
+    axes.title.set_visible(False)
+
+
+def name_ticks(axis: Axis, places: Iterable[float], names: Iterable[str] = ()) -> None:
+    """Do as `set_ticks`, which would make an object for every tick."""
+    axis.set_major_locator(FixedLocator(list(places)))
+    axis.set_major_formatter(FixedFormatter(list(names)))
 
 
 def _draw_x(axes: Axes, axis: Axis, ticks: dict[float, str]) -> None:

@@ -1,24 +1,37 @@
 """The workers that draw a page. They can start before this process has imported Matplotlib."""
 
+import importlib
+from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 
 from pdffit.parallel import workers_in_reserve
+from pdffit.parallel.cpus import pool_size
 
-_FEWEST_PLOTS = 6
-"""The page of a fit or of an impact study has at least this many."""
-_FEW_DATASETS = 3
-"""Up to here, a fit's page is drawn in the time that workers would take to start."""
-
-
-def workers_for_fit_page(n_datasets: int, workers: int | None) -> int | None:
-    return workers if n_datasets > _FEW_DATASETS else 1
+_CHARTS_PER_START = 6.0
+"""A worker takes as long to start as this many charts take to draw."""
+_GENERAL_CHARTS = 8
+"""A page has about this many charts besides one for each dataset."""
 
 
-def plot_workers(workers: int | None) -> AbstractContextManager[None]:
-    """Start them while what the page shows is still being worked out."""
-    return workers_in_reserve(workers, _FEWEST_PLOTS, _get_ready)
+def drawing_workers(n_charts: int, workers: int | None) -> int:
+    """Return how many processes should draw. It is one, unless more repay their start."""
+    count = pool_size(workers, max(n_charts, 1))
+    return count if n_charts * (1 - 1 / count) > _CHARTS_PER_START else 1
 
 
-def _get_ready() -> None:
-    import pdffit.report.data_plots
-    import pdffit.report.function_plots  # noqa: F401
+def plot_workers(
+    n_datasets: int, workers: int | None, before: Callable[[], None] | None = None
+) -> AbstractContextManager[None]:
+    """Start the workers for a page early. They may first get ready for other work, by `before`."""
+    n_charts = n_datasets + _GENERAL_CHARTS
+    return workers_in_reserve(
+        drawing_workers(n_charts, workers), n_charts, partial(_get_ready, before)
+    )
+
+
+def _get_ready(before: Callable[[], None] | None) -> None:
+    if before is not None:
+        before()
+    for module in ("pdffit.report.fit_page", "matplotlib.backends.backend_pdf"):
+        importlib.import_module(module)

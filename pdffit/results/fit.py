@@ -5,15 +5,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pdffit.errors import InputError, choices
-from pdffit.files.output import write_csv, write_json
+from pdffit.files.output import html_table, write_csv, write_json
 from pdffit.likelihood.goodness import Goodness
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import Array, one_thread
-from pdffit.pdf.flavours import EVOLUTION, PARTONS, TO_EVOLUTION, named_rows
+from pdffit.pdf.flavours import named_rows, parton_weights
 from pdffit.pdf.sets import PDF, find_set
 from pdffit.results.columns import (
     as_frame,
@@ -25,7 +24,7 @@ from pdffit.results.columns import (
 )
 from pdffit.results.judging import judge_replicas
 from pdffit.results.partons import FitMember, FittedPartons
-from pdffit.results.summary import summarise
+from pdffit.results.summary import key_facts, summarise
 from pdffit.store.folder import Store
 
 if TYPE_CHECKING:
@@ -40,7 +39,7 @@ class Fit(FitMember):
     `summary`, `replicas`, `functions` and `predictions` hold what the files of those names in
     `folder` do, the last three as data frames. So do `tension` and `sensitivity`, which are None
     where nothing was measured. Averages hold only the replicas with the status ok.
-    A fit is also a PDF: `xfxQ` gives the mean of its replicas.
+    A fit is also a PDF: `xfxQ`, `xfxQ2` and `alphasQ` give the mean of its replicas.
     """
 
     def __init__(self, store: Store) -> None:
@@ -62,10 +61,13 @@ class Fit(FitMember):
         kept, chi2 = self.summary["replicas"]["kept"], self.summary["chi2_per_point"]
         return f"<Fit {self.folder}: {kept} replicas, χ²/N = {chi2:.4g}>"
 
+    def _repr_html_(self) -> str:
+        return html_table(f"Fit {self.folder}", key_facts(self.summary))
+
     def xf(self, flavour: str, x: ArrayLike, q: ArrayLike | None = None) -> Array:
         """Return x·f at Q0, or at `q` GeV, with the kept replicas on the first axis.
 
-        `flavour` is a parton, such as "ubar", or a member of the evolution basis, such as "T3".
+        `flavour` is a parton, such as "ubar" or "uv", or a member of the evolution basis.
         Each call above Q0 evolves all replicas, so give x and q as arrays, which broadcast.
         """
         xs, qs = self.points(x, self.q0 if q is None else q)
@@ -75,11 +77,7 @@ class Fit(FitMember):
         if flavour in fitted and self.partons.is_at_q0(qs.ravel()):
             values = self.ensemble.xf(xs.ravel())[:, fitted.index(flavour)]
         else:
-            is_parton = flavour in PARTONS
-            row = (
-                np.equal(PARTONS, flavour) if is_parton else TO_EVOLUTION[EVOLUTION.index(flavour)]
-            )
-            values = row @ self.partons.at(xs.ravel(), qs.ravel())
+            values = parton_weights(flavour) @ self.partons.at(xs.ravel(), qs.ravel())
         return values.reshape(len(values), *xs.shape)
 
     @cached_property

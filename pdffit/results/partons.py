@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdffit.card.settings import ModelCard
 from pdffit.errors import InputError, warn
+from pdffit.likelihood.alphas import ALPHAS_NAME
 from pdffit.model.functions import FittedPDF, evaluate
 from pdffit.numerics import Array
 from pdffit.pdf import flavours, interpolation
@@ -91,6 +94,26 @@ class FittedPartons:
             )
         return inputs
 
+    def truth_input(self) -> engine.Input | None:
+        """Return the truth of pseudodata as an input of the evolution, if there is one."""
+        definition, truth = self.ensemble.definition, self.ensemble.truth
+        if truth is None:
+            return None
+        own: engine.Input = partial(_interpolated, definition.x, self.rotation[1:] @ truth.xf)
+        alphas = [truth.parameters.get(ALPHAS_NAME)]
+        return engine.WithAlphas(own, alphas) if definition.card.theory.alphas else own
+
+    def truth_at(self, x: Array, q: float) -> Array | None:
+        """Return the truth's x·f, with the shape (flavours.PIDS, x), if there is a truth."""
+        if (own := self.truth_input()) is None:
+            return None
+        scales = np.full(x.size, q)
+        is_at_q0 = self.is_at_q0(scales)
+        values = (
+            own(x)[0] if is_at_q0 else tabulate.evolve_at(self.theory, [own], x, scales, 1)[0].T
+        )
+        return np.pad(values, ((1, 0), (0, 0)))  # No photon.
+
     def is_at_q0(self, q: Array) -> bool:
         if (q < self.q0 * (1 - _SAME_SCALE)).any() or (q > tabulate.Q_MAX).any():
             raise InputError(
@@ -111,6 +134,14 @@ class FittedPartons:
 
 def _partons(card: ModelCard, functions: Sequence[FittedPDF], rotation: Array, x: Array) -> Array:
     return rotation @ evaluate(card, functions, x)
+
+
+def _interpolated(known: Array, values: Array, x: Array) -> Array:
+    """The evolution at one x needs only those above, so the stored range will do."""
+    from scipy.interpolate import CubicSpline  # It is slow to import, and seldom needed.
+
+    logs = np.log(known)
+    return CubicSpline(logs, values, axis=1)(np.log(x).clip(min=logs[0] - 1))[None]
 
 
 class FitMember(Partons):
@@ -142,6 +173,18 @@ class FitMember(Partons):
             axis=0
         )
         return np.equal.outer(pids, flavours.PIDS) @ self._fit.rotation @ xf
+
+    def alphasQ(self, Q: ArrayLike) -> Any:
+        """Return αs(Q). If that was fitted, it is the member's own, or the replicas' mean."""
+        qs = self.scales(Q)
+        return interpolation.alphas(*self._couplings, qs.ravel()).reshape(qs.shape)[()]
+
+    @cached_property
+    def _couplings(self) -> tuple[Array, Array]:
+        knots, alphas = tabulate.Tabulation(self._fit.theory), self._fit.ensemble.alphas
+        (row,) = knots.couplings([None if alphas is None else float(alphas[self._members].mean())])
+        keys = knots.coupling_keys(row)
+        return np.array(keys["AlphaS_Qs"]), np.array(keys["AlphaS_Vals"])
 
     @cached_property
     def _subgrids(self) -> list[interpolation.Subgrid]:

@@ -147,6 +147,28 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
     return lines + ([f"Missing replicas: {counts['missing']}."] if counts["missing"] else [])
 
 
+def key_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Put a fit's summary into the rows of a short table."""
+    counts, tolerance = summary["replicas"], summary["tolerance"]
+    left_out = counts["failed"] + counts["outliers"] + counts["spikes"]
+    values = {
+        "αs(MZ)": summary["alphas"],
+        "Tension": {"value": tolerance["measured"], "error": tolerance["error"]},
+    }
+    return [
+        ("Points", f"{summary['n_data']}"),
+        ("Datasets", f"{len(summary['datasets'])}"),
+        ("χ²/N", f"{summary['chi2_per_point']:.4g}"),
+        ("Replicas", f"{counts['kept']} kept, {left_out} left out"),
+        *(
+            (name, with_error(**own))
+            for name, own in [*summary["parameters"].items(), *values.items()]
+            if own["value"] is not None
+        ),
+        ("Tolerance", f"{tolerance['value']:.3g}"),
+    ]
+
+
 def replica_warnings(counts: Mapping[str, Any]) -> list[str]:
     """Say what a user must know before trusting the replicas that a summary counts."""
     texts = {

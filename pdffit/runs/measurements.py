@@ -6,6 +6,7 @@ from pdffit.analysis.agreement import Measurements
 from pdffit.card.resolve import resolved
 from pdffit.card.run import CardSource, RunCard
 from pdffit.inputs.loading import load_inputs
+from pdffit.inputs.own_tables import with_own_tables
 from pdffit.likelihood.predictions import predictor_of
 from pdffit.releases.conventions import translated
 from pdffit.runs.baseline import Search, projected_datasets
@@ -19,7 +20,7 @@ def measurements(source: CardSource, card: RunCard, search: Search) -> Measureme
         definition, _, _, inputs, predictor = prepare(card, workers=search.workers)
         datasets, sources = definition.datasets, definition.missing_orders
     else:
-        inputs = load_inputs(resolved(translated(card)), search.workers)
+        inputs = load_inputs(resolved(with_own_tables(translated(card))), search.workers)
         tables = predictor_of(inputs.observables)
         theory = card_theory(card, inputs, tables, False, search.workers)
         datasets, sources = inputs.datasets, theory.missing_orders

@@ -21,6 +21,7 @@ from pdffit.fk.observables import AnyTable
 from pdffit.inputs.checks import compare_sizes
 from pdffit.inputs.flavour_checks import check_flavours
 from pdffit.inputs.loading import Inputs, Stored, load_inputs
+from pdffit.inputs.own_tables import with_own_tables
 from pdffit.inputs.projections import projected
 from pdffit.inputs.variations import alphas_of, warn_outside_range
 from pdffit.likelihood.alphas import alphas_values
@@ -64,7 +65,7 @@ def prepare(
 
     Projected datasets have the values of their files, or placeholders, until a baseline is found.
     """
-    card = translated(card)
+    card = with_own_tables(translated(card))
     for message in overridden_keys(card, is_closure):
         warn(message)
     card = resolved(card)

@@ -39,7 +39,7 @@ def test_the_fast_formulae_are_the_dense_ones(seed, tolerance, size, has_missing
     own = (np.diag(d.shifts[:, 0] ** 2) + d.shifts[:, 1:2] @ d.shifts[:, 1:2].T for d in datasets)
     shared = np.concatenate([*(d.shifts[:, 2] for d in datasets[:-1]), np.zeros(12)])
     matrix = tolerance**2 * (block_diag(*own) + np.outer(shared, shared) + sources.T @ sources)
-    fit = LinearFit(covariance_of(datasets), sources, design, y, labels)
+    fit = LinearFit(covariance_of(datasets), sources, np.column_stack([design, y]), labels)
     whole = np.linalg.inv(np.eye(size) + design.T @ np.linalg.solve(matrix, design))
     np.testing.assert_allclose(fit.variances(np.eye(size), tolerance), np.diag(whole), rtol=1e-8)
     for label, found in enumerate(fit.leave_out(np.eye(size), tolerance)):

@@ -26,7 +26,7 @@ def test_a_point_off_the_scale_of_the_ratios_is_marked_at_its_edge():
     values, ones = np.ones(100), np.ones(100)
     values[[10, 20]] = 3.0, 0.2
     series, theory = [Series(np.arange(100))], [PredictionBand("fit", ones, 0.01 * ones)]
-    plot = DataPlot(np.arange(100.0), values, 0.05 * ones, theory, series, "x", "F2", "data")
+    plot = DataPlot(np.arange(100.0), values, 0.05 * ones, theory, series, "x", "F2")
     ratios = data_figure(plot).axes[1]
     marked = {line.get_marker(): line.get_xydata() for line in ratios.lines}
     (above,), (below,), (low, high) = marked["^"], marked["v"], ratios.get_ylim()

@@ -32,13 +32,11 @@ def catalogue(names: Iterable[str]) -> Iterator[Entry]:
 
 def _entry(name: str, observable: str, whole: dict[str, Any]) -> Entry:
     own = next(o for o in whole["implemented_observables"] if o["observable_name"] == observable)
-    sources = (whole.get(key) for key in ("arXiv", "iNSPIRE", "hepdata"))
-    addresses = (source.get("url", "") for source in sources if isinstance(source, dict))
     return Entry(
         name=name,
         process=nnpdf.process_name(whole["nnpdf_metadata"]["nnpdf31_process"]),
         points=int(own["ndata"]),
         variants=" ".join(own["variants"]) if isinstance(own.get("variants"), dict) else "",
-        reference=next((url for url in addresses if any(map(str.isdigit, url))), ""),
+        reference=nnpdf.reference_of(whole),
         description=" ".join(own["observable"].get("description", "").split()),
     )

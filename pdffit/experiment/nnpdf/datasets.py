@@ -143,6 +143,13 @@ def raw_metadata(folder: str) -> Any:
     return _read(_commondata() / folder / "metadata.yaml")
 
 
+def reference_of(whole: Any) -> str:
+    """Return the address of the paper that a set's raw metadata name, if they name any."""
+    sources = (whole.get(key) for key in ("arXiv", "iNSPIRE", "hepdata"))
+    addresses = (source.get("url", "") for source in sources if isinstance(source, dict))
+    return next((url for url in addresses if any(map(str.isdigit, url))), "")
+
+
 def process_name(process: str) -> str:
     known = {"DIS NC": "DIS NC", "DIS CC": "DIS CC"} | _PROCESSES
     return known.get(" ".join(process.upper().split()), process)
@@ -171,6 +178,10 @@ def _parse(name: str, variant: str | None) -> Contents:
         if not (values.size and np.isfinite(values).all()):
             raise ValueError("central values are missing")
         points, captions = np.arange(values.size), captions_of(metadata)
+        address = reference_of(raw_metadata(name.rpartition("_")[0]))
+        captions = captions._replace(
+            reference=re.sub(r"^https?://(www\.)?arxiv.org/(abs|pdf)/", "arXiv:", address)
+        )
     header, arrays = contents_of(
         Dataset(name, values, shifts, sources, points, kinematics, None, captions)
     )

@@ -1,5 +1,6 @@
 """Fit the central data by least squares, well enough for t0."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ class Round:
     parameters: Array
     f: Array
     unsettled: str = ""
+    next_scale: float = math.inf
     calibrations: dict[int, Calibration] = field(default_factory=dict)
 
 

@@ -48,6 +48,10 @@ class Round:
     unsettled: str
 
     @property
+    def next_scale(self) -> float:
+        return self.search.scale
+
+    @property
     def calibrations(self) -> dict[int, Calibration]:
         return {self.level1: self.calibration}
 

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pdffit.experiment.covariance import covariance_of
+from pdffit.experiment.dataset import split_by_dataset
 from pdffit.fitting.posterior.spread import prior_given_sum_rules
 from pdffit.fitting.records import Definition, ErrorModel, Tension
-from pdffit.fk.contraction import stacked
 from pdffit.likelihood.leave_out import LeftOut, LinearFit
 from pdffit.likelihood.predictions import Predictor
 from pdffit.model.functions import Model
@@ -36,6 +36,7 @@ class TensionMeter:
         predictor: Predictor,
         f: Array,
         scale: float,
+        workers: int | None,
     ) -> None:
         card = definition.card
         model = Model(card.model, predictor.x, normalised=False)
@@ -51,12 +52,6 @@ class TensionMeter:
         is_measured = [not entry.projected for entry in card.datasets]
         rows = np.repeat(is_measured, [*map(len, definition.datasets)])
         centred = predictor.fixed_at({each.name: each.centre for each in errors.parameters})
-        values, gradient = stacked(
-            [each(f) for each in compress(centred.datasets, is_measured)], f.size
-        )
-        slopes = [
-            each.slope[rows] * w for each, w in zip(errors.parameters, self._widths, strict=True)
-        ]
         datasets = list(compress(errors.centred_on_t0(definition.datasets), is_measured))
         numbers = {name: number for number, name in enumerate(card.experiments)}
         labels = np.repeat(
@@ -64,14 +59,25 @@ class TensionMeter:
             [*map(len, datasets)],
         )
         self._counts = np.bincount(labels)
-        self._fit = LinearFit(
-            covariance_of(datasets),
-            definition.missing_orders.shifts[:, rows],
-            np.column_stack([gradient @ self._root, *slopes]),
-            definition.data[rows] - values - gradient @ (mean - f),
-            labels,
-        )
-        self._published = list(self._fit.leave_out(np.empty((0, f.size + len(slopes))), 1.0))
+        slopes = np.reshape([each.slope[rows] for each in errors.parameters], (-1, rows.sum())).T
+
+        def columns() -> Array:
+            """Return X, and the data less the prediction of the prior's mean."""
+            found = np.empty((labels.size, f.size + slopes.shape[1] + 1))
+            found[:, f.size : -1] = slopes * self._widths
+            parts = split_by_dataset(datasets, np.arange(labels.size))
+            for each, own in zip(compress(centred.datasets, is_measured), parts, strict=True):
+                values, gradient = each(f)
+                found[own, : f.size], found[own, -1] = (
+                    gradient @ self._root,
+                    -values - gradient @ (mean - f),
+                )
+            found[:, -1] += definition.data[rows]
+            return found
+
+        sources = definition.missing_orders.shifts[:, rows]
+        self._fit = LinearFit(covariance_of(datasets), sources, columns(), labels, workers)
+        self._published = self._fit.leave_out(np.empty((0, f.size + slopes.shape[1])), 1.0)
         self.value, self.error = _tension(self._published)
 
     def result(self, tolerance: float) -> Tension:
@@ -80,7 +86,7 @@ class TensionMeter:
         rotation = FROM_PARTONS[[*map(FLAVOUR_BASIS.index, names)]] @ TO_PIDS @ self._card.basis
         partons = np.kron(rotation, np.eye(self._n_nodes)) @ self._root
         quantities = block_diag(partons, np.diag(self._widths))
-        without = list(self._fit.leave_out(quantities, tolerance))
+        without = self._fit.leave_out(quantities, tolerance)
         shifts, gained = np.array([(one.shifts, one.variances) for one in without]).swapaxes(0, 1)
         variances, count = self._fit.variances(quantities, tolerance), len(partons)
         shape = (len(without), len(names), self._n_nodes)
