@@ -54,7 +54,10 @@ def _of_partons(summary: Mapping[str, Any]) -> Iterator[str]:
     where = f"For {HEADLINE_RANGE[0]:g} < x < {HEADLINE_RANGE[1]:g}"
     noise = f"the noise of {summary['replicas']} replicas"
     if not (error["is_significant"] or shift["is_significant"]):
-        yield f"{where}, nothing changes significantly: no error or mean moves beyond {noise}."
+        yield (
+            f"{where}, nothing changes significantly: no error or mean moves beyond {noise}. More "
+            "replicas would resolve smaller changes."
+        )
         return
     if error["is_significant"]:
         yield f"{where}, the error changes most for {_place(error)}: {_ratio(error)}."

@@ -27,7 +27,7 @@ _STABLE_T0 = 0.05
 """t0 is stable once its root-mean-square change is below this share of the data's uncertainties."""
 _STABLE_CENTRE = 0.025
 """Once a prior's centre moves by less than this share of its width, it hardly pulls."""
-_STABLE_TOLERANCE, _STABLE_SLOPE = 0.01, 0.05
+_STABLE_TOLERANCE, _STABLE_SLOPE = 0.02, 0.05
 """The tolerance and a parameter's slope are stable once they change by less than these shares."""
 
 
@@ -54,11 +54,13 @@ def fit_central(
 
     problem: Problem | None = None
     fit, meter, is_measured = None, None, has_tension and card.tolerance == "measured"
-    for _ in range(ROUNDS):
+    for number in range(ROUNDS):
         problem = problem or make_problem(definition, errors, predictor)
         fit = method.fit_round(problem, level1, fit, workers)
         before, errors = errors, _following(problem, predictor, errors, fit.f, level1, moves_t0)
-        if is_measured:
+        # While the rest still moves, the first measurement is good enough for the next round.
+        is_last = not (fit.unsettled or any(_still_moving(definition.datasets, before, errors)))
+        if is_measured and (is_last or number != 1):
             problem = None  # Together with the measurement, it would be the peak of the memory.
             meter = measure(fit)
             errors = errors._replace(tolerance=float(np.fmax(meter.value, 1.0)))

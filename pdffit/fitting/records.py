@@ -33,6 +33,8 @@ class Procedure(NamedTuple):
     """Whether hadronic data make the sum rules stiffer and the warm-up longer."""
     drops_spikes: bool = True
     """Whether replicas with a spike are left out of the averages."""
+    watches_few_bounds: bool = True
+    """Whether, after the warm-up, only the positivity bounds that nearly act get a row."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from pdffit.numerics import Array, thin_svd
 
 _SAFE = 5.0
 """A positivity bound is ignored while the data keep it this many standard deviations above zero."""
+_NEARLY_ACTING = 0.3
+"""Near a replica's minimum, a bound needs no row if it is this many standard deviations above."""
 
 
 class Target(NamedTuple):
@@ -52,9 +54,20 @@ class Local(NamedTuple):
 
 
 class Reduction:
-    """`root` is L, and `negligible` bounds the sum of s² over the rows that are dropped."""
+    """`root` is L, and `negligible` bounds the sum of s² over the rows that are dropped.
 
-    def __init__(self, misfit: Misfit, centre: Array, root: Array, negligible: float) -> None:
+    With `few_bounds`, a tangent away from the centre has rows only for the bounds that nearly act.
+    A bound that acts always has one, so the cost stays exact.
+    """
+
+    def __init__(
+        self,
+        misfit: Misfit,
+        centre: Array,
+        root: Array,
+        negligible: float,
+        few_bounds: bool = False,
+    ) -> None:
         self._misfit, size = misfit, misfit.size
         self._fixed = np.vstack([misfit.linear.triangle, misfit.a_nonlinear])
         nonlinear, slopes = misfit.nonlinear_predictions(centre), self._fixed.copy()
@@ -64,8 +77,13 @@ class Reduction:
         self._basis = np.ascontiguousarray(left[:, :count].T)
         self._fixed_rows = self._basis @ self._fixed
         self._nonlinear_basis = self._basis[:, size:] @ misfit.w
-        self._watched_below = _watch_levels(misfit.bounds(centre), root, values, right)
+        bounds = misfit.bounds(centre)
+        sigma = _posterior_sigma(bounds.gradient @ root, values, right)
+        # A bound that the data keep safely above zero gets a row once a replica is halfway down.
+        self._watched_below = np.where(bounds.values > _SAFE * sigma, bounds.values / 2, np.inf)
         self.centre = self._tangent(centre, nonlinear)
+        if few_bounds:
+            self._watched_below = np.minimum(self._watched_below, _NEARLY_ACTING * sigma)
 
     @property
     def n_rows(self) -> int:
@@ -106,12 +124,7 @@ class Reduction:
         return Local(matrix, values - matrix.dot(tangent.f), n_bounds, target.constant - 1)
 
 
-def _watch_levels(bounds: Prediction, root: Array, values: Array, right: Array) -> Array:
-    """Return the value below which each positivity bound gets a row.
-
-    One that the data keep safely above zero gets it only when a replica has come halfway down.
-    """
-    slopes = bounds.gradient @ root
+def _posterior_sigma(slopes: Array, values: Array, right: Array) -> Array:
+    """Return the spread that the data leave to each row of `slopes`, whose norm is the prior's."""
     variances = (slopes**2).sum(axis=1) - (slopes @ right.T) ** 2 @ (values**2 / (1 + values**2))
-    is_safe = bounds.values > _SAFE * np.sqrt(variances.clip(min=0))
-    return np.where(is_safe, bounds.values / 2, np.inf)
+    return np.sqrt(variances.clip(min=0))

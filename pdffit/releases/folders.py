@@ -27,7 +27,8 @@ def _to_version_3(header: dict[str, Any]) -> dict[str, Any]:
 def _to_version_4(header: dict[str, Any], arrays: dict[str, Any]) -> Contents:
     if "procedure" in header:
         return header, arrays
-    procedure = Procedure(header["noise"], header["noise"] == "by name", header["drops_spikes"])
+    noise, drops_spikes = header["noise"], header["drops_spikes"]
+    procedure = Procedure(noise, noise == "by name", drops_spikes, watches_few_bounds=False)
     keys: dict[str, Any] = {"procedure": procedure._asdict(), "parameters": []}
     keys |= {"tolerance": 1.0, "tension": None}
     keys["true_parameters"] = alphas_values(header.get("true_alphas"))

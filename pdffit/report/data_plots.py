@@ -27,7 +27,7 @@ from pdffit.results.ensemble import spread
 
 _MOST_POINTS = 3000
 _SERIES_COLOURS = ("C0", "C3", "C2", "C1", "C4")
-_THEORY_COLOURS = ("C1", "C0")
+_THEORY_COLOURS = ("C0", "C1")
 
 
 class PredictionBand(NamedTuple):

@@ -154,7 +154,8 @@ def _limit_to_centres(axes: Axes, bands: Mapping[str, Band], x: Array) -> None:
     centres = np.array([band.central for band in bands.values()])
     low, high = min(np.nanmin(centres), 0.0), max(np.nanmax(centres), 0.0)
     bottom, top = axes.get_ylim()
-    measured = np.array([*bands.values()])[..., x >= _MEASURED_X]
+    is_clear = [abs(band.central) > band.high - band.low for band in bands.values()]
+    measured = np.array([*bands.values()])[..., (x >= _MEASURED_X) | np.any(is_clear, axis=0)]
     if measured.size and 0 < 4 * (span := np.ptp(np.nan_to_num(measured))) < high - low:
         axes.set_ylim(np.nanmin(measured) - span / 2, np.nanmax(measured) + span / 2)
     elif high > low:

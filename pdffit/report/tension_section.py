@@ -117,5 +117,5 @@ def shift_figure(
     axes.plot(value + shifts[rows], range(rows.size), "ko")
     axes.set_xlabel(label)
     axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
-    write_beside(axes, [f"{shifts[row]:+.4f}".replace("-", "−") for row in rows])
+    write_beside(axes, [f"{shifts[row]:+z.4f}".replace("-", "−") for row in rows])
     return figure

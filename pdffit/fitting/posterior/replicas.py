@@ -38,7 +38,8 @@ class PosteriorFitter:
         is_analytic = card.derivatives == "analytic"
         self._evaluator = None if is_analytic else Evaluator(self.model, card.derivatives)
         root = prior_root(self.model, problem.settings.seed, scales[min(scales)])
-        self.reduction = Reduction(problem.misfit, centre, root, self.tolerance)
+        few_bounds = is_tuned and problem.settings.procedure.watches_few_bounds
+        self.reduction = Reduction(problem.misfit, centre, root, self.tolerance, few_bounds)
 
     def start(self, task: Task) -> FittedPDF:
         whitened = self.whitened(task, self.scales[task.level1])
