@@ -10,6 +10,8 @@ from pdffit.numerics import Array, Mask
 
 _FALSE_ALARMS = 0.05
 """At most this often does noise alone pass for a change, somewhere among all places looked at."""
+_FEWEST = 5
+"""With fewer replicas, the estimate of the noise is itself too often near zero."""
 
 
 class Estimate(NamedTuple):
@@ -53,5 +55,7 @@ def chi2_change(covariance: Covariance, data: Array, before: Array, after: Array
 
 def is_significant(estimate: Estimate) -> Mask:
     """Mark the places whose value passes Student's t test, with Bonferroni's allowance for all."""
+    if len(estimate.influences) < _FEWEST:
+        return np.zeros(estimate.value.shape, dtype=bool)
     chance = _FALSE_ALARMS / (2 * estimate.value.size)
     return abs(estimate.value) > -stdtrit(len(estimate.influences) - 1, chance) * estimate.noise

@@ -1,6 +1,7 @@
 """The baseline of a card is the fit of its base card. It gives projected datasets their values."""
 
 import contextlib
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -77,7 +78,9 @@ def find_baseline(
         stored = None
         with contextlib.suppress(PdffitError):
             stored = store.stored_definition() if search.begun else None
-        with one_thread():
+        with one_thread(), warnings.catch_warnings():
+            # The card that extends this one may use such a name again, and has been checked.
+            warnings.filterwarnings("ignore", "`shared_as: .* links nothing")
             return prepare(card, workers=search.workers, stored=stored, known=known)
 
     store, inside = Store(search.given or default_folder(base)), Store(search.output / BASELINE)

@@ -10,7 +10,16 @@ import pytest
 
 import pdffit
 from browser import check_in_browser
-from helpers import FIXTURES, PAPER_TABLE, cli, small_card, write, write_set
+from helpers import (
+    FIXTURES,
+    PAPER_TABLE,
+    cli,
+    experiments_card,
+    paper_truth,
+    small_card,
+    write,
+    write_set,
+)
 
 pytestmark = pytest.mark.xdist_group("impact")
 SPARSE = {"name": "F2", "fk": PAPER_TABLE, "cuts": {"q2_max": 4, "x_min": 0.01}}
@@ -189,3 +198,36 @@ def test_compare_gives_the_ratio_of_errors_and_its_noise(baseline):
         [1, 0.1 / baseline.xf("g", 0.1).std(ddof=1)]
     )
     assert Path("comparison/plots/comparison_errors.png").exists()
+
+
+def test_a_baseline_gets_the_tables_that_an_interrupted_run_left_out(baseline):
+    names = ["summary.json", "replicas.csv", "functions.csv", "predictions.csv"]
+    before = [Path("fits/base", name).read_text() for name in names]
+    for name in names:
+        Path("fits/base", name).unlink()
+    pdffit.chi2({"extends": "base.yaml", "datasets": [FUTURE]}, baseline)
+    assert [Path("fits/base", name).read_text() for name in names] == before
+
+
+@pytest.mark.long
+def test_values_that_were_projected_from_fewer_replicas_get_a_warning():
+    write("base.yaml", BASE)
+    card = write("future.yaml", {"extends": "base.yaml", "datasets": [FUTURE]})
+    pdffit.impact(card, replicas=4, workers=1)
+    with pytest.warns(pdffit.PdffitWarning, match="future.*new folder"):
+        pdffit.impact(card, replicas=8, workers=1)
+
+
+def test_a_projection_that_shares_a_source_has_the_baselines_shift_of_it():
+    """The second dataset is 4% high, and only its luminosity can account for that."""
+    card = experiments_card(0, replicas=10)
+    rows = "".join(f"{1.04 * value},{0.02 * value},5%\n" for value in paper_truth())
+    high = {
+        "fk": PAPER_TABLE,
+        "cuts": {"x_max": 0.7},
+        "data": write("high.csv", "value,sigma,lumi\n" + rows),
+    }
+    high["systematics"] = {"lumi": {"shared_as": "luminosity"}}
+    card["datasets"] += [high | {"name": "high"}, high | {"name": "future", "projected": True}]
+    found = pdffit.fit(card, workers=1, report=False).predictions.query("dataset == 'future'")
+    assert np.median(found["value"] / found["mean"]) == pytest.approx(1.04, abs=0.005)

@@ -16,7 +16,7 @@ def pairs(rng, count, ratio=1.0):
 
 
 @pytest.mark.parametrize("estimate", [log_error_ratio, shift_of_mean])
-@pytest.mark.parametrize("count", [5, 20, 100])
+@pytest.mark.parametrize("count", [3, 5, 20, 100])
 def test_noise_seldom_passes_for_a_change_anywhere(estimate, count):
     rng = np.random.default_rng(0)
     alarms = [is_significant(estimate(*pairs(rng, count))).any() for _ in range(400)]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pdffit
-from helpers import PAPER_TABLE, SMOOTH, TRUTH, cli, small_card, write, write_set
+from helpers import PAPER_TABLE, SMOOTH, TRUTH, LesHouches, cli, small_card, write, write_set
 
 pytestmark = pytest.mark.long
 
@@ -120,3 +120,26 @@ def test_an_error_that_is_not_known_is_left_empty(info, members, message):
 def test_an_unpaired_hessian_member_is_named():
     with pytest.warns(pdffit.PdffitWarning, match="member 3 has no partner"):
         pdffit.predict(PAPER_TABLE, write_set("Odd", float, "ErrorType: hessian", 4), errors=True)
+
+
+def test_any_object_with_xfxq_is_a_source_with_no_error():
+    expected = pdffit.read_fk(PAPER_TABLE).predict(LesHouches())
+    np.testing.assert_allclose(pdffit.predict(PAPER_TABLE, LesHouches())["value"], expected)
+    found = pdffit.chi2("paper", [LesHouches(), pdffit.load_pdf(TRUTH), TRUTH]).table
+    totals = found.query("dataset == 'total'")["chi2_per_point"].tolist()
+    assert totals[0] > 1 and totals[1] == pytest.approx(totals[2])
+
+
+def test_a_list_of_members_is_one_set_and_a_slash_names_one_member(smooth_set):
+    count = len(list(smooth_set.glob("*.dat")))
+    members = [pdffit.load_pdf(smooth_set, member) for member in range(count)]
+    found, expected = (pdffit.predict(PAPER_TABLE, s, errors=True) for s in (members, smooth_set))
+    np.testing.assert_allclose(found, expected)
+    third = pdffit.predict(PAPER_TABLE, f"{smooth_set}/3")["value"]
+    np.testing.assert_allclose(third, pdffit.read_fk(PAPER_TABLE).predict(members[3]))
+
+
+def test_the_result_of_chi2_is_a_table_in_a_notebook():
+    card = small_card(datasets=[{"name": "<b>F2", "fk": PAPER_TABLE}])
+    shown = pdffit.chi2(card, TRUTH)._repr_html_()
+    assert "<table" in shown and "&lt;b&gt;F2" in shown and "<b>F2" not in shown

@@ -114,3 +114,19 @@ def test_a_folder_of_results_is_not_taken_for_the_tables_or_the_truth():
     # What a card elsewhere names is not looked for here.
     card, _ = closure_card(shipped, fits=2)
     assert (card.theory_folder, card.pseudodata.truth) == ("global", shipped.closure.truth)
+
+
+def test_a_run_card_of_n3fit_is_recognised():
+    write(
+        "n3.yaml", {"dataset_inputs": [{"dataset": "A", "frac": 0.75}], "theory": {"theoryid": 1}}
+    )
+    with pytest.raises(pdffit.PdffitError, match=r"n3\.yaml is a run card of n3fit.*cards\.md"):
+        load_card("n3.yaml")
+
+
+def test_a_name_that_is_not_in_utf8_gets_a_warning_and_a_comment_gets_none():
+    text = "extends: paper\ndatasets: [{name: NAME, fk: a.dat}]  # für Jörg\n"
+    load_card(write("plain.yaml", text.encode("cp1252")))
+    with pytest.warns(pdffit.PdffitWarning, match="not in UTF-8.*Müon"):
+        card = load_card(write("card.yaml", text.replace("NAME", "Müon").encode("cp1252")))
+    assert card.datasets[-1].name == "Müon"

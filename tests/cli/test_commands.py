@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pdffit
-from helpers import PAPER_TABLE, ROOT, TRUTH, cli, python, small_card, write
+from helpers import COMMAND, PAPER_TABLE, ROOT, TRUTH, cli, python, small_card, write
 
 
 def test_init_pseudodata_and_fit(tmp_path):
@@ -159,3 +159,9 @@ def test_data_list_and_show():
     assert lines[1:4] == ["x kinematics", "F2 value", "dF2 uncertainty: uncorrelated, additive"]
     assert lines[4].startswith("lumi uncertainty: correlated, multiplicative")
     assert (lines[5], lines[-1]) == ("note ignored", "0.1 2 0.5")
+
+
+def test_help_is_printed_in_an_encoding_that_has_no_chi():
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    found = subprocess.run([*COMMAND, "--help"], capture_output=True, env=environment, check=True)
+    assert b"Commands" in found.stdout

@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import sparse
 
 import pdffit
 from helpers import dense_covariance, random_dataset
@@ -67,3 +70,16 @@ def test_a_few_more_columns_act_as_the_dense_matrix_does(last):
     np.testing.assert_allclose(whitening.T @ whitening, inverse, atol=1e-12)
     np.testing.assert_allclose(covariance.nuisances(values), columns.T @ inverse @ values)
     assert last is None or not whitening[3:, :3].any()
+
+
+def test_sources_that_each_act_on_one_of_many_datasets_stay_sparse():
+    datasets = [random_dataset(str(n), n) for n in range(30)]
+    datasets = [
+        replace(d, sources=[s._replace(shared_as=None) for s in d.sources]) for d in datasets
+    ]
+    columns = sparse.block_diag(list(np.random.default_rng(0).normal(size=(30, 3, 2))), "csr")
+    covariance, values = covariance_of(datasets), np.arange(90.0)
+    whole = covariance.matrix() + (columns @ columns.T).toarray()
+    assert sparse.issparse(covariance.whiten(sparse.csr_array(columns)))
+    found = covariance.plus(sparse.csr_array(columns)).chi2(values)
+    assert found == pytest.approx(values @ np.linalg.solve(whole, values))

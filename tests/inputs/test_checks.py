@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pdffit
-from helpers import evolution_of, random_table, write
+from helpers import PAPER_TABLE, LesHouches, evolution_of, random_table, write
 from pdffit.card.loading import load_card
 from pdffit.fk.table import Bins
 from pdffit.qcd.theory import load_theory
@@ -124,3 +124,71 @@ def test_a_normalised_distribution_must_drop_a_bin_at_any_rounding(digits):
     with pytest.raises(pdffit.PdffitError, match="`exclude: 2`"):
         prepared(entry)
     assert len(prepared(entry | {"exclude": 2}).datasets[0]) == 2
+
+
+def binned(name, unit="", edges=(0, 10, 30, 70)):
+    """A table whose bins are 10, 20 and 40 wide."""
+    limits = np.column_stack([edges[:-1], edges[1:]])[:, None].astype(float)
+    bins = replace(Bins.numbered(3), limits=limits, widths=np.diff(edges) * 1.0, labels=["ptl"])
+    return table(name, bins=bins, metadata={"y_unit": unit})
+
+
+def test_the_only_variable_is_compared_whatever_its_name():
+    rows = ["PT LOW,PT HIGH,value,sigma", "0,10,1,0.1", "10,30,1,0.1", "30,70,1,0.1"]
+    prepared({"fk": binned("t"), "data": write("right.csv", "\n".join(rows))})
+    with warns("data row 2: pt = 50, but that bin .* has pt = 20"):
+        prepared(
+            {"fk": "t.pineappl.lz4", "data": write("x.csv", "\n".join(np.take(rows, [0, 1, 3, 2])))}
+        )
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "message"),
+    [
+        ("pb", "pb/GeV", "times_widths: true"),
+        ("pb/GeV", "pb", "data are divided by their bins' widths"),
+        ("fb/TeV", "pb/GeV", r"factor: 1e\+06"),
+    ],
+)
+def test_the_whole_unit_is_compared(ours, theirs, message):
+    data = write("unit.csv", DATA.replace("value", f"value [{ours}]"))
+    with warns(message):
+        prepared({"fk": binned("t", theirs), "data": data})
+
+
+def test_a_table_is_multiplied_by_its_widths():
+    fk = {"table": binned("t", "pb/GeV"), "times_widths": True}
+    data = write("unit.csv", "value [pb],sigma\n" + "20,1\n" * 3)
+    found = pdffit.chi2({"datasets": [{"name": "a", "fk": fk, "data": data}]}, LesHouches()).points
+    expected = pdffit.read_fk(fk["table"]).predict(LesHouches()) * [10, 20, 40]
+    np.testing.assert_allclose(found["prediction"], expected)
+
+
+def test_a_table_of_the_evolutions_order_needs_no_qcd_factor():
+    built = pdffit.read_fk(PAPER_TABLE).metadata
+    fk = {"table": table("t", metadata=built), "cfactors": write("CF_QCD_t.dat", "1.1 0\n" * 3)}
+    with warns(r"t\.pineappl\.lz4 is NLO already.*CF_QCD_t\.dat"):
+        prepared({"fk": fk})
+
+
+def test_a_table_of_an_order_that_pdffit_lacks_is_still_compared():
+    theirs = table("a", metadata={"theory": json.dumps(NNPDF | {"PTO": 3, "alphas": 0.125})})
+    ours = table("b", metadata=load_theory("global_fonll").metadata())
+    with warns(r"N.LO.*0\.125"):
+        assert prepared({"fk": [ours, theirs], "operation": "sum"}).evolution is None
+
+
+@pytest.mark.filterwarnings("ignore:.*another theory")
+def test_a_source_with_charm_breaks_a_table_that_assumes_none():
+    path = table("t", metadata={"fk_assumptions": "Nf3Ind"})
+    pdffit.predict(path, LesHouches())
+    with warns("fk_assumptions: Nf3Ind.*only if c is zero"):
+        pdffit.predict(path, "pdffit_global_mean_lowQ")
+
+
+def test_a_table_of_n3lo_is_refused_by_name_where_it_must_be_evolved():
+    fk = table("high", metadata={"theory": json.dumps(NNPDF | {"PTO": 3})})
+    card = {"datasets": [{"name": "a", "fk": fk, "data": write("d.csv", DATA)}]}
+    fit = pdffit.fit(card | {"minimiser": {"regularisation": 1}}, replicas=1, report=False)
+    with pytest.raises(pdffit.PdffitError, match=r"high\.pineappl\.lz4 has the order N.LO"):
+        pdffit.export(fit, "Set")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 import pdffit
 from helpers import PAPER_TABLE, cli, small_card, write, write_set
@@ -105,6 +106,12 @@ def test_each_replica_evolves_and_predicts_with_its_own_alphas(fit):
     pdf = pdffit.load_pdf(exported, member)
     assert pdf.xfxQ("g", 0.3, 100.0) == pytest.approx(own[0], rel=5e-4)
     assert pdf.alphasQ(91.2) == pytest.approx(theory["alphas"], abs=1e-6)
+    # LHAPDF's CONFIGFLAGS names the keys that the αs of a whole set and of a member each need.
+    info = yaml.safe_load((exported / "Set.info").read_text())
+    assert info["AlphaS_Type"] == "ode" and info["AlphaS_MassReference"] == 91.1876
+    assert info["AlphaS_MZ"] == info["AlphaS_Reference"]
+    assert info["AlphaS_MZ"] == pytest.approx(fit.summary["alphas"]["value"], abs=1e-5)
+    assert "AlphaS_Type: ipol" in (exported / "Set_0001.dat").read_text().split("---")[0]
     output = cli("predict", TABLES["BCDMS"], exported, "--errors")
     assert "variations bring them to each member's own αs" in output
     rows = fit.predictions.query("dataset == 'BCDMS'")

@@ -118,3 +118,17 @@ def test_bands_follow_the_error_type():
     assert ErrorType("symmhessian").band(values).high == pytest.approx(10 + 30**0.5)
     assert ErrorType("replicas").band(values).high == pytest.approx(10 + (14 / 3) ** 0.5)
     assert ErrorType("hessian", level=90).band(values).high == pytest.approx(10 + 5 / 1.644854)
+
+
+@pytest.mark.parametrize("second", [3, 4])
+def test_a_gluon_may_stand_under_both_of_its_codes_if_they_agree(second):
+    write("Two/Two.info", "NumMembers: 1\n")
+    rows = f"3 5 {second}\n" * 16
+    write(
+        "Two/Two_0000.dat", f"Format: lhagrid1\n---\n1e-4 1e-2 0.1 1\n1 2 4 8\n0 2 21\n{rows}---\n"
+    )
+    if second == 3:
+        assert [pdffit.load_pdf("Two").xfxQ(pid, 0.1, 2.0) for pid in (21, 0, 2)] == [3, 3, 5]
+    else:
+        with pytest.raises(pdffit.PdffitError, match=r"gluon.*differ|differ.*gluon"):
+            pdffit.load_pdf("Two").xfxQ(21, 0.1, 2.0)

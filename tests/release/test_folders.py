@@ -1,4 +1,4 @@
-"""What each format stores. Version 1 is from release 69c7026, 2 from 138693b, and 3 from 0.3.
+"""What each format stores. Version 1 is from release 69c7026, 2 from 138693b, and 3 from 45c49f3.
 
 The expected numbers are those that the release wrote beside each fit.
 """
@@ -21,13 +21,23 @@ pytestmark = pytest.mark.filterwarnings("ignore::pdffit.PdffitWarning")
 
 @pytest.mark.parametrize(
     "name",
-    ["fit_v1", "dis_v1", "no_v8_v1", "nnpdf_v1", "fit_v2", "prior_v2", "regularised_v2", "fit_v3"],
+    [
+        "fit_v1",
+        "dis_v1",
+        "no_v8_v1",
+        "nnpdf_v1",
+        "fit_v2",
+        "prior_v2",
+        "regularised_v2",
+        "fit_v3",
+        "fit_v4",
+    ],
 )
 def test_a_fit_opens_whole(name):
     folder = FIXTURES / name
     fit, summary = pdffit.load_fit(folder), json.loads((folder / "summary.json").read_text())
     assert fit.summary["chi2_per_point"] == pytest.approx(summary["chi2_per_point"], rel=1e-10)
-    for table in ("functions", "predictions", "replicas"):
+    for table in (path.stem for path in folder.glob("*.csv")):
         stored = pd.read_csv(folder / f"{table}.csv")
         pd.testing.assert_frame_equal(
             getattr(fit, table)[stored.columns], stored, check_dtype=False, rtol=1e-8
@@ -70,6 +80,7 @@ def stored_arrays(folder, name):
         ("prior_v2", FIXTURES / "cards_v2" / "prior.yaml"),
         ("regularised_v2", FIXTURES / "cards_v2" / "regularised.yaml"),
         ("fit_v3", FIXTURES / "cards_v3" / "alphas.yaml"),
+        ("fit_v4", FIXTURES / "cards_v4" / "parameters.yaml"),
     ],
 )
 def test_a_fit_resumes_with_its_own_noise(name, card):
@@ -104,7 +115,7 @@ def test_a_new_folder_has_the_fingerprint_and_the_t0_of_release_138693b(name):
     np.testing.assert_allclose(found["t0"], expected["t0"], rtol=2e-3)
 
 
-@pytest.mark.parametrize("name", ["closure_v1", "closure_v2", "closure_v3"])
+@pytest.mark.parametrize("name", ["closure_v1", "closure_v2", "closure_v3", "closure_v4"])
 def test_a_closure_test_opens(name):
     folder = shutil.copytree(FIXTURES / name, "closure")
     stored = json.loads((FIXTURES / name / "closure.json").read_text())
@@ -182,3 +193,30 @@ def test_a_mapping_that_extends_a_changed_card_finds_its_folder():
     """Release 45c49f3 gave this name."""
     Path("fits/fit-63e9638f").mkdir(parents=True)
     assert default_folder({"extends": "dis_full", "seed": 2}) == Path("fits/fit-63e9638f")
+
+
+def test_impact_json_keeps_the_keys_of_version_2():
+    stored = json.loads((FIXTURES / "impact_v2" / "impact.json").read_text())
+    shutil.copytree(FIXTURES / "fit_v4", "fits/parameters")
+    found = pdffit.impact(FIXTURES / "cards_v4" / "future.yaml", workers=1)
+    assert found.keys() >= stored.keys() and found["baseline"] == stored["baseline"]
+    for name, own in stored["datasets"].items():
+        assert found["datasets"][name] == pytest.approx(own, abs=0.1, rel=0.05)
+
+
+def test_a_file_is_not_read_anew_for_a_folder_that_was_begun_with_it():
+    """Release 45c49f3 added both columns to the matrix, and resampled the inherited level 1."""
+    folder, card = (
+        shutil.copytree(FIXTURES / "meaning_v3", "fit"),
+        FIXTURES / "cards_v3" / "meaning.yaml",
+    )
+    stored = pdffit.load_fit(folder)
+    Path(folder, "replicas", "replica_0001.npz").unlink()
+    pdffit.fit(card, folder, workers=1, report=False)
+    now, then = (
+        stored_arrays(f, "replicas/replica_0001.npz") for f in (folder, FIXTURES / "meaning_v3")
+    )
+    np.testing.assert_allclose(now["data"], then["data"], rtol=1e-12)
+    fresh = pdffit.fit(card, "new", workers=1, report=False)
+    assert stored.card["resample"] and not fresh.card["resample"]
+    assert (stored.predictions["sigma"] > 1.2 * fresh.predictions["sigma"]).all()

@@ -1,10 +1,16 @@
 """What the panels of a figure show."""
 
+import errno
+from pathlib import Path
+
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
+import pdffit
 from pdffit.experiment.labels import value_label
 from pdffit.pdf.bands import Band
+from pdffit.report.canvas import Chart, render
 from pdffit.report.data_plots import DataPlot, PredictionBand, data_figure
 from pdffit.report.function_plots import Curves, bands_figure
 from pdffit.report.series import Series
@@ -46,3 +52,22 @@ def test_a_point_off_the_scale_of_the_ratios_is_marked_at_its_edge():
 def test_labels_are_readable_and_bin_integrals_are_no_densities(dataset, caption, expected):
     """LHCb's muon values add up to its fiducial cross section, and the electron ones do not."""
     assert value_label(dataset, caption) == expected
+
+
+def test_a_mean_that_strays_at_small_x_leaves_the_panel_and_one_that_rises_does_not():
+    x = np.geomspace(1e-5, 1, 60)
+    central, width = np.array([1e-3 / x] * 2), np.array([2e-3 / x, 1e-5 / x])
+    bands = {"fit": Band(central, central - width, central + width)}
+    strays, rises = bands_figure(Curves(x, ["c", "g"], bands, "fit")).axes[::2]
+    assert strays.get_ylim()[1] < 10 < 100 < rises.get_ylim()[1]
+
+
+def test_a_disk_that_fills_in_a_pdf_file_gives_the_usual_error(monkeypatch):
+    def write_bytes(path, content):
+        if content.startswith(b"%PDF"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", write_bytes)
+    monkeypatch.setattr("os.replace", lambda *_: None)
+    with pytest.raises(pdffit.PdffitError, match=r"a\.pdf.*No space left"):
+        render(Path(), Chart("a", "", Figure))

@@ -3,7 +3,7 @@
 import pytest
 
 import pdffit
-from helpers import write
+from helpers import cli, write
 
 
 @pytest.mark.parametrize(
@@ -23,3 +23,7 @@ from helpers import write
 def test_any_readable_file_is_described_without_a_card(text, said):
     output = pdffit.show_data(write("file.csv", text))
     assert all(each in output for each in said), output
+
+
+def test_a_dataset_that_names_no_process_is_described():
+    assert "NNPDF_FIATLUX_NOTFIXED_FL" in cli("data", "show", "NNPDF_FIATLUX_NOTFIXED_FL")

@@ -15,8 +15,11 @@ import pytest
 import pdffit
 from helpers import LesHouches, cli, write
 from pdffit import locations
+from pdffit.files.download import obtain
+from pdffit.files.output import locked
 from pdffit.fk.cfactors import read_cfactors
 from pdffit.qcd.grids.collection import load_collection
+from pdffit.qcd.grids.listings import cfactor_digest
 from peers import write_grid
 
 GRIDS = ("first", "sec:ond")
@@ -152,6 +155,37 @@ def test_the_shipped_addresses_and_hashes_are_the_published_ones(reference):
     published = {
         row[0]: ("https://raw.githubusercontent.com/" + "/".join(row[1:4]), row[5]) for row in rows
     }
+    release = "NNPDF/nnpdf/f6c49ae23f38b277e109d891488b1a254ac52624/nnpdfcpp/data/NNLOCFAC/"
     for member in load_collection("global").members:
-        for remote in (member.grid, *member.cfactors.values()):
-            assert (unquote(remote.url), remote.sha256) == published[remote.path]
+        assert (unquote(member.grid.url), member.grid.sha256) == published[member.grid.path]
+        for remote in member.cfactors.values():
+            assert remote.url.endswith(release + Path(remote.path).name)
+            assert published[remote.path][1] == (remote.other_sha256 or remote.sha256)
+
+
+def test_a_file_may_have_either_of_two_hashes(folder):
+    path, content = Path("mirror/cfactor/CF_QCD_both.dat"), json.loads(Path("toy.json").read_text())
+    write(path, path.read_text() + "\n")
+    other = hashlib.sha256(path.read_bytes()).hexdigest()
+    write("toy.json", json.dumps(content | {"other_sha256": {"cfactor/CF_QCD_both.dat": other}}))
+    remote = load_collection("toy").members[0].cfactors["QCD"]
+    assert obtain(remote, "mirror", folder).samefile(path)
+    write(path, path.read_text() + "\n")
+    with pytest.raises(pdffit.PdffitError, match="SHA-256"):
+        obtain(remote, "mirror", folder)
+
+
+def test_a_fetched_factor_counts_as_the_same_input_from_either_address():
+    listing = json.loads((locations.DATA / "collections" / "global.json").read_text())
+    old, new = listing["first_cfactor_address"], listing["addresses"]["cfactor"]
+    first, second = (write(f"{n}.dat", f"From {a}/CF.dat\n1 0\n") for n, a in enumerate([old, new]))
+    assert old != new and cfactor_digest(second) == hashlib.sha256(first.read_bytes()).hexdigest()
+
+
+def test_a_second_fetch_waits_for_the_first(folder, server):
+    with locked(folder):
+        (second := threading.Thread(target=pdffit.fetch_grids, args=["toy"])).start()
+        second.join(0.5)
+        assert second.is_alive() and not server.asked
+    second.join()
+    assert is_complete(folder)
