@@ -77,6 +77,13 @@ def test_the_papers_workflow_runs_by_command_by_script_and_from_python():
     assert Path("fits/my_truth/plots/truth.png").exists()
 
 
+@pytest.mark.long
+def test_the_examples_of_own_parameters_and_forms_run():
+    printed = follow((DOCS / "extending.md").read_text(), ["deuteron.yaml", "chebyshev.yaml"])
+    assert "k = " in printed and "for the true 0.05" in printed and "Warning" not in printed
+    assert pdffit.load_fit("fits/chebyshev").summary["n_parameters"] == 12 * 7
+
+
 def test_the_python_examples_run():
     blocks = re.findall(FENCED, (DOCS / "python.md").read_text())
     code = "\n".join(text for language, text in blocks if language == "python")

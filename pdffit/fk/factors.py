@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pdffit.errors import InputError
-from pdffit.files.cells import Table, mostly_numbers
+from pdffit.files.cells import Table, is_number, mostly_numbers
 from pdffit.files.sheets import read_sheets
 from pdffit.files.tables import SPACES, Line, lines_of, split, words
 from pdffit.fk.cfactors import read_cfactors
@@ -15,6 +15,7 @@ from pdffit.numerics import Array
 
 _LARGEST_ERROR = 0.2
 """A second column with no header is the factor's error only if it is below this."""
+_FACTOR = re.compile(r"([ck][-_ ]?)?factors?|k|ratio", re.IGNORECASE)
 
 
 def read_factors(path: Path) -> Array:
@@ -28,18 +29,28 @@ def read_factors(path: Path) -> Array:
     if re.search(r"^\s*\*{3}", text, re.MULTILINE):
         return read_cfactors(path)
     lines = [line for line in lines_of(text, path) if not line.is_comment]
-    numeric = [index for index, line in enumerate(lines) if mostly_numbers(words(line.text))]
+    numeric = [index for index, line in enumerate(lines) if _is_row(line)]
     if not numeric:
         raise InputError(f"{path}: found no numbers. Give one factor on each line.")
     rows, above = lines[numeric[0] : numeric[-1] + 1], lines[: numeric[0]][-1:]
     delimiter = _delimiter(rows, path)
-    cells = [[cell for cell in split(line, delimiter, path) if cell] for line in rows]
+    cells = [[cell.rstrip(",;") for cell in split(line, delimiter, path) if cell] for line in rows]
     for line, own in zip(rows, cells, strict=True):
         if len(own) != len(cells[0]):
             raise InputError(f"{path}, line {line.number}: give the same columns on every line.")
     table = Table(path, [], cells, [line.number for line in rows])
-    header = split(above[0], delimiter, path) if above else []
-    return _column_of_factors([*map(table.numbers, range(len(cells[0])))], header, path)
+    header = [cell for line in above for cell in split(line, delimiter, path) if cell]
+    kept = [i for i in range(len(cells[0])) if any(map(is_number, table.cells(i)))]
+    if len(header) == len(cells[0]):
+        named = [i for i in kept if _FACTOR.fullmatch(header[i])]
+        kept, header = named if len(named) == 1 else kept, [header[i] for i in kept]
+    return _column_of_factors([*map(table.numbers, kept)], header, path)
+
+
+def _is_row(line: Line) -> bool:
+    """A row has mostly numbers, or else a number and a remark in cells of their own."""
+    cells = [cell.strip(' "') for cell in re.split(r"[\t;,|]", line.text.strip(" \t;,"))]
+    return mostly_numbers(words(line.text)) or (len(cells) > 1 and any(map(is_number, cells)))
 
 
 def _delimiter(rows: Sequence[Line], path: Path) -> str:

@@ -30,7 +30,7 @@ def test_forms(text):
     ("text", "message"),
     [
         ("30 1.02\n40 1.03\n", "2 columns of numbers"),
-        ("x,K\n0.1,0.02\n0.2,0.03\n", "2 columns of numbers"),
+        ("x,y\n0.1,0.02\n0.2,0.03\n", "2 columns of numbers"),
         ("0,1\n1,1\n2,1\n", "may be the rows' numbers"),
         ("1.1\nabc\n1.2\n", "line 2"),
         ("K\n", "found no numbers"),
@@ -44,3 +44,15 @@ def test_what_is_ambiguous_is_refused(text, message):
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=20))
 def test_numbers_round_trip(factors):
     assert read_factors(write("k.txt", "\n".join(map(repr, factors)))).tolist() == factors
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "factor,\n1.5,\n-0.25,\n",
+        "factor,remark\n1.5,checked\n-0.25,not yet checked\n",
+        "error,K-factor,bin\n0.5,1.5,1\n0.5,-0.25,2\n",
+    ],
+)
+def test_remarks_and_other_columns_are_passed_over(text):
+    assert read_factors(write("k.csv", text)).tolist() == [1.5, -0.25]
