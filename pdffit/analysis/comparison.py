@@ -18,7 +18,7 @@ HIGH_SCALE = 100.0
 """Pages show the partons at Q0 and at this scale, in GeV."""
 _LOWEST_MASS = 10.0
 _HIGHEST_SHARE = 0.45
-"""Of √s."""
+"""The highest mass of a luminosity, as a share of √s."""
 _MASSES = 30
 
 Bands = dict[str, Band]

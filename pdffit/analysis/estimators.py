@@ -12,7 +12,7 @@ _BOOTSTRAPS = 1000
 
 
 class FitScore(NamedTuple):
-    """Of the ensemble fitted to one level-1 dataset."""
+    """The estimators of the ensemble that was fitted to one level-1 dataset."""
 
     bias: float
     """(m − f)ᵀC⁻¹(m − f) per point."""

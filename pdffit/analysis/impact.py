@@ -23,6 +23,7 @@ from pdffit.analysis.predictions import dataset_predictions
 from pdffit.analysis.sources import FitSource
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.fitting.identity import same_datasets
 from pdffit.inputs.loading import Inputs
 from pdffit.likelihood.goodness import Goodness
 from pdffit.numerics import Array, Mask
@@ -145,13 +146,12 @@ def _dataset_changes(
 ) -> list[DatasetChange]:
     """Each fit has stored its predictions for its own datasets. Only the others need the tables."""
     old, new = (source.ensemble.definition for source, _ in (before, after))
-    old_entries = {entry.name: entry for entry in old.card.datasets}
+    same = same_datasets(old, new)
     old_points = {dataset.name: dataset.points for dataset in old.datasets}
     unchanged = {
-        entry.name
-        for entry, dataset in zip(new.card.datasets, new.datasets, strict=True)
-        if entry == old_entries.get(entry.name)
-        and np.array_equal(dataset.points, old_points[entry.name])
+        dataset.name
+        for dataset in new.datasets
+        if dataset.name in same and np.array_equal(dataset.points, old_points[dataset.name])
     }
     new_names = [dataset.name for dataset in new.datasets]
     removed = [dataset for dataset in old.datasets if dataset.name not in new_names]
@@ -162,8 +162,7 @@ def _dataset_changes(
     def status(name: str) -> str:
         if name not in new_names:
             return "removed"
-        is_same = new.card.datasets[new_names.index(name)] == old_entries.get(name)
-        return "kept" if is_same else "new"
+        return "kept" if name in same else "new"
 
     return [
         DatasetChange(each, status(each.name), first[each.name], second[each.name])

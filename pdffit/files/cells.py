@@ -15,7 +15,7 @@ from pdffit.numerics import Array
 DASHES = ("-", "--", "–", "—", "−")
 """What stands for a number that was not measured."""
 NO_RESULT = "#FORMULA!"
-"""This stands for a formula whose result the workbook does not hold."""
+"""The text that stands for a formula whose result the workbook does not hold."""
 FAILED_FORMULAS = (NO_RESULT, "#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")
 _NO_NUMBER = {"nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none", "?", *DASHES}
 _COMMA_NUMBER = re.compile(r"[-+−]?\d*,\d+([eEdD][-+−]?\d+)?\s*%?")

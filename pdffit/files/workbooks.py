@@ -15,7 +15,7 @@ from pdffit.files.cells import NO_RESULT, holds_numbers, is_number
 from pdffit.files.text import opened
 
 _LAST_ROW = 2**20
-"""This is the number of the last row that a sheet can have."""
+"""The number of the last row that a sheet can have."""
 
 CellTexts = list[list[str]]
 

@@ -34,6 +34,25 @@ def differences(stored: Definition, new: Definition) -> list[str]:
     return found
 
 
+def same_datasets(first: Definition, second: Definition) -> set[str]:
+    """Name the datasets that both have with the same keys and files, wherever those files are."""
+
+    def identities(definition: Definition) -> Iterator[tuple[str, Any]]:
+        for entry in definition.card.datasets:
+            role = f"dataset '{entry.name}', "
+            digests = {
+                key: digest
+                for key, (_, digest) in definition.hashes.items()
+                if key.startswith(role) and not key.startswith(f"{role}factors for")
+            }
+            tables = [[(t.factor, t.times_widths) for t in each] for each in entry.fk or []]
+            keys = entry.model_dump(exclude={"fk", "data", "covariance"})
+            yield entry.name, (keys, tables, digests)
+
+    known = dict(identities(first))
+    return {name for name, identity in identities(second) if identity == known.get(name)}
+
+
 def _settings(definition: Definition, with_resolved: bool = True) -> dict[str, Any]:
     by_content = {
         "replicas": True,

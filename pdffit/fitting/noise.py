@@ -33,7 +33,7 @@ def unit_normals(replica_key: np.uint64, keys: Keys) -> Array:
 
 
 def _mix(keys: Keys) -> Keys:
-    """This is the output function of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014).
+    """Apply the output function of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014).
 
     NumPy would need a generator for each of a fit's thousands of keys, at 20 µs each.
     """

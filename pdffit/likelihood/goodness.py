@@ -13,7 +13,7 @@ from pdffit.numerics import Array
 
 class Chi2(NamedTuple):
     total: float
-    """This includes the correlations between the datasets."""
+    """χ²/N of all points, with the correlations between the datasets."""
     by_dataset: list[float]
 
 

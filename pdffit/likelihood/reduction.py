@@ -35,11 +35,11 @@ class Tangent(NamedTuple):
 
     f: Array
     theory: Array
-    """This is ρ before the data are subtracted."""
+    """The residuals ρ before the data are subtracted."""
     nonlinear: Prediction
     """The predictions of the nonlinear data, before they are whitened."""
     rows: Array
-    """This is Uᵀ·∂ρ/∂f."""
+    """The rows that are kept, Uᵀ·∂ρ/∂f."""
     bounds: Prediction
     """The positivity bounds that act here, or soon may."""
 

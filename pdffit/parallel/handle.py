@@ -15,7 +15,7 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Child:
-    """It inherits the files that have these `descriptors`, and calls `get_ready` at once."""
+    """A process that inherits the files with these `descriptors`, and calls `get_ready` at once."""
 
     def __init__(
         self, descriptors: Sequence[int], get_ready: Callable[[], None] | None = None

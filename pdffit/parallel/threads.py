@@ -26,7 +26,7 @@ def side_by_side(
 def map_in_threads(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int | None
 ) -> list[Outcome]:
-    """This helps only where the work releases the GIL, as NumPy and our kernels do."""
+    """Map in threads, which helps only where the work releases the GIL, as NumPy does."""
     if (count := pool_size(workers, len(tasks))) <= 1:
         return [*map(function, tasks)]
     with ThreadPoolExecutor(count) as pool:

@@ -31,7 +31,7 @@ class ErrorType(NamedTuple):
 
     kind: str = "replicas"
     level: float = ONE_SIGMA
-    """Of Hessian members, in percent."""
+    """The confidence level of Hessian members, in per cent."""
     variations: int = 0
     """Members at the end that vary a parameter, such as αs, and are no part of the band."""
 

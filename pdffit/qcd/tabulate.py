@@ -82,7 +82,7 @@ class Tabulation:
         return evolve(self._theory, inputs, X_KNOTS, self.q, workers)
 
     def subgrids(self, values: Array) -> list[Subgrid]:
-        """Of one PDF."""
+        """Split the values of one PDF into its subgrids."""
         pids = tuple(
             pid for pid in engine.HOPPET_PIDS if pid == GLUON or abs(pid) <= self._n_flavours
         )

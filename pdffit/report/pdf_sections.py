@@ -29,7 +29,7 @@ class Functions(NamedTuple):
     names: Sequence[str]
     q: float
     values: Array
-    """This has the shape (replicas, names, x)."""
+    """x·f, with the shape (replicas, names, x)."""
     truth: Array | None
 
     def curves(self, ensemble: Ensemble) -> Curves:

@@ -28,7 +28,7 @@ class Features(NamedTuple):
     """The replica leaves the spline through its own nodes by far more than the ensemble's spread,
     and by a visible share of the flavour's peak. Such a replica alone bends the band."""
     is_large: Mask
-    """It leaves that spline by a large share of the peak, whatever the other replicas do."""
+    """For each replica, whether it leaves its spline by a large share of the peak."""
 
 
 def find_features(definition: Definition, functions: Sequence[FittedPDF]) -> Features:

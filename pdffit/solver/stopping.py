@@ -47,7 +47,7 @@ class Stopping:
     validation: Callable[[Array], float] | None = None
     """Returns the χ² of data that are not fitted. The point where it was lowest is kept."""
     patience: int = 30
-    """This many accepted steps may pass without a better validation χ²."""
+    """The number of accepted steps that may pass without a better validation χ²."""
 
 
 class Progress:

@@ -85,6 +85,7 @@ def test_paths_are_relative_to_the_card(tmp_path):
 
 
 @settings(max_examples=300)
+@pytest.mark.filterwarnings("ignore:.*is not in UTF-8")
 @given(altered(CARD.encode()))
 def test_an_altered_card_is_refused_or_read(content):
     with contextlib.suppress(pdffit.PdffitError):

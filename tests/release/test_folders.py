@@ -196,6 +196,7 @@ def test_a_mapping_that_extends_a_changed_card_finds_its_folder():
 
 
 def test_impact_json_keeps_the_keys_of_version_2():
+    """The baseline's files have moved since it was fitted, which makes no dataset new."""
     stored = json.loads((FIXTURES / "impact_v2" / "impact.json").read_text())
     shutil.copytree(FIXTURES / "fit_v4", "fits/parameters")
     found = pdffit.impact(FIXTURES / "cards_v4" / "future.yaml", workers=1)

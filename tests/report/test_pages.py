@@ -28,6 +28,7 @@ def test_the_folder_has_its_documented_files(small_fit):
         == pytest.approx(chi2)
     )
     stems = [
+        "chi2_replicas",
         "data_01_F2",
         "functions",
         "functions_100GeV",
@@ -39,7 +40,7 @@ def test_the_folder_has_its_documented_files(small_fit):
         f"{s}.{e}" for s in stems for e in ("pdf", "png")
     ]
     page = (folder / "report.html").read_text()
-    assert [source[:15] for source in re.findall(r'src="([^"]*)', page)] == ["data:image/png;"] * 6
+    assert [source[:15] for source in re.findall(r'src="([^"]*)', page)] == ["data:image/png;"] * 7
 
 
 def test_names_stay_plain_text(tmp_path):

@@ -22,7 +22,7 @@ class Block(NamedTuple):
     table: Table
     """The rows that were measured."""
     is_measured: list[bool]
-    """Of all rows."""
+    """For each row of the file, whether it has a value."""
     columns: list[Column]
     kinematics: dict[str, Variable]
 

@@ -99,7 +99,7 @@ def looks_like_an_error(name: str) -> bool:
 
 
 def is_statistical(name: str) -> bool:
-    """Of the measurement itself: not "sys,MC statistics", nor a sum such as "stat+sys"."""
+    """Tell whether a name means the data's own statistics, unlike "MC stat" or "stat+sys"."""
     words = [w for w in tokens(name) if w not in _GENERIC]
     has_stat = any(re.fullmatch(r"[deδσ]?stat(?!us|e|ion).*|.*stat", word) for word in words)
     return has_stat and not _says(r"sys|^cor", name)

@@ -35,7 +35,7 @@ class Unit(NamedTuple):
     base: str = ""
     """Such as "pb/gev"."""
     share: float | None = None
-    """Of the value, for each 1 in the column: 0.01 for percentages."""
+    """The share of the value that a 1 in the column means: 0.01 for percentages."""
 
 
 def unit_of(name: str, where: object) -> Unit:

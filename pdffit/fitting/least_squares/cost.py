@@ -19,7 +19,7 @@ from pdffit.solver import LinearRows, stack
 from pdffit.solver.least_squares import Jacobian, LeastSquares, Regularisation
 
 SUM_RULE_WEIGHT = 100.0
-"""This is 1/σ of a sum before normalising. It changes the result only under a regularisation."""
+"""The 1/σ of a sum before normalising, which matters only under a regularisation."""
 
 Residuals = tuple[Array, Callable[[], Jacobian]]
 

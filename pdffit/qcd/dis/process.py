@@ -71,7 +71,7 @@ class Process(Schema):
 
     @property
     def w_charge(self) -> int:
-        """Of the W that the hadron absorbs."""
+        """The charge of the W that the hadron absorbs."""
         return 1 if self.lepton in ("e+", "nu") else -1
 
     @property

@@ -43,7 +43,7 @@ class Member(NamedTuple):
     cfactors: dict[str, Remote]
     """By kind."""
     first_row: int
-    """Of this grid in those files, which may span several."""
+    """The grid's first row in its C-factor files, each of which may span several grids."""
 
 
 @dataclass(frozen=True)

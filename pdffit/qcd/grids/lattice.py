@@ -13,7 +13,7 @@ from pdffit.qcd.theory import Theory
 
 _X_STEP = 0.2
 _Q_STEP = 0.07
-"""This is in ln ln Q. With these steps, the lattice moves no prediction by 1e-4."""
+"""The step in ln ln Q, with which the lattice moves no prediction by 1e-4."""
 
 
 class KinematicRange(NamedTuple):

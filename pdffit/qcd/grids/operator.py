@@ -30,7 +30,7 @@ class FlavourResponse(NamedTuple):
 class Operator:
     theory: Theory
     nodes: Nodes
-    """Of the input."""
+    """The nodes of the input PDF."""
     lattice: Lattice
     blocks: list[FlavourResponse]
     alphas: Array

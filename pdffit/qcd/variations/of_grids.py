@@ -32,9 +32,9 @@ class VariedPartons:
     name: str
     lattice: Lattice
     xf: Array
-    """This has the shape (Q, evolutions, evolution basis, x)."""
+    """x·f, with the shape (Q, evolutions, evolution basis, x)."""
     couplings: Array
-    """This has the shape (Q, evolutions)."""
+    """The couplings, with the shape (Q, evolutions)."""
 
 
 def varied_partons(

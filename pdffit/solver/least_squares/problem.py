@@ -13,7 +13,7 @@ class Jacobian(NamedTuple):
     """∂r/∂θ = Q·matrix, where Q has orthonormal columns and may drop many rows."""
 
     matrix: Array
-    """It has the shape (rows, parameters), in Fortran order for BLAS."""
+    """The Jacobian, with the shape (rows, parameters), in Fortran order for BLAS."""
     project: Callable[[Array], Array] = np.asarray
     """Takes the residuals r to Qᵀr."""
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdffit
-from helpers import altered, write
+from helpers import altered, read_dataset, write
 from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.readers import tables
 from pdffit.experiment.readers.columns import Statements, Systematic
@@ -129,7 +129,8 @@ def test_a_covariance_matrix_must_fit_its_data():
 )
 def test_numbers_round_trip(rows, delimiter):
     text = "\n".join(f"{a}{delimiter}{b}" for a, b in [("value", "sigma"), *rows])
-    assert read_data(write("data.csv", text), "set", {}).values.tolist() == [a for a, _ in rows]
+    dataset = read_dataset(text, columns={"sigma": "uncertainty"})  # It may dwarf the value.
+    assert dataset.values.tolist() == [a for a, _ in rows]
 
 
 @pytest.mark.filterwarnings("ignore::pdffit.PdffitWarning")
