@@ -46,9 +46,7 @@ def plot(
         bands[name] = source.errors.band(np.where(x < source.x_min, np.nan, values))
         if isinstance(fit := source.central, Fit) and (truth := fit.ensemble.truth):
             values = weights @ np.asarray(fit.partons.truth_at(x, scale))
-            truths[f"truth: {truth.name}"] = np.where(
-                x < fit.ensemble.definition.x[0], np.nan, values
-            )
+            truths[truth.name] = np.where(x < fit.ensemble.definition.x[0], np.nan, values)
 
     from pdffit.report.own_axes import draw_parton
 

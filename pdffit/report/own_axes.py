@@ -36,7 +36,8 @@ def draw_parton(
             edges = (band.low / divisor, band.high / divisor)
             axes.fill_between(x, *edges, color=line.get_color(), alpha=0.3, linewidth=0)
     for name, values in truths.items():
-        axes.plot(x, values / divisor, "--", color=rcParams["text.color"], label=plain(name, 60))
+        label = "truth" if len(truths) == 1 else plain(f"truth: {name}", 60)
+        axes.plot(x, values / divisor, "--", color=rcParams["text.color"], label=label)
     quantity = f"x·{symbol(parton)} at Q = {q:g} GeV"
     axes.set(xscale="log", xlim=(x[0], 1), xlabel="x", ylabel=quantity)
     if as_ratio:

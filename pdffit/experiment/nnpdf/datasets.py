@@ -178,7 +178,7 @@ def _parse(name: str, variant: str | None) -> Contents:
         if not (values.size and np.isfinite(values).all()):
             raise ValueError("central values are missing")
         points, captions = np.arange(values.size), captions_of(metadata)
-        address = reference_of(raw_metadata(name.rpartition("_")[0]))
+        address = reference_of(raw_metadata(name.rpartition("_")[0])).removesuffix(".pdf")
         captions = captions._replace(
             reference=re.sub(r"^https?://(www\.)?arxiv.org/(abs|pdf)/", "arXiv:", address)
         )
