@@ -58,7 +58,7 @@ def fit_central(
         problem = problem or make_problem(definition, errors, predictor)
         fit = method.fit_round(problem, level1, fit, workers)
         before, errors = errors, _following(problem, predictor, errors, fit.f, level1, moves_t0)
-        # While the rest still moves, the first measurement is good enough for the next round.
+        # The second round keeps the first measurement, unless it may be the last round.
         is_last = not (fit.unsettled or any(_still_moving(definition.datasets, before, errors)))
         if is_measured and (is_last or number != 1):
             problem = None  # Together with the measurement, it would be the peak of the memory.
