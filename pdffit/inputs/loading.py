@@ -21,7 +21,7 @@ from pdffit.experiment.readers.tables import read_data
 from pdffit.files.text import sha256
 from pdffit.fk.observables import AnyTable, Combination, Observable
 from pdffit.inputs import checks
-from pdffit.inputs.operands import Plan, check_present, plan
+from pdffit.inputs.operands import Plan, check_fetched, check_present, plan
 from pdffit.inputs.parameters import Factors, factors_of
 from pdffit.inputs.projections import with_own_sources
 from pdffit.inputs.selection import after_cuts, rules_of
@@ -71,6 +71,7 @@ def load_inputs(
     A data file that a fit has `stored` is not read again unless it has changed. So a fit goes on
     with the numbers that it began with, even if a later release would read the file differently.
     """
+    check_fetched(card)
     nnpdf.preload([(entry.nnpdf, entry.variant) for entry in card.datasets if entry.nnpdf], workers)
     kept = _unchanged(card, stored or Stored())
     measured = [_measurement(entry, entry.name in kept) for entry in card.datasets]

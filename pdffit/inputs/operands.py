@@ -169,6 +169,18 @@ def _operation(entry: DatasetCard, recipe: Recipe) -> Operation:
     return _NNPDF_OPERATIONS[recipe.operation.upper()]
 
 
+def check_fetched(card: RunCard) -> None:
+    """Refuse a collection that was never fetched. Listing what it lacks would parse all data."""
+    name = str(card.theory_folder)
+    is_used = name in locations.collections() and any(entry.fk is None for entry in card.datasets)
+    if is_used and not (folder := locations.theory_folder(name)).exists():
+        raise _not_fetched(f"The tables of the collection '{name}' are not in {folder}", name)
+
+
+def _not_fetched(fault: str, collection: str) -> InputError:
+    return InputError(f"{fault}. Run `pdffit grid fetch {collection}`, once.")
+
+
 def check_present(plans: Sequence[Plan], others: Sequence[Path], folder: str | None) -> None:
     """Name all missing tables and C-factors at once."""
     wanted = [path for each in plans for part in each.parts for path in (part.path, *part.files)]
@@ -177,10 +189,8 @@ def check_present(plans: Sequence[Plan], others: Sequence[Path], folder: str | N
         fetched = locations.theory_folder(str(folder))
         if lacking := [path for path in missing if path.is_relative_to(fetched)]:
             names = first_few([path.name for path in lacking])
-            raise InputError(
-                f"{len(lacking)} files of the collection '{folder}' are not in {fetched} "
-                f"({names}). Run `pdffit grid fetch {folder}`, once."
-            )
+            fault = f"{len(lacking)} files of the collection '{folder}' are not in {fetched}"
+            raise _not_fetched(f"{fault} ({names})", str(folder))
     if len(missing) > 1:
         listing = "".join(f"\n  {path}" for path in missing)
         remedy = (

@@ -142,10 +142,20 @@ def test_each_fault_is_named_and_a_later_run_completes(folder, server, monkeypat
     assert is_complete(folder) and server.asked.count("grids/first.pineappl.lz4") == 1
 
 
-@pytest.mark.long
-def test_the_global_card_says_how_to_get_its_tables(tmp_path, monkeypatch):
+def test_the_global_card_says_how_to_get_its_tables_before_it_parses_any_data(
+    tmp_path, monkeypatch
+):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert "Run `pdffit grid fetch global`" in cli("fit", "global", ok=False)
+    assert not list(tmp_path.rglob("*.npz"))
+
+
+def test_a_fetch_that_was_cut_short_is_named_with_the_files_that_it_lacks(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    locations.theory_folder("global").mkdir(parents=True)
+    entry = {"nnpdf": "CMS_TTBAR_5TEV_TOT_X-SEC", "variant": "legacy"}
+    with pytest.raises(pdffit.PdffitError, match=r"CMS_TTB_5TEV_TOT.*`pdffit grid fetch global`"):
+        pdffit.fit({"theory_folder": "global", "datasets": [entry]})
 
 
 def test_the_shipped_addresses_and_hashes_are_the_published_ones(reference):
