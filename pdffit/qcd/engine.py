@@ -37,6 +37,8 @@ Input = Callable[[Array], Array]
 
 # With these steps in ln(1/x) and ln ln Q, halving either changes nothing by 1e-4.
 _DY, _DLNLNQ = 0.1, 0.05
+_FINE_IN_X, _COARSE_IN_X = (_DY, -6), (0.4, -1)
+"""The step in ln(1/x), and HOPPET's code for the order of the interpolation."""
 _NO_TOP = 1e9
 
 
@@ -68,7 +70,8 @@ class WithAlphas:
 class Hoppet:
     """HOPPET in this process. It can be started only once, so each job has children of its own.
 
-    `q_range` is that of its tables, if they must reach beyond Q0 and the wanted.
+    `q_range` is that of its tables, if they must reach beyond Q0 and the wanted. The coupling does
+    not depend on the grid in x, so with `coupling_only` that is a coarse one, which starts sooner.
     """
 
     def __init__(
@@ -76,7 +79,9 @@ class Hoppet:
         theory: Evolution,
         wanted: EvaluationPoints,
         q_range: tuple[float, float] | None = None,
+        coupling_only: bool = False,
     ) -> None:
+        self._dy, self._order = _COARSE_IN_X if coupling_only else _FINE_IN_X
         self.theory, self.wanted = theory, wanted
         points = np.concatenate([wanted.structure, wanted.partons])
         self._y_max = max(-math.log(points[:, 0].min()) + 0.3, 3.0)
@@ -90,8 +95,8 @@ class Hoppet:
 
         theory = self.theory
         self._set_thresholds(hoppet)
-        grid = (self._y_max, _DY, *self.q_range, _DLNLNQ)
-        hoppet.StartExtended(*grid, theory.loops, -6, hoppet.factscheme_MSbar)
+        grid = (self._y_max, self._dy, *self.q_range, _DLNLNQ)
+        hoppet.StartExtended(*grid, theory.loops, self._order, hoppet.factscheme_MSbar)
         if self.wanted.structure.size:
             assert isinstance(theory, Theory)
             # HOPPET takes the weak mixing angle from the ratio of these masses.
@@ -204,7 +209,8 @@ def strong_coupling(theory: Evolution, q: Array) -> Array:
 def strong_couplings(theory: Evolution, q: Array, alphas: Sequence[float | None]) -> Array:
     """Return αs at each Q for each αs(MZ), where None stands for the theory's own."""
     check_available()
-    hoppet = Hoppet(theory, EvaluationPoints(partons=np.array([[0.1, q.max()]])))
+    wanted = EvaluationPoints(partons=np.array([[0.1, q.max()]]))
+    hoppet = Hoppet(theory, wanted, coupling_only=True)
     ((_, values),) = run_in_children(_couplings, hoppet, [(q.tolist(), list(alphas))])
     return values
 

@@ -18,6 +18,13 @@ from pdffit.qcd.nodes import Nodes
 _POINTS = 96
 
 
+def interpret_yadism() -> None:
+    """Keep numba from compiling in this process, which must not have imported yadism yet."""
+    import numba
+
+    numba.config.DISABLE_JIT = True
+
+
 def terms(
     module: str, channel: str, q2: float, light: int, orders: Iterable[int], **keys: float
 ) -> Iterator[tuple[int, Any]]:

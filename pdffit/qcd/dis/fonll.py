@@ -4,7 +4,7 @@ import importlib.metadata
 import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,7 @@ from pdffit.parallel import run_in_children
 from pdffit.pdf.flavours import GLUON
 from pdffit.qcd import engine
 from pdffit.qcd.dis import heavy_quarks
+from pdffit.qcd.dis.convolution import interpret_yadism
 from pdffit.qcd.dis.process import HEAVY, Process, quark_couplings, structure_weights
 from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.theory import Theory
@@ -24,13 +25,23 @@ from pdffit.version import __version__
 
 _CHUNK = 20
 """Points per task. Each finished task is cached, so an interrupted build loses no more."""
+_WORTH_COMPILING = 300
+"""Importing yadism compiles it: for a minute the first time, and then for a second in each worker.
+A quark pair's terms are 15 times as slow without that. The others repay it only for many points."""
 _PIDS = np.array(engine.HOPPET_PIDS)
 _GLUON = np.equal(_PIDS, GLUON) * 1.0
 
 Chunk = list[list[float]]
 """Each row has x and Q²."""
-Term = tuple[Callable[..., Array], tuple[Any, ...]]
-"""A function of `heavy_quarks`, and its arguments after the point."""
+
+
+class _Job(NamedTuple):
+    function: Callable[..., Array]
+    """One of those in `heavy_quarks`."""
+    arguments: tuple[Any, ...]
+    """Those that follow the point."""
+    nodes: Nodes
+    compiles: bool
 
 
 def has_terms(process: Process, theory: Theory) -> bool:
@@ -138,17 +149,21 @@ class HeavyTerms:
         """Return an array with the shape (channels, orders, points, kinds, nodes, 1)."""
         rows = self.rows.tolist()
         chunks = [(start, rows[start : start + _CHUNK]) for start in range(0, len(rows), _CHUNK)]
-        tasks = run_in_children(_chunk, ((function, arguments), self.nodes), chunks, self.workers)
+        compiles = function is heavy_quarks.pair_correction or len(rows) > _WORTH_COMPILING
+        job = _Job(function, arguments, self.nodes, compiles)
+        tasks = run_in_children(_chunk, job, chunks, self.workers)
         bar = tqdm(tasks, "Heavy quarks", len(chunks), leave=False, disable=None)
         done = {start: weights for (start, _), weights in bar}
         by_point = np.concatenate([done[start] for start, _ in chunks])
         return by_point.transpose(3, 1, 0, 2, 4)[..., None]
 
 
-def _chunk(shared: tuple[Term, Nodes], task: tuple[int, Chunk]) -> Array:
-    ((function, arguments), nodes), (_, rows) = shared, task
+def _chunk(job: _Job, task: tuple[int, Chunk]) -> Array:
+    (function, arguments, nodes, compiles), (_, rows) = job, task
 
     def compute() -> Contents:
+        if not compiles:
+            interpret_yadism()
         return {}, {"weights": np.array([function(nodes, *row, *arguments) for row in rows])}
 
     versions = (__version__, importlib.metadata.version("yadism"))
