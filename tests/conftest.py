@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import sys
 from collections import Counter
@@ -9,12 +10,13 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import pdffit
-from forking import Forker
+from forking import forker
 from helpers import SMOOTH, small_card
 from pdffit import locations
+from pdffit.fk import formats
 from pdffit.numerics import one_thread
 from pdffit.parallel import handle
-from sharing import made_once, shared_fit, shared_folder
+from sharing import made_once, remembering_shipped_tables, shared_fit, shared_folder
 
 settings.register_profile(
     "seeded",
@@ -46,8 +48,15 @@ def own_folders(tmp_path_factory):
 def forked_workers():
     with contextlib.ExitStack() as stack:
         if sys.platform == "linux":
-            forker = stack.enter_context(contextlib.closing(Forker()))
-            stack.enter_context(pytest.MonkeyPatch.context()).setattr(handle, "Popen", forker)
+            popen = stack.enter_context(forker())
+            stack.enter_context(pytest.MonkeyPatch.context()).setattr(handle, "Popen", popen)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shipped_tables_read_once():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(formats, "read_pineappl", remembering_shipped_tables(formats.read_pineappl))
         yield
 
 
@@ -110,6 +119,10 @@ def pytest_collection_modifyitems(config, items):
     if not (os.environ.get("PDFFIT_REFERENCE_DATA") or "long" in config.option.markexpr):
         for item in (item for item in items if item.get_closest_marker("long")):
             item.add_marker(pytest.mark.skip("are long, and run with those or by `pytest -m long`"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The garbage collector need not search the libraries again and again.
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -6,6 +6,7 @@ run as a process of their own, as in tests/parallel, still start theirs in the u
 
 import contextlib
 import fcntl
+import gc
 import importlib
 import json
 import os
@@ -22,26 +23,28 @@ _MODULES = (
 )
 
 
-class Forker:
-    def __init__(self):
-        self._socket, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        with theirs:
-            self._server = subprocess.Popen(
-                [sys.executable, "-P", __file__], stdin=theirs, env=os.environ | one_thread
-            )
+@contextlib.contextmanager
+def forker():
+    """Start the process that does the imports, and yield the way to ask it for workers."""
+    ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    with theirs:
+        server = subprocess.Popen([sys.executable, "-P", __file__], stdin=theirs, env=environment)
+    with server, ours:
+        yield _Forker(ours)
+        server.kill()
 
-    def close(self):
-        self._socket.close()
-        self._server.wait()
+
+class _Forker:
+    def __init__(self, requests):
+        self._requests = requests
 
     def __call__(self, command, stderr, env, pass_fds, **_):
         """Stand in for the `subprocess.Popen` that starts a worker."""
         (reads, stdin), (stdout, writes), (status, reports) = os.pipe(), os.pipe(), os.pipe()
         message = json.dumps([env, str(Path.cwd()), [0, 1, 2, *pass_fds]]).encode()
-        socket.send_fds(
-            self._socket, [message], [reports, reads, writes, stderr.fileno(), *pass_fds]
-        )
+        inherited = [reads, writes, stderr.fileno(), *pass_fds, self._requests.fileno()]
+        socket.send_fds(self._requests, [message], [reports, *inherited])
         for descriptor in (reads, writes, reports):
             os.close(descriptor)
         return _Process(stdin, stdout, status)
@@ -72,6 +75,7 @@ class _Process:
 def _serve():
     for module in _MODULES:
         importlib.import_module(module)
+    gc.freeze()  # A collection in a worker would otherwise copy all that it shares with us.
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     requests = socket.socket(fileno=0)
     while (request := socket.recv_fds(requests, 2**20, 16))[0]:
@@ -101,7 +105,7 @@ def _become_worker(environment, folder, numbers, descriptors):
     os.environ.clear()
     os.environ.update(environment)
     sys.path[:] = environment["PYTHONPATH"].split(os.pathsep)
-    copies = [
+    *copies, requests = [
         fcntl.fcntl(each, fcntl.F_DUPFD, max(*numbers, *descriptors) + 1) for each in descriptors
     ]
     for descriptor in descriptors:
@@ -109,6 +113,10 @@ def _become_worker(environment, folder, numbers, descriptors):
     for copy, number in zip(copies, numbers, strict=True):
         os.dup2(copy, number)
         os.close(copy)
+    # The worker's own workers are forks too.
+    importlib.import_module("pdffit.parallel.handle").Popen = _Forker(
+        socket.socket(fileno=requests)
+    )
     importlib.import_module("pdffit.parallel.child").serve()
 
 

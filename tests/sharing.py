@@ -1,11 +1,14 @@
 """Results that take long to make are made once, by whichever test process first asks for them."""
 
+import copy
+import functools
 import os
 from pathlib import Path
 
 import filelock
 
 import pdffit
+from pdffit.locations import GRIDS
 
 
 def shared_folder(factory):
@@ -21,6 +24,12 @@ def made_once(factory, name, make):
             make(folder)
             done.touch()
     return folder
+
+
+def remembering_shipped_tables(read):
+    """Hundreds of tests read the same few tables, which never change. Each gets its own copy."""
+    once = functools.cache(read)
+    return lambda path: copy.deepcopy(once(path)) if path.parent == GRIDS else read(path)
 
 
 def shared_fit(factory, name, card, **options):

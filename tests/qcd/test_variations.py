@@ -1,5 +1,6 @@
 """Variations beside the tables, against tables that are really rebuilt, PineAPPL, and NNPDF."""
 
+import functools
 import shutil
 from pathlib import Path
 from types import SimpleNamespace
@@ -99,7 +100,9 @@ def test_the_renormalisation_scale_at_nlo_matches_pineappls_logarithms(reference
     # The set's own αs solves the equation another way, and is 0.3% off the theory's at 5 GeV.
     scales = np.geomspace(2, 2000, 2000)
     couplings = strong_coupling(load_theory("paper_q165"), scales)
-    pdf = SimpleNamespace(xfxQ=pdf.xfxQ, alphasQ=lambda q: np.interp(q, scales, couplings))
+    pdf = SimpleNamespace(
+        xfxQ=functools.cache(pdf.xfxQ), alphasQ=lambda q: np.interp(q, scales, couplings)
+    )
     central, up, down = (convolve_grid(grid, pdf, 2, factor) for factor in (1.0, 2.0, 0.5))
     found = pdffit.variations(table)[["F1_R2", "F1_R0.5"]]
     np.testing.assert_allclose(
