@@ -116,6 +116,8 @@ def smooth_set(smooth_fit, tmp_path_factory):
 
 
 def pytest_collection_modifyitems(config, items):
+    # The whole fits come first, so that no worker ends on one of them while the others are idle.
+    items.sort(key=lambda item: not item.nodeid.startswith(("tests/shipped", "tests/test_docs")))
     if not (os.environ.get("PDFFIT_REFERENCE_DATA") or "long" in config.option.markexpr):
         for item in (item for item in items if item.get_closest_marker("long")):
             item.add_marker(pytest.mark.skip("are long, and run with those or by `pytest -m long`"))

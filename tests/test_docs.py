@@ -50,8 +50,9 @@ def test_the_tutorial_leads_to_an_impact_and_a_set():
     assert pd.read_csv("impact/future/impact.csv")["error_ratio"].min() < 0.9
 
 
-def test_the_tutorial_with_collider_grids(reference, global_tables):
+def test_the_tutorial_with_collider_grids(reference, global_tables, global_fit):
     """The grids are those of CMS's muon asymmetry, and the data are invented."""
+    shutil.copytree(global_fit.folder, "fits/global", ignore=shutil.ignore_patterns("plots"))
     for name, boson in (("wplus", "WP"), ("wminus", "WM")):
         (table,) = global_tables.glob(f"CMSWMU8TEV*_{boson}_*.packed.npz")
         stem = table.name.removesuffix(".packed.npz")

@@ -27,8 +27,9 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
         f"paper --replicas {many}",
     ]
     found = [_fit(command) for command in commands]
-    # A ratio of two single runs follows the machine's drift: each gets a second turn.
-    found[2:4] = one, two = [min(found[index], _fit(commands[index])) for index in (2, 3)]
+    if not quick:  # A ratio of two single runs follows the machine's drift, so each runs twice.
+        found[2:4] = [min(found[index], _fit(commands[index])) for index in (2, 3)]
+    one, two = found[2:4]
     assert one.chi2 == two.chi2, "the result depends on the number of workers"
     rows = [
         (

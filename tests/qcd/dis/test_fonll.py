@@ -26,7 +26,6 @@ TOY = LesHouches()
 RUNNER = """
 import json, os, sys
 os.environ["YADISM_SILENT_MODE"] = "1"
-os.environ["NUMBA_DISABLE_JIT"] = "1"  # Compiling takes a minute, and this is one point.
 import numpy as np, yadism
 x, q2, pto, nodes = json.loads(sys.argv[1])
 theory = dict(
