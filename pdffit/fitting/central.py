@@ -16,9 +16,8 @@ from pdffit.experiment.dataset import Dataset
 from pdffit.fitting.interface import ROUNDS, CentralRound
 from pdffit.fitting.methods import method_for
 from pdffit.fitting.problem import Problem, make_problem
-from pdffit.fitting.records import CentralFit, Definition, ErrorModel
+from pdffit.fitting.records import CentralFit, Definition, ErrorModel, Tension
 from pdffit.likelihood.predictions import Predictor
-from pdffit.numerics import Array
 
 if TYPE_CHECKING:
     from pdffit.fitting.posterior.tension import TensionMeter
@@ -39,59 +38,99 @@ def fit_central(
     The first round has the data for t0. Each later one goes on from the round before, and so takes
     only a few steps. t0 is the prediction at the best parameters, and all replicas share it.
     """
-    card, level1, moves_t0 = definition.card, int(definition.is_closure), _iterates_t0(definition)
-    method, has_tension = method_for(card.minimiser), not (level1 or why_no_tension(card))
-    tolerance = 1.0 if card.tolerance == "measured" else card.tolerance
-    parameters = predictor.widened(errors.parameters, tolerance)
-    errors = ErrorModel(definition.data if moves_t0 else errors.t0, parameters, tolerance)
-    if not (moves_t0 or method.NEEDS_CENTRAL_FIT or parameters):
+    card, errors = definition.card, _first_errors(definition, errors, predictor)
+    is_needed = _iterates_t0(definition) or method_for(card.minimiser).NEEDS_CENTRAL_FIT
+    if not (is_needed or errors.parameters):
         return CentralFit(errors, None, {})
 
-    def measure(fit: CentralRound) -> "TensionMeter":
+    has_tension = not (definition.is_closure or why_no_tension(card))
+    measures_tolerance = has_tension and card.tolerance == "measured"
+    rounds = _Rounds(definition, errors, predictor, workers)
+    for number in range(ROUNDS):
+        rounds.fit_data()
+        rounds.follow_fit()
+        # The second round keeps the first measurement, unless it may be the last round.
+        if measures_tolerance and not (number == 1 and rounds.unsettled()):
+            rounds.measure_tolerance()
+        rounds.widen_flat_priors()
+        if not rounds.unsettled():
+            break
+    for message in rounds.unsettled():
+        warn(message)
+    tension = rounds.tension() if has_tension else None
+    return CentralFit(rounds.errors, rounds.fit.f, rounds.fit.calibrations, tension)
+
+
+def _first_errors(definition: Definition, guess: ErrorModel, predictor: Predictor) -> ErrorModel:
+    given = definition.card.tolerance
+    tolerance = 1.0 if given == "measured" else given
+    t0 = definition.data if _iterates_t0(definition) else guess.t0
+    return ErrorModel(t0, predictor.widened(guess.parameters, tolerance), tolerance)
+
+
+class _Rounds:
+    """The steps of a round. The first fits with `errors`, and the others bring those up to date."""
+
+    def __init__(
+        self, definition: Definition, errors: ErrorModel, predictor: Predictor, workers: int | None
+    ) -> None:
+        self._definition, self._predictor, self._workers = definition, predictor, workers
+        self._level1 = int(definition.is_closure)
+        self.errors = self._before = errors
+        self._fit: CentralRound | None = None
+        self._problem: Problem | None = None
+        self._meter: TensionMeter | None = None
+
+    @property
+    def fit(self) -> CentralRound:
+        assert self._fit is not None, "no round has been fitted"
+        return self._fit
+
+    def fit_data(self) -> None:
+        """Go on from the round before. Its problem serves again if the errors have not moved."""
+        if self._problem is None or self._moving():
+            self._problem = None  # This frees the old one before the new one is made.
+            self._problem = make_problem(self._definition, self.errors, self._predictor)
+        method, self._before = method_for(self._definition.card.minimiser), self.errors
+        self._fit = method.fit_round(self._problem, self._level1, self._fit, self._workers)
+
+    def follow_fit(self) -> None:
+        """Move t0, and the point at which the theory parameters are linearised, to the fit."""
+        problem, predictor = self._problem, self._predictor
+        assert problem is not None
+        bins, fitted = predictor.bins(self.fit.f), predictor.fitted_parameters
+        data = problem.central_data(self._level1)
+        best = problem.best_values(data, problem.predictor.combine(bins))
+        best = {each.name: float(np.clip(best[each.name], *each.bounds)) for each in fitted}
+        centres = {each.name: best[each.name] for each in fitted if each.has_flat_prior}
+        t0 = predictor.combine(bins, best) if _iterates_t0(self._definition) else self.errors.t0
+        self.errors = self.errors._replace(t0=t0, parameters=predictor.linearised(bins, centres))
+
+    def measure_tolerance(self) -> None:
+        self._meter = self._measure()
+        self.errors = self.errors._replace(tolerance=float(np.fmax(self._meter.value, 1.0)))
+
+    def widen_flat_priors(self) -> None:
+        parameters = self._predictor.widened(self.errors.parameters, self.errors.tolerance)
+        self.errors = self.errors._replace(parameters=parameters)
+
+    def unsettled(self) -> list[str]:
+        """Return a warning for each thing that a further round would still change."""
+        return [*filter(None, [*self._moving(), self.fit.unsettled])]
+
+    def tension(self) -> Tension | None:
+        self._problem = None
+        return (self._meter or self._measure()).result(self.errors.tolerance)
+
+    def _moving(self) -> list[str]:
+        return [*_still_moving(self._definition.datasets, self._before, self.errors)]
+
+    def _measure(self) -> "TensionMeter":
         from pdffit.fitting.posterior.tension import TensionMeter  # Only this method needs it.
 
-        return TensionMeter(definition, errors, predictor, fit.f, fit.next_scale, workers)
-
-    problem: Problem | None = None
-    fit, meter, is_measured = None, None, has_tension and card.tolerance == "measured"
-    for number in range(ROUNDS):
-        problem = problem or make_problem(definition, errors, predictor)
-        fit = method.fit_round(problem, level1, fit, workers)
-        before, errors = errors, _following(problem, predictor, errors, fit.f, level1, moves_t0)
-        # The second round keeps the first measurement, unless it may be the last round.
-        is_last = not (fit.unsettled or any(_still_moving(definition.datasets, before, errors)))
-        if is_measured and (is_last or number != 1):
-            problem = None  # Together with the measurement, it would be the peak of the memory.
-            meter = measure(fit)
-            errors = errors._replace(tolerance=float(np.fmax(meter.value, 1.0)))
-        errors = errors._replace(parameters=predictor.widened(errors.parameters, errors.tolerance))
-        if moving := list(_still_moving(definition.datasets, before, errors)):
-            problem = None
-        elif not fit.unsettled:
-            break
-    assert fit is not None
-    del problem
-    for message in filter(None, [*moving, fit.unsettled]):
-        warn(message)
-    tension = (meter or measure(fit)).result(errors.tolerance) if has_tension else None
-    return CentralFit(errors, fit.f, fit.calibrations, tension)
-
-
-def _following(
-    problem: Problem,
-    predictor: Predictor,
-    errors: ErrorModel,
-    f: Array,
-    level1: int,
-    moves_t0: bool,
-) -> ErrorModel:
-    """Return the errors with the t0 and the parameters that follow the fitted f."""
-    bins, fitted = predictor.bins(f), predictor.fitted_parameters
-    best = problem.best_values(problem.central_data(level1), problem.predictor.combine(bins))
-    best = {each.name: float(np.clip(best[each.name], *each.bounds)) for each in fitted}
-    centres = {each.name: best[each.name] for each in fitted if each.has_flat_prior}
-    t0 = predictor.combine(bins, best) if moves_t0 else errors.t0
-    return errors._replace(t0=t0, parameters=predictor.linearised(bins, centres))
+        self._problem = None  # Together with the measurement, it would be the peak of the memory.
+        f, scale = self.fit.f, self.fit.next_scale
+        return TensionMeter(self._definition, self.errors, self._predictor, f, scale, self._workers)
 
 
 def _still_moving(
