@@ -45,35 +45,37 @@ def _delimiter(line: Line, path: Path) -> str:
 
 def _from_triangle(lines: list[Line], path: Path) -> Array | None:
     """Rows of 1, 2, 3, … numbers, or of …, 3, 2, 1, are a triangle of a symmetric matrix."""
-    delimiter, rows = (
-        _delimiter(max(lines, key=lambda line: sum(map(is_number, words(line.text)))), path),
-        {},
-    )
+    longest = max(lines, key=lambda line: sum(map(is_number, words(line.text))))
+    delimiter, rows, with_typos = _delimiter(longest, path), {}, {}
     for line in lines:
         cells = [cell for cell in split(line, delimiter, path) if cell not in ("", *DASHES)]
         cells = cells[1:] if cells and not is_number(cells[0]) else cells  # The row's label.
-        if cells and all(map(is_number, cells)):
-            rows[line.number] = cells
+        if 0 < (count := sum(map(is_number, cells))) >= len(cells) - 1:
+            with_typos[line.number] = cells
+            if count == len(cells):
+                rows[line.number] = cells
+    # A line with one word is a title, unless the triangle needs it. Then that cell is refused.
+    table = _triangle_in(with_typos, path) if len(with_typos) > max(len(rows), 2) else None
+    if (table := table or _triangle_in(rows, path)) is None:
+        return None
+    half = np.column_stack([table.numbers(column, blank=0.0) for column in range(len(table.rows))])
+    return np.where(np.eye(len(half), dtype=bool), half, half + half.T)
+
+
+def _triangle_in(rows: dict[int, list[str]], path: Path) -> Table | None:
+    """Return a square whose other half is empty, if the lines have the lengths of a triangle."""
     for skipped, labelled in itertools.product((0, 1), repeat=2):  # Numbers may be labels too.
-        numbers, cells_by_row = list(rows)[skipped:], list(rows.values())[skipped:]
-        lengths, rising = (
-            [len(row) - labelled for row in cells_by_row],
-            [*range(1, len(numbers) + 1)],
-        )
-        if len(numbers) < 2 or lengths not in (rising, rising[::-1]):
+        lines, whole = list(rows)[skipped:], list(rows.values())[skipped:]
+        size, cells = len(lines), [row[labelled:] for row in whole]
+        lengths, rising = [*map(len, cells)], [*range(1, size + 1)]
+        if size < 2 or lengths not in (rising, rising[::-1]):
             continue
-        table = Table(
-            path,
-            [],
-            [[c] for row in cells_by_row for c in row[labelled:]],
-            np.repeat(numbers, lengths).tolist(),
-        )
-        labels = [rows[min(rows)]] * skipped + [[row[0] for row in cells_by_row]] * labelled
+        padded = ((row, [""] * (size - len(row))) for row in cells)
+        square = [row + gap if lengths == rising else gap + row for row, gap in padded]
+        table = Table(path, [], square, lines)
+        labels = [rows[min(rows)]] * skipped + [[row[0] for row in whole]] * labelled
         if all(_counts([_label(table, cell) for cell in each]) for each in labels):
-            matrix = np.zeros((len(numbers),) * 2)
-            places = (np.tril_indices if lengths == rising else np.triu_indices)(len(numbers))
-            matrix[places] = matrix.T[places] = table.numbers(0)
-            return matrix
+            return table
     return None
 
 

@@ -38,6 +38,7 @@ def factors_of(
             raise InputError(
                 f"{path} has {factors.size} factors for the parameter '{name}', but the dataset "
                 f"'{dataset.name}' has {size} rows before the cuts. Give one for each bin of its "
-                "table, or one number for all in the card."
+                "table, or one number for all in the card. Check the first and the last: a line "
+                "there that is no number is taken for a remark."
             )
     return Factors(card, found, files)

@@ -42,6 +42,19 @@ def test_one_triangle_is_mirrored(size, is_lower, delimiter, seed):
     np.testing.assert_allclose(total(read("value\n" + "50\n" * size, text)), matrix, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        ("4\n1 4\n1 O.5 4\n", "line 3, column 2"),
+        ("4\n1 nan\n1 1 4\n", "line 2, column 2"),
+        ("Covariance\n4,1,1\n,4,1.x\n,,4\n", "line 3, column 3"),
+    ],
+)
+def test_a_mistyped_cell_of_a_triangle_is_named(text, place):
+    with pytest.raises(pdffit.PdffitError, match=f"matrix.csv, {place}: .* not a finite number"):
+        read("value\n" + "50\n" * 3, text)
+
+
 @pytest.mark.parametrize("order", [*itertools.permutations(range(3))])
 @pytest.mark.parametrize("remark", [False, True])
 def test_pairs_may_have_their_columns_in_any_order_and_a_column_of_text(order, remark):
