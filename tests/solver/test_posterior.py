@@ -8,14 +8,16 @@ from pdffit.solver import Stopping, Termination
 from pdffit.solver.posterior import Expansion, Posterior, minimise
 from pdffit.solver.posterior.bounded_equations import BoundedEquations
 
+BOUNDS = st.integers(0, 6) | st.integers(151, 170)
+"""Few bounds are taken in at once, and many as they are needed."""
 
-@given(
-    st.integers(1, 6), st.integers(0, 6), st.integers(2, 9), st.floats(0, 9), st.integers(0, 999)
-)
+
+@given(st.integers(1, 6), BOUNDS, st.integers(2, 9), st.floats(0, 9), st.integers(0, 999))
 def test_a_step_settles_the_penalties_as_scipy_does(rows, bounds, size, damping, seed):
     """min(z, 0)² is the least of (z − s)² over s ≥ 0, which `lsq_linear` can bound."""
     rng = np.random.default_rng(seed)
     jacobian, values = 3 * rng.normal(size=(rows + bounds, size)), rng.normal(size=rows + bounds)
+    values[rows + 6 :] += 2  # Most of many bounds hold at the start.
     u, damped = rng.normal(size=size), np.diag(np.sqrt(damping) * (np.arange(size) > 0))
     slack = np.eye(rows + bounds + 2 * size, bounds, -rows)
     matrix = np.hstack([np.vstack([jacobian, np.eye(size), damped]), -slack])
