@@ -34,7 +34,7 @@ def own_folders(tmp_path_factory):
     """No test sees or touches the user's cache and sets. Parallel workers share one cache."""
     root, shared = tmp_path_factory.getbasetemp(), shared_folder(tmp_path_factory)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(shared / "cache"))
+        patch.setenv("XDG_CACHE_HOME", os.environ.get("PDFFIT_TEST_CACHE") or str(shared / "cache"))
         patch.setenv("XDG_DATA_HOME", str(root / "data"))
         patch.delenv("LHAPDF_DATA_PATH", raising=False)
         if "PYTEST_XDIST_WORKER" in os.environ:  # The tests already fill the cores.

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pdffit
 from pdffit.card.loading import load_card
+from pdffit.locations import theory_folder
 from pdffit.numerics import one_thread
 from scripts.benchmarks.common import Usage, replica_times, run_pdffit, table
 
@@ -17,14 +18,16 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
         yield "Skipped: PDFFIT_REFERENCE_DATA does not name the folder of reference data."
         return
     with tempfile.TemporaryDirectory() as scratch:
-        os.environ["XDG_CACHE_HOME"] = f"{scratch}/cache"
+        # Only a run that is timed needs an empty cache.
+        shared = os.environ.get("PDFFIT_TEST_CACHE") if quick else None
+        os.environ["XDG_CACHE_HOME"] = shared or f"{scratch}/cache"
         fit = ["fit", "global", "--replicas", "4" if quick else "100", "-o"]
         usages = {
             "grid fetch global --from FOLDER": run_pdffit(
                 "grid", "fetch", "global", "--from", f"{reference}/nnpdf40"
             )
         }
-        size = sum(path.stat().st_size for path in Path(scratch).rglob("*")) / 1e6
+        size = sum(path.stat().st_size for path in theory_folder("global").rglob("*")) / 1e6
         usages["fit global (the first time)"] = run_pdffit(*fit, f"{scratch}/first")
         if not quick:
             usages["fit global"] = run_pdffit(*fit, f"{scratch}/second")
