@@ -46,20 +46,28 @@ def _delimiter(line: Line, path: Path) -> str:
 def _from_triangle(lines: list[Line], path: Path) -> Array | None:
     """Rows of 1, 2, 3, … numbers, or of …, 3, 2, 1, are a triangle of a symmetric matrix."""
     longest = max(lines, key=lambda line: sum(map(is_number, words(line.text))))
-    delimiter, rows, with_typos = _delimiter(longest, path), {}, {}
+    delimiter, whole = _delimiter(longest, path), {}
     for line in lines:
         cells = [cell for cell in split(line, delimiter, path) if cell not in ("", *DASHES)]
-        cells = cells[1:] if cells and not is_number(cells[0]) else cells  # The row's label.
-        if 0 < (count := sum(map(is_number, cells))) >= len(cells) - 1:
-            with_typos[line.number] = cells
-            if count == len(cells):
-                rows[line.number] = cells
-    # A line with one word is a title, unless the triangle needs it. Then that cell is refused.
-    table = _triangle_in(with_typos, path) if len(with_typos) > max(len(rows), 2) else None
-    if (table := table or _triangle_in(rows, path)) is None:
+        if holds_numbers(cells):
+            whole[line.number] = cells
+    unlabelled = {at: cells if is_number(cells[0]) else cells[1:] for at, cells in whole.items()}
+    table = _with_typo(whole, path) or _with_typo(unlabelled, path)
+    for rows in (unlabelled, whole):  # The second passes over a title such as "Table 3".
+        numeric = {at: cells for at, cells in rows.items() if all(map(is_number, cells))}
+        table = table or _triangle_in(numeric, path)
+    if table is None:
         return None
     half = np.column_stack([table.numbers(column, blank=0.0) for column in range(len(table.rows))])
     return np.where(np.eye(len(half), dtype=bool), half, half + half.T)
+
+
+def _with_typo(rows: dict[int, list[str]], path: Path) -> Table | None:
+    """Return a triangle that needs a word to be whole. Reading its numbers then names that cell."""
+    is_word = [not is_number(cell) for cells in rows.values() for cell in cells]
+    # A word in the corner heads the columns' labels.
+    has_typo = len(rows) > 2 and sum(is_word) == 1 and not is_word[0]
+    return _triangle_in(rows, path) if has_typo else None
 
 
 def _triangle_in(rows: dict[int, list[str]], path: Path) -> Table | None:

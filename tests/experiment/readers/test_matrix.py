@@ -47,12 +47,21 @@ def test_one_triangle_is_mirrored(size, is_lower, delimiter, seed):
     [
         ("4\n1 4\n1 O.5 4\n", "line 3, column 2"),
         ("4\n1 nan\n1 1 4\n", "line 2, column 2"),
+        ("4\n1* 4\n1 1 4\n", "line 2, column 1"),
+        ("a 4\nb 1 4\nc 1 1 4.O\n", "line 3, column 3"),
         ("Covariance\n4,1,1\n,4,1.x\n,,4\n", "line 3, column 3"),
     ],
 )
 def test_a_mistyped_cell_of_a_triangle_is_named(text, place):
     with pytest.raises(pdffit.PdffitError, match=f"matrix.csv, {place}: .* not a finite number"):
         read("value\n" + "50\n" * 3, text)
+
+
+@pytest.mark.parametrize("title", ["bin 1 2 3", "Table 3", "2019 data", "Covariance of 3 bins"])
+@pytest.mark.parametrize("rows", ["4 1 2\n5 3\n6\n", "4\n1 5\n2 3 6\n"])
+def test_a_title_with_numbers_is_no_mistyped_row_of_a_triangle(title, rows):
+    found = total(read("value\n" + "50\n" * 3, f"{title}\n{rows}"))
+    np.testing.assert_allclose(found, [[4, 1, 2], [1, 5, 3], [2, 3, 6]])
 
 
 @pytest.mark.parametrize("order", [*itertools.permutations(range(3))])
