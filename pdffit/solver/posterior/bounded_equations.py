@@ -17,7 +17,8 @@ from scipy.optimize import nnls
 from pdffit.numerics import Array, Indices, Mask
 
 _FEW_BOUNDS = 150
-"""Up to here it is quicker to take in all bounds at once."""
+"""Up to here all bounds are taken in at once. Taking them in by turns changes the rounding, and
+this keeps the replicas of cards with the sparse positivity tables the same to the bit."""
 
 
 def penalised(values: Array, n_bounds: int) -> float:
