@@ -35,6 +35,7 @@ tolerance: measured              # from the tension between the experiments. Wit
 positivity:                      # of u, d, s, their antiquarks and g, for x >= 5e-7 at Q^2 = 5 GeV^2
   - {fk: full_positivity_dense.pineappl.lz4, weight: 1e5}    # -0.3% of a typical xf costs 1 in chi2
   - {fk: full_positivity_F2c.pineappl.lz4, weight: 1e4}    # and of F2 for charm, at large x
+  - {fk: full_positivity_F2c_small_x.pineappl.lz4, weight: 1e4}    # and at small x
 
 model:
   flavours: [Sigma, g, V, V3, V8, T3, T8, T15]    # with T15, charm is fitted
@@ -42,20 +43,20 @@ model:
   activation: tanh
   start: spread
   sum_rules: true
-  exponents:                     # of x^(1-alpha) (1-x)^beta, drawn for each replica
-    Sigma: {alpha: [1.05, 1.2], beta: [0.75, 2.75]}
-    g: {alpha: [0.9, 1.2], beta: [2.5, 5.0]}
-    V: {alpha: [0.4, 0.7], beta: [0.75, 2.75]}
-    V3: {alpha: [0.2, 0.5], beta: [0.75, 2.75]}
-    V8: {alpha: [0.4, 0.7], beta: [0.75, 2.75]}
-    T3: {alpha: [0.3, 1.0], beta: [0.75, 2.75]}
-    T8: {alpha: [0.6, 1.0], beta: [0.75, 2.75]}
-    T15: {alpha: [1.05, 1.2], beta: [0.75, 2.75]}
+  shapes:                        # each has the factor x^(1-alpha) (1-x)^beta, drawn for each replica
+    g: {alpha: [0.9, 1.2], beta: [1.5, 5]}
+    uv: {alpha: [0.4, 0.7], beta: [1.5, 3]}
+    dv: {alpha: [0.4, 0.7], beta: [1.5, 4]}
+    sea: {alpha: [1.05, 1.2], beta: [1, 10]}          # 2(ubar + dbar) + s + sbar
+    dbar-ubar: {alpha: [0.3, 1], beta: [1, 10]}
+    sea8: {alpha: [0.8, 1], beta: [1, 10]}            # ubar + dbar - s - sbar
+    s-: {alpha: [0.4, 0.7], beta: [1, 10]}            # s - sbar
+    c+: {alpha: [0.5, 1], beta: [1, 7]}               # c + cbar
 
 minimiser:                       # the prior's scale is chosen by the evidence: see docs/method.md
   iterations: 100
 
 closure:                         # for `pdffit closure` alone
-  truth: pdffit_global_positive_lowQ    # the mean of `pdffit fit global`
+  truth: MSTW2008nlo_central_lowQ    # a truth that we fitted could not show our prior's bias
   fits: 25
   replicas: 40

@@ -11,11 +11,12 @@ from pdffit.errors import PdffitError, PdffitWarning
 from pdffit.version import __version__
 
 if TYPE_CHECKING:
-    from pdffit.api.data import list_data, show_data
+    from pdffit.api.data import list_data, load_points, show_data
     from pdffit.api.fits import closure, fit, write_report
     from pdffit.api.impact import impact
-    from pdffit.api.likelihood import load_likelihood, objective, pseudodata
+    from pdffit.api.likelihood import load_likelihood, objective
     from pdffit.api.plot import plot
+    from pdffit.api.pseudodata import pseudodata
     from pdffit.api.sources import chi2, compare, export, predict
     from pdffit.api.tables import build_table, evolve_grid, fetch_grids, variations
     from pdffit.fitting.direct import fit_network
@@ -42,6 +43,7 @@ __all__ = [
     "load_fit",
     "load_likelihood",
     "load_pdf",
+    "load_points",
     "objective",
     "plot",
     "predict",
@@ -54,9 +56,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api.data": ("list_data", "show_data"),
+    "api.data": ("list_data", "load_points", "show_data"),
     "api.fits": ("closure", "fit", "write_report"),
-    "api.likelihood": ("load_likelihood", "objective", "pseudodata"),
+    "api.likelihood": ("load_likelihood", "objective"),
+    "api.pseudodata": ("pseudodata",),
     "api.impact": ("impact",),
     "api.plot": ("plot",),
     "api.sources": ("chi2", "compare", "export", "predict"),

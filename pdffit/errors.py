@@ -8,11 +8,16 @@ from collections.abc import Iterable, Sequence
 from types import ModuleType
 from typing import Any
 
+from pdffit.command import worded
+
 LOGGER = logging.getLogger("pdffit")
 
 
 class PdffitError(Exception):
     """Base class of every error that a user can cause."""
+
+    def __str__(self) -> str:
+        return worded(super().__str__())
 
 
 class InputError(PdffitError, ValueError):
@@ -40,12 +45,12 @@ class PdffitWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, PdffitWarning, stacklevel=3)
+    warnings.warn(worded(message), PdffitWarning, stacklevel=3)
 
 
 def inform(message: str) -> None:
     """Say what is being done on the user's behalf. Unlike a warning, it asks for no remedy."""
-    LOGGER.warning(message)  # Python shows no lower level unless it is told to.
+    LOGGER.warning(worded(message))  # Python shows no lower level unless it is told to.
 
 
 def as_spelt(typed: Any, known: Iterable[str]) -> Any:
@@ -61,7 +66,7 @@ def choices(wrong: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(wrong.lower(), by_lower_case, n=1, cutoff=0.7)
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
-    return f"Choose from: {', '.join(names[:20])}{', …' if len(names) > 20 else '.'}"
+    return f"Choose from: {', '.join(names[:40])}{', …' if len(names) > 40 else '.'}"
 
 
 def first_few(names: Sequence[str], most: int = 3) -> str:

@@ -2,8 +2,11 @@
 
 import contextlib
 import functools
+import inspect
 import types
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,7 @@ Mask = NDArray[np.bool_]
 def kernel(signature: str, variant: str = "") -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Compile a function with numba when it is first called, and cache the result on disk.
 
+    A kernel may call other kernels and plain functions, which are compiled into it.
     One signature per kernel keeps numba's cache safe when several workers fill it at once, so
     a second signature of one function needs a `variant`, which names its own cache.
     Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
@@ -29,7 +33,7 @@ def kernel(signature: str, variant: str = "") -> Callable[[Callable[..., Any]], 
         def call(*arguments: Any) -> Any:
             nonlocal compiled
             if compiled is None:
-                compiled = _compile(_renamed(function, variant), signature)
+                compiled = _compile(function, signature, variant)
             return compiled(*arguments)
 
         return call
@@ -37,20 +41,36 @@ def kernel(signature: str, variant: str = "") -> Callable[[Callable[..., Any]], 
     return decorate
 
 
-def _renamed(function: Any, variant: str) -> Callable[..., Any]:
-    copy = types.FunctionType(function.__code__, function.__globals__)
-    copy.__qualname__ += variant
-    return copy
-
-
-def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
+def _compile(function: Callable[..., Any], signature: str, variant: str) -> Callable[..., Any]:
     import numba
 
     options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
+    files: set[str] = set()
+
+    @functools.cache
+    def callee(own: Any) -> Any:
+        files.add(own.__code__.co_filename)
+        return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(linked(own))
+
+    def linked(own: Any) -> Any:
+        """Copy a function, with the compiled forms of the functions that it calls."""
+        names = {name: own.__globals__.get(name) for name in own.__code__.co_names}
+        called = {n: callee(inspect.unwrap(f)) for n, f in names.items() if inspect.isfunction(f)}
+        return types.FunctionType(own.__code__, own.__globals__ | called)
+
+    copy = linked(function)
+    # numba would notice a change only in the kernel's own file.
+    others = b"".join(Path(file).read_bytes() for file in sorted(files))
+    copy.__qualname__ += variant + (f"_{zlib.crc32(others):08x}" if others else "")
     try:
-        return numba.njit(signature, cache=True, **options)(function)
+        return numba.njit(signature, cache=True, **options)(copy)
     except (RuntimeError, OSError):  # No writable folder for the cache, or a full disk.
-        return numba.njit(signature, **options)(function)
+        return numba.njit(signature, **options)(copy)
+
+
+@kernel("void()")
+def load_compiler() -> None:
+    """Make numba set itself up, which takes half a second and memory that forks can share."""
 
 
 @functools.cache

@@ -1,18 +1,21 @@
 """Build the missing tables in grids/ whose names start with PREFIX, and their variations.
 
-python scripts/build_tables.py [PREFIX]. Needs the `massive` extra.
+It needs the `massive` extra.
 """
 
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import click
 import numpy as np
 
 import pdffit
 from pdffit.experiment.nnpdf import datasets as nnpdf
-from pdffit.fk.variations import save_variations
+from pdffit.fk.variations import path_beside, save_variations
+from pdffit.qcd.dis.polarised import charges_table
+from pdffit.qcd.nodes import Nodes
+from pdffit.qcd.theory import load_theory
 from pdffit.qcd.variations.of_dis import dis_variations
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -58,6 +61,18 @@ MORE_DIS = {
         for beam, lepton in (("NU", "nu"), ("NB", "nubar"))
     },
 }
+POLARISED = {
+    **{f"COMPASS15_{t}": (f"COMPASS15_NC_NOTFIXED_MU{t}_G1", "g1") for t in "PD"},
+    **{f"SMC_{t}": (f"SMC_NC_NOTFIXED_MU{t}_G1", "g1") for t in "PD"},
+    "EMC_P": ("EMC_NC_NOTFIXED_MUP_G1", "g1"),
+    "E142_N": ("E142_NC_NOTFIXED_EN_G1", "A1"),
+    **{f"E143_{t}": (f"E143_NC_NOTFIXED_E{t}_G1", "g1") for t in "PD"},
+    "E154_N": ("E154_NC_9GEV_EN_G1", "g1"),
+    **{f"E155_{t}": (f"E155_NC_9GEV_E{t}_G1F1RATIO", "g1_over_F1") for t in "PN"},
+    **{f"HERMES_{t}": (f"HERMES_NC_7GEV_E{t}_G1", "g1") for t in "PD"},
+    "HERMES97_N": ("HERMES97_NC_7GEV_EN_G1", "g1"),
+    **{f"ATHENA_{s}": (f"ATHENA_NC_{s}GEV_EP_ALL", "A_LL") for s in (29, 45, 63, 105)},
+}
 
 
 class Job(NamedTuple):
@@ -95,21 +110,50 @@ def jobs() -> Iterator[Job]:
     yield Job(
         "full_positivity_F2c", "global_fonll", {"x": x[x > 0.15], "q2": 5.0}, {"quark": "charm"}
     )
+    small = {"x": np.geomspace(5e-7, 0.1, 16), "q2": 5.0}
+    yield Job("full_positivity_F2c_small_x", "global_fonll", small, {"quark": "charm"})
     x = np.concatenate([x[x < 0.09], np.linspace(0.1, 0.95, 35), [0.96]])
     yield Job("full_positivity_dense", "global_fonll", {"x": x, "q2": 5.0}, {"observable": "xf"})
 
+    for name, (dataset, observable) in POLARISED.items():
+        target = {"D": "deuteron", "N": "neutron"}.get(name[-1], "proton")
+        yield Job(
+            f"helicity_{name}",
+            "helicity_nlo",
+            dataset,
+            {"observable": observable, "target": target},
+        )
+    x = Nodes.covering(1e-5, 0.5).x
+    bound = {"observable": "xf", "partons": ["g", "u+", "d+", "s+"]}
+    x = x[(x >= 1e-5) & (x <= 0.9)]
+    points = {"x": x, "q2": np.full(x.size, 5.0)}
+    yield Job(
+        "helicity_positivity",
+        "helicity_nlo",
+        points,
+        bound | {"unpolarised": "pdffit_global_positive_lowQ"},
+    )
 
-def main(prefix: str = "") -> None:
-    """A released table keeps its bytes, so one that is there only gets its variations anew."""
+
+@click.command(help=__doc__)
+@click.argument("prefix", default="")
+def main(prefix: str) -> None:
+    """A released table keeps its bytes, and so do its variations."""
+    if not (charges := ROOT / "grids" / "helicity_charges.pineappl.lz4").exists():
+        pdffit.write_fk(charges_table(load_theory("helicity_nlo"), ["T3", "T8"]), charges)
     for job in (job for job in jobs() if job.name.startswith(prefix)):
         path = ROOT / "grids" / f"{job.name}.pineappl.lz4"
         if not path.exists():
             table = pdffit.build_table(job.theory, job.points, skip_below_q0=True, **job.options)
             pdffit.write_fk(table, path)
-        if job.name.startswith("full_") and "positivity" not in job.name:
+        if (
+            job.name.startswith("full_")
+            and "positivity" not in job.name
+            and not path_beside(path).exists()
+        ):
             save_variations(dis_variations(pdffit.read_fk(path), None, None), path)
         print(job.name, flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,12 +1,12 @@
-"""Closure tests of `dis` with multiples of the evidence's own scale: python scripts/calibrate.py
+"""Closure tests of `dis` with multiples of the evidence's own scale, in OUTPUT.
 
 The truths and the seed here serve for choosing alone. Run it again to resume.
 """
 
-import sys
 from pathlib import Path
 from typing import Any
 
+import click
 import numpy as np
 
 import pdffit
@@ -15,11 +15,13 @@ from pdffit.fitting.posterior.evidence import MARGIN
 from pdffit.pdf.toy import ToyProton
 
 SEED = 100
-TRUTHS = {"toy": ToyProton(), "own": "pdffit_dis_mean_lowQ"}
+TRUTHS = {"toy": ToyProton(), "MSTW2008": "MSTW2008nlo_central_lowQ"}
 MULTIPLES = (1.0, MARGIN, 3.0)
 
 
-def main(output: str = "results/calibration") -> None:
+@click.command(help=__doc__)
+@click.argument("output", default="results/calibration")
+def main(output: str) -> None:
     card: Any = load_card("dis").model_dump() | {"seed": SEED}
     print("| Truth | Multiple | Ratio | Coverage: mean | Lowest |\n|---|---|---|---|---|")
     for name, truth in TRUTHS.items():
@@ -37,4 +39,4 @@ def main(output: str = "results/calibration") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,29 +1,40 @@
-"""Say how far the fit to pseudodata in FOLDER is from its truth, and draw both."""
+"""Step 3: say how far the fit to pseudodata in FOLDER is from its truth, and draw both."""
 
 import click
 
 import pdffit
-from pdffit.cli.options import Command
-from pdffit.report.canvas import render
-from pdffit.report.pdf_sections import fitted_flavours
-
-RANGES = {"Sigma": (1e-3, 0.7), "g": (0.005, 0.3)}
-STEM = "truth"
 
 
-@click.command(cls=Command, help=__doc__)
+@click.command(help=__doc__)
 @click.argument("folder", default="fits/paper")
 def main(folder: str) -> None:
-    fit = pdffit.load_fit(folder)
-    if "truth" not in fit.functions:
+    from matplotlib.figure import Figure
+
+    try:
+        fit = pdffit.load_fit(folder)
+    except pdffit.PdffitError as error:
+        raise click.ClickException(str(error)) from None
+    if (truth := fit.summary["truth"]) is None:
         raise click.ClickException(f"{folder} has no truth. Give a fit to pseudodata.")
-    for flavour, rows in fit.functions.groupby("flavour", sort=False):
-        low, high = RANGES.get(flavour, (1e-3, 0.7))
-        inside = rows[rows["x"].between(low, high)]
-        worst = (inside["mean"] / inside["truth"] - 1).abs().max()
-        print(f"{flavour}: within {worst:.3%} of the truth for {low} < x < {high}")
-    render(fit.folder / "plots", fitted_flavours(fit).chart(fit.ensemble, STEM))
-    print(f"See {fit.folder / 'plots' / STEM}.png")
+
+    low, high, flavours = truth["x_min"], truth["x_max"], truth["flavours"]
+    print(f"Against {truth['name']}, for {low:.2g} ≤ x ≤ {high:.2g}, where there are data:")
+    for name, own in [*flavours.items(), ("All", truth)]:
+        print(
+            f"{name}: {own['within_one_sigma']:.0%} of the points are within 1σ. The pulls have a "
+            f"root mean square of {own['rms_pull']:.2f}, and reach {own['largest_pull']:+.2f}."
+        )
+    print(truth["band"])
+
+    figure = Figure((4.5 * len(flavours), 6), layout="constrained")
+    panels = figure.subplots(2, len(flavours), sharex=True, squeeze=False, height_ratios=[2, 1])
+    for (above, below), name in zip(panels.T, flavours, strict=True):
+        pdffit.plot(fit, name, ax=above).set_xlabel("")
+        pdffit.plot(fit, name, ratio="truth", ax=below).legend().remove()
+    path = fit.folder / "plots" / "truth.png"
+    path.parent.mkdir(exist_ok=True)
+    figure.savefig(path, dpi=110)
+    print(f"See {path}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Why our FONLL-B table differs from the authors': python scripts/explain_fonll.py THEIR_TABLE
+"""Say why our FONLL-B table differs from THEIR_TABLE, which is that of the paper's authors.
 
 Theirs truncates the solution of the evolution equations, and damps F(massless) − F(massive, m → 0)
 by (1 − m²/Q²)². This computes what each choice does to F2 on the Les Houches input, in Mellin space
@@ -6,10 +6,10 @@ with the kernels of EKO, which comes with the `massive` extra.
 """
 
 import os
-import sys
 from itertools import pairwise
 from typing import Any
 
+import click
 import numpy as np
 from scipy.special import loggamma
 
@@ -143,6 +143,8 @@ def damping_shift(x: float, q2: float, moments: tuple[Array, Array, Array]) -> f
     return shift
 
 
+@click.command(help=__doc__)
+@click.argument("their_table")
 def main(their_table: str) -> None:
     tables = (their_table, "paper_q1_F2.pineappl.lz4")
     theirs, ours = (pdffit.read_fk(path).predict(LesHouches()).reshape(5, 200) for path in tables)
@@ -163,4 +165,4 @@ def main(their_table: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

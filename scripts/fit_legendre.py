@@ -1,7 +1,6 @@
-"""Section 4.1 of arXiv:2005.07039 and its figure: python scripts/fit_legendre.py [FIGURE]"""
+"""Section 4.1 of arXiv:2005.07039, with its figure in OUTPUT."""
 
-import sys
-
+import click
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import eval_legendre
@@ -17,7 +16,9 @@ def legendre_points(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return x, truth + noise, abs(noise)
 
 
-def main(output: str = "legendre.png") -> None:
+@click.command(help=__doc__)
+@click.argument("output", default="legendre.png")
+def main(output: str) -> None:
     x, y, sigma = legendre_points(100)
     # A σ that happens to be tiny makes some starts slow. Like the paper, keep the best of several.
     networks = [pdffit.Network([1, 25, 1], seed) for seed in range(10)]
@@ -36,4 +37,4 @@ def main(output: str = "legendre.png") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,17 +1,20 @@
-"""Fit an ensemble of REPLICAS of CARD, by default the paper's, into FOLDER."""
+"""Step 2: fit the REPLICAS of CARD, such as 1-50, into FOLDER. Such jobs may run at once."""
 
 import click
 
 import pdffit
-from pdffit.cli.options import Command
 
 
-@click.command(cls=Command, help=__doc__)
+@click.command(help=__doc__)
 @click.argument("card", default="paper")
 @click.argument("folder", required=False)
 @click.argument("replicas", required=False)
-def main(card: str, folder: str | None, replicas: str | None) -> None:
-    fit = pdffit.fit(card, folder, replicas=replicas)
+@click.option("--workers", type=int, help="Processes. Default: the CPUs given to this job.")
+def main(card: str, folder: str | None, replicas: str | None, workers: int | None) -> None:
+    try:
+        fit = pdffit.fit(card, folder, replicas=replicas, workers=workers, report=False)
+    except pdffit.PdffitError as error:
+        raise click.ClickException(str(error)) from None
     print(fit)
     print(fit.replicas[["chi2_per_point", "iterations", "seconds"]].describe())
 

@@ -1,7 +1,6 @@
-"""The README's picture: python scripts/plot_global.py FIT SET [OUTPUT.png]"""
+"""Draw the README's picture: the fit in FOLDER beside the set PUBLISHED."""
 
-import sys
-
+import click
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -11,7 +10,11 @@ TITLES = {"g": "xg", "u": "xu", "d": "xd", "ubar": "xū", "dbar": "xd̄", "s": "
 X = np.geomspace(1e-4, 0.95, 200)
 
 
-def main(folder: str, published: str, output: str = "docs/global.png") -> None:
+@click.command(help=__doc__)
+@click.argument("folder")
+@click.argument("published")
+@click.argument("output", default="docs/global.png")
+def main(folder: str, published: str, output: str) -> None:
     fit, other = pdffit.load_fit(folder), pdffit.load_pdf(published)
     figure = Figure((9.5, 5), layout="constrained")
     panels = figure.subplots(2, 3, sharex=True)
@@ -29,4 +32,4 @@ def main(folder: str, published: str, output: str = "docs/global.png") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -36,7 +36,8 @@ def own_folders(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", os.environ.get("PDFFIT_TEST_CACHE") or str(shared / "cache"))
         patch.setenv("XDG_DATA_HOME", str(root / "data"))
-        patch.delenv("LHAPDF_DATA_PATH", raising=False)
+        for name in ("LHAPDF_DATA_PATH", "LHAPATH"):
+            patch.delenv(name, raising=False)
         if "PYTEST_XDIST_WORKER" in os.environ:  # The tests already fill the cores.
             for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
                 patch.setenv(name, "1")
@@ -93,6 +94,11 @@ def global_fit(global_tables, tmp_path_factory):
 @pytest.fixture(scope="session")
 def dis_fit(tmp_path_factory):
     return shared_fit(tmp_path_factory, "dis", "dis", replicas=40)
+
+
+@pytest.fixture(scope="session")
+def helicity_fit(tmp_path_factory):
+    return shared_fit(tmp_path_factory, "helicity", "helicity", report=False)
 
 
 @pytest.fixture(scope="session")

@@ -70,12 +70,11 @@ def test_the_tutorial_with_collider_grids(reference, global_tables, global_fit):
     assert "My W asymmetry, 11 points" in printed and "Warning" not in printed
 
 
-@pytest.mark.filterwarnings("ignore:.*has another theory than the tables")
 @pytest.mark.long
-def test_the_papers_workflow_runs_by_command_by_script_and_from_python():
-    follow((DOCS / "paper.md").read_text(), ["my_truth.yaml"])
-    assert Path("pseudodata.csv").read_text() == Path("by_script.csv").read_text()
-    assert Path("fits/my_truth/plots/truth.png").exists()
+def test_the_papers_workflow_runs_by_script_and_from_python():
+    assert "Warning" not in follow((DOCS / "paper.md").read_text(), [])
+    assert len(pdffit.load_fit("fits/study").replicas) == 10
+    assert Path("fits/study/plots/truth.png").exists()
 
 
 @pytest.mark.long
@@ -83,6 +82,15 @@ def test_the_examples_of_own_parameters_and_forms_run():
     printed = follow((DOCS / "extending.md").read_text(), ["deuteron.yaml", "chebyshev.yaml"])
     assert "k = " in printed and "for the true 0.05" in printed and "Warning" not in printed
     assert pdffit.load_fit("fits/chebyshev").summary["n_parameters"] == 12 * 7
+    assert pdffit.load_fit("fits/twist").summary["parameters"]["ht"]["error"] < 0.5
+    assert pdffit.load_pdf("MyForm").xfxQ("g", 0.01, 100) == pytest.approx(8, rel=0.05)
+
+
+@pytest.mark.long
+def test_the_examples_of_helicity_run(helicity_fit):
+    shutil.copytree(helicity_fit.folder, "fits/helicity")
+    printed = follow((DOCS / "helicity.md").read_text(), [])
+    assert "The error of ΔG" in printed and "Warning" not in printed
 
 
 def test_the_python_examples_run():

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 from scipy import sparse
 
 from pdffit.analysis.predictions import member_predictions
-from pdffit.analysis.sources import Source
+from pdffit.analysis.sources import Source, parameters_of
 from pdffit.card.theory import TheoryCard
 from pdffit.errors import first_few, inform, warn
 from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.low_rank import rows_of
 from pdffit.files.output import html_table
 from pdffit.inputs.loading import Inputs
-from pdffit.inputs.variations import alphas_of
 from pdffit.likelihood.goodness import Goodness
+from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.likelihood.predictions import Predictor
 from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.results.columns import as_frame, data_columns
@@ -73,7 +73,8 @@ def agreement(
     data, goodness, tables, points = as_frame(data_columns(datasets)), Goodness(datasets), [], []
     for name, source in sources.items():
         values = member_predictions(source, inputs.observables, predictor, fixed)
-        if fixed and abs((own := alphas_of(source.central) or fixed) - fixed) > SAME_ALPHAS:
+        own = parameters_of(source.central).get(ALPHAS_NAME)
+        if fixed and own and abs(own - fixed) > SAME_ALPHAS:
             inform(f"{name} is used with its own αs(MZ) = {own:.4f}, and not with the card's.")
         difference = (best := source.best(values)) - data["value"].to_numpy()
         chi2 = {"chi2_per_point": goodness(difference)}

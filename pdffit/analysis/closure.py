@@ -12,17 +12,17 @@ from pdffit.analysis import estimators
 from pdffit.analysis.estimators import FitScore, Scorer
 from pdffit.errors import InputError
 from pdffit.experiment.covariance import Covariance, covariance_of
+from pdffit.fitting.noise import Stream, generator
 from pdffit.fitting.records import Definition
-from pdffit.fitting.streams import Stream, generator
-from pdffit.likelihood.alphas import ALPHAS_NAME
+from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array, Mask, one_thread
-from pdffit.pdf.flavours import PARTONS, TO_PIDS
+from pdffit.pdf.flavours import TO_PIDS, weights_of
+from pdffit.results.encoding import FORMAT_VERSION
 from pdffit.results.ensemble import as_ranges
 from pdffit.results.fit import LEFT_OUT
 from pdffit.results.judging import judge_replicas
+from pdffit.results.store import Store
 from pdffit.results.summary import with_error
-from pdffit.store.encoding import FORMAT_VERSION
-from pdffit.store.folder import Store
 
 _PARTON_RANGE = (1e-5, 0.8)
 
@@ -94,13 +94,16 @@ def analyse(store: Store) -> Closure:
 
 
 def _pulls(truth: float | None, fits: Array) -> dict[str, Any]:
-    """`fits` has a row for each fit, with the mean of its replicas' values and their spread."""
+    """`fits` has a row for each fit, with the mean of its replicas' values and their spread.
+
+    The scatter of a few fits can be small by chance, so their own errors set a floor to it.
+    """
     values, errors = fits.T
     pulls = (values - (np.nan if truth is None else truth)) / errors
     return {
         "truth": truth,
         "mean": float(values.mean()),
-        "mean_error": float(values.std(ddof=1) / np.sqrt(values.size)),
+        "mean_error": float(np.sqrt(max(values.var(ddof=1), np.mean(errors**2)) / values.size)),
         "rms_pull": float(np.sqrt(np.mean(pulls**2))),
         "values": values.tolist(),
         "errors": errors.tolist(),
@@ -125,10 +128,10 @@ def _fitted_partons(definition: Definition) -> tuple[list[str], Array]:
     flavours = definition.card.model.flavours
     names = ["g"] if "g" in flavours else []
     if {"Sigma", "T3", "T8"} <= set(flavours):
-        names += ["u", "d", "s", "ubar", "dbar", "sbar"]
+        names += definition.card.kind.fitted_partons
         if "T15" in flavours:
             names.append("c")
-    return names, (TO_PIDS @ definition.card.basis)[[PARTONS.index(name) for name in names]]
+    return names, weights_of(names) @ TO_PIDS @ definition.card.basis
 
 
 def _by_flavour(

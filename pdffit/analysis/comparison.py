@@ -10,12 +10,13 @@ from pdffit.analysis.sources import Source
 from pdffit.errors import InputError, warn
 from pdffit.numerics import Array
 from pdffit.pdf.bands import Band
-from pdffit.pdf.flavours import FROM_PARTONS
+from pdffit.pdf.flavours import weights_of
+from pdffit.pdf.kinds import Kind
 from pdffit.pdf.partons import check_reach
 
 X = np.concatenate([np.logspace(-4, -1, 75, endpoint=False), np.arange(10, 100, 2) / 100])
-HIGH_SCALE = 100.0
-"""Pages show the partons at Q0 and at this scale, in GeV."""
+SQRTS = 13600.0
+NO_LUMINOSITIES = "Helicity distributions have no luminosities, since they do not count partons."
 _LOWEST_MASS = 10.0
 _HIGHEST_SHARE = 0.45
 """The highest mass of a luminosity, as a share of √s."""
@@ -27,7 +28,7 @@ Bands = dict[str, Band]
 
 class Comparison(NamedTuple):
     functions: dict[float, Bands]
-    """At each scale: (FLAVOUR_BASIS, X). NaN where a set has no value."""
+    """At each scale: (the kind's partons, X). NaN where a set has no value."""
     sqrts: float
     masses: Array
     """Empty unless all sources reach them."""
@@ -35,6 +36,7 @@ class Comparison(NamedTuple):
     """Each has the shape (CHANNELS, masses)."""
     noise: dict[str, float]
     """The relative Monte Carlo uncertainty of each source's errors. A Hessian set has none."""
+    kind: Kind
 
     def noise_of_ratio(self, name: str) -> float:
         """Return that of the ratio of a source's errors to the first's, if they are independent."""
@@ -59,11 +61,13 @@ def check_scales(sources: Mapping[str, Source], scales: Sequence[float]) -> list
     return list(dict.fromkeys(map(float, scales or [low])))
 
 
-def compare_sources(sources: Mapping[str, Source], scales: list[float], sqrts: float) -> Comparison:
-    luminosity = luminosity_for(sources, sqrts)
-    found = Comparison({scale: {} for scale in scales}, sqrts, luminosity.masses, {}, {})
+def compare_sources(
+    sources: Mapping[str, Source], scales: list[float], sqrts: float, kind: Kind
+) -> Comparison:
+    luminosity = luminosity_for(sources, sqrts, kind)
+    found = Comparison({scale: {} for scale in scales}, sqrts, luminosity.masses, {}, {}, kind)
     for name, source in sources.items():
-        functions, luminosities = sample(source, scales, luminosity)
+        functions, luminosities = sample(source, kind.partons, scales, luminosity)
         for scale, values in zip(scales, functions, strict=True):
             found.functions[scale][name] = source.errors.band(values)
         if luminosity.masses.size:
@@ -73,9 +77,9 @@ def compare_sources(sources: Mapping[str, Source], scales: list[float], sqrts: f
 
 
 def sample(
-    source: Source, scales: list[float], luminosity: Luminosity
+    source: Source, partons: Sequence[str], scales: list[float], luminosity: Luminosity
 ) -> tuple[list[Array], Array]:
-    """Return all members' x·f (members, FLAVOUR_BASIS, X) at each scale, and their luminosities."""
+    """Return all members' x·f (members, partons, X) at each scale, and their luminosities."""
     x = np.append(np.tile(X, len(scales)), luminosity.x)
     q = np.append(np.repeat(scales, X.size), luminosity.q)
     check_reach(source.central, scales[0])
@@ -85,7 +89,7 @@ def sample(
     values[..., x < source.x_min * (1 - 1e-9)] = np.nan
     *at_scales, rest = np.split(values, X.size * np.arange(1, len(scales) + 1), axis=-1)
     luminosities = luminosity(rest) if luminosity.masses.size else rest
-    return [FROM_PARTONS @ part for part in at_scales], luminosities
+    return [weights_of(partons) @ part for part in at_scales], luminosities
 
 
 def _noise_of_errors(source: Source) -> float:
@@ -95,8 +99,10 @@ def _noise_of_errors(source: Source) -> float:
     return float(2 * (source.n_members - 2)) ** -0.5
 
 
-def luminosity_for(sources: Mapping[str, Source], sqrts: float) -> Luminosity:
-    return Luminosity(_masses(sources, sqrts), sqrts)
+def luminosity_for(sources: Mapping[str, Source], sqrts: float, kind: Kind) -> Luminosity:
+    if not kind.is_density and sqrts != SQRTS:
+        raise InputError(f"{NO_LUMINOSITIES} Drop --sqrts.")
+    return Luminosity(_masses(sources, sqrts) if kind.is_density else np.empty(0), sqrts)
 
 
 def _masses(sources: Mapping[str, Source], sqrts: float) -> Array:

@@ -1,4 +1,4 @@
-"""Write a fit as an LHAPDF set: its replicas, or a Hessian set made of them."""
+"""Write an LHAPDF set: a fit's replicas, a Hessian set made of them, or another source."""
 
 import itertools
 import re
@@ -9,16 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.hessian import principal_components, typical_partons
-from pdffit.analysis.hessian_loss import report_loss
+from pdffit.analysis.evolved import NODES, Tabulated
+from pdffit.analysis.hessian import principal_components, report_loss, typical_partons
+from pdffit.analysis.sources import Source
 from pdffit.errors import InputError, OutputError, inform
 from pdffit.files.output import check_free
+from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array
 from pdffit.pdf.bands import ONE_SIGMA, with_mean
-from pdffit.pdf.lhagrid import write_set
-from pdffit.pdf.sets import info_file
-from pdffit.pdf.stated_theory import MZ
+from pdffit.pdf.finding import info_file
+from pdffit.pdf.kinds import KINDS, check_kind
+from pdffit.pdf.lhagrid import PARAMETERS_KEY, write_set
+from pdffit.pdf.partons import MZ, check_reach
+from pdffit.qcd.coupling import lambda_for
+from pdffit.qcd.provenance import evolution_of
+from pdffit.qcd.replicas import Replicas
 from pdffit.qcd.tabulate import X_KNOTS, Tabulation
+from pdffit.qcd.theory import Evolution
 from pdffit.results.partons import FittedPartons
 from pdffit.version import __version__
 
@@ -55,11 +62,11 @@ def check_set_folder(folder: Path, overwrite: bool) -> None:
     check_free(folder.absolute().with_name(".set") if is_set else folder)
 
 
-def export_set(
+def export_fit(
     fit: FittedPartons, folder: Path, hessian: int | None, positive: bool, workers: int | None
 ) -> None:
     """Member 0 is the mean. The kept replicas follow in order, or the components by size."""
-    _check_choices(len(fit.ensemble.functions), hessian, positive)
+    _check_choices(fit.theory, fit.count, hessian, positive)
     ensemble, knots = fit.ensemble, Tabulation(fit.theory)
     alphas = [None] if ensemble.alphas is None else ensemble.alphas.tolist()
     couplings, batches = knots.couplings(alphas), _evolved(fit, knots, workers)
@@ -73,36 +80,96 @@ def export_set(
     own_keys: list[dict[str, Any]] = [{} for _ in range(1 + (hessian or len(ensemble.functions)))]
     for name in ensemble.definition.card.theory.parameters:
         for own, value in zip(own_keys, layout.combine(ensemble.parameters[name]), strict=True):
-            own.setdefault("PdffitParameters", {})[name] = float(value)
-    if ensemble.alphas is None:
-        theory = knots.info() | knots.coupling_keys(couplings[0])
-    else:
+            own.setdefault(PARAMETERS_KEY, {})[name] = float(value)
+    if ensemble.alphas is not None:
         about += ". Each member has its own alpha_s, which must be used with it"
         couplings = layout.combine(couplings)
-        own_keys = [
-            own | knots.coupling_keys(row) for own, row in zip(own_keys, couplings, strict=True)
-        ]
-        theory = knots.info() | _solved_coupling(float(couplings[0, -1]))
-    description = {
-        "SetDesc": f"Fitted with pdffit {__version__}. {about}",
-        "Authors": "",
-        "Reference": "arXiv:2005.07039 (the method)",
-    }
-    info = description | layout.keys | {"PdffitTolerance": tolerance} | theory
-    write_set(folder, info, ((n, knots.subgrids(values)) for n, values in layout.members), own_keys)
+    theory, own_keys = _with_couplings(knots, couplings, own_keys)
+    keys = layout.keys | {"PdffitTolerance": tolerance} | theory
+    _write(
+        folder, f"Fitted with pdffit {__version__}. {about}", keys, knots, layout.members, own_keys
+    )
 
 
-def _solved_coupling(at_mz: float) -> dict[str, Any]:
-    """Return keys with which LHAPDF solves for the αs of the set as a whole.
+def export_source(
+    source: Source,
+    folder: Path,
+    theory: Evolution | None,
+    hessian: int | None,
+    positive: bool,
+    workers: int | None,
+) -> None:
+    """Read each member of a source that is no fit at the theory's Q0, and evolve it from there."""
+    if hessian is not None:
+        raise InputError(f"A Hessian set needs a fit, and {source.name} is none. Drop --hessian.")
+    if (
+        theory := theory or (evolution_of(source.central) if source.central.q_min else None)
+    ) is None:
+        raise InputError(
+            f"{source.name} does not state a scale, an order, αs and masses that pdffit can evolve "
+            "it with. Give them by --theory CARD."
+        )
+    _check_choices(theory, source.n_members, None, positive)
+    check_kind(source.central, KINDS[theory.kind], "the theory")
+    check_reach(source.central, theory.q0)
+    values = source.partons(NODES.x, np.full(NODES.count, theory.q0))
+    knots, members = Tabulation(theory), Tabulated(source.name, values, theory.q0, theory)
+    parameters, own_keys = source.parameters(), [dict[str, Any]() for _ in values]
+    alphas = parameters.pop(ALPHAS_NAME, np.zeros(1))
+    members.alphas = alphas if np.ptp(alphas) else None
+    couplings = knots.couplings([None] if members.alphas is None else alphas.tolist())
+    keys, own_keys = _with_couplings(knots, couplings, own_keys)
+    for number, own in enumerate(own_keys if parameters else ()):
+        own[PARAMETERS_KEY] = {name: float(each[number]) for name, each in parameters.items()}
+    keys |= {"ErrorType": source.errors.kind, "ErrorConfLevel": source.errors.level}
+    keys |= {"ForcePositive": 1} if positive else {}
+    evolved = itertools.chain.from_iterable(_evolved(members, knots, workers))
+    clipped = (each.clip(min=0) if positive else each for each in evolved)
+    about = f"{source.name}, evolved from {theory.q0:g} GeV with pdffit {__version__}"
+    _write(folder, about, keys, knots, enumerate(clipped), own_keys)
 
-    A table in the .info file will not do, because NeoPDF would prefer it to each member's own.
+
+def _write(
+    folder: Path,
+    about: str,
+    keys: dict[str, Any],
+    knots: Tabulation,
+    members: Iterable[tuple[int, Array]],
+    own_keys: list[dict[str, Any]],
+) -> None:
+    kind = KINDS[knots.theory.kind]
+    info = {"SetDesc": about + kind.set_remark, "Authors": ""}
+    info |= {"Reference": "arXiv:2005.07039 (the method)", **keys, **kind.set_keys}
+    write_set(folder, info, ((n, knots.subgrids(values)) for n, values in members), own_keys)
+
+
+def _with_couplings(
+    knots: Tabulation, couplings: Array, own_keys: list[dict[str, Any]]
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Return the set's theory and the members' keys. αs has one row for all, or one for each."""
+    if len(couplings) == 1:
+        return knots.info() | knots.coupling_keys(couplings[0]), own_keys
+    rows = zip(own_keys, couplings, strict=True)
+    whole = knots.info() | _coupling_of_set(knots.theory, knots.q, couplings[0])
+    return whole, [own | knots.coupling_keys(row) for own, row in rows]
+
+
+def _coupling_of_set(theory: Evolution, q: Array, couplings: Array) -> dict[str, Any]:
+    """Return keys with which LHAPDF gives an αs for the set as a whole, beside its members' own.
+
+    A table in the .info file will not do, because NeoPDF would prefer it to each member's. Nor
+    will LHAPDF's numerical solution, which ends at 2 TeV, or else takes hours. For its formula,
+    LHAPDF counts the order in loops.
     """
-    keys = {"AlphaS_MZ": at_mz, "AlphaS_Reference": at_mz, "AlphaS_MassReference": MZ}
-    return {"AlphaS_Type": "ode", **keys}
+    keys = {"AlphaS_Type": "analytic", "AlphaS_OrderQCD": theory.loops, "AlphaS_MZ": couplings[-1]}
+    for count, scale in ((3, theory.q0), (4, (max(theory.q0, theory.mc) * theory.mb) ** 0.5)):
+        index = abs(q - scale).argmin()
+        keys[f"AlphaS_Lambda{count}"] = lambda_for(couplings[index], q[index], count, theory.loops)
+    return keys | {"AlphaS_Lambda5": lambda_for(couplings[-1], MZ, 5, theory.loops)}
 
 
-def _evolved(fit: FittedPartons, knots: Tabulation, workers: int | None) -> Iterator[Array]:
-    for start in range(0, len(fit.ensemble.functions), _BATCH):
+def _evolved(fit: Replicas, knots: Tabulation, workers: int | None) -> Iterator[Array]:
+    for start in range(0, fit.count, _BATCH):
         yield knots.values(fit.inputs(slice(start, start + _BATCH)), workers)
 
 
@@ -164,7 +231,9 @@ def _report_clipping(q0: float, share: float, at_q0: float, momentum: float) -> 
     )
 
 
-def _check_choices(n_replicas: int, hessian: int | None, positive: bool) -> None:
+def _check_choices(theory: Evolution, n_replicas: int, hessian: int | None, positive: bool) -> None:
+    if positive and not KINDS[theory.kind].is_density:
+        raise InputError(f"A {theory.kind} distribution may be negative. Drop --positive.")
     if hessian is None:
         return
     if positive:

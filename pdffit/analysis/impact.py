@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.comparison import HIGH_SCALE, X, check_scales, luminosity_for, sample
+from pdffit.analysis.comparison import SQRTS, X, check_scales, luminosity_for, sample
 from pdffit.analysis.luminosity import CHANNELS
 from pdffit.analysis.paired import (
     Estimate,
@@ -28,15 +28,15 @@ from pdffit.inputs.loading import Inputs
 from pdffit.likelihood.goodness import Goodness
 from pdffit.numerics import Array, Mask
 from pdffit.pdf.bands import ErrorType, with_mean
-from pdffit.pdf.flavours import FLAVOUR_BASIS, shown_partons
+from pdffit.results.ensemble import spread
 from pdffit.results.fit import Fit
+from pdffit.results.moments import Moments, reported_moments
 from pdffit.results.summary import alphas_summary, parameter_summaries
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 2
-_SQRTS = 13600.0
+FORMAT_VERSION = 3
 HEADLINE_RANGE = (1e-3, 0.5)
 """The largest changes are looked for in this range of x, which data usually constrain."""
 NEGLIGIBLE = {"error_ratio": 0.02, "shift": 0.1}
@@ -84,6 +84,8 @@ class Impact:
     partons: dict[float, Change]
     """There is one for each scale."""
     luminosities: Change | None
+    moments: dict[str, Moments]
+    """They are "before" and "after"."""
 
     def frame(self) -> "pd.DataFrame":
         """Return the content of impact.csv."""
@@ -112,6 +114,10 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
     before, after = (FitSource(each, workers, numbers) for each in (baseline, fit))
     datasets = _dataset_changes((before, old_inputs), (after, inputs))
     partons, luminosities = _parton_changes(before, after)
+    moments = {
+        "before": reported_moments(before.replicas),
+        "after": reported_moments(after.replicas),
+    }
     summary = {
         "format_version": FORMAT_VERSION,
         "baseline": str(baseline.folder),
@@ -122,10 +128,23 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
             "after": alphas_summary(after.ensemble),
         },
         "parameters": _parameter_changes(before, after),
+        "kind": fit.ensemble.definition.card.kind.name,
+        "moments": _moment_changes(**moments),
         **_chi2_changes(datasets),
         **_largest_changes(partons, datasets),
     }
-    return Impact(summary, datasets, partons, luminosities)
+    return Impact(summary, datasets, partons, luminosities, moments)
+
+
+def _moment_changes(before: Moments, after: Moments) -> list[dict[str, Any]]:
+    if before.q != after.q:
+        return []
+    columns = before.places()
+    for side, own in (("before", before), ("after", after)):
+        columns[f"mean_{side}"] = own.values.mean(axis=0).ravel()
+        columns[f"error_{side}"] = spread(own.values).ravel()
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) | {"n": before.n} for row in rows]
 
 
 def _parameter_changes(before: FitSource, after: FitSource) -> dict[str, Any]:
@@ -214,14 +233,14 @@ def _parton_changes(
 ) -> tuple[dict[float, Change], Change | None]:
     sources = {"before": before, "after": after}
     scales = check_scales(sources, [])
-    if before.can_evolve and after.can_evolve:
-        scales.append(HIGH_SCALE)
-    luminosity = luminosity_for(sources, _SQRTS)
-    first, second = (sample(source, scales, luminosity) for source in (before, after))
-    names = shown_partons(before.ensemble.definition.card.model.flavours)
-    rows = [FLAVOUR_BASIS.index(name) for name in names]
+    card = before.ensemble.definition.card
+    if before.can_evolve and after.can_evolve and card.kind.shown_scale > scales[0]:
+        scales.append(card.kind.shown_scale)
+    luminosity = luminosity_for(sources, SQRTS, card.kind)
+    names = card.kind.shown_partons(card.model.flavours)
+    first, second = (sample(source, names, scales, luminosity) for source in (before, after))
     partons = {
-        q: _change(names, X, one[1:, rows], other[1:, rows])
+        q: _change(names, X, one[1:], other[1:])
         for q, one, other in zip(scales, first[0], second[0], strict=True)
     }
     if not luminosity.masses.size:
@@ -231,8 +250,8 @@ def _parton_changes(
 
 def _change(names: Sequence[str], along: Array, before: Array, after: Array) -> Change:
     """A quantity with no spread, such as charm below its mass, is left out."""
-    spread = before.std(axis=0, ddof=1)
-    varies = spread.max(axis=1) > 1e-9 * abs(before).max(axis=(0, 2)).clip(min=1e-6 * spread.max())
+    errors = spread(before)
+    varies = errors.max(axis=1) > 1e-9 * abs(before).max(axis=(0, 2)).clip(min=1e-6 * errors.max())
     return Change(np.array(names)[varies].tolist(), along, before[:, varies], after[:, varies])
 
 

@@ -4,13 +4,32 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pdffit.analysis.impact import HEADLINE_RANGE
-from pdffit.results.summary import with_error
+from pdffit.pdf.kinds import KINDS, UNPOLARISED
+from pdffit.results.moments import USUAL_LIMIT
+from pdffit.results.summary import alphas_text, with_error
 
 _MOST_LISTED = 5
 
 
 def describe_impact(summary: Mapping[str, Any]) -> list[str]:
-    return [*_of_datasets(summary), *_of_parameters(summary), *_of_partons(summary)]
+    return [
+        *_of_datasets(summary),
+        *_of_parameters(summary),
+        *_of_moments(summary),
+        *_of_partons(summary),
+    ]
+
+
+def _of_moments(summary: Mapping[str, Any]) -> Iterator[str]:
+    kind = KINDS[summary.get("kind", UNPOLARISED.name)]
+    for own in summary["moments"] if not kind.is_density else ():
+        if own["x_min"] == USUAL_LIMIT:
+            before, after = own["error_before"], own["error_after"]
+            yield (
+                f"The error of {kind.prefix}{own['parton'].replace('Sigma', 'Σ').upper()}, for x > "
+                f"{USUAL_LIMIT:g} at Q² = {own['q'] ** 2:.3g} GeV², goes from {before:.3f} to "
+                f"{after:.3f}, which is {after / before:.2f} of it."
+            )
 
 
 def _of_datasets(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -40,10 +59,7 @@ def chi2_change_text(own: Mapping[str, float]) -> str:
 
 def _of_parameters(summary: Mapping[str, Any]) -> Iterator[str]:
     if any(own["error"] is not None for own in summary["alphas"].values()):
-        before, after = (
-            f"{own['value']:.5f}" + (f" ± {own['error']:.5f}" if own["error"] else "")
-            for own in summary["alphas"].values()
-        )
+        before, after = (alphas_text(**own, digits=5) for own in summary["alphas"].values())
         yield f"αs(MZ) goes from {before} to {after}."
     for name, own in summary["parameters"].items():
         yield f"{name} goes from {with_error(**own['before'])} to {with_error(**own['after'])}."

@@ -8,13 +8,19 @@ import numpy as np
 from pdffit.analysis.sources import Source
 from pdffit.fk.assumptions import check_assumptions
 from pdffit.fk.observables import Observable
+from pdffit.fk.table import kind_of
 from pdffit.inputs.loading import Inputs
 from pdffit.inputs.variations import ratios_for_source
-from pdffit.likelihood.alphas import ALPHAS_NAME, StrongCoupling
-from pdffit.likelihood.factors import factor_parameters
+from pdffit.likelihood.parameters import (
+    ALPHAS_NAME,
+    StrongCoupling,
+    alphas_values,
+    factor_parameters,
+)
 from pdffit.likelihood.predictions import Predictor, predictor_of
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
+from pdffit.pdf.kinds import check_kind
 
 
 def member_predictions(
@@ -28,21 +34,21 @@ def member_predictions(
     The `predictor` is that of the observables, and by default has all flavours. `alphas` is for a
     source that states none.
     """
+    first = observables[0].tables[0]
+    check_kind(source.central, kind_of(first), first.name)
     predictor = predictor or predictor_of(observables)
     rows = [EVOLUTION.index(name) for name in predictor.flavours]
     members = source.for_tables(predictor.x, predictor.q0)[:, rows].reshape(source.n_members, -1)
     tables = (table for observable in observables for table in observable.tables)
     if len(rows) == len(EVOLUTION):  # With fewer flavours, the card has been checked.
         check_assumptions(tables, members[0].reshape(len(rows), -1), source.name)
-    own = source.alphas()
-    if own is None and alphas is not None:
-        own = np.full(source.n_members, alphas)
-    ratios = ratios_for_source(source.central, own, observables)
+    values = {name: np.full(source.n_members, v) for name, v in alphas_values(alphas).items()}
+    values |= source.parameters()
+    ratios = ratios_for_source(source.central, values.get(ALPHAS_NAME), observables)
     others = [each for each in predictor.parameters if each.name != ALPHAS_NAME]
     predictor = replace(
         predictor, parameters=[StrongCoupling.of(ratios), *others] if ratios else others
     )
-    values = source.parameters() | ({} if own is None else {ALPHAS_NAME: own})
     return np.array(
         [predictor(f, {name: v[k] for name, v in values.items()}) for k, f in enumerate(members)]
     )
@@ -51,5 +57,5 @@ def member_predictions(
 def dataset_predictions(source: Source, inputs: Inputs, chosen: Sequence[int]) -> Array:
     """Return the members' predictions for some of a card's datasets."""
     observables = [inputs.observables[index] for index in chosen]
-    predictor = predictor_of(observables, parameters=factor_parameters(inputs, chosen))
+    predictor = predictor_of(observables, parameters=factor_parameters(inputs.factors, chosen))
     return member_predictions(source, observables, predictor)

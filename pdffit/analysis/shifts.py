@@ -1,7 +1,7 @@
 """Data moved by the correlated systematics that a fit implies.
 
-With C = U + B·Bᵀ, where U is what stays with each point, the best nuisance parameters for the
-residuals r = data − theory are Bᵀ·C⁻¹·r. What they leave of r is U·C⁻¹·r.
+With C = U + B·Bᵀ, where U holds the uncorrelated and the statistical errors, the best nuisance
+parameters for the residuals r = data − theory are Bᵀ·C⁻¹·r. What they leave of r is U·C⁻¹·r.
 """
 
 from collections.abc import Sequence
@@ -38,9 +38,10 @@ def shifted_data(datasets: Sequence[Dataset], theory: Array) -> list[Shifted]:
 
 
 def _shifted(dataset: Dataset, theory: Array, weighted: Array) -> Shifted:
-    alone = np.array([not source.correlated for source in dataset.sources], dtype=bool)
-    variance = (dataset.shifts[:, alone] ** 2).sum(axis=1)
-    left = variance * weighted
+    own = np.array([not source.correlated for source in dataset.sources], dtype=bool)
+    alone = own | np.array([s.statistical and not s.shared_as for s in dataset.sources], dtype=bool)
+    variance, linked = (dataset.shifts[:, alone] ** 2).sum(axis=1), dataset.shifts[:, alone & ~own]
+    left = (dataset.shifts[:, own] ** 2).sum(axis=1) * weighted + linked @ (weighted @ linked)
     if dataset.matrix is not None:
         variance, left = variance + np.diag(dataset.matrix), left + dataset.matrix @ weighted
     if alone.all() or not (variance > 0).all():

@@ -3,26 +3,32 @@
 import abc
 import os
 from collections.abc import Collection, Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pdffit.analysis.evolved import Tabulated, evolved_down
 from pdffit.errors import InputError, warn
-from pdffit.inputs.variations import alphas_of
+from pdffit.likelihood.parameters import Values, alphas_values
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf.bands import UNKNOWN, ErrorType, read_error_type, with_mean
 from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
-from pdffit.pdf.foreign import are_members_of_one_set, as_partons, error_type_of
+from pdffit.pdf.foreign import are_members_of_one_set, error_type_of, is_set, members_of, number_of
+from pdffit.pdf.kinds import Kind
 from pdffit.pdf.lhagrid import read_info
-from pdffit.pdf.partons import AnyPDF, Partons, check_reach, name_of
+from pdffit.pdf.partons import AnyPDF, Partons, StatedTheory, as_partons, check_reach, name_of
 from pdffit.pdf.sets import PDF, count_members
+from pdffit.qcd import engine
+from pdffit.qcd.provenance import stated_alphas
+from pdffit.qcd.replicas import Member
 from pdffit.results.fit import Fit, fit_or_set, member_of
 from pdffit.results.partons import FittedPartons
 
-SourceLike = PathLike | AnyPDF | Sequence[AnyPDF]
-"""A fit, its folder, a set's name or folder, any object with `xfxQ`, or a list of members."""
+SourceLike = PathLike | int | AnyPDF | Sequence[AnyPDF]
+"""A fit, its folder, a set by name, ID, folder or object, any PDF object, or a list of members."""
 
 
 class Source(abc.ABC):
@@ -41,17 +47,16 @@ class Source(abc.ABC):
         """x·f at pairs (x, q): (the central member and then the others, PIDS, points)."""
 
     @abc.abstractmethod
-    def alphas(self) -> Array | None:
-        """Return each member's αs(MZ), if the source states it."""
-
     def parameters(self) -> dict[str, Array]:
-        """Return each member's values of the theory parameters that were fitted with it."""
-        return {}
+        """Return each member's αs(MZ) and other theory parameters, as far as they are stated."""
 
     def for_tables(self, x: Array, q0: float) -> Array:
         """Return the members' x·f in the evolution basis, at one scale."""
-        check_reach(self.central, q0)
-        return TO_EVOLUTION @ self.partons(np.minimum(x, 1.0), np.full(x.size, q0))
+        lowered = evolved_down(self.central, self.partons, q0)
+        if lowered is None:
+            check_reach(self.central, q0)
+        at = self.partons if lowered is None else lowered.at
+        return TO_EVOLUTION @ at(np.minimum(x, 1.0), np.full(x.size, q0))
 
     def warn_without_errors(self) -> None:
         """Call this where the user has asked for errors."""
@@ -59,6 +64,14 @@ class Source(abc.ABC):
             warn(
                 f"{self.name} has too few members to give an error, so that is left empty. Use a "
                 "set with error members, or a fit with several replicas."
+            )
+
+    def _warn_if_partial(self, where: object, there: int, promised: int) -> None:
+        self.is_whole = there >= promised - self.errors.variations
+        if not self.is_whole:
+            warn(
+                f"{where}: only {there} of {promised} members are there, so member 0 is the "
+                "central value, and the errors are not the set's own. Install the whole set."
             )
 
     def best(self, values: Array) -> Array:
@@ -75,28 +88,47 @@ class FitSource(Source):
     ) -> None:
         self.name, self.central, self._workers = fit.name, fit, workers
         self.ensemble = fit.ensemble if numbers is None else fit.ensemble.select(numbers)
-        self._partons = fit.partons if numbers is None else FittedPartons(self.ensemble, fit.name)
+        self.replicas = fit.partons if numbers is None else FittedPartons(self.ensemble, fit.name)
         self.n_members = 1 + len(self.ensemble.functions)
         self.can_evolve = fit.partons.can_evolve
 
     def partons(self, x: Array, q: Array) -> Array:
-        return with_mean(self._partons.at(x, q, self._workers))
-
-    def alphas(self) -> Array | None:
-        if (fitted := self.ensemble.alphas) is not None:
-            return with_mean(fitted)
-        fixed = self.ensemble.definition.fixed_alphas
-        return None if fixed is None else np.full(self.n_members, fixed)
+        return with_mean(self.replicas.at(x, q, self._workers))
 
     def parameters(self) -> dict[str, Array]:
-        return {name: with_mean(values) for name, values in self.ensemble.parameters.items()}
+        fixed = alphas_values(self.ensemble.definition.fixed_alphas)
+        found = {name: np.full(self.n_members, value) for name, value in fixed.items()}
+        return found | {name: with_mean(own) for name, own in self.ensemble.parameters.items()}
 
     def for_tables(self, x: Array, q0: float) -> Array:
         check_reach(self.central, q0)
-        if not self._partons.is_at_q0(np.array([q0])):
+        if not self.replicas.is_at_q0(np.array([q0])):
             return super().for_tables(x, q0)
         # As the fit's own tables saw it, with flavours that no evolution takes.
         return with_mean(self.ensemble.definition.card.basis @ self.ensemble.xf(np.minimum(x, 1.0)))
+
+
+class EvolvedPDF(Member):
+    """What `Likelihood.evolve` returns: a source, and as a PDF the mean of its functions."""
+
+    def __init__(self, replicas: Tabulated, kind: Kind) -> None:
+        super().__init__(replicas, 0)
+        self.replicas, theory = replicas, replicas.known_theory
+        stated = StatedTheory(kind=kind.name) if theory is None else theory.stated
+        self.stated_theory = stated._replace(q0=None)
+
+
+class _EvolvedSource(Source):
+    def __init__(self, pdf: EvolvedPDF, workers: int | None) -> None:
+        self.name, self.central, self.replicas, self._workers = pdf.name, pdf, pdf.replicas, workers
+        self.n_members = self.replicas.count + (self.replicas.count > 1)
+        self.can_evolve = self.replicas.known_theory is not None and engine.is_available()
+
+    def partons(self, x: Array, q: Array) -> Array:
+        return with_mean(self.replicas.at(x, q, self._workers))[: self.n_members]
+
+    def parameters(self) -> dict[str, Array]:
+        return {k: np.full(self.n_members, v) for k, v in parameters_of(self.central).items()}
 
 
 class _SetSource(Source):
@@ -105,15 +137,10 @@ class _SetSource(Source):
         promised = int(info.number("NumMembers", there))
         self._path, self.errors = info_path, read_error_type(info, there)
         self.n_members = max(min(there, promised - self.errors.variations), 1)
-        self._alphas: dict[int, float | None] = {}
+        self._values: dict[int, Values] = {}
         self.central = first = PDF(info_path, 0)
         self.name, self.x_min = first.name, first.x_min
-        self.is_whole = there >= promised - self.errors.variations
-        if not self.is_whole:
-            warn(
-                f"{info_path}: only {there} of {promised} members are there, so member 0 is the "
-                "central value, and the errors are not the set's own. Install the whole set."
-            )
+        self._warn_if_partial(info_path, there, promised)
         if self.errors.kind == UNKNOWN and self.n_members > 1:
             warn(
                 f"{info_path}: the set has no `ErrorType`, so its errors are not known, and member "
@@ -130,24 +157,25 @@ class _SetSource(Source):
     def partons(self, x: Array, q: Array) -> Array:
         return np.array([self._member(n).values(PIDS, x, q) for n in range(self.n_members)])
 
-    def alphas(self) -> Array | None:
-        for number in set(range(self.n_members)) - set(self._alphas):
+    def parameters(self) -> dict[str, Array]:
+        for number in set(range(self.n_members)) - set(self._values):
             self._member(number)
-        found = [self._alphas[number] for number in range(self.n_members)]
-        return None if None in found else np.array(found)
+        return _stated_by_all([self._values[number] for number in range(self.n_members)])
 
     def _member(self, number: int) -> Partons:
-        """Members are too large to keep, but their αs is kept, so that none is read twice."""
+        """Members are too large to keep. Their parameters are kept, so that none is read twice."""
         member = PDF(self._path, number) if number else self.central
-        self._alphas[number] = alphas_of(member)
+        self._values[number] = parameters_of(member)
         return member
 
 
 class _ObjectSource(Source):
     """One PDF object, which has no error, or the members of a set with the central one first."""
 
-    def __init__(self, pdfs: Sequence[Any], name: str | None = None) -> None:
-        self.errors = error_type_of(pdfs[0], len(pdfs)) if len(pdfs) > 1 else ErrorType()
+    def __init__(self, pdfs: Sequence[Any], name: str | None = None, whole: Any = None) -> None:
+        """`whole` is the `lhapdf.PDFSet` of the members, if they came as one."""
+        if len(pdfs) > 1:
+            self.errors = error_type_of(pdfs[0] if whole is None else whole, len(pdfs))
         if self.errors.kind == UNKNOWN:
             warn(
                 f"The {len(pdfs)} members do not say what errors they stand for, and are taken for "
@@ -155,42 +183,71 @@ class _ObjectSource(Source):
                 "`errorType`."
             )
             self.errors = ErrorType()
-        self._members = [*map(as_partons, pdfs[: max(len(pdfs) - self.errors.variations, 1)])]
+        promised = getattr(whole, "size", len(pdfs))
+        self._members = [*map(as_partons, pdfs[: max(promised - self.errors.variations, 1)])]
         self.central, self.n_members = self._members[0], len(self._members)
-        self.name, self.x_min = (
-            name or self.central.name,
-            getattr(pdfs[0], "x_min", getattr(pdfs[0], "xMin", 0.0)),
-        )
+        self.name = name or self.central.name
+        self.x_min = getattr(pdfs[0], "x_min", getattr(pdfs[0], "xMin", 0.0))
+        self._warn_if_partial(self.name, len(pdfs), promised)
 
     def partons(self, x: Array, q: Array) -> Array:
         return np.array([member.values(PIDS, x, q) for member in self._members])
 
-    def alphas(self) -> Array | None:
-        found = [*map(alphas_of, self._members)]
-        return None if None in found else np.array(found)
+    def parameters(self) -> dict[str, Array]:
+        return _stated_by_all([*map(parameters_of, self._members)])
+
+
+def parameters_of(pdf: AnyPDF) -> dict[str, float]:
+    """Return the αs(MZ) and the other theory parameters that a PDF states."""
+    own = as_partons(pdf)
+    return {**own.parameters, **alphas_values(stated_alphas(own.stated_theory))}
+
+
+def _stated_by_all(members: Sequence[Values]) -> dict[str, Array]:
+    names = (name for name in members[0] if all(name in each for each in members))
+    return {name: np.array([each[name] for each in members]) for name in names}
+
+
+def one_pdf(source: Any, member: int = 0) -> AnyPDF:
+    """Return one member of any source, as a truth, a t0 or a reference needs it."""
+    is_one = hasattr(source, "xfxQ") and not isinstance(source, Fit | EvolvedPDF)
+    return source if is_one else open_source(source, member=member).central
 
 
 def open_source(
     source: SourceLike, workers: int | None = None, member: int | None = None
 ) -> Source:
     """With a `member`, or a name such as SET/3, the source is that member alone."""
-    if isinstance(source, str | os.PathLike | Fit):
-        found, named = fit_or_set(source)
+    given: Any = source
+    if isinstance(source, EvolvedPDF):
+        if member is None:
+            return _EvolvedSource(source, workers)
+        one = Member(source.replicas, member)
+        one.stated_theory, one.parameters = source.stated_theory, source.parameters
+        return _ObjectSource([one])
+    if is_set(given) and member is None:
+        return _ObjectSource(members_of(given), given.name, given)
+    if isinstance(source, str | os.PathLike | Integral | Fit):
+        found, named = fit_or_set(given)
         if (number := member or named if named is not None else member) is None:
             return FitSource(found, workers) if isinstance(found, Fit) else _SetSource(found)
         pdf = member_of(found, number)
         return _ObjectSource([pdf], pdf.name if named is None else f"{pdf.name}/{number}")
-    pdfs: list[Any] = list(source) if isinstance(source, Sequence) else [source]
+    pdfs = (
+        members_of(given) if is_set(given) else [*given] if isinstance(given, Sequence) else [given]
+    )
     if not (pdfs and all(hasattr(pdf, "xfxQ") for pdf in pdfs)):
         raise InputError(
-            f"A {type(source).__name__} is no source. Give a fit, an LHAPDF set's name or folder, "
-            "an object with xfxQ(pid, x, Q), or a list of such members."
+            f"A {type(source).__name__} is no source. Give a fit, an LHAPDF set's name, ID or "
+            "folder, an lhapdf.PDFSet, an object with xfxQ(pid, x, Q), or a list of such members."
         )
     if (member or 0) >= len(pdfs):
         raise InputError(
             f"{name_of(pdfs[0])} has no member {member}. Pass that member's own object."
         )
-    return _ObjectSource(pdfs if member is None else [pdfs[member]])
+    pdfs = pdfs if member is None else [pdfs[member]]
+    number = number_of(pdfs[0]) if len(pdfs) == 1 else None
+    return _ObjectSource(pdfs, f"{name_of(pdfs[0])}/{number}" if number else None)
 
 
 def open_sources(

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pdffit import locations
 from pdffit.card.loading import load_card
 from pdffit.card.paths import path_of
@@ -14,6 +16,7 @@ from pdffit.card.settings import listed
 from pdffit.errors import InputError
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.catalogue import catalogue
+from pdffit.experiment.nnpdf.corrections import describe_correction, may_be_corrected
 from pdffit.experiment.nnpdf.cuts import rules_for
 from pdffit.experiment.readers.description import describe_file, describe_reading
 from pdffit.experiment.readers.tables import read_data
@@ -54,6 +57,33 @@ def _own_tables() -> dict[str, str]:
                 is_there = locations.theory_folder(str(card.theory_folder)).is_dir()
                 fetched[entry.name] = f"{'fetched' if is_there else 'to fetch'} ({name})"
     return fetched | {name: f"shipped ({', '.join(cards)})" for name, cards in shipped.items()}
+
+
+def load_points(card: CardSource) -> "pd.DataFrame":
+    """Return every row of a card's datasets before the cuts, in the order that factors follow.
+
+    The columns are dataset, point, the kinematics, value, sigma and kept. A row without a
+    measurement has no value, and nor has one that pseudodata or a projection will fill.
+    """
+    import pandas as pd
+
+    from pdffit.inputs.loading import read_inputs
+    from pdffit.inputs.settling import settle
+    from pdffit.results.columns import as_frame, data_columns
+
+    settled = settle(load_card(card), is_fitted=False)
+    inputs, frames = read_inputs(settled, None), []
+    for entry, whole, kept, size in zip(
+        settled.datasets, inputs.uncut, inputs.datasets, inputs.sizes, strict=True
+    ):
+        frame = as_frame(data_columns([whole.with_parts_times(*entry.error_scales)]))
+        if not (entry.data or entry.nnpdf):
+            frame[["value", "sigma"]] = np.nan
+        frame = frame.set_index("point").reindex(pd.RangeIndex(size, name="point")).reset_index()
+        frames.append(frame.assign(dataset=entry.name, kept=frame["point"].isin(kept.points)))
+    joined = pd.concat(frames, ignore_index=True)
+    first, last = ["dataset", "point"], ["value", "sigma", "kept"]
+    return joined[[*first, *joined.columns.drop(first + last), *last]]
 
 
 def show_data(
@@ -97,6 +127,8 @@ def _describe_dataset(name: str) -> Iterator[str]:
     captions, recipe = nnpdf.captions_of(metadata), nnpdf.recipe_of(metadata)
     facts = row | {"quantity": captions.value, "kinematics": ", ".join(captions.columns)}
     facts["cuts"] = "; ".join(rule.text for rule in rules_for(name, True, False))
+    if may_be_corrected(name):
+        facts["correction"] = describe_correction(nnpdf.load_uncorrected(name, None)[0])
     if recipe is not None:
         facts["NNPDF's tables"] = "; ".join(map(", ".join, recipe.tables))
         facts |= {"operation": recipe.operation.lower(), "conversion factor": f"{recipe.factor:g}"}

@@ -5,11 +5,12 @@ from functools import partial
 from typing import Any
 
 from pdffit.analysis.closure import analyse
-from pdffit.analysis.parameters import prior_notes
+from pdffit.analysis.parameter_errors import prior_notes
 from pdffit.card.resolve import resolved
 from pdffit.card.run import CardSource
-from pdffit.errors import inform, warn
+from pdffit.errors import OutputError, inform, warn
 from pdffit.files.output import write_json
+from pdffit.fitting.identity import differences
 from pdffit.fitting.methods import get_ready_to_fit
 from pdffit.fitting.records import Task
 from pdffit.locations import PathLike, expand
@@ -17,11 +18,11 @@ from pdffit.parallel import check_workers
 from pdffit.pdf.partons import AnyPDF
 from pdffit.report.workers import plot_workers
 from pdffit.results.fit import Fit, write_tables
+from pdffit.results.store import Store
 from pdffit.results.summary import fit_warnings, replica_warnings
 from pdffit.runs.baseline import Search, with_projections
 from pdffit.runs.cards import card_for, closure_card, default_folder, replica_numbers
 from pdffit.runs.replicas import prepare_for, run_fit
-from pdffit.store.folder import Store
 
 
 def fit(
@@ -33,6 +34,7 @@ def fit(
     scheduler: Any = None,
     report: bool = True,
     baseline: PathLike | None = None,
+    overwrite: bool = False,
 ) -> Fit:
     """Fit a card's replicas into a folder. Those that are already there are not fitted again.
 
@@ -44,21 +46,30 @@ def fit(
         scheduler: a Dask scheduler's address, or a `distributed.Client`, to fit on instead.
         report: whether to draw the plots and the page. The tables are always written.
         baseline: the fit that gives projected datasets their values, by default fits/BASE.
+        overwrite: replace a fit of another card, once this card has been checked.
     """
     store = Store(default_folder(card) if output is None else expand(output))
-    run_card, numbers = replica_numbers(card_for(card, store), replicas)
+    stored = store.stored_definition()
+    if overwrite and stored and stored.is_closure:
+        raise OutputError(f"{store.folder} holds a closure test. Choose another folder with -o.")
+    run_card, numbers = replica_numbers(
+        card_for(card, None if overwrite else stored, store.folder), replicas
+    )
     check_workers(workers)
     # The workers that will draw the page start now, and fit the replicas too.
     get_ready = partial(
         get_ready_to_fit, resolved(run_card).minimiser, bool(run_card.theory_folder)
     )
     with plot_workers(len(run_card.datasets), workers if report else 1, get_ready):
-        prepared = prepare_for(store, run_card, workers)
-        if not store.has_record():  # A fit that has begun has stored its projected values.
+        prepared = prepare_for(store, run_card, workers, anew=overwrite)
+        replaces = bool(overwrite and stored and differences(stored, prepared.definition))
+        if replaces or not store.has_record():  # A fit that has begun has its projected values.
             search = Search(
                 None if baseline is None else expand(baseline), store.folder, workers, scheduler
             )
             prepared = with_projections(card, prepared, search)
+        if replaces:
+            store.clear()
         run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
         del prepared  # The page needs none of the tables.
         return _publish_fit(store, report, workers)
@@ -83,7 +94,7 @@ def closure(
     """
     store = Store(default_folder(card, "-closure") if output is None else expand(output))
     run_card, tasks = closure_card(
-        card_for(card, store),
+        card_for(card, store.stored_definition(), store.folder),
         fits=fits,
         replicas=replicas,
         truth=truth,

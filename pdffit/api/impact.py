@@ -1,24 +1,31 @@
 """Impact studies: what a card changes against its base card."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pdffit.analysis.impact import analyse
 from pdffit.card.loading import load_card, own_keys
 from pdffit.card.run import CardSource, RunCard
-from pdffit.errors import InputError, OutputError, first_few, warn
+from pdffit.errors import InputError, OutputError, first_few, inform, warn
 from pdffit.files.output import check_free, write_csv, write_json
-from pdffit.fitting.records import Task
+from pdffit.fitting.records import Definition, Task
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
-from pdffit.releases.cards import card_to_resume
 from pdffit.report.workers import plot_workers
 from pdffit.results.fit import Fit, write_tables
+from pdffit.results.store import BASELINE, Store
 from pdffit.results.summary import fit_warnings
-from pdffit.runs.baseline import Search, base_card, find_baseline, project, stale_projections
-from pdffit.runs.cards import default_folder, replica_numbers
+from pdffit.runs.baseline import (
+    Search,
+    base_card,
+    find_baseline,
+    load_base,
+    project,
+    stale_projections,
+)
+from pdffit.runs.cards import card_for, default_folder, replica_numbers
 from pdffit.runs.replicas import prepare_for, run_fit
-from pdffit.store.folder import BASELINE, Store
 
 PAGE = "impact.html"
 _FIT = "fit"
@@ -46,10 +53,10 @@ def impact(
     from pdffit.report.impact_page import write_impact_page
 
     folder = impact_folder(card) if output is None else expand(output)
-    store = Store(folder / _FIT)
+    store = Store(folder / _FIT, is_part=True)
     begun = store.stored_definition() or Store(folder / BASELINE).stored_definition()
-    run_card, numbers = replica_numbers(card_to_resume(card, begun, folder), replicas)
-    base = _checked_base(card, run_card, numbers)
+    run_card, numbers = replica_numbers(card_for(card, begun, folder), replicas)
+    base = _in_one_basis(_checked_base(card, run_card, numbers), run_card, begun)
     has_own = run_card.tolerance != "measured" and "tolerance" in own_keys(card)
     run_card = run_card if has_own else run_card.model_copy(update={"tolerance": 1.0})
     _check_folder(folder)
@@ -99,6 +106,20 @@ def _checked_base(source: CardSource, card: RunCard, numbers: range) -> CardSour
         )
     if len(numbers) < 2:
         raise InputError("An error needs two or more replicas. Ask for more with --replicas.")
+    return base
+
+
+def _in_one_basis(base: CardSource, card: RunCard, begun: Definition | None) -> CardSource:
+    """A change of the prior's basis would show as an impact, so both fits get the same one."""
+    has_shapes = load_base(base, begun).model.shapes is not None
+    if has_shapes and card.model.shapes is None and not isinstance(base, Mapping):
+        inform("The card has left `shapes`, so its baseline is fitted in the evolution basis too.")
+        return {"extends": Path(base).absolute(), "model": {"shapes": None}}
+    if card.model.shapes is not None and not has_shapes:
+        warn(
+            "The card has `shapes` and its base card has not, so the change of the prior will show "
+            "as an impact. To see the data's alone, give `shapes` in the base card."
+        )
     return base
 
 

@@ -1,13 +1,16 @@
 """One parton on ordinary Matplotlib axes, for a notebook or a paper."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from pdffit.analysis.comparison import X, check_scales
 from pdffit.analysis.sources import SourceLike, open_sources
+from pdffit.errors import InputError
+from pdffit.numerics import Array
 from pdffit.pdf.flavours import PARTONS, VALENCE_NAMES, parton_weights
+from pdffit.pdf.kinds import common_kind
 from pdffit.pdf.partons import check_reach
 from pdffit.results.fit import Fit
 
@@ -19,8 +22,11 @@ def plot(
     sources: SourceLike | Sequence[SourceLike],
     parton: str | int,
     q: float | None = None,
-    ratio: bool = False,
+    ratio: bool | Literal["truth"] = False,
     ax: "Axes | None" = None,
+    *,
+    labels: str | Sequence[str] | None = None,
+    colors: Any = None,
 ) -> "Axes":
     """Draw x·f of one parton with each source's 1σ band, in your own style, and return the axes.
 
@@ -28,27 +34,40 @@ def plot(
 
     Args:
         sources: one or more fits, LHAPDF sets or objects with `xfxQ`.
-        parton: a name such as "g", "ubar", "uv" or "Sigma", or a PDG id.
+        parton: a name such as "g", "uv" or "Sigma", a PDG id, or a ratio such as "dbar/ubar".
         q: the scale in GeV, by default the lowest of the first source.
-        ratio: divide all by the central value of the first source.
+        ratio: divide all by the central value of the first source, or by its "truth".
         ax: the axes to draw on, by default those of a new figure.
+        labels, colors: one for each source, as Matplotlib takes them.
     """
-    weights, opened = parton_weights(parton), open_sources(sources)
-    first = next(iter(opened.values()))
-    (scale,) = check_scales(
-        opened, [q] if q is not None else [first.central.q_min] * bool(first.central.q_min)
-    )
+    from pdffit.report.function_plots import symbol
+    from pdffit.report.own_axes import Curve, draw_parton, one_for_each
+
+    terms = [term.strip() for term in parton.split("/", 1)] if isinstance(parton, str) else [parton]
+    weights, opened = [*map(parton_weights, terms)], open_sources(sources)
+    first, kind = next(iter(opened.values())), common_kind([s.central for s in opened.values()])
+    lowest = [first.central.q_min] * bool(first.central.q_min)
+    (scale,) = check_scales(opened, lowest if q is None else [q])
     x = first.central.ensemble.definition.x[:-1] if isinstance(first.central, Fit) else X
-    bands, truths = {}, {}
-    for name, source in opened.items():
+    styles = one_for_each(labels, colors, len(opened))
+
+    def quantity(partons: Array, x_min: float) -> Array:
+        top, *bottom = (each @ partons for each in weights)
+        values = top / np.where(bottom[0] == 0, np.nan, bottom[0]) if bottom else top
+        return np.where(x < x_min, np.nan, values)
+
+    curves, truths = [], {}
+    for (name, source), style in zip(opened.items(), styles, strict=True):
         check_reach(source.central, scale)
-        values = weights @ source.partons(np.maximum(x, source.x_min), np.full(x.size, scale))
-        bands[name] = source.errors.band(np.where(x < source.x_min, np.nan, values))
+        partons = source.partons(np.maximum(x, source.x_min), np.full(x.size, scale))
+        curves.append(Curve(name, source.errors.band(quantity(partons, source.x_min)), *style))
         if isinstance(fit := source.central, Fit) and (truth := fit.ensemble.truth):
-            values = weights @ np.asarray(fit.partons.truth_at(x, scale))
-            truths[truth.name] = np.where(x < fit.ensemble.definition.x[0], np.nan, values)
-
-    from pdffit.report.own_axes import draw_parton
-
-    label = parton if isinstance(parton, str) else PARTONS[int(weights.argmax())]
-    return draw_parton(ax, x, bands, truths, VALENCE_NAMES.get(label, label), scale, ratio)
+            partons = np.asarray(fit.partons.truth_at(x, scale))
+            truths[truth.name] = quantity(partons, fit.ensemble.definition.x[0])
+    if ratio == "truth" and not truths:
+        raise InputError("No source is a fit to pseudodata, so there is no truth. Use ratio=True.")
+    names = [
+        VALENCE_NAMES.get(term, term) if isinstance(term, str) else PARTONS[int(own.argmax())]
+        for term, own in zip(terms, weights, strict=True)
+    ]
+    return draw_parton(ax, x, curves, truths, [symbol(name, kind) for name in names], scale, ratio)

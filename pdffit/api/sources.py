@@ -1,31 +1,35 @@
 """Use fits and LHAPDF sets: predict, test against data, compare, export."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdffit.analysis.agreement import Agreement, agreement
+from pdffit.analysis.agreement import Agreement, Measurements, agreement
 from pdffit.analysis.comparison import check_scales, compare_sources
-from pdffit.analysis.export import check_set_folder, export_set
+from pdffit.analysis.export import check_set_folder, export_fit, export_source
 from pdffit.analysis.predictions import member_predictions
-from pdffit.analysis.sources import SourceLike, open_source, open_sources
+from pdffit.analysis.sources import FitSource, SourceLike, open_source, open_sources
 from pdffit.card.loading import load_card
-from pdffit.card.run import CardSource
+from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, OutputError
 from pdffit.files.output import check_free
-from pdffit.fk.formats import read_fk
 from pdffit.fk.observables import combine
 from pdffit.fk.table import FKTable
-from pdffit.locations import PathLike, expand
+from pdffit.inputs.loading import read_inputs
+from pdffit.inputs.operands import table_for
+from pdffit.inputs.settling import settle
+from pdffit.likelihood.predictions import predictor_of
+from pdffit.locations import PathLike, expand, find_input
 from pdffit.numerics import one_thread
+from pdffit.pdf.kinds import common_kind
 from pdffit.qcd.theory import evolution_part, load_theory
-from pdffit.results.fit import Fit, load_fit
 from pdffit.results.partons import FittedPartons
-from pdffit.runs.baseline import Search
+from pdffit.runs.baseline import Search, projected_datasets
 from pdffit.runs.cards import default_folder
-from pdffit.runs.measurements import measurements
+from pdffit.runs.prepare import card_theory, prepare
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,16 +41,16 @@ def predict(
     """Return what a table predicts for a fit, a set or a PDF object: the columns bin and value.
 
     With `errors` there is also the PDF error, by the source's own error type. The value for a fit
-    or a replica set is then the mean over its members.
+    or a replica set is then the mean over its members. A PineAPPL grid is evolved as the source is.
     """
     import pandas as pd
 
     if errors and member:
         raise InputError("Errors come from all members. Drop --member, or --errors.")
-    read = table if isinstance(table, FKTable) else read_fk(table)
+    opened = open_source(source, member=None if errors else member)
+    read = table if isinstance(table, FKTable) else table_for(find_input(table), opened.central)
     columns: dict[str, Any] = {"bin": np.arange(read.n_bins)}
     observables = [combine("join", [read])]
-    opened = open_source(source, member=None if errors else member)
     if errors:
         opened.warn_without_errors()
     values = member_predictions(opened, observables)
@@ -77,7 +81,7 @@ def chi2(
     opened, given = open_sources(sources, workers), None if baseline is None else expand(baseline)
     search = Search(given, default_folder(card), workers)
     with one_thread():
-        return agreement(measurements(card, run_card, search), opened, pdf_errors)
+        return agreement(_measurements(card, run_card, search), opened, pdf_errors)
 
 
 def compare(
@@ -104,16 +108,19 @@ def compare(
         raise OutputError(f"{folder} has files in it. Choose another with -o, or pass --force.")
     check_free(folder / PAGE, overwrite)
     opened, found = open_sources(sources, workers), None
+    kind = common_kind([each.central for each in opened.values()])
     scales = check_scales(opened, [] if q is None else np.ravel(q).tolist())
     with one_thread():
         if card is not None:
             search = Search(None, default_folder(card), workers)
-            found = agreement(measurements(card, load_card(card), search), opened)
-        return write_comparison(compare_sources(opened, scales, sqrts), found, folder, workers)
+            found = agreement(_measurements(card, load_card(card), search), opened)
+        return write_comparison(
+            compare_sources(opened, scales, sqrts, kind), found, folder, workers
+        )
 
 
 def export(
-    fit: Fit | PathLike,
+    fit: SourceLike,
     output: PathLike,
     *,
     theory: PathLike | Mapping[str, Any] | None = None,
@@ -122,16 +129,34 @@ def export(
     overwrite: bool = False,
     workers: int | None = None,
 ) -> Path:
-    """Write a fit as an LHAPDF 6 set, named after the new folder `output`.
+    """Write a fit, or any other source, as an LHAPDF 6 set, named after the new folder `output`.
 
     Args:
-        theory: needed only if the fit's tables do not carry theirs.
+        theory: needed only if the fit's tables do not carry theirs, or the source states none.
         hessian: write a symmetric Hessian set with this many members besides the mean.
         positive: set negative values to zero, for event generators.
     """
     evolution = None if theory is None else evolution_part(load_theory(theory))
-    result, folder = fit if isinstance(fit, Fit) else load_fit(fit), expand(output)
-    check_set_folder(folder, overwrite)
-    partons = FittedPartons(result.ensemble, result.name, evolution)
-    export_set(partons, folder, hessian, positive, workers)
+    check_set_folder(folder := expand(output), overwrite)
+    source = open_source(fit, workers)
+    if isinstance(source, FitSource):
+        partons = FittedPartons(source.ensemble, source.name, evolution)
+        export_fit(partons, folder, hessian, positive, workers)
+    else:
+        export_source(source, folder, evolution, hessian, positive, workers)
     return folder
+
+
+def _measurements(source: CardSource, card: RunCard, search: Search) -> Measurements:
+    """Measured data see all of a PDF. Pseudodata were made of the model's flavours alone."""
+    if card.pseudodata is not None:
+        definition, _, _, inputs, predictor = prepare(card, workers=search.workers)
+        datasets, sources = definition.datasets, definition.missing_orders
+    else:
+        inputs = read_inputs(settle(card, is_fitted=False), search.workers)
+        tables = predictor_of(inputs.observables)
+        theory = card_theory(card, inputs, tables, False, search.workers)
+        datasets, sources = inputs.datasets, theory.missing_orders
+        predictor = replace(tables, parameters=theory.parameters)
+    datasets = projected_datasets(source, card, inputs, datasets, search)
+    return Measurements(datasets, inputs, predictor, card.theory, sources.shifts)

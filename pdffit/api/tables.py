@@ -10,34 +10,40 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pdffit.analysis.sources import one_pdf
 from pdffit.card.settings import listed
 from pdffit.errors import InputError, as_spelt
 from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.experiment.readers.spellings import dis_variable
 from pdffit.experiment.readers.tables import read_kinematics
 from pdffit.files.cards import validate
-from pdffit.fk.cfactors import factors_for, is_qcd
+from pdffit.fk.cfactors import is_qcd
 from pdffit.fk.formats import read_fk, read_tables, stored_variations
 from pdffit.fk.observables import AnyTable
 from pdffit.fk.table import FKTable
 from pdffit.fk.variations import ALPHAS
+from pdffit.inputs.factors import cfactors_for
 from pdffit.inputs.variations import no_variations
 from pdffit.locations import PathLike, expand, find_input
 from pdffit.numerics import Array
-from pdffit.pdf.partons import AnyPDF, check_reach
+from pdffit.pdf.kinds import KINDS, UNPOLARISED, check_kind
+from pdffit.pdf.partons import AnyPDF, Partons, as_partons, check_reach
+from pdffit.qcd.dis import polarised
 from pdffit.qcd.dis.build import Locator, dis_table, parton_table
 from pdffit.qcd.dis.process import CROSS_SECTIONS, Process
 from pdffit.qcd.grids.collection import fetch, load_collection
 from pdffit.qcd.grids.evolve import Job, evolved_table
 from pdffit.qcd.grids.parton_grid import Choices
-from pdffit.qcd.theory import load_theory
+from pdffit.qcd.theory import Theory, load_theory
 from pdffit.qcd.variations.of_dis import dis_variations
 from pdffit.qcd.variations.ratios import SCALES, ratios_of
-from pdffit.results.fit import Fit, load_pdf
+from pdffit.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 LIGHT_PARTONS = ("u", "ubar", "d", "dbar", "s", "sbar", "g")
+_UNPOLARISED = "pdffit_dis_mean_lowQ"
 
 
 def build_table(
@@ -54,16 +60,18 @@ def build_table(
     skip_below_q0: bool = False,
     variations: bool = False,
     reference: PathLike | Fit | None = None,
+    unpolarised: Any = None,
     workers: int | None = None,
 ) -> FKTable:
     """Build the table of a deep-inelastic observable, with one bin per kinematic point.
 
     Args:
         theory: a theory card: its file, a shipped card's name, or a mapping of its keys.
-        kinematics: a file or a mapping with the columns x, q2 and, for a cross section, y; or the
-            name of a dataset of `nnpdf-data`.
+        kinematics: a file, a mapping or a frame with the columns x, q2 and, for a cross section,
+            y; or the name of a dataset of `nnpdf-data`.
         observable: "F2", "FL", "xF3", "sigma_r" (the reduced cross section); for neutrinos also
             "dsigma" and "sigma_nutev"; or "xf": the `partons` themselves, one after the other.
+            With a helicity theory it is "g1", "g2", "g1_over_F1", "A1", "A_LL" or "xf".
         current: "em" (the default for F2 and FL), "cc" (for neutrinos) or "nc" (otherwise).
         lepton: "e-", "e+", "nu" or "nubar".
         target: "proton", "neutron", "deuteron", "lead", "iron", or Z/A, such as "82/208".
@@ -72,13 +80,27 @@ def build_table(
         skip_below_q0: leave the bins of points below Q0 empty, instead of refusing them.
         variations: also compute how each bin changes with αs and the scales. `write_fk` keeps that.
         reference: the set or fit to compute them with, by default the shipped mean of `global`.
+        unpolarised: the source that gives an asymmetry its F1, by default the shipped mean of
+            `dis`. With "xf" it divides each parton, which makes a table for `positivity`.
     """
     card, lepton = load_theory(theory), str(lepton).lower()
-    pdf = _reference(variations, reference, card.q0)
-    observable = as_spelt(observable, ("F2", "FL", "xF3", *CROSS_SECTIONS, "xf"))
-    points, place = _points(kinematics, observable in CROSS_SECTIONS, [*map(str, listed(quantity))])
+    pdf = _reference(variations, reference, card)
+    observable = as_spelt(
+        observable, ("F2", "FL", "xF3", *CROSS_SECTIONS, "xf", *polarised.OBSERVABLES)
+    )
+    divisor = _divisor(card, observable, unpolarised)
+    needs_y = observable in (*CROSS_SECTIONS, "A_LL")
+    points, place = _points(kinematics, needs_y, [*map(str, listed(quantity))])
     if observable == "xf":
-        table = parton_table(card, [str(name).lower() for name in partons], points, place, workers)
+        names = [str(name).lower() for name in partons]
+        table = parton_table(card, names, points, place, workers, divisor)
+    elif observable in polarised.OBSERVABLES:
+        if (current or "em", quark) != ("em", "all"):
+            raise InputError(
+                f"{observable} is for photon exchange and all quarks. Drop --current and --quark."
+            )
+        own = (observable, str(target).lower(), points, place, divisor, skip_below_q0, workers)
+        table = polarised.polarised_table(card, *own)
     else:
         usual = "cc" if lepton in ("nu", "nubar") else "em" if observable in ("F2", "FL") else "nc"
         keys = {"observable": observable, "current": current or usual, "lepton": lepton}
@@ -108,17 +130,37 @@ def evolve_grid(
     """
     choices = Choices(drop_photon, skip_below_q0, qcd_only)
     card = load_theory(theory)
-    job = Job(card, choices, workers, variations, _reference(variations, reference, card.q0))
+    job = Job(card, choices, workers, variations, _reference(variations, reference, card))
     return evolved_table(expand(grid), job)
 
 
-def _reference(variations: bool, source: Any, q0: float) -> AnyPDF | None:
+def _divisor(card: Theory, observable: str, source: Any) -> Partons | None:
+    """Check the observable against the theory's kind, and return the PDF that it is divided by."""
+    is_polarised = KINDS[card.kind].is_polarised
+    if observable != "xf" and (observable in polarised.OBSERVABLES) != is_polarised:
+        remedy = f"Choose from {', '.join(polarised.OBSERVABLES)}, xf"
+        raise InputError(
+            f"A theory of the kind {card.kind} has no {observable}. "
+            f"{remedy if is_polarised else 'Use a helicity theory, such as helicity_nlo'}."
+        )
+    if source is None and observable not in polarised.ASYMMETRIES:
+        return None
+    if not is_polarised or observable not in (*polarised.ASYMMETRIES, "xf"):
+        raise InputError(f"This {observable} is divided by no PDF. Drop --unpolarised.")
+    pdf = as_partons(one_pdf(_UNPOLARISED if source is None else source))
+    check_kind(pdf, UNPOLARISED, "the divisor that is needed")
+    return pdf
+
+
+def _reference(variations: bool, source: Any, card: Theory) -> AnyPDF | None:
+    if variations and KINDS[card.kind].is_polarised:
+        raise InputError("pdffit varies the theory of unpolarised tables alone. Drop --variations.")
     if source is None:
         return None
     if not variations:
         raise InputError("A reference PDF serves only for variations. Add --variations.")
-    pdf = source if hasattr(source, "xfxQ") else load_pdf(source)
-    check_reach(pdf, q0)
+    pdf = one_pdf(source)
+    check_reach(pdf, card.q0)
     return pdf
 
 
@@ -159,7 +201,7 @@ def _qcd_factors(table: AnyTable, cfactors: Any) -> Array | None:
     if all(isinstance(each, str | os.PathLike) for each in given):
         paths = [expand(each) for each in given]
         paths = [path for path in paths if is_qcd(path) or not path.name.upper().startswith("CF_")]
-        return np.prod([factors_for(table, [path]) for path in paths], axis=0) if paths else None
+        return np.prod([cfactors_for(table, [path]) for path in paths], axis=0) if paths else None
     if len(given) != table.n_bins:
         raise InputError(f"{table.name} has {table.n_bins} bins. Give as many C-factors.")
     return np.array(given, dtype=float)
@@ -184,8 +226,9 @@ def _names_a_dataset(name: str) -> bool:
 def _points(
     kinematics: PathLike | Mapping[str, ArrayLike], needs_y: bool, quantity: Sequence[str]
 ) -> tuple[dict[str, Array], Locator]:
-    if isinstance(kinematics, Mapping):
-        source, columns = "The kinematics", dict(kinematics)
+    if not isinstance(kinematics, str | os.PathLike):  # A mapping, or a data frame.
+        source, given = "The kinematics", dict(kinematics)
+        columns = {dis_variable(str(name)) or name: each for name, each in given.items()}
     elif not find_input(kinematics).exists() and _names_a_dataset(str(kinematics)):
         source, columns = str(kinematics), dict(nnpdf.load_kinematics(str(kinematics)))
     else:

@@ -1,12 +1,14 @@
 """What a card takes over from the card that it extends, and what it does not."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from pdffit.card.paths import with_resolved_names
 from pdffit.card.resolve import why_no_tension
 from pdffit.card.run import DatasetCard, RunCard
 from pdffit.card.settings import MinimiserCard, ModelCard, listed, matching
+from pdffit.card.shapes import USUAL_RANGES
+from pdffit.errors import as_spelt
 from pdffit.files.cards import Place, Schema, keys_at
 from pdffit.files.numbers import parse_number
 
@@ -14,6 +16,7 @@ _DISPLACED = {
     "pseudodata.level": ["resample"],
     "pseudodata.truth": ["pseudodata.member", "closure.truth", "closure.member", "t0"],
     "closure.truth": ["closure.member"],
+    "model.shapes": ["model.exponents"],
     "minimiser.prior": ["minimiser.regularisation", "minimiser.training_fraction"],
     "minimiser.regularisation": ["minimiser.prior"],
 }
@@ -21,9 +24,12 @@ _DISPLACED = {
 
 
 def extended(
-    base: RunCard, datasets: list[DatasetCard], changes: Mapping[str, Any], displaces: bool
+    base: RunCard, datasets: list[DatasetCard], changes: Mapping[str, Any], lost: Iterable[str]
 ) -> dict[str, Any]:
-    """Return the keys of the base card with these datasets and these changes."""
+    """Return the keys of the base card with these datasets and changes, less the `lost` keys."""
+    if isinstance(shapes := _at(changes, "model", "shapes"), Mapping):
+        spelt = {as_spelt(name, USUAL_RANGES): own for name, own in shapes.items()}
+        changes = {**changes, "model": {**changes["model"], "shapes": spelt}}
     inherited, names = _given_keys(base), [entry.name for entry in datasets]
     # Whatever the base card says of a dataset goes with that dataset.
     if hold_out := base.closure.hold_out:
@@ -31,7 +37,7 @@ def extended(
         inherited["closure"]["hold_out"] = [name for name in kept if name in hold_out]
     for own in inherited.get("theory", {}).get("parameters", {}).values():
         own["factors"] = {key: k for key, k in own["factors"].items() if matching(key, names)}
-    for key in _displaced(base, changes) if displaces else ():
+    for key in lost:
         inherited = _without(inherited, *key.split("."))
     keys = _merged(inherited, changes) | {"datasets": datasets}
     for name in base.closure.parameters:
@@ -42,7 +48,7 @@ def extended(
     return keys
 
 
-def _displaced(base: RunCard, changes: Mapping[str, Any]) -> Iterator[str]:
+def displaced(base: RunCard, changes: Mapping[str, Any]) -> Iterator[str]:
     for key, others in _DISPLACED.items():
         yield from others if _has(changes, *key.split(".")) else ()
     if _has(changes, "pseudodata") and base.pseudodata is None:  # Their level is 0 by default.
@@ -51,6 +57,22 @@ def _displaced(base: RunCard, changes: Mapping[str, Any]) -> Iterator[str]:
         yield "minimiser.prior"
     if fitted := [str(name).lower() for name in listed(_at(changes, "model", "flavours"))]:
         yield from (f"model.exponents.{n}" for n in base.model.exponents if n.lower() not in fitted)
+        yield from () if "t15" in fitted else ["model.shapes.c+"]
+
+
+def leaves_shapes(base: RunCard, changes: Mapping[str, Any]) -> bool:
+    """Tell whether a card speaks of the evolution basis, and so does not inherit `shapes`."""
+    own = changes.get("model")
+    if base.model.shapes is None or not isinstance(own, Mapping) or own.get("shapes") is not None:
+        return False
+    return any(own.get(key, {}) != {} for key in ("flavours", "exponents", "shapes"))
+
+
+def with_exponents(base: RunCard, shipped: RunCard, former: RunCard) -> RunCard:
+    """Take a card that extends `shipped` to `former`, which is that in the evolution basis."""
+    model = base.model.model_copy(update={"shapes": None, "exponents": former.model.exponents})
+    bounds = former if base.positivity == shipped.positivity else base
+    return base.model_copy(update={"model": model, "positivity": bounds.positivity})
 
 
 def without_blanks(changes: Mapping[str, Any], blanks: Collection[Place]) -> Any:
@@ -58,6 +80,7 @@ def without_blanks(changes: Mapping[str, Any], blanks: Collection[Place]) -> Any
     for *section, key in blanks:
         if key in keys_at(RunCard, tuple(section)) or section[-1:] in (
             ["exponents"],
+            ["shapes"],
             ["parameters"],
             ["factors"],
         ):
@@ -71,14 +94,19 @@ def without_idle_keys(card: RunCard, own: Mapping[str, Any]) -> RunCard:
     `own` has the keys that the card gives itself. Those get a warning instead.
     """
     idle = {k: getattr(ModelCard(), k) for k in card.model.idle_keys if not _has(own, "model", k)}
-    keys: dict[str, Any] = {"model": card.model.model_copy(update=idle)}
+    keys: dict[str, Any] = {"model": _with_values(card.model, idle)}
     minimiser, usual = card.minimiser, MinimiserCard()
     is_idle = {"patience": minimiser.training_fraction == 1, "centre": not minimiser.regularisation}
     idle = {k: getattr(usual, k) for k in is_idle if is_idle[k] and not _has(own, "minimiser", k)}
-    keys["minimiser"] = minimiser.model_copy(update=idle)
+    keys["minimiser"] = _with_values(minimiser, idle)
     if card.tolerance == "measured" and not _has(own, "tolerance") and why_no_tension(card):
         keys["tolerance"] = 1.0
     return card.model_copy(update=keys)
+
+
+def _with_values(section: Schema, values: Mapping[str, Any]) -> Schema:
+    """A key that has its value already does not count as given."""
+    return section.model_copy(update={k: v for k, v in values.items() if getattr(section, k) != v})
 
 
 def _at(content: Any, *place: str) -> Any:

@@ -8,12 +8,22 @@ import pydantic
 from pydantic import BeforeValidator
 
 from pdffit import limits, locations
-from pdffit.card.inheritance import extended, without_blanks, without_idle_keys
+from pdffit.card.inheritance import (
+    displaced,
+    extended,
+    leaves_shapes,
+    with_exponents,
+    without_blanks,
+    without_idle_keys,
+)
 from pdffit.card.run import CardSource, DatasetCard, RunCard
 from pdffit.card.settings import Names, listed, matching
-from pdffit.errors import InputError, choices, first_few, warn
+from pdffit.errors import InputError, choices, first_few, inform, warn
 from pdffit.files.cards import Place, Schema, blank_keys, parse_yaml, validate
 from pdffit.files.text import read_text
+
+_EXPONENTS = locations.DATA / "releases" / "0.4"
+"""Holds the shipped cards as they are in the evolution basis."""
 
 
 class _Extension(Schema):
@@ -22,11 +32,12 @@ class _Extension(Schema):
     model_config = pydantic.ConfigDict(extra="ignore")
 
     extends: Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, Path) else v)]
+    only: Annotated[Names, pydantic.Field(min_length=1)] | None = None
     without: Names = []
     datasets: Annotated[list[DatasetCard], BeforeValidator(listed)] = []
 
 
-class _Text(NamedTuple):
+class CardText(NamedTuple):
     """A card as it was typed."""
 
     content: Any
@@ -42,53 +53,101 @@ class _Text(NamedTuple):
     def folder(self) -> Path:
         return Path() if self.path is None else self.path.parent
 
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The keys that are merged with those of the base card."""
+        return {k: v for k, v in self.content.items() if k not in _Extension.model_fields}
+
     def place(self, *keys: str | int) -> str:
         return f"{self.name}, line {self.lines[keys]}" if keys in self.lines else self.name
 
 
-class Dialect(NamedTuple):
-    """How cards are read. `pdffit.releases` knows the ways other than today's."""
+class Loader:
+    """Loads a card. A subclass may say otherwise where cards are, and how one extends another."""
 
-    shipped: Mapping[str, Path] = {}
-    """Files that take the place of the shipped cards of these names."""
-    inherits_all: bool = False
-    """Whether no key of a card displaces one that it inherits, and a bare key counts as null."""
+    def load(self, source: CardSource) -> RunCard:
+        """Return the whole card, which needs no other."""
+        card = self._whole(text := self.read(source), ())
+        if card.resample is None:
+            resample = not card.pseudodata or card.pseudodata.level == 2
+            card = card.model_copy(update={"resample": resample})
+        return self.pruned(card, text)
+
+    def read(self, source: CardSource) -> CardText:
+        if isinstance(source, Mapping):
+            return CardText(source, None, {})
+        path = locations.find_card(source, locations.DATA)
+        typed = read_text(path, limits.CARD_BYTES, has_names=True)
+        content, lines = parse_yaml(typed, path)
+        return CardText(content, path, lines, typed)
+
+    def merged(self, base: RunCard, datasets: list[DatasetCard], text: CardText) -> dict[str, Any]:
+        changes = without_blanks(text.changes, blank_keys(text.source))
+        if leaves_shapes(base, changes):
+            base = self._without_shapes(base, text)
+        return extended(base, datasets, changes, displaced(base, changes))
+
+    def pruned(self, card: RunCard, text: CardText) -> RunCard:
+        _check_measured(card, text)
+        return without_idle_keys(card, text.content)
+
+    def _without_shapes(self, base: RunCard, text: CardText) -> RunCard:
+        """A shipped card has ranges for the evolution basis too, which such cards count on."""
+        root = text
+        while _is_extension(root):
+            root = self.read(_find_base(root, _extension(root).extends))
+        note = f"{text.name} does not inherit `shapes`, since it gives `flavours`, `exponents` or "
+        note += "`shapes: null`. Its prior is in the evolution basis"
+        former = root.path and root.path.parent == locations.DATA and _EXPONENTS / root.path.name
+        if not (former and former.exists() and root.path):
+            inform(f"{note}, where a flavour without `exponents` has α = 1 and β = 0.")
+            model = base.model.model_copy(update={"shapes": None})
+            return base.model_copy(update={"model": model})
+        inform(f"{note}, over the exponents and the positivity of {former}.")
+        return with_exponents(base, self._whole(root, ()), self._whole(self.read(former), ()))
+
+    def _whole(self, text: CardText, extended_by: tuple[Path, ...]) -> RunCard:
+        """`extended_by` are the cards that led to this one."""
+        keys = text.content
+        if _is_extension(text):
+            own = _extension(text)
+            path = _find_base(text, own.extends)
+            chain = (*extended_by, text.path.resolve()) if text.path else extended_by
+            if path.resolve() in chain:
+                circle = " extends ".join(each.name for each in (*chain, path))
+                raise InputError(f"{text.place('extends')}: {circle}. Break that circle.")
+            limits.check(len(chain), limits.CARD_DEPTH, "cards that extend one another", text.name)
+            base = self._whole(self.read(path), chain)
+            keys = self.merged(base, [*_kept_datasets(base, own, text), *own.datasets], text)
+        return validate(keys, RunCard, text.name, text.folder, text.lines)
 
 
-TODAY = Dialect()
+load_card = Loader().load
 
 
-def load_card(source: CardSource, dialect: Dialect = TODAY) -> RunCard:
-    """Return the whole card, which needs no other."""
-    card = _load(text := _read(source, dialect), (), dialect)
-    if card.resample is None:
-        resample = not card.pseudodata or card.pseudodata.level == 2
-        card = card.model_copy(update={"resample": resample})
-    return card if dialect.inherits_all else without_idle_keys(card, text.content)
+def with_pseudodata(source: CardSource, **keys: Any) -> CardSource:
+    """Return a card with these keys of `pseudodata` replaced, but for those that are None."""
+    if not (given := {key: value for key, value in keys.items() if value is not None}):
+        return source
+    given |= {"from_data": False}
+    if not isinstance(source, Mapping):
+        return {"extends": source, "pseudodata": given}
+    own = dict(source.get("pseudodata") or {}) | ({"member": 0} if "truth" in given else {})
+    return {**source, "pseudodata": own | given} | ({"resample": None} if "level" in given else {})
 
 
 def own_keys(source: CardSource) -> set[str]:
     """Return the keys at the top of a card that it gives itself, and does not only inherit."""
-    return {key for key, value in _read(source, TODAY).content.items() if value is not None}
+    return {key for key, value in Loader().read(source).content.items() if value is not None}
 
 
 def base_of(source: CardSource) -> Path | None:
     """Return the file of the card that this one extends, if it extends any."""
-    text = _read(source, TODAY)
+    text = Loader().read(source)
     return _find_base(text, _extension(text).extends) if _is_extension(text) else None
 
 
-def _read(source: CardSource, dialect: Dialect) -> _Text:
-    if isinstance(source, Mapping):
-        return _Text(source, None, {})
-    path = locations.find_card(source, locations.DATA)
-    if path.parent == locations.DATA:
-        path = dialect.shipped.get(path.stem, path)
-    content, lines = parse_yaml(typed := read_text(path, limits.CARD_BYTES, has_names=True), path)
-    return _Text(content, path, lines, typed)
-
-
-def _is_extension(text: _Text) -> bool:
+def _is_extension(text: CardText) -> bool:
     keys = text.content if isinstance(text.content, Mapping) else {}
     if "dataset_inputs" in keys or {"fitting", "datacuts"} <= set(keys):
         raise InputError(
@@ -96,54 +155,31 @@ def _is_extension(text: _Text) -> bool:
             "docs/cards.md maps its keys to pdffit's. `pdffit init global` writes a card to start "
             "from."
         )
-    if "without" in keys and "extends" not in keys:
-        raise InputError(
-            f"{text.place('without')}: `without` leaves out datasets of a base card. Name that "
-            "card under `extends`."
-        )
+    for key, verb in (("only", "keeps"), ("without", "leaves out")):
+        if key in keys and "extends" not in keys:
+            raise InputError(
+                f"{text.place(key)}: `{key}` {verb} datasets of a base card. Name that card under "
+                "`extends`."
+            )
     return "extends" in keys
 
 
-def _extension(text: _Text) -> _Extension:
+def _extension(text: CardText) -> _Extension:
     return validate(text.content, _Extension, text.name, text.folder, text.lines)
 
 
-def _find_base(text: _Text, name: str) -> Path:
+def _find_base(text: CardText, name: str) -> Path:
     try:
         return locations.find_card(name, locations.DATA, text.folder, text.path)
     except InputError as error:
         raise InputError(f"{text.place('extends')}: extends: {error}") from None
 
 
-def _load(text: _Text, extended_by: tuple[Path, ...], dialect: Dialect) -> RunCard:
-    """`extended_by` are the cards that led to this one."""
-    if not _is_extension(text):
-        return validate(text.content, RunCard, text.name, text.folder, text.lines)
+def _check_measured(card: RunCard, text: CardText) -> None:
+    if not (card.draws_data and _is_extension(text)) or text.content.get("pseudodata") is not None:
+        return
     own = _extension(text)
-    path, chain = _find_base(text, own.extends), extended_by
-    if text.path is not None:
-        chain = (*chain, text.path.resolve())
-    if path.resolve() in chain:
-        circle = " extends ".join(each.name for each in (*chain, path))
-        raise InputError(f"{text.place('extends')}: {circle}. Break that circle.")
-    limits.check(len(chain), limits.CARD_DEPTH, "cards that extend one another", text.name)
-
-    base = _load(_read(path, dialect), chain, dialect)
-    kept = _kept_datasets(base, own, text)
-    changes = {k: v for k, v in text.content.items() if k not in _Extension.model_fields}
-    if not dialect.inherits_all:
-        changes = without_blanks(changes, blank_keys(text.source))
-        if not extended_by:
-            _check_measured(base, own, changes, text)
-    keys = extended(base, [*kept, *own.datasets], changes, displaces=not dialect.inherits_all)
-    return validate(keys, RunCard, text.name, text.folder, text.lines)
-
-
-def _check_measured(
-    base: RunCard, own: _Extension, changes: Mapping[str, Any], text: _Text
-) -> None:
-    measured = [d.name for d in own.datasets if (d.data or d.nnpdf) and not d.projected]
-    if measured and base.pseudodata and "pseudodata" not in changes:
+    if measured := [d.name for d in own.datasets if (d.data or d.nnpdf) and not d.projected]:
         warn(
             f"{text.name} inherits `pseudodata` from {own.extends}, which replace the measured "
             f"values of {first_few(measured)}. Say `pseudodata: null` to fit those, or "
@@ -151,15 +187,28 @@ def _check_measured(
         )
 
 
-def _kept_datasets(base: RunCard, own: _Extension, text: _Text) -> list[DatasetCard]:
-    names, dropped = [entry.name for entry in base.datasets], set[str]()
-    for pattern in own.without:
-        if not (matches := matching(pattern, names)):
+def _matched(base: RunCard, own: _Extension, key: str, text: CardText) -> set[str]:
+    """Name the datasets that a key's patterns match, by their own names or their experiments'."""
+    experiments, found = {entry.name: entry.experiment_name for entry in base.datasets}, set[str]()
+    for pattern in getattr(own, key):
+        theirs = matching(pattern, set(experiments.values()))
+        matches = matching(pattern, experiments) or [
+            n for n, e in experiments.items() if e in theirs
+        ]
+        if not matches:
+            known = dict.fromkeys([*base.experiments, *experiments])
             raise InputError(
-                f"{text.place('without')}: without: no dataset of {own.extends} matches "
-                f"'{pattern}'. {choices(pattern, names)}"
+                f"{text.place(key)}: {key}: no dataset of {own.extends} matches '{pattern}', and "
+                f"no experiment. {choices(pattern, known)}"
             )
-        dropped.update(matches)
+        found.update(matches)
+    return found
+
+
+def _kept_datasets(base: RunCard, own: _Extension, text: CardText) -> list[DatasetCard]:
+    names, dropped = [entry.name for entry in base.datasets], _matched(base, own, "without", text)
+    if own.only:
+        dropped |= set(names) - _matched(base, own, "only", text)
     for index, entry in enumerate(own.datasets):
         if entry.name in names and entry.name not in dropped:
             raise InputError(

@@ -1,5 +1,6 @@
 """The keys of a card that name a file, a folder or a PDF set, and where those are looked for."""
 
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -15,7 +16,9 @@ from pydantic import (
 from pdffit import locations
 from pdffit.card.settings import listed
 from pdffit.errors import as_spelt
+from pdffit.files.frames import as_file, is_numbers
 from pdffit.fk import packed
+from pdffit.pdf.foreign import is_set
 
 _SHIPPED = (locations.GRIDS, locations.DATA)
 _PATH_KEYS = ("theory_folder", "t0", "truth")
@@ -63,13 +66,18 @@ def _folder_beside_card(value: Any, check: Any, info: ValidationInfo) -> str:
 def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
     if isinstance(source, ResolvedName):
         return source.name
-    if hasattr(source, "xfxQ"):
+    if hasattr(
+        source[0] if isinstance(source, list | tuple) and source else source, "xfxQ"
+    ) or is_set(source):
         return source
+    source = str(source) if isinstance(source, Integral) else source  # This is an LHAPDF ID.
     if not isinstance(name := _text(source), str) or not name:
-        raise ValueError("give the name or the folder of a PDF set")
+        raise ValueError("give the name, the ID or the folder of a PDF set")
     folder = (info.context or {}).get("folder")
     if folder is not None and (own := folder / locations.expand(name)).is_dir():
         return own.name if own.parent in _SHIPPED else str(own.absolute())
+    if folder is not None and own.name.isdecimal() and "/" in name and own.parent.is_dir():
+        return str(own.absolute())  # This is one member, as in SET/3.
     return as_spelt(name, ("iterate", "none"))
 
 
@@ -81,9 +89,11 @@ File = Annotated[str, Field(min_length=1), BeforeValidator(_text), AfterValidato
 Folder = Annotated[
     str, Field(min_length=1), BeforeValidator(_text), WrapValidator(_folder_beside_card)
 ]
-Files = Annotated[list[File], BeforeValidator(listed)]
+Numbers = Annotated[File, BeforeValidator(lambda v: as_file(v) if is_numbers(v) else v)]
+"""A file of numbers, or from Python an array or a frame."""
+Files = Annotated[list[Numbers], BeforeValidator(lambda v: [v] if is_numbers(v) else listed(v))]
 PDFSource = Annotated[Any, AfterValidator(_set_beside_card), PlainSerializer(_set_name)]
-"""A set's name or folder, or from Python any object with `xfxQ`."""
+"""A set's name, ID or folder, or from Python any other source."""
 
 
 def path_of(file: str) -> Path:

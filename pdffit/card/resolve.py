@@ -1,10 +1,12 @@
-"""Settle the keys whose defaults depend on other keys, so that a stored card says what was used."""
+"""Spell out what a card leaves to defaults, as it is stored and as its fingerprint has it."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from pdffit.card.run import PseudodataCard, RunCard
-from pdffit.card.settings import MinimiserCard, ModelCard
+from pdffit.card.run import DatasetCard, PseudodataCard, RunCard, TableCard
+from pdffit.card.settings import MinimiserCard, ModelCard, listed
+from pdffit.experiment.cuts import Cuts
+from pdffit.experiment.nnpdf.cuts import has_rules, is_deep_inelastic
 
 PRIOR_TOLERANCE = 0.1
 _FEWEST_EXPERIMENTS = 3
@@ -53,7 +55,7 @@ def overridden_keys(card: RunCard, is_closure: bool) -> Iterator[str]:
         yield f"The tolerance cannot be measured, because {reason}, so it is 1. Give a number."
     if card.pseudodata is None or is_closure:
         return
-    if card.t0 not in ("iterate", "none"):
+    if card.t0 not in ("iterate", "none") and card.draws_data:
         yield "t0 is not used, because the uncertainties of pseudodata follow the truth. Remove it."
     is_usual = card.pseudodata.uncertainty == PseudodataCard.model_fields["uncertainty"].default
     if not is_usual and all(entry.data or entry.nnpdf for entry in card.datasets):
@@ -61,3 +63,67 @@ def overridden_keys(card: RunCard, is_closure: bool) -> Iterator[str]:
             "pseudodata.uncertainty is not used, because every dataset has the uncertainties of "
             "its own data. Remove the key, or remove `data`."
         )
+
+
+def translated(card: RunCard) -> RunCard:
+    """Spell out what the key `conventions: 1` means. Any other card is returned as it is."""
+    if card.conventions > 1:
+        return card
+    minimiser = card.minimiser
+    if minimiser.prior is None and minimiser.regularisation is None:
+        minimiser = minimiser.model_copy(update={"regularisation": 0.0})
+    model = card.model.model_copy(update={"symmetric_strange": False})
+    datasets = [_dataset(entry, card.cuts) for entry in card.datasets]
+    return card.model_copy(update={"datasets": datasets, "model": model, "minimiser": minimiser})
+
+
+def _dataset(entry: DatasetCard, common_cuts: Cuts) -> DatasetCard:
+    """Those conventions take no cuts or factors from NNPDF, and correlate every systematic."""
+    keys: dict[str, Any] = {"cfactors": entry.cfactors or []}
+    keys["fk"] = entry.fk and [[_table(table) for table in operand] for operand in entry.fk]
+    keys["systematics"] = {
+        name: how.model_copy(update={"correlated": how.correlated is not False})
+        for name, how in entry.systematics.items()
+    }
+    if entry.nnpdf and entry.cuts is None and has_rules(entry.nnpdf):
+        keys["cuts"] = common_cuts if is_deep_inelastic(entry.nnpdf) else Cuts()
+    return entry.model_copy(update=keys)
+
+
+def _table(card: TableCard) -> TableCard:
+    factor = 1.0 if card.factor is None else card.factor
+    return card.model_copy(update={"cfactors": card.cfactors or [], "factor": factor})
+
+
+_ADDED_KEYS: dict[str, dict[str, Any]] = {
+    "model": {
+        "symmetric_strange": True,
+        "form": "network",
+        "terms": 12,
+        "shapes": None,
+        "kind": "unpolarised",
+    },
+    "datasets": {
+        "projected": False,
+        "error_scale": 1.0,
+        "uncertainty": None,
+        "process": None,
+        "experiment": None,
+    },
+    "pseudodata": {"from_data": False},
+    "closure": {"alphas": None, "parameters": {}},
+    "theory": {"parameters": {}},
+    "": {"theory": {"alphas": None, "missing_orders": False}, "tolerance": 1.0},
+}
+"""By section, the keys that are left out at these defaults, so that adding one changes no name."""
+
+
+def stable_keys(card: RunCard, exclude: Any = None) -> dict[str, Any]:
+    """Return the card's keys in a form that does not change when a release adds keys."""
+    keys = card.model_dump(mode="json", exclude=exclude)
+    for name, defaults in _ADDED_KEYS.items():
+        for section in listed(keys.get(name) if name else keys):
+            for key in [key for key in defaults if section[key] == defaults[key]]:
+                del section[key]
+    keys["minimiser"]["tolerance"] = card.minimiser.tolerance or 0.0
+    return keys

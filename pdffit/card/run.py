@@ -1,17 +1,14 @@
 """The run card, and its sections on data."""
 
+import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import pydantic
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-)
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from pdffit import limits
-from pdffit.card.paths import File, Files, Folder, PDFSource, with_resolved_names
+from pdffit.card.paths import File, Files, Folder, Numbers, PDFSource, with_resolved_names
 from pdffit.card.settings import (
     MinimiserCard,
     ModelCard,
@@ -22,7 +19,7 @@ from pdffit.card.settings import (
     listed,
     or_else,
 )
-from pdffit.card.theory import Alphas, TheoryCard
+from pdffit.card.theory import OF_THE_TABLES, Alphas, TheoryCard
 from pdffit.errors import choices
 from pdffit.experiment.cuts import Cuts
 from pdffit.experiment.readers.columns import Stated, Statements, Systematic
@@ -31,6 +28,7 @@ from pdffit.fk.observables import Operation
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import embedding
+from pdffit.pdf.kinds import KINDS, Kind
 
 CardSource = PathLike | Mapping[str, Any]
 """A YAML file, a shipped card's name, or a mapping of the keys."""
@@ -87,8 +85,8 @@ class DatasetCard(Schema):
     name: Name
     fk: Operands | None = None
     operation: Operation | None = None
-    data: File | None = None
-    covariance: File | None = None
+    data: Numbers | None = None
+    covariance: Numbers | None = None
     systematics: dict[str, Systematic] = {}
     columns: dict[str, Stated] = {}
     quantity: Annotated[list[Annotated[str, BeforeValidator(str)]], BeforeValidator(listed)] = []
@@ -131,8 +129,6 @@ class DatasetCard(Schema):
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.data and self.nnpdf:
-            raise ValueError("`data` and `nnpdf` both name the measurement. Keep one of them")
         if self.fk and self.cfactors:
             raise ValueError("give C-factors with their table: `fk: {table: …, cfactors: FILE}`")
         needs = dict.fromkeys(("covariance", "systematics", "columns", "quantity"), "data")
@@ -157,6 +153,8 @@ class PseudodataCard(Schema):
     member: Index = 0
     level: Annotated[Whole, Field(ge=0, le=2)] = 0
     uncertainty: Range = (0.05, 0.07)
+    from_data: bool = False
+    """The datasets are then fitted as they stand, and the truth serves only for comparison."""
 
     @pydantic.field_validator("uncertainty")
     @classmethod
@@ -184,7 +182,11 @@ class ClosureCard(Schema):
 
 
 class RunCard(Schema):
-    KEYS_READ_BEFORE = ("extends", "without")
+    KEYS_READ_BEFORE = ("extends", "only", "without")
+    ELSEWHERE: ClassVar = OF_THE_TABLES | {
+        "alphas": "Give it as `theory: {alphas: …}`.",
+        "kind": "Give it as `model: {kind: …}`.",
+    }
 
     seed: Index = 1
     replicas: Replicas = 100
@@ -202,7 +204,11 @@ class RunCard(Schema):
     theory: TheoryCard = TheoryCard()
     closure: ClosureCard = ClosureCard()
     conventions: Annotated[Whole, Field(ge=1, le=2)] = 2
-    """With 1, `releases.conventions` gives the card the meaning that it had in release 0.1."""
+    """With 1, `resolve.translated` gives the card the meaning that it had in release 0.1."""
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.model.kind]
 
     @property
     def basis(self) -> Array:
@@ -211,9 +217,23 @@ class RunCard(Schema):
         return embedding(model.flavours, model.sum_rules and model.symmetric_strange)
 
     @property
+    def draws_data(self) -> bool:
+        """Whether the truth's predictions replace the datasets' values."""
+        return self.pseudodata is not None and not self.pseudodata.from_data
+
+    @property
     def experiments(self) -> list[str]:
         """The names of the experiments. Projected data belong to none."""
-        return list(dict.fromkeys(d.experiment_name for d in self.datasets if not d.projected))
+        return list(dict.fromkeys(self.experiment_by_dataset))
+
+    @property
+    def experiment_by_dataset(self) -> list[str]:
+        """Each measured dataset's experiment, as first spelt. Case and spaces do not count."""
+        names, first = (
+            [d.experiment_name for d in self.datasets if not d.projected],
+            dict[str, str](),
+        )
+        return [first.setdefault(re.sub(r"[\s_]|-(?=.)", "", n).upper(), n) for n in names]
 
     @pydantic.model_validator(mode="after")
     def _complete(self) -> Self:
@@ -225,8 +245,13 @@ class RunCard(Schema):
                     f"{name} is listed twice. Remove one entry or, if they are different "
                     "measurements, give each its own name"
                 )
-            if not (dataset.data or dataset.nnpdf or dataset.projected or self.pseudodata):
-                raise ValueError(f"{name} has no data. Give `data` or `nnpdf`, or add `pseudodata`")
+            if not (dataset.data or dataset.nnpdf or dataset.projected or self.draws_data):
+                raise ValueError(
+                    f"{name} has no data. Give `data` or `nnpdf`, or add `pseudodata` without "
+                    "`from_data`"
+                )
+            if dataset.data and dataset.nnpdf and not self.pseudodata:
+                raise ValueError(f"{name}: `data` and `nnpdf` both name the measurement. Keep one")
             if not (dataset.fk or dataset.nnpdf):
                 raise ValueError(f"{name} has no table. Give `fk`, or name it by `nnpdf`")
         if all(dataset.projected for dataset in self.datasets):
@@ -237,6 +262,11 @@ class RunCard(Schema):
         if set(names) <= set(self.closure.hold_out):
             raise ValueError("closure.hold_out leaves nothing to fit. Hold out fewer datasets")
         self._check_parameters(names)
+        if self.kind.is_polarised and (self.theory.is_varied or self.closure.alphas):
+            raise ValueError(
+                "polarised tables have no variations, so αs is theirs and the missing orders are "
+                "not known. Remove `alphas` and `missing_orders`"
+            )
         if self.pseudodata and self.pseudodata.level == 2 and self.resample is False:
             raise ValueError("level 2 resamples each replica. Remove `resample`, or use level 1")
         return self

@@ -8,17 +8,22 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
 from pdffit import limits
+from pdffit.card.shapes import USUAL_RANGES, check_integrable, shapes_for
 from pdffit.errors import as_spelt, choices
 from pdffit.files.cards import Count, Positive, Real, Schema
 from pdffit.network import Derivatives, count_parameters
 from pdffit.pdf.flavours import EVOLUTION
+from pdffit.pdf.kinds import KINDS, KindName
 
 NonNegative = Annotated[Real, Field(ge=0)]
 
 
 def listed(value: Any) -> list[Any]:
-    """Where a list belongs, one item may stand alone."""
-    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+    """Where a list belongs, one item may stand alone. An array counts as a list."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return (
+        list(value) if isinstance(value, list | tuple | range) else [] if value is None else [value]
+    )
 
 
 def matching(pattern: str, names: Collection[str]) -> list[str]:
@@ -32,8 +37,14 @@ def _flavour(typed: str) -> str:
     return name
 
 
+def _shape(typed: str) -> str:
+    if (name := as_spelt(typed, USUAL_RANGES)) not in USUAL_RANGES:
+        raise ValueError(f"'{name}' is no shape. Choose from: {', '.join(USUAL_RANGES)}")
+    return name
+
+
 def _range(value: Any) -> Any:
-    return listed(value) * 2 if len(listed(value)) == 1 else value
+    return listed(value) * (2 if len(listed(value)) == 1 else 1) or value
 
 
 def _rising(value: tuple[float, float]) -> tuple[float, float]:
@@ -45,6 +56,7 @@ def _rising(value: tuple[float, float]) -> tuple[float, float]:
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Names = Annotated[list[Name], BeforeValidator(listed)]
 Flavour = Annotated[str, AfterValidator(_flavour)]
+Shape = Annotated[str, AfterValidator(_shape)]
 Range = Annotated[tuple[Real, Real], BeforeValidator(_range), AfterValidator(_rising)]
 """Each replica draws from it uniformly. One number is a range of no width."""
 
@@ -61,6 +73,7 @@ FORM_KEYS = {"network": ("hidden", "activation", "output", "start"), "chebyshev"
 
 
 class ModelCard(Schema):
+    kind: KindName = "unpolarised"
     form: Literal["network", "chebyshev"] = "network"
     terms: Annotated[Count, Field(le=limits.TERMS)] = 12
     flavours: Annotated[list[Flavour], Field(min_length=1), BeforeValidator(listed)] = [
@@ -72,6 +85,8 @@ class ModelCard(Schema):
     output: Literal["linear", "activated", "squared"] = "linear"
     start: Literal["uniform", "scaled", "spread"] = "uniform"
     exponents: dict[Flavour, Exponents] = {}
+    shapes: dict[Shape, Exponents] | None = None
+    """The physical basis. Once the card is loaded, every shape has both of its ranges."""
     fit_exponents: bool = False
     sum_rules: bool = False
     symmetric_strange: bool = True
@@ -87,6 +102,30 @@ class ModelCard(Schema):
         """The inputs are x and ln x."""
         return [2, *self.hidden, len(self.flavours)]
 
+    @property
+    def ranges(self) -> list[Exponents]:
+        """The exponents of each output of the form."""
+        if self.shapes is not None:
+            return [*self.shapes.values()]
+        return [self.exponents.get(name, Exponents()) for name in self.flavours]
+
+    @pydantic.field_validator("shapes")
+    @classmethod
+    def _whole_basis(cls, given: Any, info: pydantic.ValidationInfo) -> Any:
+        if given is None or "flavours" not in info.data:
+            return given
+        if info.data.get("exponents"):
+            raise ValueError("`shapes` takes the place of `exponents`. Keep one of them")
+        names, whole = shapes_for(info.data["flavours"]), {}
+        if given.keys() - names:
+            raise ValueError("the shape c+ needs the flavour T15. Add that, or remove the shape")
+        for name in names:
+            usual = dict(zip(("alpha", "beta"), USUAL_RANGES[name], strict=True))
+            own = given[name].model_dump(exclude_unset=True) if name in given else {}
+            whole[name] = ranges = Exponents(**usual | own)
+            check_integrable(name, ranges.alpha[1], ranges.beta[0])
+        return whole
+
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
         limits.check(len(self.architecture), limits.LAYERS, "layers", "hidden")
@@ -96,6 +135,11 @@ class ModelCard(Schema):
         for name in self.exponents:
             if name not in self.flavours:
                 raise ValueError(f"'{name}' has exponents but is not among the flavours. Add it")
+        if not KINDS[self.kind].is_density and (self.sum_rules or self.shapes is not None):
+            raise ValueError(
+                f"the kind {self.kind} has no `sum_rules` and no `shapes`. Remove them, or extend "
+                "the card `helicity`, which has the axial charges as data"
+            )
         if self.sum_rules and not {"Sigma", "g"} <= set(self.flavours):
             raise ValueError("the momentum sum rule needs the flavours Sigma and g. Add them")
         return self

@@ -1,18 +1,20 @@
 """The run card's `theory` section: αs, the missing orders, and the user's own parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 import pydantic
-from pydantic import AfterValidator, WrapValidator
+from pydantic import AfterValidator, StrictFloat
 
 from pdffit import limits
-from pdffit.card.paths import File
+from pdffit.card.paths import File, Numbers
 from pdffit.card.settings import Name, matching, or_else
 from pdffit.errors import choices
 from pdffit.files.cards import Positive, Real, Schema
 from pdffit.files.cells import is_number
+from pdffit.files.frames import as_file
 from pdffit.files.numbers import parse_number
 from pdffit.fk.variations import ALPHAS_RANGE
 
@@ -36,15 +38,39 @@ _ALPHAS = or_else(f"give `fit`, or αs(MZ) from {ALPHAS_RANGE[0]} to {ALPHAS_RAN
 Alphas = Annotated[Real, AfterValidator(_within_range)]
 
 
-def _number_or_file(value: Any, check: Any) -> Any:
+OF_THE_TABLES = dict.fromkeys(
+    ("order", "pto", "mc", "mb", "mt", "q0", "scheme", "fns", "target_mass", "tmc"),
+    "That is fixed when the tables are made. Set it in a theory card, such as the one that `pdffit "
+    "init dis_fonll` writes, and build tables from that: see docs/tables.md.",
+)
+
+
+class ColumnCard(Schema):
+    file: Numbers
+    column: Name
+
+
+Factor = StrictFloat | list[float] | ColumnCard | File
+
+
+def _factor(value: Any, info: pydantic.ValidationInfo) -> Any:
     """A word that spells a number, even one that is not finite, is no file's name."""
-    text = str(value).strip()
-    if isinstance(value, Path) or (isinstance(value, str) and not is_number(text)):
-        return check(str(value))
+    if isinstance(value, Mapping | ColumnCard):
+        if dict(value).keys() != ColumnCard.model_fields.keys():
+            raise ValueError("give a file's column as {file: NAME, column: NAME}")
+        return ColumnCard.model_validate(dict(value), context=info.context)
+    if hasattr(value, "columns"):
+        return as_file(value)
+    if isinstance(value, list | tuple) or np.ndim(value):
+        return [_number(str(each), "a list of numbers") for each in value]
+    if isinstance(value, Path) or (isinstance(value, str) and not is_number(value.strip())):
+        return str(value)
+    return _number(str(value).strip(), "a number such as 0.972, or a file's name")
+
+
+def _number(text: str, remedy: str) -> float:
     if (number := parse_number(text)) is None:
-        raise ValueError(
-            f"{text[:40]!r} is not a finite factor. Give a number such as 0.972, or a file's name"
-        )
+        raise ValueError(f"{text[:40]!r} is not a finite factor. Give {remedy}")
     return number
 
 
@@ -53,7 +79,7 @@ class ParameterCard(Schema):
     """The value that the tables have, which is also the centre of the prior."""
     error: Positive
     step: Real = 1.0
-    factors: dict[Name, Annotated[float | File, WrapValidator(_number_or_file)]]
+    factors: dict[Name, Annotated[Factor, pydantic.BeforeValidator(_factor)]]
     """By a dataset's name or pattern, the factor on each point at `value` + `step`."""
 
     @pydantic.field_validator("step")
@@ -63,7 +89,7 @@ class ParameterCard(Schema):
             raise ValueError("give the distance from `value` at which the factors hold, and not 0")
         return step
 
-    def by_dataset(self, names: Sequence[str]) -> dict[str, float | str]:
+    def by_dataset(self, names: Sequence[str]) -> dict[str, Factor]:
         """Return the factors of each of these datasets that has any."""
         patterns: dict[str, str] = {}
         for pattern in self.factors:
@@ -79,6 +105,8 @@ class ParameterCard(Schema):
 
 
 class TheoryCard(Schema):
+    ELSEWHERE: ClassVar = OF_THE_TABLES
+
     alphas: Annotated[Literal["fit"] | Alphas | None, _ALPHAS] = None
     """αs(MZ). By default it is that of the tables."""
     missing_orders: bool = False

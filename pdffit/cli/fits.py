@@ -10,7 +10,7 @@ import pdffit
 from pdffit import locations
 from pdffit.cli import options
 from pdffit.errors import InputError, choices
-from pdffit.files.output import check_free, write_csv, write_text
+from pdffit.files.output import check_free, write_text
 
 
 @click.command()
@@ -21,10 +21,15 @@ from pdffit.files.output import check_free, write_csv, write_text
 @options.scheduler
 @click.option("--report/--no-report", default=True, help="Draw the plots and the page.")
 @options.baseline
+@click.option("--force", "overwrite", is_flag=True, help="Replace a fit of another card.")
+@options.pseudodata
 def fit(card: str, output: Path | None, **settings: Any) -> None:
     """Fit the replicas of CARD, a file or a shipped card. Run it again to resume."""
     began = time.perf_counter()
-    result = pdffit.fit(card, output, **settings)
+    from pdffit.card.loading import with_pseudodata
+
+    keys = {key: settings.pop(key) for key in ("truth", "level", "uncertainty")}
+    result = pdffit.fit(with_pseudodata(card, **keys), output, **settings)
     _print_summary(result.summary)
     where = result.folder / "report.html" if settings["report"] else result.folder
     click.echo(f"Done in {time.perf_counter() - began:.1f} s. See {where}")
@@ -104,12 +109,12 @@ def init(name: str, output: Path | None, force: bool) -> None:
 @click.argument("card")
 @options.output("FILE.csv", "The table to write.", required=True)
 @click.option("--replica", type=int, help="At level 2, write this replica's own draw.")
+@options.pseudodata
+@click.option("--card", "card_file", metavar="FILE", help="Also write a card that fits the table.")
 @options.force
-def pseudodata(card: str, output: Path, replica: int | None, force: bool) -> None:
+def pseudodata(card: str, output: Path, force: bool, **settings: Any) -> None:
     """Write the pseudodata of CARD."""
-    check_free(output, force)
-    frame = pdffit.pseudodata(card, replica=replica)
-    write_csv(output, frame)
+    frame = pdffit.pseudodata(card, output, overwrite=force, **settings)
     click.echo(f"Wrote {len(frame)} points to {output}")
 
 

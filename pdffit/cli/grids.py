@@ -50,7 +50,20 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
 @_OUTPUT
 @click.option(
     "--observable",
-    type=options.one_of("F2", "FL", "xF3", "sigma_r", "dsigma", "sigma_nutev", "xf"),
+    type=options.one_of(
+        "F2",
+        "FL",
+        "xF3",
+        "sigma_r",
+        "dsigma",
+        "sigma_nutev",
+        "xf",
+        "g1",
+        "g2",
+        "g1_over_F1",
+        "A1",
+        "A_LL",
+    ),
     default="F2",
 )
 @click.option(
@@ -64,6 +77,7 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
 @click.option("--partons", default="u,ubar,d,dbar,s,sbar,g", show_default=True, help="For xf.")
 @options.quantity
 @click.option("--skip-below-q0", is_flag=True, help="Leave the bins of points below Q0 empty.")
+@click.option("--unpolarised", metavar="SOURCE", help="The PDF that divides an asymmetry, or xf.")
 @_VARIATIONS
 @_REFERENCE
 @options.force

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from pdffit.command import IS_COMMAND
 from pdffit.errors import LOGGER, PdffitError, PdffitWarning
 
 workers = click.option(
@@ -21,6 +22,17 @@ quantity = click.option(
     "--quantity", multiple=True, help="In a file of several: its name, or each block's number."
 )
 force = click.option("--force", is_flag=True, help="Replace the output if it exists.")
+
+
+def pseudodata(command: Any) -> Any:
+    """Add the flags that replace the keys of a card's `pseudodata`."""
+    for flag, text, kind in (
+        ("--uncertainty", "The range of relative errors.", (float, float)),
+        ("--level", "0: the truth; 1: with noise; 2: and resampled.", int),
+        ("--truth", "The set or the fit that makes pseudodata.", str),
+    ):
+        command = click.option(flag, help=f"{text} Default: the card's.", type=kind)(command)
+    return command
 
 
 def output(metavar: str, text: str, **settings: Any) -> Callable[[Any], Any]:
@@ -37,6 +49,7 @@ class Command(click.Command):
 
     def invoke(self, context: click.Context) -> Any:
         LOGGER.addHandler(printer := _Printer())
+        token = IS_COMMAND.set(True)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", PdffitWarning)
@@ -53,6 +66,7 @@ class Command(click.Command):
             raise click.exceptions.Exit(130) from None
         finally:
             LOGGER.removeHandler(printer)
+            IS_COMMAND.reset(token)
 
 
 class _Printer(logging.Handler):

@@ -75,13 +75,13 @@ def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any
 def export(folder: str, output: Path, force: bool, **settings: Any) -> None:
     """Evolve the fit in DIR, and write it as an LHAPDF 6 set."""
     from pdffit.analysis.export import VARIANCE_KEPT
+    from pdffit.pdf.finding import find_set
     from pdffit.pdf.lhagrid import read_info
-    from pdffit.pdf.sets import find_set
 
     written = pdffit.export(folder, output, overwrite=force, **settings)
     click.echo(f"Wrote {written}")
     if settings["hessian"]:
-        kept = read_info(find_set(written)).number(VARIANCE_KEPT, 0.0)
+        kept = read_info(find_set(written)[0]).number(VARIANCE_KEPT, 0.0)
         click.echo(
             f"Its {settings['hessian']} components keep {kept:.1%} of the replicas' variance."
         )

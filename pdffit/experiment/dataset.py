@@ -18,6 +18,8 @@ class ErrorSource(NamedTuple):
     multiplicative: bool = False
     shared_as: str | None = None
     """Sources with the same name here are one source, across datasets."""
+    statistical: bool = False
+    """A correlated source may be part of the statistical error, and so shift no plotted point."""
 
 
 class Captions(NamedTuple):

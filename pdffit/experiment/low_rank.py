@@ -14,6 +14,7 @@ from pdffit.numerics import Array, Indices, Mask, thin_svd
 
 Matrix = Any
 """A NumPy array, or a sparse array of SciPy."""
+_WIDE = 1e6
 _DENSE = 0.1
 """With a larger share of entries, a dense array is faster."""
 
@@ -51,6 +52,8 @@ class Update:
     """
 
     def __init__(self, columns: Matrix, last: Mask) -> None:
+        self._turn = _principal_axes(dense(columns.T @ columns))
+        columns = columns if self._turn is None else columns @ self._turn
         self._is_last, self._first, self._last = last, columns[~last], columns[last]
         first, second = (dense(part.T @ part) for part in (self._first, self._last))
         unit = np.eye(columns.shape[1])
@@ -59,6 +62,8 @@ class Update:
         if last.any():
             self.posterior, root = np.linalg.inv(unit + first + second), cholesky(self._given_first)
             self._shrinks = self._shrinks[0], root.T @ _shrink(root @ second @ root.T) @ root
+        self._turned_back = self.posterior if self._turn is None else self._turn @ self.posterior
+        self.posterior = self._turned_back @ (unit if self._turn is None else self._turn.T)
 
     def whiten(self, values: Array) -> Array:
         first, white = values[~self._is_last], np.empty(values.shape)
@@ -71,7 +76,22 @@ class Update:
 
     def nuisances(self, values: Array) -> Array:
         seen = self._first.T @ values[~self._is_last] + self._last.T @ values[self._is_last]
-        return self.posterior @ seen
+        return self._turned_back @ seen
+
+
+def _principal_axes(gram: Array) -> Array | None:
+    """If very wide sources act nearly alike, return a rotation that makes them orthogonal.
+
+    Otherwise the rounding of VᵀV would swamp the 1 that bounds their flat direction.
+    """
+    wide, turn = np.ix_(*[gram.diagonal() > _WIDE] * 2), np.eye(len(gram))
+    if (
+        len(block := gram[wide]) < 2
+        or np.linalg.cond(block / np.outer(*[block.diagonal() ** 0.5] * 2)) < _WIDE
+    ):
+        return None
+    turn[wide] = np.linalg.eigh(block)[1]
+    return turn
 
 
 def _shrink(gram: Array) -> Array:

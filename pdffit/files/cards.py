@@ -26,6 +26,8 @@ class Schema(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
     KEYS_READ_BEFORE: ClassVar[tuple[str, ...]] = ()
     """A card may have these keys too, but they are dealt with before it meets the schema."""
+    ELSEWHERE: ClassVar[Mapping[str, str]] = {}
+    """For a key that users may well try here, where it belongs."""
 
     @pydantic.field_validator("*", mode="before")
     @classmethod
@@ -115,6 +117,8 @@ def _explain(fault: Any, schema: type[Schema]) -> str:
     match fault["type"]:
         case "extra_forbidden":
             inside = fault["loc"][:-1]
+            if hint := _schema_at(schema, inside).ELSEWHERE.get(str(fault["loc"][-1]).lower()):
+                return f"unknown key. {hint}"
             known = [*keys_at(schema, inside), *(() if inside else schema.KEYS_READ_BEFORE)]
             return f"unknown key. {choices(str(fault['loc'][-1]), known)}"
         case "missing" if isinstance(fault["loc"][-1], str):
@@ -129,10 +133,14 @@ def _explain(fault: Any, schema: type[Schema]) -> str:
 
 
 def keys_at(schema: Any, location: Place) -> list[str]:
+    return list(_schema_at(schema, location).model_fields)
+
+
+def _schema_at(schema: Any, location: Place) -> Any:
     for step in location:
         if step in schema.model_fields:
             schema = _schema_within(schema.model_fields[step].annotation) or schema
-    return list(schema.model_fields)
+    return schema
 
 
 def _schema_within(annotation: Any) -> Any:

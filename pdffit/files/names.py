@@ -1,5 +1,6 @@
 """The names of columns."""
 
+import functools
 import re
 
 SUPERSCRIPTS = str.maketrans("+-0123456789", "⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -14,6 +15,7 @@ def without_unit(name: str) -> str:
     return _UNIT.sub("", name)
 
 
+@functools.lru_cache(maxsize=2**16)
 def column_key(name: str) -> str:
     """The form in which names are compared: "Q^2 [GeV^2]", "$Q^{2}$" and "Q²" are all "q2"."""
     bare = without_unit(name).lower().replace("²", "2").replace("(%)", "")

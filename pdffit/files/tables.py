@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pdffit import limits
 from pdffit.errors import InputError, warn
-from pdffit.files.cells import Table, holds_numbers, mostly_numbers
+from pdffit.files.cells import Table, holds_numbers, is_number, mostly_numbers
 
 _COMMENTS = ("#", "//", "!", "%")
 SPACES = " "
@@ -54,7 +54,7 @@ def parse_tables(path: Path, lines: list[Line], is_header: IsHeader, needed: str
     """
     header_line = None
     for index, line in enumerate(lines[:1000]):
-        if any(is_header(names) for _, names in _header_splits(line, path)):
+        if any(is_header(names) for _, names in header_splits(line, path)):
             if header_line is None or header_line.is_comment or not line.is_comment:
                 header_line = line
         elif header_line and not line.is_comment and holds_numbers(words(line.text)):
@@ -94,7 +94,7 @@ def qualifiers_in(lines: list[Line], path: Path) -> dict[str, str]:
     return found
 
 
-def _header_splits(line: Line, path: Path) -> Iterator[tuple[str, list[str]]]:
+def header_splits(line: Line, path: Path) -> Iterator[tuple[str, list[str]]]:
     bare = Line(line.number, re.sub(r'^\s*("?)(#+:?|//|!|%)\s*', r"\1", line.text))
     for delimiter in DELIMITERS:
         if delimiter == SPACES:
@@ -110,7 +110,7 @@ def _layout(
     """The column names and the rows' delimiter, which a commented header need not share."""
     splits = [
         (delimiter, names)
-        for delimiter, names in _header_splits(header_line, path)
+        for delimiter, names in header_splits(header_line, path)
         if is_header(names)
     ]
     for own, names in splits:
@@ -138,7 +138,7 @@ def _collect(first: Table, delimiter: str, lines: list[Line], is_header: IsHeade
             limits.check(len(names), limits.COLUMNS, "columns", first.path)
             limits.check(len(tables) + 1, limits.BLOCKS, "blocks", first.path)
             tables.append(Table(first.path, names, [], [], qualifiers_in(comments, first.path)))
-        elif len(cells) == len(table.header) or holds_numbers(cells[:1]) or mostly_numbers(cells):
+        elif _is_row(line, cells, delimiter, table):
             table.rows.append(whole_row(line, cells, delimiter, len(table.header), first.path))
             table.lines.append(line.number)
         else:
@@ -152,8 +152,16 @@ def _collect(first: Table, delimiter: str, lines: list[Line], is_header: IsHeade
     return filled
 
 
+def _is_row(line: Line, cells: list[str], delimiter: str, table: Table) -> bool:
+    """A row that starts with a name and ends with empty cells still has all its delimiters."""
+    if len(cells) == len(table.header) or holds_numbers(cells[:1]) or mostly_numbers(cells):
+        return True
+    is_whole = len(_cells(line, delimiter, table.path)) == len(table.header)
+    return is_whole and sum(map(is_number, cells)) > 1
+
+
 def _names(line: Line, delimiter: str, path: Path) -> list[str]:
-    return dict(_header_splits(line, path)).get(delimiter, [])
+    return dict(header_splits(line, path)).get(delimiter, [])
 
 
 def whole_row(line: Line, cells: list[str], delimiter: str, width: int, path: Path) -> list[str]:

@@ -43,22 +43,17 @@ def fit_central(
     if not (is_needed or errors.parameters):
         return CentralFit(errors, None, {})
 
-    has_tension = not (definition.is_closure or why_no_tension(card))
-    measures_tolerance = has_tension and card.tolerance == "measured"
     rounds = _Rounds(definition, errors, predictor, workers)
-    for number in range(ROUNDS):
+    for _ in range(ROUNDS):
         rounds.fit_data()
         rounds.follow_fit()
-        # The second round keeps the first measurement, unless it may be the last round.
-        if measures_tolerance and not (number == 1 and rounds.unsettled()):
-            rounds.measure_tolerance()
+        rounds.measure_tolerance()
         rounds.widen_flat_priors()
         if not rounds.unsettled():
             break
     for message in rounds.unsettled():
         warn(message)
-    tension = rounds.tension() if has_tension else None
-    return CentralFit(rounds.errors, rounds.fit.f, rounds.fit.calibrations, tension)
+    return CentralFit(rounds.errors, rounds.fit.f, rounds.fit.calibrations, rounds.tension())
 
 
 def _first_errors(definition: Definition, guess: ErrorModel, predictor: Predictor) -> ErrorModel:
@@ -75,7 +70,8 @@ class _Rounds:
         self, definition: Definition, errors: ErrorModel, predictor: Predictor, workers: int | None
     ) -> None:
         self._definition, self._predictor, self._workers = definition, predictor, workers
-        self._level1 = int(definition.is_closure)
+        self._level1, self._count = int(definition.is_closure), 0
+        self._has_tension = not (definition.is_closure or why_no_tension(definition.card))
         self.errors = self._before = errors
         self._fit: CentralRound | None = None
         self._problem: Problem | None = None
@@ -93,6 +89,7 @@ class _Rounds:
             self._problem = make_problem(self._definition, self.errors, self._predictor)
         method, self._before = method_for(self._definition.card.minimiser), self.errors
         self._fit = method.fit_round(self._problem, self._level1, self._fit, self._workers)
+        self._count += 1
 
     def follow_fit(self) -> None:
         """Move t0, and the point at which the theory parameters are linearised, to the fit."""
@@ -107,6 +104,10 @@ class _Rounds:
         self.errors = self.errors._replace(t0=t0, parameters=predictor.linearised(bins, centres))
 
     def measure_tolerance(self) -> None:
+        """The second round keeps the first one's measurement, unless it may be the last round."""
+        is_asked_for = self._has_tension and self._definition.card.tolerance == "measured"
+        if not is_asked_for or (self._count == 2 and self.unsettled()):
+            return
         self._meter = self._measure()
         self.errors = self.errors._replace(tolerance=float(np.fmax(self._meter.value, 1.0)))
 
@@ -119,6 +120,8 @@ class _Rounds:
         return [*filter(None, [*self._moving(), self.fit.unsettled])]
 
     def tension(self) -> Tension | None:
+        if not self._has_tension:
+            return None
         self._problem = None
         return (self._meter or self._measure()).result(self.errors.tolerance)
 
@@ -161,5 +164,5 @@ def _iterates_t0(definition: Definition) -> bool:
     """Pseudodata need no t0, because their uncertainties already scale with the truth."""
     card = definition.card
     sources = (source for dataset in definition.datasets for source in dataset.sources)
-    is_asked_for = card.t0 == "iterate" and card.pseudodata is None
+    is_asked_for = card.t0 == "iterate" and not card.draws_data
     return is_asked_for and any(source.multiplicative for source in sources)

@@ -8,8 +8,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from pdffit.card.resolve import PRIOR_TOLERANCE
-from pdffit.card.stable import stable_keys
+from pdffit.card.resolve import PRIOR_TOLERANCE, stable_keys
 from pdffit.fitting.records import Definition
 
 
@@ -73,7 +72,7 @@ def _settings(definition: Definition, with_resolved: bool = True) -> dict[str, A
         widths = [table.times_widths for tables in dataset.fk or [] for table in tables]
         entry["times_widths"] = widths if any(widths) else None
     for parameter in card.get("theory", {}).get("parameters", {}).values():
-        files = [key for key, factor in parameter["factors"].items() if isinstance(factor, str)]
+        files = [key for key, own in parameter["factors"].items() if not isinstance(own, float)]
         parameter["factors"] |= dict.fromkeys(files, "a file")
     for name, facts in definition.resolved.get("datasets", {}).items() if with_resolved else ():
         card[f"dataset '{name}'"] = {key: facts[key] for key in ("cuts", "operation", "factors")}

@@ -8,6 +8,7 @@ from pdffit.fitting.problem import make_problem
 from pdffit.fitting.records import Calibration, CentralFit, Definition, Replica, Task
 from pdffit.fk.packed import load_kernel
 from pdffit.likelihood.predictions import Predictor
+from pdffit.numerics import load_compiler
 
 
 def method_for(minimiser: MinimiserCard) -> Method:
@@ -37,6 +38,7 @@ def make_fitter(
 def get_ready_to_fit(minimiser: MinimiserCard, has_two_hadrons: bool) -> None:
     """A worker calls this before its first replica."""
     method_for(minimiser)
+    load_compiler()
     if has_two_hadrons:
         load_kernel()
 

@@ -1,9 +1,10 @@
-"""A replica's noise, drawn by the name of each point and of each source of uncertainty.
+"""A replica's random streams, and its noise by the name of each point and of each error source.
 
 A draw depends on nothing but the seed, the replica and that name. So replica r of two cards differs
 only by what the cards differ in, and a hundred replicas resolve a change of 3% in an error.
 """
 
+import enum
 import hashlib
 import json
 from collections.abc import Sequence
@@ -19,6 +20,22 @@ from pdffit.experiment.dataset import Dataset
 from pdffit.numerics import Array
 
 Keys = NDArray[np.uint64]
+
+
+class Stream(enum.IntEnum):
+    """Stored fits are extended with these numbers, so the numbers never change."""
+
+    START = 0
+    EXPONENTS = 1
+    RESAMPLING = 2
+    SPLIT = 3
+    UNCERTAINTY = 4
+    LEVEL_1 = 5
+    BOOTSTRAP = 6
+
+
+def generator(seed: int, stream: Stream, replica: int = 0, level1: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, replica, level1)))
 
 
 def keys_of(names: Sequence[object]) -> Keys:

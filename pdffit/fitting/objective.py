@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pdffit.errors import InputError, choices
 from pdffit.fitting.problem import Problem
-from pdffit.likelihood.chi2 import Chi2At, Chi2Function
+from pdffit.likelihood.misfit import Chi2At, Chi2Function
 from pdffit.model.functions import FittedPDF, Model, evaluate
 from pdffit.network import Evaluator
 from pdffit.numerics import Array

@@ -1,7 +1,7 @@
 """The problem that either method solves: the data, their χ², and each replica's random draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,9 +9,8 @@ from pdffit import limits
 from pdffit.card.settings import MinimiserCard, ModelCard
 from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.low_rank import rows_of
-from pdffit.fitting.noise import NamedNoise, keys_of, unit_normals
-from pdffit.fitting.records import Definition, ErrorModel, Procedure, Task
-from pdffit.fitting.streams import Stream, generator
+from pdffit.fitting.noise import NamedNoise, Stream, generator, keys_of, unit_normals
+from pdffit.fitting.records import PROCEDURE, Definition, ErrorModel, Procedure, Task
 from pdffit.likelihood.misfit import Misfit, Penalty
 from pdffit.likelihood.missing_orders import Sources
 from pdffit.likelihood.parameters import LinearParameter, Values
@@ -19,6 +18,7 @@ from pdffit.likelihood.predictions import Predictor
 from pdffit.model.forms import n_parameters_of
 from pdffit.model.functions import FittedPDF, evaluate
 from pdffit.numerics import Array, Mask
+from pdffit.pdf.kinds import KINDS
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Settings:
     model: ModelCard
     minimiser: MinimiserCard
     penalty_weights: Sequence[float]
-    procedure: Procedure = field(default_factory=Procedure)
+    procedure: Procedure = PROCEDURE
 
 
 class Problem:
@@ -63,10 +63,11 @@ class Problem:
         names = [*orders.names, *(each.source for each in parameters)]
         self._theory_keys = keys_of([["theory", name] for name in names])
         self._noise = NamedNoise([datasets[index] for index in kept])
+        penalties = zip(predictor.positive, settings.penalty_weights, strict=False)
         self.misfit = Misfit(
             [datasets[index] for index in kept],
             [predictor.datasets[index] for index in kept],
-            [*map(Penalty, predictor.positive, settings.penalty_weights)],
+            [Penalty(*each, KINDS[settings.model.kind].limit) for each in penalties],
             predictor.size,
             self._theory_errors,
         )

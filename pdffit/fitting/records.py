@@ -27,14 +27,24 @@ class Task(NamedTuple):
 class Procedure(NamedTuple):
     """The choices that no card makes. All replicas of one fit share them."""
 
-    noise: Literal["by name", "by position"] = "by name"
+    noise: Literal["by name", "by position"]
     """Whether each point and source has a draw of its own, or one vector is drawn for all."""
-    tunes_for_hadrons: bool = True
+    tunes_for_hadrons: bool
     """Whether hadronic data make the sum rules stiffer and the warm-up longer."""
-    drops_spikes: bool = True
+    drops_spikes: bool
     """Whether replicas with a spike are left out of the averages."""
-    watches_few_bounds: bool = True
+    watches_few_bounds: bool
     """Whether, after the warm-up, only the positivity bounds that nearly act get a row."""
+    sources_bring_parameters: bool
+    """Whether a truth or a t0 has its own values of the user's theory parameters."""
+    compiles_descent: bool
+    """Whether a fit like the paper's runs in compiled code, which rounds differently."""
+    saves_jacobians: bool
+    """Whether replicas with hadronic data have a shorter warm-up, and rows in single precision."""
+
+
+PROCEDURE = Procedure("by name", True, True, True, True, True, True)
+"""The choices of a new fit. The fields have no defaults, which would reach stored fits."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +110,11 @@ class ErrorModel(NamedTuple):
     parameters: list[LinearParameter]
     tolerance: float = 1.0
     """The factor T on the experimental errors and on the missing orders."""
+
+    def published(self) -> "ErrorModel":
+        """Return the errors over T. Then Δχ² = T² is one σ, for the parameters' priors too."""
+        narrower = [each._replace(width=each.width / self.tolerance) for each in self.parameters]
+        return ErrorModel(self.t0, narrower)
 
     def centred_on_t0(self, datasets: Sequence[Dataset]) -> list[Dataset]:
         """Return the datasets with uncertainties that follow t0, and are without the tolerance."""

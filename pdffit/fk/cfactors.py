@@ -1,7 +1,6 @@
 """C-factor files: a header between two lines of stars, then a factor and its error per bin."""
 
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,6 @@ from pdffit import limits
 from pdffit.errors import InputError
 from pdffit.files.numbers import parse_row
 from pdffit.files.text import read_text
-from pdffit.fk.observables import AnyTable
 from pdffit.numerics import Array
 
 
@@ -30,17 +28,8 @@ def read_cfactors(path: Path) -> Array:
             f"{path}: the first column counts {factors[0]:g} to {factors[-1]:g}, as bins do. A row "
             "is a factor and then its error: remove the column of bin numbers."
         )
-    return factors
-
-
-def factors_for(table: AnyTable, paths: Sequence[Path]) -> Array:
-    """Read a table's factors from files that hold them one after the other."""
-    factors = np.concatenate([read_cfactors(path) for path in paths])
-    if len(factors) != table.n_bins:
-        raise InputError(
-            f"{paths[0]} has {len(factors)} C-factors, but {table.name} has {table.n_bins} "
-            "bins. Use the file that belongs to this table, or `cfactors: []` for none."
-        )
+    if factors.size and (errors > abs(factors)).all():
+        raise InputError(f"{path}: each error exceeds its factor. Give the factor, then its error.")
     return factors
 
 

@@ -23,6 +23,8 @@ from pdffit.fk.table import (
     FKTable,
     assemble,
     entries,
+    kind_metadata,
+    kind_of,
     locate,
     merge_nodes,
     weights_in_basis,
@@ -30,11 +32,12 @@ from pdffit.fk.table import (
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
 from pdffit.pdf.flavours import PROTON
+from pdffit.pdf.kinds import Kind, by_polarisation
 
 LZ4_MAGIC = b"\x04\x22\x4d\x18"
 # Keys that describe the conventions of the file that was read, not those of a table in memory.
 _CONVENTIONS = re.compile(
-    r"initial_state_\d|lumi_id_types|convolution_\w+|x\d+_label|pdffit_no_widths"
+    r"initial_state_\d|lumi_id_types|convolution_\w+|x\d+_label|pdffit_(no_widths|kind)"
 )
 _NO_WIDTHS = "pdffit_no_widths"
 """Marks a table whose bins' widths are not known, and are written as 1."""
@@ -79,16 +82,20 @@ def open_grid(path: Path) -> Any:
 
 
 def _check_hadrons(grid: Any, path: Path) -> None:
-    supported = "Use a grid for one or two unpolarised protons or antiprotons."
+    supported = "Use a grid for one or two protons or antiprotons, of one kind."
     for convolution in grid.convolutions:
-        if convolution.convolution_types.polarized:
-            raise InputError(f"{path}: the grid needs polarised PDFs. {supported}")
+        if convolution.convolution_types.polarized != kind_of_grid(grid).is_polarised:
+            raise InputError(f"{path}: the grid needs polarised and unpolarised PDFs. {supported}")
         if convolution.convolution_types.time_like:
             raise InputError(f"{path}: the grid needs fragmentation functions. {supported}")
         if abs(convolution.pid) != PROTON:
             raise InputError(f"{path}: the grid is for the hadron {convolution.pid}. {supported}")
     if len(grid.convolutions) not in (1, 2):
         raise InputError(f"{path}: the grid has {len(grid.convolutions)} hadrons. {supported}")
+
+
+def kind_of_grid(grid: Any) -> Kind:
+    return by_polarisation(any(each.convolution_types.polarized for each in grid.convolutions))
 
 
 def read_pineappl(path: Path) -> FKTable:
@@ -105,7 +112,8 @@ def bins_of(grid: Any) -> Bins:
 
 def metadata_of(grid: Any) -> dict[str, str]:
     entries = sorted(dict(grid.metadata).items())
-    return {key: value for key, value in entries if not _CONVENTIONS.match(key)}
+    kept = {key: value for key, value in entries if not _CONVENTIONS.match(key)}
+    return kept | kind_metadata(kind_of_grid(grid))
 
 
 def from_grid(grid: Any, path: Path) -> FKTable:
@@ -219,7 +227,7 @@ def _empty_grid(table: FKTable, channels: list[list[int]], widths: list[float]) 
     from pineappl.grid import Grid
 
     edges = [[tuple(pair) for pair in bin_] for bin_ in table.bins.limits.tolist()]
-    proton = convolutions.Conv(convolutions.ConvType(False, False), PROTON)
+    proton = convolutions.Conv(convolutions.ConvType(kind_of(table).is_polarised, False), PROTON)
     scale = boc.ScaleFuncForm.Scale(0)
     return Grid(
         pid_basis=pids.PidBasis.Evol,

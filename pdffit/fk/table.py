@@ -14,10 +14,12 @@ from pdffit.fk.assumptions import check_assumptions
 from pdffit.fk.variations import Variations
 from pdffit.numerics import Array, Indices, Mask
 from pdffit.pdf.flavours import EVOLUTION, N_FLAVOURS
+from pdffit.pdf.kinds import KINDS, UNPOLARISED, Kind, check_kind
 from pdffit.pdf.partons import AnyPDF, evolution_basis, name_of
 
 _SAME_NODE = 1e-10
 _SAME_SCALE = 1e-4
+_KIND = "pdffit_kind"
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ class FKTable:
 
     def predict(self, pdf: AnyPDF) -> Array:
         """Return one value per bin, from any object with `xfxQ(pid, x, Q)`."""
+        check_kind(pdf, kind_of(self), self.name)
         xf = evolution_basis(pdf, self.x, self.q0)
         check_assumptions([self], xf, name_of(pdf))
         bins, columns, weights = entries(self)
@@ -108,6 +111,16 @@ class FKTable:
 
 Entries = tuple[Indices, tuple[Indices, ...], Array]
 """The weights that are not zero: their bin, their index per hadron, and their value."""
+
+
+def kind_of(table: Any) -> Kind:
+    if (name := table.metadata.get(_KIND, UNPOLARISED.name)) not in KINDS:
+        raise InputError(f"{table.name} is of the unknown kind {name!r}. Upgrade pdffit.")
+    return KINDS[name]
+
+
+def kind_metadata(kind: Kind) -> dict[str, str]:
+    return {} if kind == UNPOLARISED else {_KIND: kind.name}
 
 
 def entries(table: FKTable) -> Entries:
@@ -149,8 +162,14 @@ def locate(nodes: Array, x: Array) -> Indices:
 
 
 def common_q0(tables: Sequence[Any]) -> float:
+    """Return the scale of tables that are used together, which must be of one kind too."""
     first = tables[0]
     for table in tables:
+        if kind_of(table) != kind_of(first):
+            raise InputError(
+                f"{table.name} is of the kind {kind_of(table).name}, and {first.name} of the kind "
+                f"{kind_of(first).name}. A card fits one kind: remove one of them."
+            )
         if abs(table.q0 / first.q0 - 1) > _SAME_SCALE:
             raise InputError(
                 f"{table.name} has Q0 = {table.q0:g} GeV, but {first.name} has Q0 = {first.q0:g} "

@@ -1,4 +1,4 @@
-"""Wherever two inputs of a card state the same thing, compare them."""
+"""Check a card's inputs against each other, and against its cuts."""
 
 import math
 from collections import Counter, defaultdict
@@ -8,18 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
-from pdffit.card.run import DatasetCard
+from pdffit.card.run import DatasetCard, RunCard
 from pdffit.errors import InputError, choices, first_few, warn
+from pdffit.experiment.cuts import Cuts
 from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.nnpdf.cuts import Rule, rules_for
 from pdffit.experiment.readers import units
 from pdffit.experiment.readers.spellings import DIS_VARIABLES
 from pdffit.files.names import column_key
+from pdffit.fk.assumptions import check_assumptions
 from pdffit.fk.cfactors import is_qcd
-from pdffit.fk.observables import AnyTable, Combination, Operation
+from pdffit.fk.observables import AnyTable, Combination, Observable, Operation
+from pdffit.fk.table import kind_of
 from pdffit.numerics import Array, first_true
+from pdffit.pdf.flavours import EVOLUTION
 from pdffit.qcd.grids.orders import highest_order
 from pdffit.qcd.provenance import own_theory
-from pdffit.qcd.theory import ORDERS
+from pdffit.qcd.theory import ORDERS, Evolution
 
 _ROUNDING = 0.01
 """How far a data table's kinematics may lie outside a bin: typed values have few digits."""
@@ -30,16 +35,18 @@ _FAR_OFF = {True: 5.0, False: 50.0}
 first is for a dataset of `nnpdf-data`, and the second for one that we know nothing about."""
 
 
-def edges_of(table: Combination) -> dict[str, Array]:
+def edges_of(table: Combination | AnyTable) -> dict[str, Array]:
     """Return the lower and upper edges, as (2, bins), of each variable that the table names."""
     named = zip(table.bins.labels, table.bins.limits.transpose(1, 2, 0), strict=True)
     return {column_key(label): edges for label, edges in named if label}
 
 
-def _outside(values: Array, edges: Array, slack: float = 0.0) -> int | None:
+def outside(values: Array, edges: Array, name: str = "") -> int | None:
     """Find the first of `values`, which may be ranges too, that lies wholly outside its bin."""
     lowest, highest = np.atleast_2d(values).min(axis=0), np.atleast_2d(values).max(axis=0)
-    low, high = edges + np.array([[-1], [1]]) * (_ROUNDING * abs(edges) + slack)
+    low, high = edges + np.array([[-1], [1]]) * (
+        _ROUNDING * abs(edges) + _Y_ROUNDING * (name == "y")
+    )
     return first_true((highest < low) | (lowest > high))
 
 
@@ -73,11 +80,11 @@ def compare_with_bins(entry: DatasetCard, dataset: Dataset, table: Combination) 
         is_certain = table.hadrons == 1 and name in DIS_VARIABLES
         if name not in columns or (entry.nnpdf and not is_certain):
             continue
-        if name == "x" and "xraw" in columns and _outside(columns["xraw"], edges) is None:
+        if name == "x" and "xraw" in columns and outside(columns["xraw"], edges) is None:
             continue  # NMC has both the true x and its bin's label.
         typed = ranges.get(name, columns[name])
-        far = _outside(typed, edges, _Y_ROUNDING * (name == "y"))
-        near = (_outside(typed, edges), _in_another_bin(typed, edges))
+        far = outside(typed, edges, name)
+        near = (outside(typed, edges), _in_another_bin(typed, edges))
         if (row := next((each for each in (far, *near) if each is not None), None)) is None:
             continue
         message = (
@@ -98,7 +105,12 @@ def compare_units(entry: DatasetCard, dataset: Dataset, table: Combination) -> N
         card.factor is not None or not all(map(is_qcd, map(Path, card.cfactors or [])))
         for card in cards
     )
-    if not entry.data or any(converts) or entry.operation not in (None, "join", "sum"):
+    if (
+        not entry.data
+        or entry.nnpdf
+        or any(converts)
+        or entry.operation not in (None, "join", "sum")
+    ):
         return
     stated, ours = (
         table.tables[0].metadata.get("y_unit", ""),
@@ -140,7 +152,7 @@ def compare_operands(operands: Sequence[Combination]) -> None:
     first, own = operands[0], edges_of(operands[0])
     for other in (each for each in operands[1:] if each.n_bins == first.n_bins):
         for name, edges in edges_of(other).items():
-            if name in own and (row := _outside(edges.mean(axis=0), own[name])) is not None:
+            if name in own and (row := outside(edges.mean(axis=0), own[name])) is not None:
                 warn(
                     f"{first.name} and {other.name} are combined bin by bin, but bin {row} has "
                     f"{name} = {own[name][:, row].mean():g} in one and {edges[:, row].mean():g} in "
@@ -239,3 +251,85 @@ def check_shared_names(entries: Sequence[DatasetCard], datasets: Sequence[Datase
                     f"`shared_as: {name}` is used by the dataset '{entry.name}' alone, so it links "
                     f"nothing. {choices(name, others) if others else 'Remove it, or use it twice.'}"
                 )
+
+
+def rules_of(
+    entry: DatasetCard, card: RunCard, dataset: Dataset, observable: Observable
+) -> list[Rule]:
+    """A dataset's own cuts replace all others. The card's common ones are for inclusive DIS.
+
+    So they leave alone the data of two hadrons, and data with no x that they cannot be applied to,
+    such as jets in DIS.
+    """
+    is_inclusive = "x" in dataset.kinematics or card.cuts.can_apply_to(dataset)
+    cuts = card.cuts if observable.numerator.hadrons == 1 and is_inclusive else Cuts()
+    cuts = cuts if entry.cuts is None else entry.cuts
+    rules = [Rule(", ".join(f"{k}: {v:g}" for k, v in cuts.bounds.items()), cuts.passed)]
+    if entry.nnpdf and entry.cuts is None:
+        rules += rules_for(entry.nnpdf, "T15" in card.model.flavours, bool(entry.exclude))
+    return rules
+
+
+def after_cuts(
+    entry: DatasetCard, card: RunCard, dataset: Dataset, observable: Observable
+) -> Dataset:
+    rules = rules_of(entry, card, dataset, observable)
+    passed = np.all([rule.passed(dataset) for rule in rules], axis=0)
+    if max(entry.exclude, default=0) >= (count := observable.numerator.n_bins):
+        raise InputError(
+            f"The dataset '{entry.name}' has no point {max(entry.exclude)} to exclude. "
+            f"Its points count from 0 to {count - 1}."
+        )
+    passed &= ~np.isin(dataset.points, entry.exclude)
+    if not passed.any():
+        raise InputError(
+            f"The cuts leave none of the {len(dataset)} points of the dataset '{entry.name}'. "
+            "Loosen them, or remove the dataset."
+        )
+    for part in observable.parts:
+        if (row := first_true(part.is_empty[dataset.points] & passed)) is not None:
+            raise InputError(
+                f"{part.name}: the bin of point {dataset.points[row]} of the dataset "
+                f"'{entry.name}' is empty, as for a point below Q0 or with a C-factor of 0. Drop "
+                "the point with `cuts` or `exclude`."
+            )
+    return dataset.select(np.flatnonzero(passed))
+
+
+def check_kind_of_model(card: RunCard, table: AnyTable) -> None:
+    if (kind := kind_of(table)) != card.kind:
+        raise InputError(
+            f"{table.name} is of the kind {kind.name}, and the card's model of the kind "
+            f"{card.kind.name}. Set `model: {{kind: {kind.name}}}`, or use other tables."
+        )
+
+
+def check_flavours(card: RunCard, tables: Sequence[AnyTable], evolution: Evolution | None) -> None:
+    """Warn where the card's flavours do not give the proton that its author may expect."""
+    flavours = card.model.flavours
+    if card.model.sum_rules and ("V" in flavours) != ("V3" in flavours):
+        lacking, numbers = ("V3", "3/2 and 3/2") if "V" in flavours else ("V", "1/2 and −1/2")
+        warn(
+            f"Without the flavour {lacking}, the valence numbers of u and d are {numbers}, not the "
+            f"proton's 2 and 1. Add {lacking} to model.flavours."
+        )
+
+    check_assumptions(tables, card.basis, "the card's model.flavours")
+    seen = card.basis[[EVOLUTION.index(name) for table in tables for name in table.flavours]]
+    unseen = [name for name, column in zip(flavours, seen.T, strict=True) if not column.any()]
+    if unseen and seen.any():
+        reason = ""
+        if evolution and evolution.q0 <= evolution.mc and {"T15", "V15"} & set(unseen):
+            reason = f" Q0 is not above mc = {evolution.mc:g} GeV, so charm is not fitted."
+        warn(
+            f"No table depends on {', '.join(unseen)}, so the data say nothing about it.{reason} "
+            "Remove it from model.flavours, or add data that depend on it."
+        )
+
+    # Without T8 the model does not tell the quarks apart, and so says nothing of charm.
+    if evolution and evolution.q0 > evolution.mc and "T8" in flavours and "T15" not in flavours:
+        warn(
+            f"Without the flavour T15, charm is zero at Q0 = {evolution.q0:g} GeV, above its mass "
+            f"of {evolution.mc:g} GeV. That is neither fitted nor perturbative charm. Add T15 to "
+            "model.flavours, or use tables whose Q0 is not above the mass."
+        )

@@ -21,13 +21,12 @@ from pdffit.experiment.readers.tables import read_data
 from pdffit.files.text import sha256
 from pdffit.fk.observables import AnyTable, Combination, Observable
 from pdffit.inputs import checks
-from pdffit.inputs.operands import Plan, check_fetched, check_present, plan
-from pdffit.inputs.parameters import Factors, factors_of
+from pdffit.inputs.checks import after_cuts, rules_of
+from pdffit.inputs.factors import Factors, factors_of
+from pdffit.inputs.operands import Plan, check_fetched, check_present, plan, tables_for
 from pdffit.inputs.projections import with_own_sources
-from pdffit.inputs.selection import after_cuts, rules_of
-from pdffit.inputs.tables import tables_for
 from pdffit.parallel import side_by_side
-from pdffit.qcd.grids.listings import cfactor_digest
+from pdffit.qcd.grids.orders import cfactor_digest
 from pdffit.qcd.provenance import Provenance, common_provenance
 
 Hashes = dict[str, tuple[str, str]]
@@ -44,6 +43,10 @@ class Inputs:
     resolved: dict[str, dict[str, Any]]
     """For each dataset, the cuts and factors that were applied."""
     tables: dict[Path, AnyTable]
+    uncut: list[Dataset]
+    """The datasets before the cuts. One that a fit has stored is known only after them."""
+    sizes: list[int]
+    """The number of bins that each dataset's tables have."""
     factors: dict[str, Factors]
     """For each of the user's theory parameters."""
 
@@ -60,7 +63,7 @@ class Stored(NamedTuple):
     hashes: Mapping[str, tuple[str, str]] = {}
 
 
-def load_inputs(
+def read_inputs(
     card: RunCard,
     workers: int | None = 1,
     stored: Stored | None = None,
@@ -81,6 +84,7 @@ def load_inputs(
     paths = [*(part.path for each in plans for part in each.parts), *positive]
     tables = tables_for(paths, known or {}, workers)
 
+    checks.check_kind_of_model(card, tables[paths[0]])
     read = [dataset for dataset, _ in measured]
     hashes, whole = side_by_side(
         partial(_all_hashes, card, read, plans, positive),
@@ -88,14 +92,14 @@ def load_inputs(
         workers,
     )
 
-    datasets, observables, resolved = [], [], {}
+    datasets, uncut, observables, resolved = [], [], [], {}
     for entry, dataset, each, observable in zip(card.datasets, read, plans, whole, strict=True):
         if entry.name in kept and kept[entry.name].points.max() < observable.numerator.n_bins:
-            dataset = kept[entry.name]
+            uncut.append(dataset := kept[entry.name])
         else:
             # A stored dataset that no longer fits its table is read again, and then refused.
             dataset = _measurement(entry, False)[0] if entry.name in kept else dataset
-            dataset = _matched(entry, dataset, observable.numerator)
+            uncut.append(dataset := _matched(entry, dataset, observable.numerator))
             dataset = after_cuts(entry, card, dataset, observable)
             checks.check_rounding(dataset, each.operation)
             dataset = _captioned(dataset.with_parts_times(*entry.error_scales), each, tables)
@@ -115,9 +119,20 @@ def load_inputs(
     sizes, factors = [observable.numerator.n_bins for observable in whole], {}
     for name, parameter in card.theory.parameters.items():
         factors[name] = factors_of(name, parameter, datasets, sizes)
-        for owner, path in factors[name].files.items():
-            hashes |= _hashes(f"dataset '{owner}', factors for '{name}'", [path])
-    return Inputs(datasets, observables, penalties, provenance, hashes, resolved, tables, factors)
+        for owner, digest in factors[name].digests.items():
+            hashes[f"dataset '{owner}', factors for '{name}' 1"] = digest
+    return Inputs(
+        datasets,
+        observables,
+        penalties,
+        provenance,
+        hashes,
+        resolved,
+        tables,
+        uncut,
+        sizes,
+        factors,
+    )
 
 
 def _captioned(dataset: Dataset, each: Plan, tables: Mapping[Path, AnyTable]) -> Dataset:
@@ -166,22 +181,26 @@ def _dataset_hashes(entry: DatasetCard, dataset: Dataset | None, each: Plan) -> 
         role + "C-factor", [p for part in each.parts for p in part.files], cfactor_digest
     )
     hashes |= _data_hashes(entry)
-    if entry.nnpdf and dataset is not None:
+    if entry.nnpdf and not entry.data and dataset is not None:
         arrays = b"".join(array.tobytes() for array in contents_of(dataset)[1].values())
         hashes[role + "data"] = (entry.nnpdf, hashlib.sha256(arrays).hexdigest())
     return hashes
 
 
 def _measurement(entry: DatasetCard, is_stored: bool) -> tuple[Dataset | None, nnpdf.Recipe | None]:
-    if entry.nnpdf:
-        dataset, recipe = nnpdf.load_dataset(entry.nnpdf, entry.variant)
+    """Pseudodata in a file may stand for a dataset of `nnpdf-data`, which then names the tables."""
+    dataset, recipe = (
+        nnpdf.load_dataset(entry.nnpdf, entry.variant) if entry.nnpdf else (None, None)
+    )
+    if entry.data and is_stored:
+        return None, recipe
+    if entry.data:
+        covariance = path_of(entry.covariance) if entry.covariance else None
+        own = read_data(path_of(entry.data), entry.name, entry.statements, covariance).dataset
+        return replace(own, captions=(own if dataset is None else dataset).captions), recipe
+    if dataset is not None:
         dataset = replace(dataset, name=entry.name)
         return with_own_sources(dataset) if entry.projected else dataset, recipe
-    if entry.data and not is_stored:
-        covariance = path_of(entry.covariance) if entry.covariance else None
-        return read_data(
-            path_of(entry.data), entry.name, entry.statements, covariance
-        ).dataset, None
     return None, None
 
 

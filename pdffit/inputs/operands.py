@@ -1,4 +1,4 @@
-"""Find the tables and factors of a dataset: as its card says, or else as NNPDF does."""
+"""Find and read the tables of a dataset: as its card says, or else as NNPDF does."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,9 +13,15 @@ from pdffit.errors import InputError, first_few
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.datasets import Recipe
 from pdffit.fk import packed
-from pdffit.fk.cfactors import factors_for, is_qcd
+from pdffit.fk.cfactors import is_qcd
+from pdffit.fk.formats import read_tables
 from pdffit.fk.observables import AnyTable, Combination, Observable, Operation, combine, join
+from pdffit.fk.table import common_q0
 from pdffit.inputs.checks import compare_operands
+from pdffit.inputs.factors import cfactors_for
+from pdffit.pdf.partons import Partons
+from pdffit.qcd.grids.on_demand import evolved_tables
+from pdffit.qcd.provenance import evolution_of, obstacle_of, shared_evolution
 
 _NNPDF_OPERATIONS: dict[str, Operation] = {
     "NULL": "join",
@@ -49,7 +55,7 @@ class Part(NamedTuple):
 
     def combination(self, table: AnyTable) -> Combination:
         groups = [*([path] for path in self.cfactors), *self.shared_cfactors]
-        found = [factors_for(table, paths) for paths in groups]
+        found = [cfactors_for(table, paths) for paths in groups]
         qcd = [factors for factors, paths in zip(found, groups, strict=True) if is_qcd(paths[0])]
         scaled = Combination.of(table, np.prod(qcd, axis=0) if qcd else None)
         for factors in found:
@@ -197,3 +203,43 @@ def check_present(plans: Sequence[Plan], others: Sequence[Path], folder: str | N
             "Check `theory_folder`, or leave their datasets out" if folder else "Check the paths"
         )
         raise InputError(f"{len(missing)} tables and C-factors are missing. {remedy}:{listing}")
+
+
+_MANY_TABLES = 8
+"""From here on, reading on all cores is worth starting them."""
+
+
+def tables_for(
+    paths: Sequence[Path], known: Mapping[Path, AnyTable], workers: int | None
+) -> dict[Path, AnyTable]:
+    """Read a card's tables. A grid among them is evolved with the theory of the others."""
+    # Another card may have evolved a grid with another theory, so only tables are taken over.
+    tables = {path: known[path] for path in paths if path in known and not known[path].is_of_grid}
+    unread = [path for path in paths if path not in tables]
+    found = read_tables(unread, workers if len(unread) >= _MANY_TABLES else 1)
+    tables |= {path: table for path, table in found.items() if table is not None}
+    if tables:
+        common_q0([tables[path] for path in paths if path in tables])
+    if grids := [path for path, table in found.items() if table is None]:
+        if (evolution := shared_evolution(list(tables.values()))) is None:
+            obstacle = obstacle_of(list(tables.values()))
+            raise InputError(
+                f"{first_few([*map(str, grids)])}: this PineAPPL grid is no FK table, and the "
+                "card has no other tables that state one theory to evolve it with"
+                f"{f' ({obstacle})' * bool(obstacle)}. Turn it into a table with `pdffit grid "
+                "evolve`."
+            )
+        tables |= evolved_tables(grids, evolution, workers)
+    return tables
+
+
+def table_for(path: Path, pdf: Partons) -> AnyTable:
+    """Read a table, or evolve a grid with the theory that the PDF states."""
+    if (table := read_tables([path])[path]) is not None:
+        return table
+    if (evolution := evolution_of(pdf)) is None:
+        raise InputError(
+            f"{path} is a PineAPPL grid, and {pdf.name} does not state an order, αs and masses "
+            "that pdffit can evolve it with. Turn it into a table with `pdffit grid evolve`."
+        )
+    return evolved_tables([path], evolution, None)[path]

@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pdffit.card.run import DatasetCard
 from pdffit.errors import first_few, warn
 from pdffit.experiment.dataset import Dataset
 from pdffit.numerics import Array
+from pdffit.pdf.kinds import Kind
 
 _NEAR_ZERO = 3.0
 """The size of a value that is within this many errors of zero is mostly noise."""
@@ -21,8 +24,13 @@ def with_own_sources(dataset: Dataset) -> Dataset:
     return replace(dataset, sources=sources)
 
 
-def projected(entry: DatasetCard, dataset: Dataset, values: Array) -> Dataset:
-    """Errors follow the values, unless a value may be zero or has another sign than predicted."""
+def projected(entry: DatasetCard, dataset: Dataset, values: Array, kind: Kind) -> Dataset:
+    """Errors follow the values, unless a value may be zero or has another sign than predicted.
+
+    The errors of a polarised measurement are set by the unpolarised yield, and so are absolute.
+    """
+    if not kind.is_density and entry.uncertainty is None:
+        return dataset.projected_to(values, np.full(len(dataset), True))
     stat, sys = entry.error_scales
     sigma = dataset.with_parts_times(1 / stat, 1 / sys).sigma
     is_absolute = (abs(dataset.values) < _NEAR_ZERO * sigma) | (dataset.values * values < 0)

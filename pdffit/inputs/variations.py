@@ -10,7 +10,7 @@ from pdffit.fk.formats import stored_variations
 from pdffit.fk.observables import AnyTable, Observable
 from pdffit.fk.variations import ALPHAS, ALPHAS_RANGE, Variations
 from pdffit.numerics import Array
-from pdffit.pdf.partons import AnyPDF, name_of, theory_of
+from pdffit.pdf.partons import AnyPDF, name_of
 from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.qcd.grids.on_demand import evolved_variations
 from pdffit.qcd.provenance import compare_with_source, own_theory, stated_alphas, stated_theory
@@ -40,7 +40,7 @@ class VariedBins:
 
 def no_variations(tables: Sequence[AnyTable], purpose: str) -> InputError:
     folder = tables[0].origin.parent if tables[0].origin else None
-    remedy = "Make it again with --variations, by `pdffit grid build` or `pdffit grid evolve`."
+    remedy = "Build or evolve it again, with --variations."
     if folder == locations.GRIDS:
         remedy = (
             "Use the tables of `dis_full`, or make your own by `pdffit grid build --variations`."
@@ -70,11 +70,6 @@ def _constant(n_bins: int) -> Ratios:
     return Ratios(
         np.ones(n_bins), np.ones((len(SCALES), n_bins)), np.ones((len(ALPHAS), n_bins)), cubic
     )
-
-
-def alphas_of(pdf: AnyPDF) -> float | None:
-    """Return the αs(MZ) that a PDF states, if it states one."""
-    return stated_alphas(theory_of(pdf))
 
 
 def ratios_for_source(

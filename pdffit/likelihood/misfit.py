@@ -24,10 +24,21 @@ class Rows(NamedTuple):
 
 
 class Penalty(NamedTuple):
-    """Adds about weight·T² for each bin of a table where T is negative."""
+    """Adds about weight·T² for each bin of a table where T is negative.
+
+    With a `limit`, it does so for limit + T and for limit − T instead.
+    """
 
     table: Contraction
     weight: float
+    limit: float | None = None
+
+    def bounds(self, f: Array) -> Prediction:
+        values, gradient = self.table(f)
+        if self.limit is not None:
+            values = self.limit + np.concatenate([values, -values])
+            gradient = np.vstack([gradient, -gradient])
+        return Prediction(self.weight**0.5 * values, self.weight**0.5 * gradient)
 
 
 class Misfit:
@@ -83,11 +94,7 @@ class Misfit:
 
     def bounds(self, f: Array) -> Prediction:
         """Return √weight·T, for the bins of all penalties."""
-        scaled = [
-            Prediction(*(weight**0.5 * part for part in table(f)))
-            for table, weight in self.penalties
-        ]
-        return _stacked(scaled, f.size)
+        return _stacked([penalty.bounds(f) for penalty in self.penalties], f.size)
 
     def chi2_of(self, data: Array, rows: Mask) -> Callable[[Array], float]:
         """Return the χ² of some whitened rows as a function of f, without the penalties."""
@@ -106,3 +113,53 @@ class Misfit:
 def _stacked(parts: Sequence[Prediction], size: int) -> Prediction:
     values, gradients = zip(Prediction(np.empty(0), np.empty((0, size))), *parts, strict=True)
     return Prediction(np.concatenate(values), np.concatenate(gradients))
+
+
+class Chi2At(NamedTuple):
+    """`Chi2Function` makes one. The derivatives are computed on demand."""
+
+    misfit: Misfit
+    f: Array
+    target: Array
+    """The whitened data."""
+    linear: Array
+    """The residuals of the linear data, compressed."""
+    nonlinear: Rows
+    constant: float
+
+    def chi2(self) -> float:
+        nonlinear = self.nonlinear.values
+        return float(self.linear.dot(self.linear) + nonlinear.dot(nonlinear)) + self.constant
+
+    def gradient(self) -> Array:
+        slope = self.linear.dot(self.misfit.linear.triangle)
+        if self.misfit.nonlinear:
+            slope += self.nonlinear.values.dot(self.nonlinear.gradient())
+        return 2 * slope
+
+    def residuals(self) -> Array:
+        residuals = self.misfit.a.dot(self.f) - self.target
+        residuals[self.misfit.is_nonlinear] = self.nonlinear.values
+        return residuals
+
+    def jacobian(self) -> Array:
+        jacobian = self.misfit.a.copy()
+        jacobian[self.misfit.is_nonlinear] = self.nonlinear.gradient()
+        return jacobian
+
+
+class Chi2Function:
+    def __init__(self, misfit: Misfit, data: Array) -> None:
+        self._misfit, self._target = misfit, misfit.covariance.whiten(data)
+        self._nonlinear_target = self._target[misfit.is_nonlinear]
+        self._compressed, self._constant = misfit.linear.compress(
+            self._target[~misfit.is_nonlinear]
+        )
+
+    def __call__(self, f: Array) -> Chi2At:
+        misfit, nonlinear = self._misfit, Rows.none(f.size)
+        if misfit.nonlinear:
+            values, gradient = misfit.nonlinear_rows(f)
+            nonlinear = Rows(values - self._nonlinear_target, gradient)
+        linear = misfit.linear.triangle.dot(f) - self._compressed
+        return Chi2At(misfit, f, self._target, linear, nonlinear, self._constant)

@@ -119,8 +119,12 @@ def predictor_of(
     flavours: Sequence[str] = EVOLUTION,
     basis: Array | None = None,
     parameters: Sequence[TheoryParameter] = (),
+    rescale: bool = True,
 ) -> Predictor:
-    """`basis` (evolution basis, flavours) says how the other flavours follow these."""
+    """`basis` (evolution basis, flavours) says how the other flavours follow these.
+
+    Without `rescale`, the `positive` tables are in units that mean something already.
+    """
     tables = [*(table for each in observables for table in each.tables), *positive]
     q0, x = common_q0(tables), merge_nodes([table.used_nodes for table in tables])
     x = x[x < 1 - 1e-10]  # The model vanishes at x = 1.
@@ -137,7 +141,10 @@ def predictor_of(
             f"{', '.join(tables[0].flavours)}."
         )
     datasets = [Contraction(each, basis, x) for each in observables]
-    bounds = [_in_own_units(Combination.of(table), basis, x) for table in positive]
+    bounds = [
+        _in_own_units(each, basis, x) if rescale else Contraction(Observable(each), basis, x)
+        for each in map(Combination.of, positive)
+    ]
     return Predictor(q0, tuple(flavours), x, datasets, bounds, parameters)
 
 

@@ -1,7 +1,8 @@
 """The PDF model at Q0: x·f_k(x) = A_k · x^(1−α_k)·(1−x)^β_k · [N_k(x) − N_k(1)].
 
 N is the card's form. The paper has only the bracket.
-A comes from the sum rules, if the card asks for them.
+A comes from the sum rules, if the card asks for them. With `shapes`, k counts those, and a constant
+matrix takes them to the flavours before A is applied.
 """
 
 from collections.abc import Sequence
@@ -9,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.card.settings import Exponents, ModelCard
+from pdffit.card.settings import ModelCard
+from pdffit.card.shapes import LIGHT_SEA, mixing
 from pdffit.model.forms import form_of, n_parameters_of
 from pdffit.model.sum_rules import SumRules
 from pdffit.numerics import Array, kernel
@@ -21,7 +23,7 @@ class FittedPDF(NamedTuple):
     weights: Array
     """The parameters of the form."""
     exponents: Array
-    """The rows α and β, with a column for each flavour."""
+    """The rows α and β, with a column for each output of the form."""
     normalisation: Array
 
 
@@ -54,7 +56,7 @@ class Model:
     ) -> None:
         self.card, self.x, self._compiled, self._normalised = card, x, compiled, normalised
         self.form, self.n_parameters = form_of(card), n_parameters_of(card)
-        self._rules = SumRules(card.flavours) if card.sum_rules else None
+        self._rules = SumRules(card.flavours, self.form.refinement) if card.sum_rules else None
         # The form sees the points, then those of the sum rules, then x = 1.
         points = np.concatenate([x, self._rules.x if self._rules else [], [1.0]])
         self._inputs = self.form.inputs(points)
@@ -65,6 +67,7 @@ class Model:
         self.n_sum_rules = count if self._rules else 0
         self.stiffness = self.form.stiffness(self.n_parameters - self.form.n_parameters)
         self._ones = np.ones(count)
+        self._mixing = None if card.shapes is None else mixing(card.flavours)
         self._no_sum_rules = (
             np.empty((count, 0)),
             self._ones,
@@ -84,12 +87,14 @@ class Model:
         """
         weights, sampled = start.weights.copy(), slice(self.x.size, None)
         last = self.form.amplitudes
-        measure = rules.weights * self.constants(start)[:, sampled]
-        measure = np.column_stack([measure, -measure.sum(axis=1)])  # N(1) is the last point.
+        shares = np.eye(self._ones.size) if self._mixing is None else self._mixing
+        measure = shares[..., None] * (rules.weights[:, None] * self.constants(start)[:, sampled])
+        measure = np.dstack([measure, -measure.sum(axis=2)])  # N(1) is the last point.
         for _ in range(1 if self.form.is_linear else 5):
             values, trace = self.form.forward(weights, self._inputs, np, True)
-            slopes = (self.form.backward(weights, trace)[last, :, sampled] * measure).sum(-1)
-            wanted = rules.typical - (values[:, sampled] * measure).sum(axis=1)
+            slopes = self.form.backward(weights, trace)[last, None, :, sampled] * measure
+            slopes = slopes.sum(axis=-1).sum(axis=-1)
+            wanted = rules.typical - (values[:, sampled] * measure).sum(axis=-1).sum(axis=-1)
             given = rules.typical != 0
             if np.isfinite(slopes).all():
                 weights[last] += np.linalg.lstsq(slopes.T[given], wanted[given])[0]
@@ -114,7 +119,9 @@ class Model:
         bracket = outputs[:, :-1] - outputs[:, -1:]
         if self.card.fit_exponents:
             prefactor = self._prefactor(parameters[self.form.n_parameters :].reshape(2, -1), xp)
-        shape = bracket * prefactor
+        shape = (
+            bracket * prefactor if self._mixing is None else self._mixing @ (bracket * prefactor)
+        )
         if self._rules is None:
             return shape.ravel(), ForwardPass(trace, bracket, prefactor, None, self._ones)
         integrals = self._rules.integrals(shape[:, self.x.size :])
@@ -135,6 +142,12 @@ class Model:
             own = np.arange(count)
             jacobian[first + own, own, :-1] = -self._log_x * bracket
             jacobian[first + count + own, own, :-1] = self._log_1mx * bracket
+        if self._mixing is not None:  # The flavours then stand for the bracket, with no prefactor.
+            jacobian[..., :-1] = self._mixing @ (
+                prefactor * (jacobian[..., :-1] - jacobian[..., -1:])
+            )
+            jacobian[..., -1] = 0.0
+            bracket, prefactor = self._mixing @ (bracket * prefactor), np.ones(prefactor.shape)
         rules = self._no_sum_rules
         if self._rules is not None:
             factors = rules[1:3]
@@ -146,7 +159,7 @@ class Model:
     def contract(self, parameters: Array, seen: ForwardPass, matrix: Array) -> Array:
         """Return the Jacobian (rows, parameters) of the sum-rule residuals and of `matrix`·f.
 
-        It holds only for a model that is not `normalised`.
+        It holds only for a model that is not `normalised`. The sums have `matrix`'s precision.
         """
         count, nodes = len(self.card.flavours), slice(self.x.size)
         out = np.empty((self.n_sum_rules + len(matrix), parameters.size))
@@ -162,9 +175,13 @@ class Model:
     def _contract(
         self, parameters: Array, seen: ForwardPass, matrix: Array, points: slice, out: Array
     ) -> None:
-        """`matrix` (rows, flavours, points) multiplies prefactor·[N(x) − N(1)]."""
-        first, on_form = self.form.n_parameters, np.empty(np.add(matrix.shape, (0, 0, 1)))
-        weighted = np.multiply(matrix, seen.prefactor[:, points], out=on_form[:, :, :-1])
+        """`matrix` (rows, flavours, points) multiplies prefactor·[N(x) − N(1)], once mixed."""
+        kind = matrix.dtype
+        matrix = matrix if self._mixing is None else self._mixing.T.astype(kind) @ matrix
+        first, on_form = self.form.n_parameters, np.empty(np.add(matrix.shape, (0, 0, 1)), kind)
+        weighted = np.multiply(
+            matrix, seen.prefactor[:, points].astype(kind), out=on_form[:, :, :-1]
+        )
         on_form[:, :, -1] = -weighted.sum(axis=2)
         with_x_1 = np.append(np.arange(self._log_x.size)[points], -1)
         self.form.contract(parameters, seen.form, with_x_1, on_form, out[:, :first])
@@ -180,10 +197,12 @@ class Model:
 
 
 def draw_exponents(card: ModelCard, generator: np.random.Generator) -> Array:
-    """Draw the rows α and β, with a column for each flavour."""
-    ranges = [card.exponents.get(name, Exponents()) for name in card.flavours]
-    low, high = np.array([[each.alpha, each.beta] for each in ranges]).T
-    return generator.uniform(low, high, (2, len(ranges)))
+    """Draw the rows α and β, with a column for each output of the form."""
+    low, high = np.array([[each.alpha, each.beta] for each in card.ranges]).T
+    shares = generator.random(low.shape)
+    if sea := [index for index, name in enumerate(card.shapes or ()) if name in LIGHT_SEA]:
+        shares[1, sea] = shares[1, sea[0]]
+    return low + (high - low) * shares
 
 
 def evaluate(card: ModelCard, functions: Sequence[FittedPDF], x: Array) -> Array:

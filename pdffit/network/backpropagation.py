@@ -13,8 +13,8 @@ def backpropagate(sizes: Indices, parameters: Array, y: Array, z: Array, jacobia
     network. Points run along the last axis, so that every inner loop vectorises.
     """
     n_outputs, n_points = sizes[-1], y.shape[1]
-    sigma = np.empty((sizes.max(), n_points))
-    sigma_below = np.empty_like(sigma)
+    shape = (len(y) + n_outputs, n_points)  # No layer has more nodes.
+    sigma, sigma_below = np.empty(shape), np.empty(shape)
     for k in range(n_outputs):
         # Row k of Σ⁽ᴸ⁾ = I.
         sigma[:n_outputs] = 0.0

@@ -22,6 +22,7 @@ def contract(
     For each layer: its weights ω (nodes, fan in), its inputs y (fan in, points), its slopes z.
     """
     rows, outputs, points = matrix.shape
+    omegas, ys, zs = ([a.astype(matrix.dtype, copy=False) for a in own] for own in (omegas, ys, zs))
     end, sigma = out.shape[1], None
     for omega, y, z in zip(omegas[::-1], ys[::-1], zs[::-1], strict=True):
         width, fan_in = omega.shape
@@ -35,7 +36,7 @@ def contract(
             scaled.sum(axis=2, out=biases)
             sigma = z[:, :, None] * omega[:, None, :]
             continue
-        inputs = np.vstack([y, np.ones(points)]).T  # A bias is a weight on the input 1.
+        inputs = np.vstack([y, np.ones(points, y.dtype)]).T  # A bias is a weight on the input 1.
         factor = sigma * z.T  # Σ_ki·z_i, (outputs, points, nodes)
         if fan_in <= _FEW_INPUTS:
             both = (factor[:, :, None, :] * inputs[:, :, None]).reshape(outputs * points, -1)

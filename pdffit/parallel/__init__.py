@@ -6,10 +6,9 @@ processes, never a user's file.
 """
 
 from pdffit.parallel.cluster import run_on_cluster
-from pdffit.parallel.cpus import available_cpus, check_workers
+from pdffit.parallel.cpus import available_cpus, check_workers, map_in_threads, side_by_side
+from pdffit.parallel.handle import workers_in_reserve
 from pdffit.parallel.processes import run_in_children, run_tasks
-from pdffit.parallel.reserve import workers_in_reserve
-from pdffit.parallel.threads import map_in_threads, side_by_side
 
 __all__ = [
     "available_cpus",

@@ -3,7 +3,6 @@
 import os
 import pickle
 import queue
-import sys
 import threading
 import traceback
 from typing import NoReturn
@@ -36,8 +35,9 @@ def serve() -> NoReturn:
 def _listen(inbox: queue.SimpleQueue[bytes]) -> None:
     """Standard input closes when the parent ends, even by SIGKILL. Then so do we, mid-task."""
     try:
+        requests = os.fdopen(0, "rb")
         while True:
-            inbox.put(pickle.load(sys.stdin.buffer))
+            inbox.put(pickle.load(requests))
     finally:
         os._exit(0)
 

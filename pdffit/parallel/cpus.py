@@ -1,10 +1,13 @@
-"""How many CPUs this job was given, which may be far fewer than the machine has."""
+"""The CPUs that this job was given, and threads on them for tasks too short for a process."""
 
 import contextlib
+import contextvars
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 from pdffit.errors import InputError
 
@@ -66,3 +69,30 @@ def _groups() -> Iterator[tuple[Path, list[str]]]:
         group = own[controller].lstrip("/")
         for level in (Path(group), *Path(group).parents):
             yield _CGROUPS / controller / level, names
+
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+One = TypeVar("One")
+Other = TypeVar("Other")
+
+
+def side_by_side(
+    first: Callable[[], One], second: Callable[[], Other], workers: int | None
+) -> tuple[One, Other]:
+    """Call both. `first` gets another thread, and should mostly wait or release the GIL."""
+    if pool_size(workers, 2) == 1:
+        return first(), second()
+    with ThreadPoolExecutor(1) as pool:
+        waiting, other = pool.submit(contextvars.copy_context().run, first), second()
+        return waiting.result(), other
+
+
+def map_in_threads(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int | None
+) -> list[Outcome]:
+    """Map in threads, which helps only where the work releases the GIL, as NumPy does."""
+    if (count := pool_size(workers, len(tasks))) <= 1:
+        return [*map(function, tasks)]
+    with ThreadPoolExecutor(count) as pool:
+        return [*pool.map(function, tasks)]

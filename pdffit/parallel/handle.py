@@ -5,32 +5,43 @@ import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from subprocess import PIPE, Popen, TimeoutExpired
-from typing import Any
+from typing import IO, Any
 
+from pdffit.parallel.cpus import pool_size
+from pdffit.parallel.forks import Fork, can_fork
 from pdffit.parallel.parcels import Parcel
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_UNUSED_FORKS = 2
 
 
 class Child:
     """A process that inherits the files with these `descriptors`, and calls `get_ready` at once."""
 
     def __init__(
-        self, descriptors: Sequence[int], get_ready: Callable[[], None] | None = None
+        self,
+        descriptors: Sequence[int],
+        get_ready: Callable[[], None] | None = None,
+        fork: bool = False,
     ) -> None:
         self._job: Parcel | None = None
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
         search_path = os.pathsep.join(entry for entry in sys.path if entry)
-        self.process: Any = Popen(
-            [sys.executable, "-P", "-m", "pdffit.parallel.child"],
-            stdin=PIPE,
-            stdout=PIPE,
-            stderr=self._log,
-            env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": search_path},
-            pass_fds=descriptors,
-            start_new_session=True,  # Ctrl-C is for the parent to handle.
+        self.process: Any = (
+            Fork(self._log, descriptors)
+            if fork
+            else Popen(
+                [sys.executable, "-P", "-m", "pdffit.parallel.child"],
+                stdin=PIPE,
+                stdout=PIPE,
+                stderr=self._log,
+                env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": search_path},
+                pass_fds=descriptors,
+                start_new_session=True,  # Ctrl-C is for the parent to handle.
+            )
         )
         with contextlib.suppress(OSError):  # If it has died already, `ask` finds out.
             self._send(get_ready)
@@ -57,3 +68,62 @@ class Child:
             self._log.seek(0)
             lines = self._log.read().decode(errors="replace").strip().splitlines()
         return self.process.wait(), lines[-1].strip() if lines else ""
+
+
+class Reserve:
+    """Children that start before they are needed, and serve one pool after another.
+
+    `file` takes the large arrays of every job, because a child inherits files only at birth.
+    """
+
+    def __init__(
+        self, file: IO[bytes], count: int, get_ready: Callable[[], None], fork: bool
+    ) -> None:
+        self.file = file
+        self._idle = [Child([file.fileno()], get_ready, fork) for _ in range(count)]
+        self._unused = [Child([], fork=True) for _ in range(_UNUSED_FORKS * fork)]
+
+    def fresh(self, descriptors: Sequence[int]) -> Child:
+        """Return a child that has done no work yet, as HOPPET needs it."""
+        with contextlib.suppress(IndexError):
+            if not descriptors:
+                return self._unused.pop()
+        return Child(descriptors)
+
+    def take(self) -> Child:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return Child([self.file.fileno()])
+
+    def give_back(self, child: Child) -> None:
+        self._idle.append(child)
+
+    def close(self) -> None:
+        for child in (*self._idle, *self._unused):
+            child.process.kill()
+            child.close()
+
+
+RESERVE: ContextVar[Reserve | None] = ContextVar("reserve", default=None)
+
+
+@contextlib.contextmanager
+def workers_in_reserve(
+    workers: int | None, n_tasks: int, get_ready: Callable[[], None], is_early: bool = False
+) -> Iterator[None]:
+    """Start the children that `run_tasks` will use in this context, and let them get ready.
+
+    If that `is_early` in the command, this process gets ready instead, once, and then forks.
+    """
+    count = pool_size(workers, n_tasks)
+    with contextlib.ExitStack() as stack:
+        if count > 1 and os.name == "posix" and RESERVE.get() is None:
+            with contextlib.suppress(OSError):  # The pools then start their own children.
+                file = stack.enter_context(tempfile.TemporaryFile(buffering=0))
+                if fork := is_early and can_fork():
+                    get_ready()
+                reserve = Reserve(file, count, get_ready, fork)
+                stack.callback(reserve.close)
+                stack.callback(RESERVE.reset, RESERVE.set(reserve))
+        yield

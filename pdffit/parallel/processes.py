@@ -15,9 +15,8 @@ from typing import Any, TypeVar
 from pdffit.errors import WorkerError
 from pdffit.numerics import one_thread
 from pdffit.parallel.cpus import pool_size
-from pdffit.parallel.handle import Child
+from pdffit.parallel.handle import RESERVE, Child, Reserve
 from pdffit.parallel.parcels import Parcel, parcel_of
-from pdffit.parallel.reserve import RESERVE, Reserve
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -96,6 +95,7 @@ class _Worker(threading.Thread):
         super().__init__(daemon=True)
         self._job, self._waiting, self._finished = job, waiting, finished
         self._reserve = reserve
+        self._fresh = any_reserve.fresh if (any_reserve := RESERVE.get()) else Child
         self._child: Child | None = None
         self._stopping = False
         self._spawning = threading.Lock()
@@ -125,7 +125,7 @@ class _Worker(threading.Thread):
                     raise WorkerError("The pool was stopped.")
                 if self._child is None:
                     reserve = self._reserve
-                    self._child = reserve.take() if reserve else Child(self._job.descriptors)
+                    self._child = reserve.take() if reserve else self._fresh(self._job.descriptors)
                 child = self._child
             try:
                 return child.ask(self._job, task)

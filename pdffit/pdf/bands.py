@@ -49,7 +49,7 @@ class ErrorType(NamedTuple):
         return self.kind in _KINDS and n_members > (1 if self.kind == "symmhessian" else 2)
 
     def error(self, values: Array) -> Array:
-        """Return the symmetric error, as LHAPDF's `errsymm`. One that is not known is NaN."""
+        """Return the symmetric error, as LHAPDF's `errsymm_pdf`. One that is not known is NaN."""
         return np.sqrt((self.shifts(values) ** 2).sum(axis=0))
 
     def band(self, values: Array) -> Band:

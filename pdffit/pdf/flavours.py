@@ -32,16 +32,12 @@ CHARGE_PARITY = np.array([-1.0 if name.startswith("V") else 1.0 for name in EVOL
 
 
 _SUMS = {
-    **{name: {name: 1} for name in ("g", "u", "d", "ubar", "dbar", "s", "sbar", "c")},
     "uV": {"u": 1, "ubar": -1},
     "dV": {"d": 1, "dbar": -1},
     "dbar-ubar": {"dbar": 1, "ubar": -1},
-    "Sigma": {name: 1 for name in PARTONS if name not in ("g", "photon")},
+    **{f"{quark}+": {quark: 1, f"{quark}bar": 1} for quark in "udsc"},
 }
-FLAVOUR_BASIS = tuple(_SUMS)
-"""What plots show."""
-FROM_PARTONS = np.array([[terms.get(name, 0) for name in PARTONS] for terms in _SUMS.values()])
-"""(FLAVOUR_BASIS, pid)."""
+VALENCE_NAMES = {"uv": "uV", "dv": "dV", "uV": "uV", "dV": "dV"}
 
 
 def parton_id(parton: Any) -> int:
@@ -51,9 +47,8 @@ def parton_id(parton: Any) -> int:
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         if np.ndim(parton) == 0 and float(parton) == int(parton):
             return int(parton) or GLUON
-    raise InputError(
-        f"{parton!r} is no parton. Give one PDG id, or one of {', '.join(PARTONS)}, uv, dv."
-    )
+    names = dict.fromkeys([*PARTONS, "uv", "dv", *[*_SUMS][2:], *EVOLUTION])
+    raise InputError(f"{parton!r} is no parton. Give one PDG id, or one of {', '.join(names)}.")
 
 
 def _rotation() -> Array:
@@ -79,17 +74,19 @@ TO_PIDS = TO_EVOLUTION.T / (TO_EVOLUTION**2).sum(axis=1)
 """(pid, evolution): the inverse, since the rows above are orthogonal."""
 
 
-VALENCE_NAMES = {"uv": "uV", "dv": "dV", "uV": "uV", "dV": "dV"}
-
-
 def parton_weights(parton: Any) -> Array:
     """Return the weight of each of `PIDS` in a parton, a valence quark or a member of a basis."""
     name = VALENCE_NAMES.get(parton, parton) if isinstance(parton, str) else None
-    if name in FLAVOUR_BASIS:
-        return FROM_PARTONS[FLAVOUR_BASIS.index(name)] * 1.0
+    if name in _SUMS:
+        return np.array([_SUMS[name].get(each, 0.0) for each in PARTONS])
     if name in EVOLUTION:
         return TO_EVOLUTION[EVOLUTION.index(name)]
     return np.equal(PIDS, parton_id(parton)) * 1.0
+
+
+def weights_of(partons: Sequence[str]) -> Array:
+    """Return the matrix (partons, PIDS) of their `parton_weights`."""
+    return np.reshape([*map(parton_weights, partons)], (-1, len(PIDS)))
 
 
 def embedding(flavours: Sequence[str], no_net_strangeness: bool = False) -> Array:
@@ -118,10 +115,5 @@ def named_rows(basis: Array) -> dict[str, Array]:
     combination of the fitted flavours. `basis` is their `embedding`."""
     members = {name: row for name, row in zip(EVOLUTION, basis, strict=True) if row.any()}
     return {
-        n: parton_weights(n) @ TO_PIDS @ basis for n in (*PARTONS[1:], *VALENCE_NAMES)
+        n: parton_weights(n) @ TO_PIDS @ basis for n in (*PARTONS[1:], *VALENCE_NAMES, *_SUMS)
     } | members
-
-
-def shown_partons(fitted: Sequence[str]) -> Sequence[str]:
-    """Return the members of `FLAVOUR_BASIS` that a fit of these flavours tells apart."""
-    return FLAVOUR_BASIS if {"Sigma", "g", "T3", "T8"} <= set(fitted) else ("Sigma", "g")

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from pdffit import limits
-from pdffit.errors import InputError
-from pdffit.files.numbers import parse_block, parse_row
+from pdffit.errors import InputError, warn
+from pdffit.files.numbers import parse_block, parse_row, scientific_rows
 from pdffit.files.output import replace_folder
-from pdffit.files.scientific import scientific_rows
 from pdffit.files.text import read_text
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import GLUON
 from pdffit.pdf.interpolation import Subgrid
 
+PARAMETERS_KEY = "PdffitParameters"
 _REMEDY = "The file is truncated or damaged: install the set again."
 
 
@@ -52,6 +52,16 @@ class Info:
         if values.size > 1:
             raise InputError(f"{self.path}, key {key}: expected one number. Correct it.")
         return float(values[0]) if values.size else default
+
+
+def read_parameters(info: Info) -> dict[str, float]:
+    """Return the theory parameters in the header of a member that pdffit has exported."""
+    path, text = info.entries.get(PARAMETERS_KEY, (info.path, "{}"))
+    try:
+        return {name: float(value) for name, value in json.loads(text).items()}
+    except (ValueError, TypeError, AttributeError):
+        warn(f"{path}: {PARAMETERS_KEY} cannot be read, and is not used. Export the fit again.")
+        return {}
 
 
 def read_info(path: Path) -> Info:
@@ -160,10 +170,9 @@ def _format(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_format, value))}]"
     if isinstance(value, dict):  # Its keys are users' names, which the quotes keep as text.
-        items = (
-            f"{json.dumps(key, ensure_ascii=False)}: {_format(each)}" for key, each in value.items()
-        )
-        return f"{{{', '.join(items)}}}"
+        return json.dumps(value, ensure_ascii=False).replace("#", "\\u0023")
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, str):
         return value if value.isalnum() else json.dumps(value, ensure_ascii=False)
     return f"{value:.8e}" if isinstance(value, float) else str(value)

@@ -1,16 +1,57 @@
 """One PDF, wherever it comes from: a set's member, a fit, or any object with `xfxQ`."""
 
 import abc
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
+import yaml
 from numpy.typing import ArrayLike
 
 from pdffit.errors import InputError, warn
 from pdffit.numerics import Array
-from pdffit.pdf.flavours import PIDS, PROTON, TO_EVOLUTION, VALENCE_NAMES, parton_id
-from pdffit.pdf.stated_theory import MZ, StatedTheory
+from pdffit.pdf.flavours import GLUON, PIDS, PROTON, TO_EVOLUTION, parton_weights
+from pdffit.pdf.lhagrid import PARAMETERS_KEY
+
+MZ = 91.1876
+"""The scale in GeV at which αs is quoted."""
+
+
+class StatedTheory(NamedTuple):
+    """Any key may be unknown, and is then None. Scales and masses are in GeV."""
+
+    order: int | None = None
+    """The perturbative order, which is 0 for LO."""
+    q0: float | None = None
+    alphas: float | None = None
+    alphas_scale: float = MZ
+    mc: float | None = None
+    mb: float | None = None
+    mt: float | None = None
+    flavours: int | None = None
+    """The largest number of active flavours."""
+    QED: float | None = None
+    XIF: float | None = None
+    XIR: float | None = None
+    kcThr: float | None = None
+    kbThr: float | None = None
+    HQ: str | None = None
+    """Like the five keys before it, NNPDF's name for what pdffit's evolution cannot vary."""
+    solution: Literal["exact", "truncated"] | None = None
+    is_clipped: bool = False
+    """Whether negative values are set to zero."""
+    kind: str | None = None
+    """The kind of distribution. Other groups' sets seldom have that mark."""
+
+
+def marked_kind(polarised: str) -> str | None:
+    """Return the kind that a set's value for NeoPDF's key `Polarized` stands for."""
+    return {"true": "helicity", "false": "unpolarised"}.get(polarised.lower())
+
+
+def order_name(order: int) -> str:
+    """Name an order that is counted from 0 for LO."""
+    return "N" * order + "LO" if order < 3 else f"N{order}LO"
 
 
 class AnyPDF(Protocol):
@@ -27,6 +68,8 @@ class Partons(abc.ABC):
     q_max: float
     particle: int = PROTON
     stated_theory = StatedTheory()
+    parameters: Mapping[str, float] = {}
+    """The values of the theory parameters that were fitted with this PDF."""
 
     @abc.abstractmethod
     def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
@@ -34,10 +77,10 @@ class Partons(abc.ABC):
 
     def xfxQ(self, pid: int | str, x: ArrayLike, Q: ArrayLike) -> Any:
         """Return x·f(x, Q) of a parton, by its PDG id or its name. An absent one is zero."""
-        if isinstance(pid, str) and pid in VALENCE_NAMES:
-            return self.xfxQ(pid[0], x, Q) - self.xfxQ(f"{pid[0]}bar", x, Q)
-        xs, qs = self.points(x, Q)
-        return self.values([parton_id(pid)], xs.ravel(), qs.ravel()).reshape(xs.shape)[()]
+        weights, (xs, qs) = parton_weights(pid), self.points(x, Q)
+        pids = [each for each, weight in zip(PIDS, weights, strict=True) if weight] or [GLUON]
+        values = self.values(pids, xs.ravel(), qs.ravel())
+        return (weights[[*map(PIDS.index, pids)]] @ values).reshape(xs.shape)[()]
 
     def xfxQ2(self, pid: int | str, x: ArrayLike, Q2: ArrayLike) -> Any:
         """Return x·f as `xfxQ` does, but for Q² in GeV²."""
@@ -56,25 +99,48 @@ class Partons(abc.ABC):
         return qs
 
 
+class ForeignPDF(Partons):
+    """Any object with `xfxQ(pid, x, Q)`. What else it says of itself goes by lhapdf's names."""
+
+    def __init__(self, pdf: Any) -> None:
+        self._pdf, self.name = pdf, name_of(pdf)
+        self.q_min = getattr(pdf, "q2Min", 0.0) ** 0.5
+        self.q_max = getattr(pdf, "q2Max", np.inf) ** 0.5
+        mass = getattr(pdf, "quarkMass", lambda quark: None)
+        alphas = float(pdf.alphasQ(MZ)) if hasattr(pdf, "alphasQ") else None
+        order = getattr(pdf, "orderQCD", None)
+        self.stated_theory = StatedTheory(order, alphas=alphas, mc=mass(4), mb=mass(5))
+        if not callable(getattr(pdf, "info", None)):
+            return
+        if (info := pdf.info()).has_key("Polarized"):
+            kind = marked_kind(str(info.get_entry("Polarized")))
+            self.stated_theory = self.stated_theory._replace(kind=kind)
+        if info.has_key(PARAMETERS_KEY):
+            own = info.get_entry(PARAMETERS_KEY)  # The lhapdf module may have parsed it.
+            self.parameters = own if isinstance(own, Mapping) else yaml.safe_load(own)
+
+    def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
+        points = list(zip(x.tolist(), q.tolist(), strict=True))
+        values = np.array([[self._pdf.xfxQ(pid, *point) for point in points] for pid in pids])
+        if not np.isfinite(values).all():
+            raise InputError(f"{self.name} is not finite everywhere. Check its xfxQ.")
+        return values
+
+
+def as_partons(pdf: Any) -> Partons:
+    return pdf if isinstance(pdf, Partons) else ForeignPDF(pdf)
+
+
 def evolution_basis(pdf: AnyPDF, x: Array, q: float) -> Array:
-    """x·f in the evolution basis, (flavours, x), for a table or a fit at the scale `q`."""
+    """Return x·f in the evolution basis, (flavours, x), for a table or a fit at the scale `q`."""
     check_reach(pdf, q)
-    if isinstance(pdf, Partons):
-        values = pdf.values(PIDS, np.minimum(x, 1.0), np.full(x.size, q))
-    else:
-        values = np.array([[pdf.xfxQ(pid, float(node), float(q)) for node in x] for pid in PIDS])
-    if not np.isfinite(values).all():
-        raise InputError(f"{name_of(pdf)} is not finite at Q = {q:g} GeV. Check its xfxQ.")
-    return TO_EVOLUTION @ values
+    return TO_EVOLUTION @ as_partons(pdf).values(PIDS, np.minimum(x, 1.0), np.full(x.size, q))
 
 
 def check_reach(pdf: AnyPDF, q: float) -> None:
     """Tables are for the proton, and a continuation beyond a set's range is only a guess."""
-    if isinstance(pdf, Partons):
-        q_min, q_max, particle = pdf.q_min, pdf.q_max, pdf.particle
-    else:  # These are the lhapdf module's names.
-        q_min, q_max = getattr(pdf, "q2Min", 0.0) ** 0.5, getattr(pdf, "q2Max", np.inf) ** 0.5
-        particle = PROTON
+    own = as_partons(pdf)
+    q_min, q_max, particle = own.q_min, own.q_max, own.particle
     if q < q_min * (1 - 1e-6):
         raise InputError(
             f"{name_of(pdf)} starts at Q = {q_min:g} GeV, but is needed at {q:g} GeV, below its "
@@ -95,12 +161,3 @@ def check_reach(pdf: AnyPDF, q: float) -> None:
 def name_of(pdf: AnyPDF) -> str:
     named = pdf.set() if hasattr(pdf, "set") and not hasattr(pdf, "name") else pdf  # As in lhapdf.
     return str(getattr(named, "name", "The PDF"))
-
-
-def theory_of(pdf: AnyPDF) -> StatedTheory:
-    """Return what a PDF says of its own evolution. The others' names are the lhapdf module's."""
-    if isinstance(pdf, Partons):
-        return pdf.stated_theory
-    mass = getattr(pdf, "quarkMass", lambda quark: None)
-    alphas = float(pdf.alphasQ(MZ)) if hasattr(pdf, "alphasQ") else None
-    return StatedTheory(getattr(pdf, "orderQCD", None), alphas=alphas, mc=mass(4), mb=mass(5))

@@ -1,8 +1,6 @@
-"""Find LHAPDF sets, and evaluate their members."""
+"""Evaluate one member of an LHAPDF set."""
 
 import contextlib
-import importlib
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,18 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdffit import locations
 from pdffit.errors import InputError
-from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf import interpolation
 from pdffit.pdf.flavours import PROTON
-from pdffit.pdf.lhagrid import member_path, read_info, read_member
-from pdffit.pdf.partons import Partons
-from pdffit.pdf.stated_theory import MZ, StatedTheory
+from pdffit.pdf.lhagrid import member_path, read_info, read_member, read_parameters
+from pdffit.pdf.partons import MZ, Partons, StatedTheory, marked_kind
 
 _FLOORS = {0: -np.inf, 1: 0.0, 2: 1e-10}
 """The lowest value that each setting of ForcePositive lets through."""
+_NEARLY_ONE = 0.9
 _MASSES = {"mc": "MCharm", "mb": "MBottom", "mt": "MTop"}
 
 
@@ -45,7 +41,7 @@ class PDF(Partons):
         self.x_min = float(self.subgrids[0].x[0])
         self.particle = int(self.info.number("Particle", PROTON))
         self._floor = _FLOORS.get(int(self.info.number("ForcePositive", 0)), -np.inf)
-        self.stated_theory = self._theory(path)
+        self.stated_theory, self.parameters = self._theory(path), read_parameters(self.info)
         interpolator = self.info.text("Interpolator", "logcubic")
         if interpolator.lower() not in ("logcubic", "logbicubic"):
             raise InputError(
@@ -80,13 +76,16 @@ class PDF(Partons):
         for quark, (ours, theirs) in enumerate(_MASSES.items(), 4):
             if quark <= (active or 5) and (mass := read(theirs)):
                 keys[ours] = mass
-        return StatedTheory(**keys, is_clipped=self._floor > -np.inf)
+        kind = marked_kind(info.text("Polarized"))
+        return StatedTheory(**keys, is_clipped=self._floor > -np.inf, kind=kind)
 
     def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
-        if (x > (x_max := self.subgrids[0].x[-1])).any():
-            raise InputError(f"{self.name}: x must be above 0 and at most {x_max:g}.")
-        x, q = self._extrapolated(x, q)
-        rows = [interpolation.xf(self.subgrids, pid, x, q) for pid in pids]
+        """Where the grid stops just short of x = 1, x·f falls linearly to zero there."""
+        if (x > (x_max := self.subgrids[0].x[-1])).any() and x_max < _NEARLY_ONE:
+            raise InputError(f"{self.name} ends at x = {x_max:g}. Use a set that reaches x = 1.")
+        fall = np.divide(1 - x, 1 - x_max, out=np.ones(x.size), where=x > x_max)
+        x, q = self._extrapolated(np.minimum(x, x_max), q)
+        rows = [fall * interpolation.xf(self.subgrids, pid, x, q) for pid in pids]
         has = [any(pid in grid.pids for grid in self.subgrids) for pid in pids]
         return np.maximum(rows, np.where(has, self._floor, 0.0)[:, None])
 
@@ -115,47 +114,6 @@ class PDF(Partons):
             )
         qs = self.scales(Q)
         return interpolation.alphas(knots, table, qs.ravel()).reshape(qs.shape)[()]
-
-
-def search_folders() -> list[Path]:
-    folders = os.environ.get("LHAPDF_DATA_PATH", "").split(os.pathsep)
-    with contextlib.suppress(ImportError, AttributeError):
-        folders += importlib.import_module("lhapdf").paths()
-    own = [locations.user_pdf_folder(), locations.DATA]
-    return list(dict.fromkeys([*map(locations.expand, filter(None, folders)), *own]))
-
-
-def info_file(folder: Path) -> Path | None:
-    """The .info file that makes `folder` a set, even if the folder has been renamed."""
-    named = folder / f"{folder.absolute().name}.info"
-    with contextlib.suppress(OSError):
-        found = [named] if named.is_file() else list(folder.glob("[!.]*.info"))
-        return found[0] if len(found) == 1 else None
-    return None
-
-
-def find_set(name: PathLike) -> Path:
-    """The .info file of a set."""
-    folders = search_folders()
-    for folder in (locations.expand(name), *(folder / name for folder in folders)):
-        if found := info_file(folder):
-            return found
-    is_name = Path(name).name == str(name) and not Path(name).exists()
-    download = f", or run `pdffit pdf install {name}`" if is_name else ", or check the path"
-    raise InputError(
-        f"{name}: no such PDF set, as a folder with an .info file, a fit's folder, or in "
-        f"LHAPDF_DATA_PATH. See `pdffit pdf list`{download}."
-    )
-
-
-def installed_sets() -> dict[str, Path]:
-    """The .info file of each set that can be loaded by name."""
-    found: dict[str, Path] = {}
-    for folder in search_folders():
-        for child in sorted(folder.glob("[!.]*")):
-            if child.is_dir() and (info := info_file(child)):
-                found.setdefault(child.name, info)
-    return found
 
 
 def count_members(info_path: Path) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pdffit.pdf.stated_theory import MZ
+from pdffit.pdf.partons import MZ
 
 SAME_ALPHAS = 1e-4
 """Two couplings count as equal if they differ by less than this at MZ."""
@@ -55,3 +55,17 @@ def alphas_at_mz(alphas: float, scale: float, loops: int, masses: Sequence[float
         if end != MZ and loops == 3:  # At NNLO the coupling jumps at a pole mass.
             a *= 1 + (14 if is_upward else -14) / 3 * a**2
     return float(4 * np.pi * a)
+
+
+def lambda_for(alphas: float, scale: float, n_flavours: int, loops: int) -> float:
+    """Return the Λ in GeV with which the usual expansion in 1/ln(Q²/Λ²) gives αs at this scale.
+
+    The expansion is that of the Particle Data Group's review "Quantum chromodynamics".
+    """
+    b0, b1, b2 = beta_coefficients(n_flavours)
+    t = first = 4 * np.pi / (b0 * alphas)
+    for _ in range(_STEPS):
+        log, x = np.log(t), 1 / (b0**2 * t)
+        terms = (1, -b1 * log * x, (b1**2 * (log**2 - log - 1) + b0 * b2) * x**2)
+        t = (t + first * sum(terms[:loops])) / 2
+    return float(scale * np.exp(-t / 2))

@@ -21,6 +21,7 @@ from pdffit.fk.table import Bins, FKTable, assemble
 from pdffit.numerics import Array
 from pdffit.parallel import run_in_children
 from pdffit.pdf.flavours import EVOLUTION, PIDS
+from pdffit.pdf.kinds import KINDS
 from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.theory import Evolution, Theory
 
@@ -86,7 +87,8 @@ class Hoppet:
         points = np.concatenate([wanted.structure, wanted.partons])
         self._y_max = max(-math.log(points[:, 0].min()) + 0.3, 3.0)
         # Starting a little below Q0 leaves room for the interpolation in Q.
-        self.q_range = q_range or (0.99 * theory.q0, 1.1 * max(points[:, 1].max(), 2 * theory.mb))
+        lowest = theory.q0 if points[:, 1].min() > 0.995 * theory.q0 else points[:, 1].min()
+        self.q_range = q_range or (0.99 * lowest, 1.1 * max(points[:, 1].max(), 2 * theory.mb))
         self._is_prepared = False
 
     @cached_property
@@ -96,7 +98,8 @@ class Hoppet:
         theory = self.theory
         self._set_thresholds(hoppet)
         grid = (self._y_max, self._dy, *self.q_range, _DLNLNQ)
-        hoppet.StartExtended(*grid, theory.loops, self._order, hoppet.factscheme_MSbar)
+        scheme = getattr(hoppet, KINDS[theory.kind].scheme)
+        hoppet.StartExtended(*grid, theory.loops, self._order, scheme)
         if self.wanted.structure.size:
             assert isinstance(theory, Theory)
             # HOPPET takes the weak mixing angle from the ratio of these masses.

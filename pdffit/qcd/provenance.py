@@ -11,16 +11,11 @@ from pdffit.files.arrays import check_version
 from pdffit.files.cards import parse_yaml, validate
 from pdffit.files.numbers import parse_number
 from pdffit.fk.observables import AnyTable
-from pdffit.pdf.partons import AnyPDF, name_of, theory_of
-from pdffit.pdf.stated_theory import MZ, StatedTheory, order_name
+from pdffit.fk.table import kind_of
+from pdffit.pdf.kinds import UNPOLARISED, kind_of_pdf
+from pdffit.pdf.partons import MZ, AnyPDF, Partons, StatedTheory, as_partons, name_of, order_name
 from pdffit.qcd.coupling import SAME_ALPHAS, alphas_at_mz
-from pdffit.qcd.theory import (
-    METADATA_KEY,
-    METADATA_VERSION,
-    ORDERS,
-    Evolution,
-    Theory,
-)
+from pdffit.qcd.theory import METADATA_KEY, METADATA_VERSION, ORDERS, Evolution, Theory
 
 _USUAL: dict[str, Any] = {"QED": 0, "XIF": 1, "XIR": 1, "kcThr": 1, "kbThr": 1, "HQ": "POLE"}
 """NNPDF's keys for what our evolution cannot vary."""
@@ -77,6 +72,7 @@ def stated_theory(table: AnyTable) -> StatedTheory:
         **{key: number(key, usual) for key, usual in _USUAL.items() if key != "HQ"},
         HQ=keys.get("HQ", "POLE"),
         solution="exact" if keys.get("ModEv", "EXA") in ("EXA", "iterate-exact") else "truncated",
+        kind=kind_of(table).name,
     )
 
 
@@ -86,9 +82,16 @@ def _evolution(stated: StatedTheory, name: str) -> Evolution | None:
     if stated.order is None or lacks_top or disagreements(stated, StatedTheory(**_USUAL)):
         return None
     keys = {key: getattr(stated, key) for key in Evolution.model_fields}
+    keys["kind"] = stated.kind or UNPOLARISED.name
     with contextlib.suppress(PdffitError):
         return validate(keys | {"order": order_name(stated.order)}, Evolution, name)
     return None
+
+
+def evolution_of(pdf: Partons) -> Evolution | None:
+    """Return the evolution that a PDF states, from its lowest scale."""
+    kind = kind_of_pdf(pdf) or UNPOLARISED
+    return _evolution(pdf.stated_theory._replace(q0=max(pdf.q_min, 0.9), kind=kind.name), pdf.name)
 
 
 def disagreements(first: StatedTheory, second: StatedTheory) -> list[str]:
@@ -133,7 +136,7 @@ def compare_with_source(
 
     The `varied` tables are brought to the PDF's own αs, so for them that is no difference.
     """
-    own = theory_of(pdf)
+    own = as_partons(pdf).stated_theory
     stated = [stated_theory(table) for table in tables]
     stated += [stated_theory(table)._replace(alphas=None) for table in varied]
     for differences in dict.fromkeys("; ".join(disagreements(own, keys)) for keys in stated):
@@ -153,7 +156,7 @@ def compare_with_source(
 
 
 def _scheme(table: AnyTable) -> str:
-    if METADATA_KEY not in table.metadata or "current" not in table.metadata:
+    if METADATA_KEY not in table.metadata or not {"current", "target"} & table.metadata.keys():
         return table.metadata.get("FNS", "") if table.hadrons == 1 else ""
     theory = own_theory(table)
     if theory.scheme == "massless":

@@ -10,7 +10,7 @@ import numpy as np
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import GLUON
 from pdffit.pdf.interpolation import Subgrid
-from pdffit.pdf.stated_theory import MZ
+from pdffit.pdf.partons import MZ
 from pdffit.qcd import engine
 from pdffit.qcd.nodes import MIN_X
 from pdffit.qcd.theory import Evolution
@@ -65,7 +65,7 @@ class Tabulation:
     """The knots of an LHAPDF set with one theory."""
 
     def __init__(self, theory: Evolution) -> None:
-        self._theory, self._n_flavours = theory, 3 + len(theory.thresholds)
+        self.theory, self._n_flavours = theory, 3 + len(theory.thresholds)
         edges = [theory.q0, *(m for m in theory.thresholds if theory.q0 < m < Q_MAX), Q_MAX]
         self._knots = [_q_knots(low, high) for low, high in pairwise(edges)]
         # PDFs and αs jump at a threshold, so each subgrid takes its edge from its own side.
@@ -79,7 +79,7 @@ class Tabulation:
 
     def values(self, inputs: Sequence[engine.Input], workers: int | None) -> Array:
         """(PDFs, X_KNOTS, q, engine.HOPPET_PIDS)."""
-        return evolve(self._theory, inputs, X_KNOTS, self.q, workers)
+        return evolve(self.theory, inputs, X_KNOTS, self.q, workers)
 
     def subgrids(self, values: Array) -> list[Subgrid]:
         """Split the values of one PDF into its subgrids."""
@@ -92,17 +92,18 @@ class Tabulation:
 
     def couplings(self, alphas: Sequence[float | None]) -> Array:
         """Return αs on the knots and then at MZ, for each αs(MZ). None is the theory's own."""
-        return engine.strong_couplings(self._theory, np.append(self.q, MZ), alphas)
+        return engine.strong_couplings(self.theory, np.append(self.q, MZ), alphas)
 
     def coupling_keys(self, couplings: Array) -> dict[str, Any]:
         """Return the keys of a set or of a member for one row of `couplings`."""
         *table, at_mz = couplings.tolist()
         knots = np.concatenate(self._knots).tolist()
-        return {"AlphaS_Type": "ipol", "AlphaS_MZ": at_mz, "AlphaS_Qs": knots, "AlphaS_Vals": table}
+        keys = {"AlphaS_Type": "ipol", "AlphaS_OrderQCD": self.theory.loops - 1}
+        return keys | {"AlphaS_MZ": at_mz, "AlphaS_Qs": knots, "AlphaS_Vals": table}
 
     def info(self) -> dict[str, Any]:
         """Return the keys of the .info file on the theory, but for αs itself."""
-        theory = self._theory
+        theory = self.theory
         return {
             "OrderQCD": theory.loops - 1,
             "FlavorScheme": "variable",
@@ -113,7 +114,6 @@ class Tabulation:
             "MBottom": theory.mb,
             # LHAPDF wants a top mass even where NumFlavors leaves the top out.
             "MTop": theory.mt or 172.5,
-            "AlphaS_OrderQCD": theory.loops - 1,
             "AlphaS_FlavorScheme": "variable",
             "AlphaS_NumFlavors": self._n_flavours,
         }

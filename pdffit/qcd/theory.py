@@ -10,10 +10,12 @@ import pydantic
 
 from pdffit import locations
 from pdffit.files.cards import Positive, Real, Schema, read_card, validate
+from pdffit.fk.table import kind_metadata
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
-from pdffit.pdf.stated_theory import MZ, StatedTheory
+from pdffit.pdf.kinds import KINDS, UNPOLARISED, KindName
+from pdffit.pdf.partons import MZ, StatedTheory
 from pdffit.qcd.coupling import alphas_at_mz, is_near_mz
 
 METADATA_KEY = "pdffit_theory"
@@ -33,11 +35,21 @@ class Evolution(Schema):
     mb: Positive = 4.92
     mt: Positive | None = None
     """None keeps the top quark out of the evolution."""
+    kind: KindName = "unpolarised"
+
+    @pydantic.model_serializer(mode="wrap")
+    def _without_usual_kind(self, dump: Any) -> dict[str, Any]:
+        """At its default, the kind is no part of any table's metadata or any cache's key."""
+        return {k: v for k, v in dump(self).items() if (k, v) != ("kind", UNPOLARISED.name)}
 
     @pydantic.model_validator(mode="after")
     def _ordered(self) -> Self:
         if not max(self.mc, self.q0) < self.mb < (self.mt or math.inf):
             raise ValueError("mc and q0 must be below mb, and mb below mt. Correct them")
+        if self.loops > (most := KINDS[self.kind].loops):
+            raise ValueError(
+                f"HOPPET has no {self.kind} evolution above {ORDERS[most - 1]}. Lower the `order`"
+            )
         return self
 
     @property
@@ -60,7 +72,7 @@ class Evolution(Schema):
 
     @property
     def stated(self) -> StatedTheory:
-        keys = self.model_dump(include=set(Evolution.model_fields) - {"order"})
+        keys = {key: getattr(self, key) for key in Evolution.model_fields if key != "order"}
         return StatedTheory(self.loops - 1, flavours=3 + len(self.thresholds), **keys)
 
     def with_alphas(self, alphas_mz: float) -> Self:
@@ -95,11 +107,13 @@ class Theory(Evolution):
     def _fonll_is_defined(self) -> Self:
         if self.scheme == "FONLL" and self.order == "LO":
             raise ValueError("FONLL needs NLO or NNLO. Use one of them, or `scheme: massless`")
+        if self.scheme == "FONLL" and KINDS[self.kind].is_polarised:
+            raise ValueError("pdffit has no quark masses in polarised DIS. Use `scheme: massless`")
         return self
 
     def metadata(self) -> dict[str, str]:
         card = {"format_version": METADATA_VERSION, **self.model_dump()}
-        return {METADATA_KEY: json.dumps(card)}
+        return {METADATA_KEY: json.dumps(card)} | kind_metadata(KINDS[self.kind])
 
 
 def load_theory(card: PathLike | Mapping[str, Any]) -> Theory:

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pdffit.card.resolve import resolved, translated
+from pdffit.card.run import RunCard
 from pdffit.files.arrays import Contents
-from pdffit.fitting.records import Procedure
-from pdffit.likelihood.alphas import ALPHAS_NAME, ALPHAS_SOURCE, alphas_values
+from pdffit.files.cards import validate
+from pdffit.likelihood.parameters import ALPHAS_NAME, ALPHAS_SOURCE, alphas_values
 
 
 def upgraded_record(header: dict[str, Any], arrays: dict[str, Any]) -> Contents:
     """Upgrade the content of setup.npz. Each step leaves alone what a later version wrote."""
-    return _to_version_4(_to_version_3(_to_version_2(header)), arrays)
+    header, arrays = _to_version_4(_to_version_3(_to_version_2(header)), arrays)
+    return _to_version_5(header), arrays
 
 
 def _to_version_2(header: dict[str, Any]) -> dict[str, Any]:
@@ -28,8 +31,10 @@ def _to_version_4(header: dict[str, Any], arrays: dict[str, Any]) -> Contents:
     if "procedure" in header:
         return header, arrays
     noise, drops_spikes = header["noise"], header["drops_spikes"]
-    procedure = Procedure(noise, noise == "by name", drops_spikes, watches_few_bounds=False)
-    keys: dict[str, Any] = {"procedure": procedure._asdict(), "parameters": []}
+    procedure = {"noise": noise, "tunes_for_hadrons": noise == "by name"}
+    procedure |= {"drops_spikes": drops_spikes, "watches_few_bounds": False}
+    card = resolved(translated(validate(header["card"], RunCard, "The card", folder=None)))
+    keys: dict[str, Any] = {"procedure": procedure, "parameters": [], "card": card.model_dump()}
     keys |= {"tolerance": 1.0, "tension": None}
     keys["true_parameters"] = alphas_values(header.get("true_alphas"))
     shifts = sparse.csr_array(arrays.get("theory_errors", np.empty((0, 1))))
@@ -38,6 +43,13 @@ def _to_version_4(header: dict[str, Any], arrays: dict[str, Any]) -> Contents:
         keys["parameters"] = [[ALPHAS_NAME, ALPHAS_SOURCE, header["alphas"], 0.004]]
         arrays = arrays | {"slopes": arrays["alphas_slope"][None]}
     return header | keys, arrays
+
+
+def _to_version_5(header: dict[str, Any]) -> dict[str, Any]:
+    added = dict.fromkeys(
+        ("sources_bring_parameters", "compiles_descent", "saves_jacobians"), False
+    )
+    return header | {"procedure": added | header["procedure"]}
 
 
 def upgraded_replica(header: dict[str, Any]) -> dict[str, Any]:

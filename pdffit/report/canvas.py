@@ -27,6 +27,7 @@ _STYLE: Any = {
     # Users' names stay text. Our own labels make do with Unicode, which is also faster.
     "text.parse_math": False,
     "text.hinting": "none",  # A text then has the same length in the PNG as in the PDF.
+    "pdf.compression": 1,
     "font.size": FONT,
     "axes.titlesize": 10,
     "axes.titley": 1.0,  # Otherwise Matplotlib measures the whole panel to place its title.
@@ -68,7 +69,7 @@ def render(folder: Path, chart: Chart) -> bytes:
         figure.set_dpi(110)
         (canvas := FigureCanvasAgg(figure)).draw()
         Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
-            png, "png", compress_level=2
+            png, "png", compress_level=1
         )
         # If the disk filled while Matplotlib wrote the file itself, it would hide that error.
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from pdffit.analysis.closure import Closure, describe
 from pdffit.analysis.estimators import FitScore
 from pdffit.files.cards import dump_card
+from pdffit.pdf.kinds import Kind
 from pdffit.report.canvas import Chart, Margins, cells, legend_above, logarithmic, plain
 from pdffit.report.function_plots import symbol
 from pdffit.report.page import Section, write_page
@@ -39,8 +40,15 @@ def write_closure_page(closure: Closure, folder: Path, workers: int | None) -> N
     sections = [
         Section("Data space", describe(summary), table, [pulls]),
         *_parameters(summary),
-        _coverage("Partons at Q0, for 1e-5 < x < 0.8", "coverage_partons", summary["parton_space"]),
-        _coverage("Fitted flavours at Q0", "coverage", summary["pdf_space"]),
+        _coverage(
+            "Partons at Q0, for 1e-5 < x < 0.8",
+            "coverage_partons",
+            summary["parton_space"],
+            closure.definition.card.kind,
+        ),
+        _coverage(
+            "Fitted flavours at Q0", "coverage", summary["pdf_space"], closure.definition.card.kind
+        ),
         Section("Card", listing=dump_card(closure.definition.card)),
     ]
     write_page(folder / "report.html", f"Closure test: {folder.absolute().name}", sections, workers)
@@ -69,10 +77,10 @@ def _values_figure(parameters: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def _coverage(title: str, stem: str, flavours: Mapping[str, Any]) -> Section:
+def _coverage(title: str, stem: str, flavours: Mapping[str, Any], kind: Kind) -> Section:
     rows = [(name, _with_error(found, "coverage")) for name, found in flavours.items()]
     caption = "The share of fits whose band covers the truth. The dashed line is 0.683."
-    charts = [Chart(stem, caption, partial(_coverage_figure, flavours))] if flavours else []
+    charts = [Chart(stem, caption, partial(_coverage_figure, flavours, kind))] if flavours else []
     return Section(title, table=[("Flavour", "Coverage over x"), *rows], charts=charts)
 
 
@@ -93,7 +101,7 @@ def _pulls_figure(scores: Mapping[str, list[FitScore]]) -> Figure:
     return figure
 
 
-def _coverage_figure(flavours: Mapping[str, Any]) -> Figure:
+def _coverage_figure(flavours: Mapping[str, Any], kind: Kind) -> Figure:
     figure, panels = cells(len(flavours), (3.9, 2.6))
     for (axes,), (name, found) in zip(panels, flavours.items(), strict=True):
         x, share, error = (
@@ -102,6 +110,8 @@ def _coverage_figure(flavours: Mapping[str, Any]) -> Figure:
         axes.fill_between(x, share - error, share + error, alpha=0.3, linewidth=0)
         axes.plot(x, share)
         axes.axhline(0.683, color="k", linestyle="--")
-        axes.set(title=symbol(name), xlabel="x", ylabel="coverage", xlim=(x[0], 1), ylim=(0, 1.05))
+        axes.set(
+            title=symbol(name, kind), xlabel="x", ylabel="coverage", xlim=(x[0], 1), ylim=(0, 1.05)
+        )
         logarithmic(axes)
     return figure

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pdffit.analysis.agreement import Agreement
-from pdffit.analysis.comparison import Bands, Comparison, X, distance, error_ratio
+from pdffit.analysis.comparison import NO_LUMINOSITIES, Bands, Comparison, X, distance, error_ratio
 from pdffit.analysis.luminosity import CHANNELS
 from pdffit.files.output import write_csv
 from pdffit.numerics import Array
-from pdffit.pdf.flavours import FLAVOUR_BASIS
 from pdffit.report import function_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.fit_plots import CHI2_CAPTION, chi2_figure
@@ -26,10 +25,11 @@ def write_comparison(
     found: Comparison, agreement: Agreement | None, folder: Path, workers: int | None
 ) -> pd.DataFrame:
     """Returns the bands of the functions."""
-    sections, frames = [], []
+    sections, frames, kind = [], [], found.kind
     for index, (q, bands) in enumerate(found.functions.items()):
-        frames.append(_frame(found, bands, "flavour", FLAVOUR_BASIS, "x", X).assign(q=q))
-        curves = Curves(X, function_titles(FLAVOUR_BASIS, q), bands, next(iter(bands)))
+        frames.append(_frame(found, bands, "flavour", kind.partons, "x", X).assign(q=q))
+        titles = function_titles(kind.partons, q, kind)
+        curves = Curves(X, titles, bands, next(iter(bands)), ratios=kind.is_density)
         stem = f"comparison_{index + 1}" if index else "comparison"
         sections.append(Section(f"Q = {q:g} GeV", charts=list(_charts(found, stem, curves))))
     frame = pd.concat(frames, ignore_index=True)
@@ -59,10 +59,8 @@ def _frame(
 
 
 def _charts(found: Comparison, stem: str, curves: Curves) -> Iterator[Chart]:
-    caption = (
-        f"Central values with 68% bands. Below, their ratio to {curves.reference} where that is "
-        "clear of zero, or else the difference."
-    )
+    below = function_plots.lower_caption(curves, curves.reference)
+    caption = f"Central values with 68% bands. {below}"
     yield Chart(stem, caption, partial(function_plots.bands_figure, curves))
     has_errors = any((band.high > band.low).any() for band in curves.bands.values())
     if len(curves.bands) > 1 and has_errors:
@@ -87,6 +85,8 @@ def _charts(found: Comparison, stem: str, curves: Curves) -> Iterator[Chart]:
 
 def _luminosities(found: Comparison, folder: Path) -> Section:
     bands, title = found.luminosities, f"Luminosities at {found.sqrts / 1000:g} TeV"
+    if not found.kind.is_density:
+        return Section("Luminosities", NO_LUMINOSITIES)
     if not bands:
         return Section(title, "None: they need every source at scales well above 10 GeV.")
     write_csv(

@@ -19,8 +19,7 @@ from pdffit.experiment.labels import value_label
 from pdffit.files.names import SUPERSCRIPTS
 from pdffit.numerics import Array
 from pdffit.report.canvas import Margins, cells, logarithmic, plain, short_legend
-from pdffit.report.lettering import Label
-from pdffit.report.notes import write_notes
+from pdffit.report.lettering import Label, write_notes
 from pdffit.report.series import Series, choose_columns, offsets, split_into_series
 from pdffit.report.ticks import name_ticks
 from pdffit.results.ensemble import spread

@@ -10,7 +10,6 @@ import numpy as np
 from pdffit.analysis.shifts import shifted_data
 from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
-from pdffit.experiment.plane import plane_points
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
 from pdffit.numerics import Array, one_thread
@@ -18,10 +17,17 @@ from pdffit.parallel import side_by_side
 from pdffit.report import fit_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
-from pdffit.report.page import Link, Section, write_page
+from pdffit.report.page import Link, Section, draw_charts, write_page
 from pdffit.report.parameter_section import parameter_section
-from pdffit.report.pdf_sections import evolved_partons, fitted_flavours, partons_at_q0, pdf_sections
+from pdffit.report.pdf_sections import (
+    Functions,
+    evolved_partons,
+    fitted_flavours,
+    partons_at_q0,
+    pdf_sections,
+)
 from pdffit.report.replica_sections import momentum_section, replicas_section, sum_rules_section
+from pdffit.report.series import plane_points
 from pdffit.report.tension_section import tension_section
 from pdffit.report.theory_sections import alphas_section, missing_orders_section, settings_section
 from pdffit.results.fit import Fit
@@ -43,15 +49,23 @@ ByProcess = dict[str, list[_Entry]]
 
 
 def write_fit_page(fit: Fit, workers: int | None) -> None:
+    """The data are drawn while HOPPET evolves the replicas."""
+    path = fit.folder / "report.html"
+
+    def with_data() -> tuple[list[_Entry], dict[str, bytes]]:
+        listed = list(_entries(fit))
+        return listed, draw_charts(path, [entry.chart for entry in listed], workers)
+
     with one_thread():
-        sections = list(_sections(fit, workers))
-    write_page(fit.folder / "report.html", f"Fit: {fit.name}", sections, workers)
+        evolve = partial(evolved_partons, fit, workers)
+        evolved, both = side_by_side(evolve, with_data, workers)
+        listed, drawn = both
+        sections = list(_sections(fit, listed, evolved))
+    write_page(path, f"Fit: {fit.name}", sections, workers, drawn)
 
 
-def _sections(fit: Fit, workers: int | None) -> Iterator[Section]:
+def _sections(fit: Fit, listed: Sequence[_Entry], evolved: Functions | None) -> Iterator[Section]:
     ensemble, by_process = fit.ensemble, defaultdict(list)
-    evolve = partial(evolved_partons, fit, workers)
-    evolved, listed = side_by_side(evolve, lambda: list(_entries(fit)), workers)
     for entry in listed:
         by_process[entry.dataset.captions.process or "Data"].append(entry)
     entries = [entry for own in by_process.values() for entry in own]

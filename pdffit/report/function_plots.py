@@ -11,11 +11,13 @@ from matplotlib.figure import Figure
 from pdffit.analysis.comparison import distance
 from pdffit.numerics import Array, Mask
 from pdffit.pdf.bands import Band
+from pdffit.pdf.kinds import UNPOLARISED, Kind
 from pdffit.report.canvas import grid_of, legend_above, logarithmic, plain, plot_lines
 
 _SYMBOLS = {
     **{"Sigma": "Σ", "ubar": "ū", "dbar": "d̄", "sbar": "s̄", "cbar": "c̄", "dbar-ubar": "(d̄ − ū)"},
     **{"uV": "(u − ū)", "dV": "(d − d̄)", "qqbar": "qq̄"},
+    **{f"{quark}+": f"{quark}⁺" for quark in "udsc"},
 }
 _LEGEND_COLUMNS = 2
 _MOST_COLOURS = 10
@@ -42,6 +44,8 @@ class Curves(NamedTuple):
     x_label: str = "x"
     log_y_label: str = ""
     """If there is one, the quantities are drawn logarithmically."""
+    ratios: bool = True
+    """False for functions that may cross zero, of which only differences are drawn."""
 
     def shown(self) -> list[int]:
         """The quantities that are not zero throughout, as charm is below its mass."""
@@ -56,12 +60,18 @@ class Curves(NamedTuple):
         }
 
 
-def symbol(flavour: str) -> str:
-    return _SYMBOLS.get(flavour, flavour)
+def symbol(flavour: str, kind: Kind = UNPOLARISED) -> str:
+    return kind.prefix + _SYMBOLS.get(flavour, flavour)
 
 
-def function_titles(flavours: Sequence[str], q: float) -> list[str]:
-    return [f"x·{symbol(name)} at Q = {q:g} GeV" for name in flavours]
+def function_titles(flavours: Sequence[str], q: float, kind: Kind) -> list[str]:
+    return [f"x·{symbol(name, kind)} at Q = {q:.4g} GeV" for name in flavours]
+
+
+def lower_caption(curves: Curves, reference: str) -> str:
+    if not curves.ratios:
+        return f"Below, their difference from {reference}."
+    return f"Below, their ratio to {reference} where that is clear of zero, or else the difference."
 
 
 def _grid(
@@ -81,7 +91,7 @@ def bands_figure(curves: Curves) -> Figure:
         if curves.log_y_label:
             top.set_ylabel(curves.log_y_label)
             logarithmic(top, "y", ticks=6)
-        else:
+        elif curves.ratios:  # A function that may cross zero is often smaller than its error.
             _limit_to_centres(top, bands, curves.x)
         _lower_panel(bottom, curves, bands)
         logarithmic(bottom)
@@ -166,7 +176,7 @@ def _lower_panel(axes: Axes, curves: Curves, bands: Mapping[str, Band]) -> None:
     """Draw ratios wherever the reference is clear of zero, or differences if that is too seldom."""
     base = bands[curves.reference]
     sound = _clear_of_zero(base)
-    if is_ratio := sound.mean() > 0.5:
+    if is_ratio := curves.ratios and sound.mean() > 0.5:
         divisor = np.where(sound, base.central, np.nan)
         bands = {name: Band(*(side / divisor for side in band)) for name, band in bands.items()}
     else:

@@ -7,7 +7,7 @@ each artist draws one path for each colour.
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,13 +92,14 @@ def _advance(letter: str, following: str) -> float:
     return _width(letter + following) - _width(following)
 
 
-@functools.cache
 def _width(text: str) -> float:
     """The bars keep spaces and side bearings from being cut off."""
-    with_it, without = (
-        text_to_path.get_text_width_height_descent(f"|{t}|", _FONT, False)[0] for t in (text, "")
-    )
-    return float(with_it - without)
+    return _between_bars(text) - _between_bars("")
+
+
+@functools.cache
+def _between_bars(text: str) -> float:
+    return float(text_to_path.get_text_width_height_descent(f"|{text}|", _FONT, False)[0])
 
 
 class Lettering(Artist):
@@ -128,3 +129,25 @@ class Lettering(Artist):
             path = Path(all_vertices, all_codes)
             renderer.draw_path(context, path, IdentityTransform(), to_rgba(colour))
         context.restore()
+
+
+_NOTE_SIZE = 8.0
+_GAP = 8.0
+
+
+def write_notes(axes: Axes, notes: Sequence[Label], points: Array) -> None:
+    """Write each note to the right of its place, clear of the others and of all `points`."""
+    axes.get_ylim()  # This brings any automatic limits up to date.
+    per_point, placed, moved = axes.figure.dpi / 72, list[tuple[float, float, float]](), []
+    xs, ys = (axes.transData.transform(points) / per_point).T
+    for note in sorted(notes, key=lambda note: -note.y):
+        left, height = axes.transData.transform((note.x, note.y)) / per_point + (_GAP, 0)
+        right = left + length_of(note.text, _NOTE_SIZE)
+        in_the_way = (y for low, high, y in placed if low < right and left < high)
+        height = min([height, *(y - 1.1 * _NOTE_SIZE for y in in_the_way)])
+        left = max([left, *(xs[abs(ys - height) < 0.7 * _NOTE_SIZE] + _GAP)])
+        right = left + length_of(note.text, _NOTE_SIZE)
+        placed.append((left, right, height))
+        x, y = axes.transData.inverted().transform((left * per_point, height * per_point))
+        moved.append(note._replace(x=x, y=y))
+    write_labels(axes, moved, axes.transData, Placing(), _NOTE_SIZE)

@@ -1,7 +1,7 @@
 """One self-contained HTML page: facts, tables and figures."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,11 +34,23 @@ class Section(NamedTuple):
     listing: str = ""
 
 
-def write_page(path: Path, title: str, sections: Sequence[Section], workers: int | None) -> None:
-    """Each figure also goes to plots/ beside the page."""
-    charts = [chart for section in sections for chart in section.charts]
-    drawn = run_tasks(render, path.parent / "plots", charts, drawing_workers(len(charts), workers))
-    pngs = {chart.stem: png for chart, png in drawn}
+def draw_charts(page: Path, charts: Sequence[Chart], workers: int | None) -> dict[str, bytes]:
+    """Write each figure to plots/ beside the page, and return the PNGs by their stems."""
+    drawn = run_tasks(render, page.parent / "plots", charts, drawing_workers(len(charts), workers))
+    return {chart.stem: png for chart, png in drawn}
+
+
+def write_page(
+    path: Path,
+    title: str,
+    sections: Sequence[Section],
+    workers: int | None,
+    drawn: Mapping[str, bytes] | None = None,
+) -> None:
+    """Draw the charts that have not been `drawn` yet, and write the page."""
+    pngs = dict(drawn or {})
+    charts = [chart for section in sections for chart in section.charts if chart.stem not in pngs]
+    pngs |= draw_charts(path, charts, workers)
     images = {stem: base64.b64encode(png).decode() for stem, png in pngs.items()}
     # A PNG has its width at byte 16.
     narrow = {stem for stem, png in pngs.items() if int.from_bytes(png[16:20]) < _NARROW}

@@ -8,8 +8,8 @@ from itertools import islice
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdffit.analysis.parameters import errors_with_pdfs_fixed, prior_notes
-from pdffit.likelihood.alphas import ALPHAS_NAME
+from pdffit.analysis.parameter_errors import errors_with_pdfs_fixed, prior_notes
+from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array, correlations
 from pdffit.report.canvas import Chart, Margins, cells, plain
 from pdffit.report.function_plots import correlation_figure, function_titles
@@ -57,7 +57,10 @@ def _charts(ensemble: Ensemble, partons: Functions, fixed: Mapping[str, float]) 
     shown = partons.values[:, [*map(list(partons.names).index, names)]]
     lines = correlations(table, shown).swapaxes(0, 1)
     caption = "The correlation of each parameter with the partons. The grey band is its noise."
-    titles, noise = function_titles(names, partons.q), len(table) ** -0.5
+    titles, noise = (
+        function_titles(names, partons.q, ensemble.definition.card.kind),
+        len(table) ** -0.5,
+    )
     draw = partial(correlation_figure, ensemble.definition.x, lines, titles, noise, labels)
     yield Chart("parameter_partons", caption, draw)
 

@@ -6,18 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.comparison import HIGH_SCALE
 from pdffit.errors import PdffitError
-from pdffit.fitting.records import Definition
 from pdffit.numerics import Array
 from pdffit.pdf.bands import Band, band_of_replicas
-from pdffit.pdf.flavours import FLAVOUR_BASIS, FROM_PARTONS, shown_partons
+from pdffit.pdf.flavours import weights_of
 from pdffit.qcd import tabulate
 from pdffit.report.canvas import Chart
-from pdffit.report.function_plots import Curves, bands_figure, function_titles, linear_figure
+from pdffit.report.function_plots import (
+    Curves,
+    bands_figure,
+    function_titles,
+    linear_figure,
+    lower_caption,
+)
 from pdffit.report.page import Section
 from pdffit.results.ensemble import Ensemble
 from pdffit.results.fit import Fit
+from pdffit.results.truth import meaning_of_band
 
 _FEW_REPLICAS = 300
 """With one αs, a single worker evolves this many in the time that another would take to start."""
@@ -36,17 +41,15 @@ class Functions(NamedTuple):
         bands = {"fit": band_of_replicas(self.values)}
         if (truth := self.truth) is not None and ensemble.truth is not None:
             bands[f"truth: {ensemble.truth.name}"] = Band(truth, truth, truth)
-        return Curves(
-            ensemble.definition.x, function_titles(self.names, self.q), bands, list(bands)[-1]
-        )
+        kind = ensemble.definition.card.kind
+        titles = function_titles(self.names, self.q, kind)
+        return Curves(ensemble.definition.x, titles, bands, list(bands)[-1], ratios=kind.is_density)
 
     def chart(self, ensemble: Ensemble, stem: str) -> Chart:
-        reference = "mean" if self.truth is None else "truth"
-        caption = (
-            f"The replicas' mean and standard deviation. Below, their ratio to the {reference} "
-            "where that is clear of zero, or else the difference."
-        )
-        return Chart(stem, caption, partial(bands_figure, self.curves(ensemble)))
+        curves = self.curves(ensemble)
+        below = lower_caption(curves, "the mean" if self.truth is None else "the truth")
+        caption = f"The replicas' mean and standard deviation. {below}"
+        return Chart(stem, caption, partial(bands_figure, curves))
 
 
 def fitted_flavours(fit: Fit) -> Functions:
@@ -57,19 +60,21 @@ def fitted_flavours(fit: Fit) -> Functions:
 
 def partons_at_q0(fit: Fit, fitted: Functions) -> Functions:
     """Return the partons, or the fitted flavours themselves if they do not tell those apart."""
-    if shown_partons(fitted.names) != FLAVOUR_BASIS:
+    kind = fit.ensemble.definition.card.kind
+    if kind.shown_partons(fitted.names) != kind.partons:
         return fitted
-    rotation = FROM_PARTONS @ fit.partons.rotation
+    rotation = weights_of(kind.partons) @ fit.partons.rotation
     truth = None if fitted.truth is None else rotation @ fitted.truth
-    return Functions(FLAVOUR_BASIS, fit.q0, rotation @ fitted.values, truth)
+    return Functions(kind.partons, fit.q0, rotation @ fitted.values, truth)
 
 
 def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
     """Return None if the evolution is unknown or HOPPET does not work: a fit needs neither."""
     definition, partons = fit.ensemble.definition, fit.partons
-    if definition.evolution is None or not partons.can_evolve:
+    kind = definition.card.kind
+    if definition.evolution is None or not partons.can_evolve or kind.shown_scale <= fit.q0:
         return None
-    inputs, q = partons.inputs(), np.full(definition.x.size, HIGH_SCALE)
+    inputs, q = partons.inputs(), np.full(definition.x.size, kind.shown_scale)
     if truth := partons.truth_input():
         inputs.append(truth)
     if fit.ensemble.alphas is None and len(fit.ensemble.functions) <= _FEW_REPLICAS:
@@ -80,9 +85,11 @@ def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
         ).swapaxes(1, 2)
     except (PdffitError, ImportError):
         return None
-    names, count = shown_partons(definition.card.model.flavours), len(fit.ensemble.functions)
-    values = FROM_PARTONS[[FLAVOUR_BASIS.index(name) for name in names], 1:] @ values
-    return Functions(names, HIGH_SCALE, values[:count], None if truth is None else values[count])
+    names, count = kind.shown_partons(definition.card.model.flavours), len(fit.ensemble.functions)
+    values = weights_of(names)[:, 1:] @ values
+    return Functions(
+        names, kind.shown_scale, values[:count], None if truth is None else values[count]
+    )
 
 
 def pdf_sections(fit: Fit, fitted: Functions, evolved: Functions | None) -> Iterator[Section]:
@@ -93,21 +100,9 @@ def pdf_sections(fit: Fit, fitted: Functions, evolved: Functions | None) -> Iter
     own = fitted.chart(fit.ensemble, "functions")
     yield Section(
         "PDFs at Q0",
-        _meaning_of_band(definition),
+        "" if definition.card.resample else meaning_of_band(definition.card),
         charts=[*charts, linear, own] if charts else [own, linear],
     )
     if evolved is not None:
-        yield Section(
-            f"PDFs at {evolved.q:g} GeV", charts=[evolved.chart(fit.ensemble, "functions_100GeV")]
-        )
-
-
-def _meaning_of_band(definition: Definition) -> str:
-    if definition.card.resample:
-        return ""
-    pseudodata = definition.card.pseudodata
-    data = "pseudodata without noise (level 0)" if pseudodata and pseudodata.level == 0 else "data"
-    return (
-        f"The band is no PDF uncertainty. All replicas fit the same {data}, so it shows only how "
-        "much the result depends on the random start of each."
-    )
+        chart = evolved.chart(fit.ensemble, f"functions_{evolved.q:.0f}GeV")
+        yield Section(f"PDFs at {evolved.q:.4g} GeV", charts=[chart])

@@ -4,23 +4,28 @@ from collections.abc import Iterator
 from functools import partial
 
 from pdffit.model.sum_rules import quadrature
-from pdffit.pdf.flavours import FLAVOUR_BASIS, parton_weights, shown_partons
+from pdffit.pdf.flavours import parton_weights
 from pdffit.report import fit_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.function_plots import symbol
+from pdffit.report.moments_section import moments_section
 from pdffit.report.page import Section
 from pdffit.results.ensemble import KEPT, Ensemble, spread
 from pdffit.results.fit import Fit
 from pdffit.results.judging import sum_rules
+from pdffit.results.moments import reported_moments
 from pdffit.results.summary import with_error
 
 
 def momentum_section(fit: Fit) -> Iterator[Section]:
+    if not (kind := fit.ensemble.definition.card.kind).is_density:
+        yield moments_section({"fit": reported_moments(fit.partons)}, kind)
+        return
     x, dx = quadrature(refinement=2)
     flavours = fit.ensemble.definition.card.model.flavours
     momenta = fit.partons.rotation @ (fit.ensemble.xf(x) @ dx).T
     groups = {"g": ["g"]} if "g" in flavours else {}
-    if shown_partons(flavours) == FLAVOUR_BASIS:
+    if kind.shown_partons(flavours) == kind.partons:
         groups |= {f"{q} + {symbol(q + 'bar')}": [q, f"{q}bar"] for q in "udsc"}
     groups |= {"All quarks": ["Sigma"]} if "Sigma" in flavours else {}
     rows = []

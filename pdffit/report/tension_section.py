@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from pdffit.fitting.records import Tension
 from pdffit.numerics import Array, Mask
+from pdffit.pdf.kinds import Kind
 from pdffit.report.canvas import (
     Chart,
     grid_of,
@@ -55,7 +56,11 @@ def tension_section(ensemble: Ensemble, summary: Mapping[str, Any]) -> Iterator[
             "without positivity, which narrows the replicas' band at large x."
         )
         charts.append(
-            Chart("sensitivity", caption, partial(_sensitivity_figure, tension, x, shown, q0))
+            Chart(
+                "sensitivity",
+                caption,
+                partial(_sensitivity_figure, tension, x, shown, q0, ensemble.definition.card.kind),
+            )
         )
     yield Section("Tension between experiments", text, charts=charts)
 
@@ -75,7 +80,7 @@ def _tension_figure(tension: Tension) -> Figure:
     return figure
 
 
-def _sensitivity_figure(tension: Tension, x: Array, shown: Mask, q0: float) -> Figure:
+def _sensitivity_figure(tension: Tension, x: Array, shown: Mask, q0: float, kind: Kind) -> Figure:
     """The experiments that change most have a colour each, and all others are grey."""
     names = [name for name in _PARTONS if name in tension.partons]
     names = names if len(names) > 1 else tension.partons
@@ -87,7 +92,7 @@ def _sensitivity_figure(tension: Tension, x: Array, shown: Mask, q0: float) -> F
     coloured, grey = np.split(np.argsort(-effects, kind="stable"), [len(_COLOURS)])
     figure, panels = grid_of(len(names), 3.2, (1.0, 1.0), legend_rows=2)
     for index, (title, (top, bottom)) in enumerate(
-        zip(function_titles(names, q0), panels, strict=True)
+        zip(function_titles(names, q0, kind), panels, strict=True)
     ):
         for axes, values in (top, ratios[:, index]), (bottom, shifts[:, index]):
             if grey.size:

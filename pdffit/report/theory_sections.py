@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pdffit.card.settings import FORM_KEYS, ModelCard
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.fitting.records import Definition
-from pdffit.likelihood.alphas import ALPHAS_NAME
+from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array, correlations
 from pdffit.report.canvas import (
     Chart,
@@ -25,7 +25,7 @@ from pdffit.report.canvas import (
 from pdffit.report.page import Section
 from pdffit.report.tension_section import shift_figure
 from pdffit.results.ensemble import Ensemble
-from pdffit.results.summary import alphas_summary
+from pdffit.results.summary import alphas_summary, alphas_text
 
 _UNSTATED = "not stated by the tables"
 
@@ -49,8 +49,7 @@ def settings_section(ensemble: Ensemble) -> Section:
     definition, alphas = ensemble.definition, alphas_summary(ensemble)
     evolution, coupling, masses = definition.evolution, _UNSTATED, _UNSTATED
     if alphas["value"] is not None:
-        how = ", fixed" if alphas["error"] is None else f" ± {alphas['error']:.4f}, fitted"
-        coupling = f"{alphas['value']:.4f}{how}"
+        coupling = f"{alphas_text(**alphas)}, {'fixed' if alphas['error'] is None else 'fitted'}"
     if evolution is not None:
         named = zip(("mc", "mb", "mt"), evolution.thresholds, strict=False)
         masses = ", ".join(f"{name} = {mass:g} GeV" for name, mass in named)
@@ -76,7 +75,8 @@ def settings_section(ensemble: Ensemble) -> Section:
 
 def _form(model: ModelCard) -> str:
     keys = (f"{key}: {getattr(model, key)}" for key in FORM_KEYS[model.form])
-    return f"{model.form} ({', '.join(keys)})"
+    basis = f"the shapes {', '.join(model.shapes)}" if model.shapes else "the evolution basis"
+    return f"{model.form} ({', '.join(keys)}), for {basis}"
 
 
 def _cuts(definition: Definition) -> str:
@@ -94,7 +94,7 @@ def _cuts(definition: Definition) -> str:
 
 def alphas_section(ensemble: Ensemble, gluons: Mapping[float, Array]) -> Iterator[Section]:
     """`gluons` has the replicas' x·g on the definition's x, at each scale."""
-    if (alphas := ensemble.alphas) is None or alphas.size < 2:
+    if (alphas := ensemble.alphas) is None or not alphas_summary(ensemble)["error"] > 0:
         return
     error = float(alphas.std(ddof=1))
     own = Value("this fit", float(alphas.mean()), error, error)

@@ -1,1 +1,1 @@
-"""A stored fit as users see it: its replicas judged, averaged and evolved."""
+"""A fit's folder, and the fit as users see it: its replicas judged, averaged and evolved."""

@@ -1,7 +1,7 @@
 """The columns of a fit's tables."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from pdffit.card.theory import REPLICA_COLUMNS
 from pdffit.experiment.dataset import Dataset
 from pdffit.files.output import Columns
 from pdffit.fitting.records import CentralFit
-from pdffit.likelihood.alphas import ALPHAS_NAME
+from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.results.ensemble import Ensemble, spread
+from pdffit.results.moments import Moments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,3 +96,9 @@ def sensitivity_columns(ensemble: Ensemble) -> Columns | None:
         "shift": tension.shifts[tension.order].ravel(),
         "error_ratio": tension.error_ratios[tension.order].ravel(),
     }
+
+
+def moment_columns(moments: Moments) -> dict[str, Any]:
+    values = moments.values.reshape(len(moments.values), -1)
+    numbers = {"mean": values.mean(axis=0), "std": spread(values)}
+    return moments.places() | numbers | {"n": np.full(values.shape[1], moments.n)}

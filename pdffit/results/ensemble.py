@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pdffit.fitting.records import CentralFit, Definition, Truth
-from pdffit.likelihood.alphas import ALPHAS_NAME
-from pdffit.likelihood.parameters import Values
+from pdffit.likelihood.parameters import ALPHAS_NAME, Values
 from pdffit.model.functions import FittedPDF, evaluate
 from pdffit.numerics import Array
 from pdffit.pdf.bands import ErrorType, with_mean

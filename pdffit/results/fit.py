@@ -12,20 +12,24 @@ from pdffit.files.output import html_table, write_csv, write_json
 from pdffit.likelihood.goodness import Goodness
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import Array, one_thread
+from pdffit.pdf.finding import find_set
 from pdffit.pdf.flavours import named_rows, parton_weights
-from pdffit.pdf.sets import PDF, find_set
+from pdffit.pdf.foreign import is_set
+from pdffit.pdf.sets import PDF
 from pdffit.results.columns import (
     as_frame,
     function_columns,
+    moment_columns,
     prediction_columns,
     replica_columns,
     sensitivity_columns,
     tension_columns,
 )
 from pdffit.results.judging import judge_replicas
+from pdffit.results.moments import USUAL_LIMIT, reported_moments, truncated_moments
 from pdffit.results.partons import FitMember, FittedPartons
+from pdffit.results.store import Store
 from pdffit.results.summary import key_facts, summarise
-from pdffit.store.folder import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,6 +84,12 @@ class Fit(FitMember):
             values = parton_weights(flavour) @ self.partons.at(xs.ravel(), qs.ravel())
         return values.reshape(len(values), *xs.shape)
 
+    def moment(
+        self, parton: str, q: float = 10**0.5, x_min: float = USUAL_LIMIT, n: float = 1
+    ) -> Array:
+        """Return ∫ x^(n−1) f dx from `x_min` to 1, at `q` GeV, for each kept replica."""
+        return truncated_moments(self.partons, [parton], float(self.scales(q)), [x_min], n)[:, 0, 0]
+
     @cached_property
     def replicas(self) -> "pd.DataFrame":
         return as_frame(replica_columns(self.ensemble))
@@ -108,28 +118,29 @@ def load_fit(folder: PathLike) -> Fit:
     return Fit(Store(expand(folder)))
 
 
-def fit_or_set(source: Fit | PathLike) -> tuple[Fit | Path, int | None]:
-    """Open the fit in that folder, or else find the .info file of the set of that name.
+def fit_or_set(source: Fit | PathLike | int) -> tuple[Fit | Path, int | None]:
+    """Open the fit in that folder, or else find the .info file of the set of that name or ID.
 
-    The second item is the member that a name such as SET/3 ends in, as LHAPDF has it.
+    The second item is the member that an ID, or a name such as SET/3, stands for.
     """
     if isinstance(source, Fit):
         return source, None
+    source = source if isinstance(source, str | os.PathLike) else str(source)
     if Store(expand(source)).has_record():
         return load_fit(source), None
     whole, _, last = os.fspath(source).rpartition("/")
     if whole and last.isdecimal() and not expand(source).exists():
         return fit_or_set(whole)[0], int(last)
-    return find_set(source), None
+    return find_set(source)
 
 
 def member_of(found: Fit | Path, member: int) -> PDF | FitMember:
     return FitMember(found.partons, member) if isinstance(found, Fit) else PDF(found, member)
 
 
-def load_pdf(name: PathLike | Fit, member: int = 0) -> PDF | FitMember:
-    """Load a member of an LHAPDF 6 set, given its name or its folder, or of a fit's folder."""
-    found, named = fit_or_set(name)
+def load_pdf(name: PathLike | int | Fit, member: int = 0) -> PDF | FitMember:
+    """Load a member of an LHAPDF 6 set, given its name, ID or folder, or of a fit's folder."""
+    found, named = fit_or_set(getattr(name, "name", "") if is_set(name) else name)
     return member_of(found, member or named or 0)
 
 
@@ -139,6 +150,7 @@ def write_tables(fit: Fit) -> None:
         "replicas": replica_columns(fit.ensemble),
         "functions": function_columns(fit.ensemble),
         "predictions": prediction_columns(fit.ensemble),
+        "moments": moment_columns(reported_moments(fit.partons)),
         "tension": tension_columns(fit.ensemble.central),
         "sensitivity": sensitivity_columns(fit.ensemble),
     }

@@ -9,6 +9,7 @@ import numpy as np
 from pdffit.errors import InputError
 from pdffit.experiment.covariance import Covariance
 from pdffit.fitting.records import Definition, FitRecord, Replica, Task
+from pdffit.model.forms import form_of
 from pdffit.model.functions import FittedPDF, evaluate
 from pdffit.model.sum_rules import SumRules
 from pdffit.numerics import Array, robust_spread
@@ -103,9 +104,9 @@ def _with_chi2(
 def sum_rules(definition: Definition, functions: list[FittedPDF]) -> dict[str, tuple[Array, float]]:
     """Return each replica's sums, by a finer quadrature than the fit's, and their targets."""
     flavours = definition.card.model.flavours
-    if not {"Sigma", "g"} <= set(flavours):
+    if not ({"Sigma", "g"} <= set(flavours) and definition.card.kind.is_density):
         return {}
-    rules = SumRules(flavours, refinement=4)
+    rules = SumRules(flavours, 4 * form_of(definition.card.model).refinement)
     with np.errstate(all="ignore"):
         integrals = rules.integrals(evaluate(definition.card.model, functions, rules.x))
         sums = rules.excess(integrals) + rules.targets

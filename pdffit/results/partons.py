@@ -2,40 +2,41 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdffit.card.settings import ModelCard
 from pdffit.errors import InputError, warn
-from pdffit.likelihood.alphas import ALPHAS_NAME
+from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.model.functions import FittedPDF, evaluate
 from pdffit.numerics import Array
-from pdffit.pdf import flavours, interpolation
-from pdffit.pdf.partons import Partons
+from pdffit.pdf import flavours
+from pdffit.pdf.partons import StatedTheory
 from pdffit.qcd import engine, tabulate
-from pdffit.qcd.nodes import MIN_X
 from pdffit.qcd.provenance import disagreements
+from pdffit.qcd.replicas import SAME_SCALE, Member, Replicas
 from pdffit.qcd.theory import Evolution
 from pdffit.results.ensemble import Ensemble
 
-_REPLICAS_PER_TASK = 10
-_SAME_SCALE = 1e-4
+
+def rotation_of(basis: Array, theory: Evolution | None) -> Array:
+    """Return the matrix (pid, fitted flavours) at Q0.
+
+    Below the charm mass a table sees no charm, whatever T15 is.
+    """
+    if theory is None:
+        return flavours.TO_PIDS @ basis
+    return theory.input_partons() @ basis[[*map(flavours.EVOLUTION.index, theory.input_flavours)]]
 
 
-class FittedPartons:
-    """Only a scale above Q0 needs HOPPET, and a theory: by default that of the fit's tables."""
+class FittedPartons(Replicas):
+    """The theory is by default that of the fit's tables."""
 
     def __init__(self, ensemble: Ensemble, name: str, theory: Evolution | None = None) -> None:
         self.ensemble, self.name, self.q0 = ensemble, name, ensemble.definition.q0
-        self._known = known = theory or ensemble.definition.evolution
-        basis = ensemble.definition.card.basis
-        self.rotation: Array = flavours.TO_PIDS @ basis
-        """(pid, fitted flavours) at Q0."""
-        if known is not None:  # Below the charm mass a table sees no charm, whatever T15 is.
-            inputs = [flavours.EVOLUTION.index(name) for name in known.input_flavours]
-            self.rotation = known.input_partons() @ basis[inputs]
+        self.q_min, self.count, self.alphas = self.q0, len(ensemble.functions), ensemble.alphas
+        self._known = theory or ensemble.definition.evolution
+        self.rotation = rotation_of(ensemble.definition.card.basis, self._known)
 
     @property
     def can_evolve(self) -> bool:
@@ -55,7 +56,9 @@ class FittedPartons:
                 f"The tables of the fit {self.name} do not name one theory, so its evolution is "
                 "unknown. Export it with --theory CARD, and use that set."
             )
-        if not np.isclose(theory.q0, self.q0, rtol=_SAME_SCALE):
+        if theory.kind != (kind := definition.card.kind.name):
+            raise InputError(f"The fit {self.name} needs a theory with `kind: {kind}`. Give one.")
+        if not np.isclose(theory.q0, self.q0, rtol=SAME_SCALE):
             raise InputError(
                 f"The theory has q0 = {theory.q0:g} GeV. Use the fit's, {self.q0:g} GeV."
             )
@@ -82,17 +85,9 @@ class FittedPartons:
             )
         return mismatches
 
-    def inputs(self, members: slice = slice(None)) -> list[engine.Input]:
-        """Return some or all of the kept replicas as inputs of the evolution."""
+    def initial(self, members: slice) -> engine.Input:
         card, functions = self.ensemble.definition.card.model, self.ensemble.functions[members]
-        alphas, inputs = self.ensemble.alphas, list[engine.Input]()
-        for start in range(0, len(functions), _REPLICAS_PER_TASK):
-            batch = slice(start, start + _REPLICAS_PER_TASK)
-            own = partial(_partons, card, functions[batch], self.rotation[1:])
-            inputs.append(
-                own if alphas is None else engine.WithAlphas(own, alphas[members][batch].tolist())
-            )
-        return inputs
+        return partial(_partons, card, functions, self.rotation[1:])
 
     def truth_input(self) -> engine.Input | None:
         """Return the truth of pseudodata as an input of the evolution, if there is one."""
@@ -114,23 +109,6 @@ class FittedPartons:
         )
         return np.pad(values, ((1, 0), (0, 0)))  # No photon.
 
-    def is_at_q0(self, q: Array) -> bool:
-        if (q < self.q0 * (1 - _SAME_SCALE)).any() or (q > tabulate.Q_MAX).any():
-            raise InputError(
-                f"The fit {self.name} has no value at Q = {q[abs(np.log(q / self.q0)).argmax()]:g} "
-                f"GeV. Use {self.q0:g} to {tabulate.Q_MAX:g} GeV."
-            )
-        return bool(np.allclose(q, self.q0, rtol=_SAME_SCALE, atol=0))
-
-    def at(self, x: Array, q: Array, workers: int | None = None) -> Array:
-        """x·f at pairs (x, q): (kept replicas, flavours.PIDS, points)."""
-        if self.is_at_q0(q):
-            return self.rotation @ self.ensemble.xf(x)
-        if x.min() < MIN_X:
-            raise InputError(f"Above Q0, x must be at least {MIN_X:g}.")
-        values = tabulate.evolve_at(self.theory, self.inputs(), x, np.maximum(q, self.q0), workers)
-        return np.pad(values.swapaxes(1, 2), ((0, 0), (1, 0), (0, 0)))  # No photon.
-
 
 def _partons(card: ModelCard, functions: Sequence[FittedPDF], rotation: Array, x: Array) -> Array:
     return rotation @ evaluate(card, functions, x)
@@ -144,55 +122,13 @@ def _interpolated(known: Array, values: Array, x: Array) -> Array:
     return CubicSpline(logs, values, axis=1)(np.log(x).clip(min=logs[0] - 1))[None]
 
 
-class FitMember(Partons):
-    """Numbered as in an exported set: 0 is the mean. Above Q0 it is that set's interpolation."""
-
+class FitMember(Member):
     def __init__(self, fit: FittedPartons, member: int) -> None:
-        count = len(fit.ensemble.functions)
-        if not 0 <= member <= count:
-            raise InputError(
-                f"The fit {fit.name} has no member {member}. Choose 0, the mean, or 1 to {count}."
-            )
-        self.name, self.member, self._fit = fit.name, member, fit
-        self.q_min, self.q_max = fit.q0, tabulate.Q_MAX
-        self._members = slice(member - 1, member) if member else slice(None)
-        evolution, alphas = fit.ensemble.definition.evolution, fit.ensemble.alphas
-        if evolution is not None and alphas is not None:
-            evolution = evolution.with_alphas(float(alphas[self._members].mean()))
-        if evolution is not None:
+        super().__init__(fit, member)
+        fitted, definition = fit.ensemble.parameters, fit.ensemble.definition
+        self.parameters = {name: float(own[self._members].mean()) for name, own in fitted.items()}
+        self.stated_theory = StatedTheory(kind=definition.card.kind.name)
+        if (evolution := definition.evolution) is not None:
+            if ALPHAS_NAME in fitted:
+                evolution = evolution.with_alphas(self.parameters[ALPHAS_NAME])
             self.stated_theory = evolution.stated._replace(q0=None)
-
-    def __repr__(self) -> str:
-        return f"<PDF {self.name}, member {self.member}>"
-
-    def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
-        if not self._fit.is_at_q0(q):
-            return np.array([interpolation.xf(self._subgrids, pid, x, q) for pid in pids])
-        ensemble = self._fit.ensemble
-        xf = evaluate(ensemble.definition.card.model, ensemble.functions[self._members], x).mean(
-            axis=0
-        )
-        return np.equal.outer(pids, flavours.PIDS) @ self._fit.rotation @ xf
-
-    def alphasQ(self, Q: ArrayLike) -> Any:
-        """Return αs(Q). If that was fitted, it is the member's own, or the replicas' mean."""
-        qs = self.scales(Q)
-        return interpolation.alphas(*self._couplings, qs.ravel()).reshape(qs.shape)[()]
-
-    @cached_property
-    def _couplings(self) -> tuple[Array, Array]:
-        knots, alphas = tabulate.Tabulation(self._fit.theory), self._fit.ensemble.alphas
-        (row,) = knots.couplings([None if alphas is None else float(alphas[self._members].mean())])
-        keys = knots.coupling_keys(row)
-        return np.array(keys["AlphaS_Qs"]), np.array(keys["AlphaS_Vals"])
-
-    @cached_property
-    def _subgrids(self) -> list[interpolation.Subgrid]:
-        knots, inputs = tabulate.Tabulation(self._fit.theory), self._fit.inputs(self._members)
-        if self._fit.ensemble.alphas is None:  # The evolution is then linear, and one will do.
-            inputs = [partial(_mean, inputs)]
-        return knots.subgrids(knots.values(inputs, None).mean(axis=0))
-
-
-def _mean(inputs: Sequence[engine.Input], x: Array) -> Array:
-    return np.concatenate([each(x) for each in inputs]).mean(axis=0, keepdims=True)

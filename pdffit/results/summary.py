@@ -8,12 +8,12 @@ import numpy as np
 
 from pdffit.fitting.records import CentralFit
 from pdffit.fk.variations import ALPHAS_RANGE
-from pdffit.likelihood.alphas import ALPHAS_NAME
 from pdffit.likelihood.goodness import Goodness
+from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.model.forms import n_parameters_of
-from pdffit.numerics import Array
+from pdffit.results.encoding import FORMAT_VERSION
 from pdffit.results.ensemble import Ensemble, as_ranges, spread
-from pdffit.store.encoding import FORMAT_VERSION
+from pdffit.results.truth import describe_truth, truth_summary
 
 _CLEARLY = 3.0
 """A tension is clearly above the tolerance if it is this many of its errors above."""
@@ -49,6 +49,7 @@ def summarise(ensemble: Ensemble, goodness: Goodness) -> dict[str, Any]:
         "alphas": alphas_summary(ensemble),
         "parameters": parameter_summaries(ensemble),
         "tolerance": _tolerance_summary(ensemble.central),
+        "truth": truth_summary(ensemble),
         "datasets": datasets,
         "replicas": {
             "kept": len(ensemble.functions),
@@ -96,22 +97,20 @@ def describe_tolerance(value: float, measured: float | None, error: float | None
     return [" ".join(lines)] if lines else []
 
 
-def alphas_summary(ensemble: Ensemble) -> dict[str, float | None]:
-    if (alphas := ensemble.alphas) is None:
-        return {"value": ensemble.definition.fixed_alphas, "error": None}
-    return _mean_and_spread(alphas)
+def alphas_summary(ensemble: Ensemble) -> dict[str, Any]:
+    fixed = {"value": ensemble.definition.fixed_alphas, "error": None}
+    return fixed if ensemble.alphas is None else _value_and_error(ensemble, ALPHAS_NAME)
 
 
 def parameter_summaries(ensemble: Ensemble) -> dict[str, dict[str, Any]]:
     """Return the value and the error of each of the user's own parameters."""
-    values = ensemble.parameters
-    return {
-        name: _mean_and_spread(values[name]) for name in ensemble.definition.card.theory.parameters
-    }
+    return {n: _value_and_error(ensemble, n) for n in ensemble.definition.card.theory.parameters}
 
 
-def _mean_and_spread(values: Array) -> dict[str, Any]:
-    return {"value": float(values.mean()), "error": float(spread(values))}
+def _value_and_error(ensemble: Ensemble, name: str) -> dict[str, Any]:
+    """The spread of replicas that all fit the same data is no error, so that is then NaN."""
+    values, has_error = ensemble.parameters[name], ensemble.definition.card.resample
+    return {"value": float(values.mean()), "error": float(spread(values)) if has_error else np.nan}
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -120,6 +119,10 @@ def with_error(value: float, error: float | None) -> str:
         return f"{value:.6g}"
     digits = 1 - math.floor(math.log10(float(f"{error:.1e}")))
     return f"{value:.{max(digits, 0)}f} ± {error:.{max(digits, 0)}f}"
+
+
+def alphas_text(value: float, error: float | None, digits: int = 4) -> str:
+    return f"{value:.{digits}f}" + (f" ± {error:.{digits}f}" if error and error > 0 else "")
 
 
 def describe(summary: Mapping[str, Any]) -> list[str]:
@@ -136,14 +139,14 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
         lines.insert(1, f"With the covariance of missing higher orders, χ²/N = {with_theory:.4g}.")
     lines[:0] = [f"{name} = {with_error(**own)}." for name, own in summary["parameters"].items()]
     if (alphas := summary["alphas"])["error"] is not None:
-        lines.insert(0, f"αs(MZ) = {alphas['value']:.4f} ± {alphas['error']:.4f}.")
+        lines.insert(0, f"αs(MZ) = {alphas_text(**alphas)}.")
     if summary["evidence"] is not None:
         lines.append(
             f"The prior has the scale {summary['prior_scale']:.3g}, with −2 ln Z = "
             f"{summary['evidence']:.1f} and {summary['effective_parameters']:.1f} effective "
             f"parameters."
         )
-    lines += describe_tolerance(**summary["tolerance"])
+    lines += [*describe_tolerance(**summary["tolerance"]), *describe_truth(summary["truth"])]
     return lines + ([f"Missing replicas: {counts['missing']}."] if counts["missing"] else [])
 
 
@@ -176,8 +179,8 @@ def replica_warnings(counts: Mapping[str, Any]) -> list[str]:
         "the result depends on that limit. Raise minimiser.iterations, or use the default "
         "model and `minimiser: {{prior: evidence}}`, which converge in a few steps.",
         "unseen_features": "{} replicas have spikes between the tables' nodes, which the data "
-        "cannot see. Fit into a new folder, which leaves out a lone spike. Against many, remove "
-        "minimiser.regularisation and training_fraction, and set `minimiser: {{prior: evidence}}`.",
+        "cannot see. Fit into a new folder, which leaves out a lone spike. Against many, use the "
+        "prior, with `minimiser: {{prior: evidence}}`, and fewer model.terms for polynomials.",
     }
     return [text.format(counts[key]) for key, text in texts.items() if counts.get(key)]
 

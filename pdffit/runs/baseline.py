@@ -22,12 +22,12 @@ from pdffit.fk.observables import AnyTable
 from pdffit.inputs.loading import Inputs
 from pdffit.inputs.projections import projected
 from pdffit.numerics import Array, one_thread
-from pdffit.releases.cards import dialect_of
+from pdffit.releases.cards import load_as_released
 from pdffit.results.fit import Fit, has_current_tables, write_tables
+from pdffit.results.store import BASELINE, Store
 from pdffit.runs.cards import default_folder, replica_numbers
 from pdffit.runs.prepare import Prepared, prepare
 from pdffit.runs.replicas import run_fit
-from pdffit.store.folder import BASELINE, Store
 
 
 class Search(NamedTuple):
@@ -60,6 +60,11 @@ def base_card(source: CardSource, card: RunCard) -> CardSource | None:
     return dict(card) | {"datasets": measured, "closure": closure}
 
 
+def load_base(base: CardSource, begun: Definition | None) -> RunCard:
+    """Load the base card. If the study has `begun`, it has the meaning that it had then."""
+    return load_card(base) if begun is None else load_as_released(base, begun.versions["pdffit"])
+
+
 def find_baseline(
     base: CardSource,
     search: Search,
@@ -71,7 +76,7 @@ def find_baseline(
 
     If `any_will_do`, a fit that has replicas already is not extended.
     """
-    card = load_card(base, dialect_of(search.begun))
+    card = load_base(base, search.begun)
     card, _ = replica_numbers(card, len(numbers) if numbers[0] == 1 else numbers)
 
     def prepared_for(store: Store) -> Prepared:
@@ -132,6 +137,11 @@ def with_projections(source: CardSource, prepared: Prepared, search: Search) -> 
     )
 
 
+def prepare_alone(source: CardSource, card: RunCard) -> Prepared:
+    """Prepare a card for a use that has no folder. Any baseline is the usual one."""
+    return with_projections(source, prepare(card), Search(None, default_folder(source)))
+
+
 def projected_datasets(
     source: CardSource, card: RunCard, inputs: Inputs, datasets: Sequence[Dataset], search: Search
 ) -> list[Dataset]:
@@ -153,7 +163,7 @@ def project(card: RunCard, inputs: Inputs, datasets: Sequence[Dataset], fit: Fit
             mean = source.best(dataset_predictions(source, inputs, chosen))
         parts = split_by_dataset([datasets[index] for index in chosen], mean)
         for index, values in zip(chosen, parts, strict=True):
-            own = projected(card.datasets[index], datasets[index], values)
+            own = projected(card.datasets[index], datasets[index], values, card.kind)
             found[index] = replace(own, values=values + own.shifts @ _source_shifts(own, fit))
             covariance_of([found[index]])  # This refuses a prediction of zero, which has no error.
     return found

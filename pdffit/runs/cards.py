@@ -9,19 +9,18 @@ from typing import Any
 from pdffit import limits
 from pdffit.card.loading import load_card
 from pdffit.card.paths import with_resolved_names
+from pdffit.card.resolve import stable_keys
 from pdffit.card.run import CardSource, RunCard, with_keys
-from pdffit.card.stable import stable_keys
 from pdffit.errors import InputError
 from pdffit.files.cards import dump_keys
 from pdffit.files.output import file_stem
-from pdffit.fitting.records import Task
+from pdffit.fitting.records import Definition, Task
 from pdffit.releases.cards import card_to_resume, earlier_keys
-from pdffit.store.folder import Store
 
 
-def card_for(source: CardSource, store: Store) -> RunCard:
-    """Load the card, with the meaning that it had when the folder was begun."""
-    return card_to_resume(source, store.stored_definition(), store.folder)
+def card_for(source: CardSource, begun: Definition | None, folder: Path) -> RunCard:
+    """Load the card. If a fit has `begun` in the folder, it has the meaning that it had then."""
+    return load_card(source) if begun is None else card_to_resume(source, begun, folder)
 
 
 def replica_numbers(card: RunCard, wanted: int | str | range | None) -> tuple[RunCard, range]:
@@ -48,7 +47,7 @@ def closure_card(card: RunCard, **overrides: Any) -> tuple[RunCard, list[Task]]:
     """Return the card whose data are the truth's predictions, and the replicas of all its fits."""
     given = {key: value for key, value in overrides.items() if value is not None}
     keys = with_resolved_names(card.closure) | ({"member": 0} if "truth" in given else {}) | given
-    pseudodata = with_resolved_names(card.pseudodata or {}) | {"level": 0}
+    pseudodata = with_resolved_names(card.pseudodata or {}) | {"level": 0, "from_data": False}
     if keys["truth"] is not None:
         pseudodata |= {"truth": keys["truth"], "member": keys["member"]}
     elif card.pseudodata is None:
@@ -70,5 +69,6 @@ def default_folder(source: CardSource, suffix: str = "", root: str = "fits") -> 
         digest = hashlib.sha256(dump_keys({**keys, "replicas": 1}).encode()).hexdigest()
         return Path(root, f"fit-{digest[:8]}{suffix}")
 
-    begun = next(filter(Path.exists, map(named_after, earlier_keys(source))), None)
+    earlier = earlier_keys(source) if any(Path(root).glob("fit-*")) else ()
+    begun = next(filter(Path.exists, map(named_after, earlier)), None)
     return begun or named_after(stable_keys(load_card(source)))

@@ -9,32 +9,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.card.resolve import overridden_keys, resolved
+from pdffit.analysis.evolved import reaching
+from pdffit.analysis.sources import one_pdf, parameters_of
 from pdffit.card.run import RunCard
-from pdffit.errors import InputError, require, warn
+from pdffit.errors import InputError, require
 from pdffit.experiment import pseudodata
 from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
-from pdffit.fitting.records import Definition, ErrorModel, Procedure, Truth
-from pdffit.fitting.streams import Stream, generator
+from pdffit.fitting.noise import Stream, generator
+from pdffit.fitting.records import PROCEDURE, Definition, ErrorModel, Truth
 from pdffit.fk.observables import AnyTable
-from pdffit.inputs.checks import compare_sizes
-from pdffit.inputs.flavour_checks import check_flavours
-from pdffit.inputs.loading import Inputs, Stored, load_inputs
-from pdffit.inputs.own_tables import with_own_tables
+from pdffit.fk.table import kind_of
+from pdffit.fk.variations import ALPHAS
+from pdffit.inputs.checks import check_flavours, compare_sizes
+from pdffit.inputs.loading import Inputs, Stored, read_inputs
 from pdffit.inputs.projections import projected
-from pdffit.inputs.variations import alphas_of, warn_outside_range
-from pdffit.likelihood.alphas import alphas_values
+from pdffit.inputs.settling import settle
+from pdffit.inputs.variations import VariedBins, warn_outside_range
+from pdffit.likelihood.missing_orders import Sources, missing_orders
+from pdffit.likelihood.parameters import (
+    ALPHAS_NAME,
+    StrongCoupling,
+    TheoryParameter,
+    alphas_values,
+    factor_parameters,
+)
 from pdffit.likelihood.predictions import Predictor, predictor_of
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
+from pdffit.pdf.kinds import check_kind
 from pdffit.pdf.partons import AnyPDF, name_of
-from pdffit.pdf.toy import ToyProton
 from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.qcd.provenance import compare_with_source
-from pdffit.releases.conventions import translated
-from pdffit.results.fit import Fit, load_pdf
-from pdffit.runs.theory import card_theory
+from pdffit.qcd.theory import Evolution
 from pdffit.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pineappl", "nnpdf-data")
@@ -65,35 +72,47 @@ def prepare(
 
     Projected datasets have the values of their files, or placeholders, until a baseline is found.
     """
-    card = with_own_tables(translated(card))
-    for message in overridden_keys(card, is_closure):
-        warn(message)
-    card = resolved(card)
+    card = settle(card, is_closure)
     if card.minimiser.derivatives == "automatic":
         require("jax", "`derivatives: automatic`", extra="autodiff")
     kept = Stored(stored.datasets, stored.hashes) if stored else None
-    inputs = load_inputs(card, workers, kept, known)
-    check_flavours(card, inputs)
-    tables = predictor_of(inputs.observables, inputs.positive, card.model.flavours, card.basis)
-    typical = tables.bins(tables.fitted_part(ToyProton(), tables.x).ravel())
+    inputs = read_inputs(card, workers, kept, known)
+    check_flavours(card, [*inputs.tables.values()], inputs.provenance.evolution)
+    tables = predictor_of(
+        inputs.observables,
+        inputs.positive,
+        card.model.flavours,
+        card.basis,
+        rescale=card.kind.limit is None,
+    )
+    typical = tables.bins(tables.fitted_part(card.kind.toy, tables.x).ravel())
     sizes = split_by_dataset(inputs.datasets, tables.combine(typical))
     for arguments in zip(card.datasets, inputs.datasets, sizes, strict=True):
-        compare_sizes(*arguments)
+        if card.kind.is_density:
+            compare_sizes(*arguments)
 
     theory = card_theory(card, inputs, tables, is_closure, workers)
     predictor = replace(tables, parameters=theory.parameters)
     datasets, hashes, truth, t0 = inputs.datasets, dict(inputs.hashes), None, None
     x = _tabulation(datasets, predictor.x)
+    brings = (stored.procedure if stored else PROCEDURE).sources_bring_parameters
     if card.pseudodata is not None:
-        pdf = _pdf(card.pseudodata.truth, card.pseudodata.member)
-        values = _true_values(card, pdf, inputs, predictor, is_closure)
+        pdf = _pdf(
+            "The truth of the pseudodata", inputs, card.pseudodata.truth, card.pseudodata.member
+        )
+        values = _true_values(card, pdf, inputs, is_closure, brings)
         predictions = predictor.of_pdf(pdf, values)
-        datasets = _pseudodata(card, datasets, predictions, is_closure)
+        if card.draws_data:
+            datasets = _pseudodata(card, datasets, predictions, is_closure)
         name, _ = hashes["pseudodata.truth"] = _digest(pdf, predictions)
         truth = Truth(name, predictor.fitted_part(pdf, x), values)
-    elif card.t0 not in ("iterate", "none"):
-        pdf = _pdf(card.t0, 0)
-        t0 = predictor.of_pdf(pdf, alphas_values(_own_alphas(pdf, inputs, card.theory.is_varied)))
+    if card.t0 not in ("iterate", "none") and not card.draws_data:
+        pdf, used = (
+            _pdf("t0", inputs, card.t0),
+            [t for each in inputs.observables for t in each.tables],
+        )
+        compare_with_source(pdf, *(([], used) if card.theory.is_varied else (used, [])))
+        t0 = predictor.of_pdf(pdf, _own_values(pdf, inputs, card.theory.is_varied, brings))
         hashes["t0"] = _digest(pdf, t0)
     covariance_of(datasets)  # This refuses a matrix that is not positive definite.
 
@@ -114,7 +133,7 @@ def prepare(
         evolution=theory.evolution,
         truncated=inputs.provenance.truncated,
         x=x,
-        procedure=Procedure(),
+        procedure=PROCEDURE,
         versions={"pdffit": __version__} | {name: version(name) for name in _LIBRARIES},
     )
     errors = ErrorModel(
@@ -123,29 +142,64 @@ def prepare(
     return Prepared(definition, truth, errors, inputs, predictor)
 
 
+class CardTheory(NamedTuple):
+    parameters: list[TheoryParameter]
+    missing_orders: Sources
+    evolution: Evolution | None
+    """The tables' evolution, with the card's αs if that is fixed."""
+    reference: Array | None
+    """The tables' bins for the reference PDF of their variations, if those are needed."""
+
+
+def card_theory(
+    card: RunCard, inputs: Inputs, tables: Predictor, is_closure: bool, workers: int | None
+) -> CardTheory:
+    """Return what the card's `theory` section makes of its tables."""
+    theory, evolution = card.theory, inputs.provenance.evolution
+    none = Sources.none(sum(map(len, inputs.datasets)))
+    if not (theory.is_varied or (is_closure and card.closure.alphas)):
+        return CardTheory(factor_parameters(inputs.factors), none, evolution, None)
+    purpose = "the card's `theory`" if theory.is_varied else "a true αs"
+    ratios = VariedBins(inputs.observables, workers).require_all(purpose)
+    sources = missing_orders(inputs.datasets, tables, ratios) if theory.missing_orders else none
+    if theory.alphas == "fit":
+        start = np.clip(evolution.alphas_mz if evolution else ALPHAS[2], *StrongCoupling.bounds)
+        alphas = StrongCoupling.of(ratios, float(start), is_fitted=True)
+    else:
+        alphas = StrongCoupling.of(ratios, theory.alphas)
+        if evolution and theory.alphas:
+            evolution = evolution.with_alphas(theory.alphas)
+    return CardTheory(
+        [alphas, *factor_parameters(inputs.factors)], sources, evolution, ratios.values
+    )
+
+
 def _true_values(
-    card: RunCard, pdf: AnyPDF, inputs: Inputs, predictor: Predictor, is_closure: bool
+    card: RunCard, pdf: AnyPDF, inputs: Inputs, is_closure: bool, brings: bool
 ) -> dict[str, float]:
-    """A truth that states no αs takes the fit's, or else that of the tables."""
-    given, evolution = card.closure.alphas if is_closure else None, inputs.provenance.evolution
-    own = _own_alphas(pdf, inputs, bool(card.theory.is_varied or given))
-    usual = {each.name: each.value for each in predictor.parameters if each.value is not None}
-    of_tables = alphas_values(evolution.alphas_mz if evolution else None)
-    planted = card.closure.parameters if is_closure else {}
-    return of_tables | usual | planted | alphas_values(given or own)
+    """A parameter that neither the closure test nor the truth states has the card's value.
+
+    A truth is read at Q0 alone, and the fit has the same tables, so its own theory does not matter.
+    """
+    theory, evolution = card.theory, inputs.provenance.evolution
+    planted = card.closure.parameters | alphas_values(card.closure.alphas) if is_closure else {}
+    usual = alphas_values(evolution.alphas_mz if evolution else None)
+    usual |= alphas_values(theory.alphas if isinstance(theory.alphas, float) else None)
+    usual |= {name: each.value for name, each in theory.parameters.items()}
+    is_varied = theory.is_varied or ALPHAS_NAME in planted
+    return usual | _own_values(pdf, inputs, is_varied, brings) | planted
 
 
-def _own_alphas(pdf: AnyPDF, inputs: Inputs, is_varied: bool) -> float | None:
-    """Compare a truth or a t0 with the tables, and return its αs if they are to be scaled to it."""
-    tables = [table for observable in inputs.observables for table in observable.tables]
-    compare_with_source(pdf, [] if is_varied else tables, tables if is_varied else [])
-    if not is_varied or (own := alphas_of(pdf)) is None:
-        return None
-    evolution = inputs.provenance.evolution
-    if evolution and abs(own - evolution.alphas_mz) <= SAME_ALPHAS:
-        return evolution.alphas_mz
-    warn_outside_range(f"The αs(MZ) of {name_of(pdf)}", own)
-    return own
+def _own_values(pdf: AnyPDF, inputs: Inputs, is_varied: bool, brings: bool) -> dict[str, float]:
+    """Return the values that a truth or a t0 has for the card's theory parameters."""
+    own, evolution = parameters_of(pdf), inputs.provenance.evolution
+    values = {name: own[name] for name in inputs.factors if name in own and brings}
+    if not is_varied or (alphas := own.get(ALPHAS_NAME)) is None:
+        return values
+    if evolution and abs(alphas - evolution.alphas_mz) <= SAME_ALPHAS:
+        return values | alphas_values(evolution.alphas_mz)
+    warn_outside_range(f"The αs(MZ) of {name_of(pdf)}", alphas)
+    return values | alphas_values(alphas)
 
 
 def _flavour_map(card: RunCard) -> dict[str, str]:
@@ -153,8 +207,13 @@ def _flavour_map(card: RunCard) -> dict[str, str]:
     return {EVOLUTION[row]: card.model.flavours[k] for row, k in np.argwhere(card.basis)}
 
 
-def _pdf(source: Any, member: int) -> AnyPDF:
-    return load_pdf(source, member) if isinstance(source, str | Fit) else source
+def _pdf(role: str, inputs: Inputs, source: Any, member: int = 0) -> AnyPDF:
+    table = inputs.observables[0].tables[0]
+    try:
+        check_kind(pdf := one_pdf(source, member), kind_of(table), table.name)
+        return reaching(pdf, table.q0)
+    except InputError as error:
+        raise InputError(f"{role}: {error}") from None
 
 
 def _digest(pdf: AnyPDF, predictions: Array) -> tuple[str, str]:
@@ -178,7 +237,7 @@ def _pseudodata(
             shares = (entry.error_scales[0] * low, entry.error_scales[0] * high)
             made[entry.name] = pseudodata.noiseless(dataset, part, shares, random)
         elif is_closure:
-            made[entry.name] = projected(entry, dataset, part)
+            made[entry.name] = projected(entry, dataset, part, card.kind)
     if card.pseudodata.level > 0:
         noisy = pseudodata.with_noise([*made.values()], generator(card.seed, Stream.LEVEL_1))
         made = dict(zip(made, noisy, strict=True))

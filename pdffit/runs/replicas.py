@@ -1,10 +1,9 @@
 """One fit, from its card to its stored replicas."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
@@ -13,56 +12,40 @@ from pdffit.card.run import RunCard
 from pdffit.errors import OutputError
 from pdffit.fitting.central import fit_central
 from pdffit.fitting.identity import differences
+from pdffit.fitting.interface import Fitter
 from pdffit.fitting.methods import fit_replica, get_ready_to_fit, make_fitter
 from pdffit.fitting.records import Definition, FitRecord, Task
-from pdffit.fk.observables import AnyTable
 from pdffit.numerics import one_thread
 from pdffit.parallel import check_workers, run_on_cluster, run_tasks, workers_in_reserve
+from pdffit.results.store import CARD, Store
 from pdffit.runs.prepare import Prepared, prepare
-from pdffit.store.folder import CARD, Store
 
 
 def prepare_for(
-    store: Store,
-    card: RunCard,
-    workers: int | None,
-    is_closure: bool = False,
-    known: Mapping[Path, AnyTable] | None = None,
+    store: Store, card: RunCard, workers: int | None, is_closure: bool = False, anew: bool = False
 ) -> Prepared:
-    """Check the folder, and read the card's inputs."""
+    """Check the folder, and read the card's inputs. With `anew`, none is taken from the folder."""
     check_workers(workers)
     store.check_usable()
     with one_thread():
-        return prepare(card, is_closure, workers, store.stored_definition(), known)
+        return prepare(card, is_closure, workers, None if anew else store.stored_definition())
 
 
 def run_fit(
     prepared: Prepared, store: Store, tasks: Sequence[Task], workers: int | None, scheduler: Any
-) -> int:
-    """Fit the replicas that the folder does not have yet, store each as it ends, and count them."""
-    definition, truth, errors, _, predictor = prepared
-    with contextlib.ExitStack() as stack:
-        with one_thread(), store.locked():
-            stored = _resumed(store, definition) if store.has_record() else None
+) -> None:
+    """Fit the replicas that the folder does not have yet, and store each as it ends."""
+    with store.in_use(), contextlib.ExitStack() as stack:
+        with one_thread(), store.locked():  # Jobs that run at once share one central fit.
+            stored = _resumed(store, prepared.definition) if store.has_record() else None
             done = {task for task, _ in store.replicas("It is fitted again.", among=tasks)}
-            missing = [task for task in tasks if task not in done]
-            if stored and not missing:
-                return 0
+            if not (missing := [task for task in tasks if task not in done]):
+                return
             if scheduler is None:  # The workers get ready during the central fit.
-                get_ready = partial(
-                    get_ready_to_fit, definition.card.minimiser, predictor.has_two_hadrons
-                )
+                minimiser, predictor = prepared.definition.card.minimiser, prepared.predictor
+                get_ready = partial(get_ready_to_fit, minimiser, predictor.has_two_hadrons)
                 stack.enter_context(workers_in_reserve(workers, len(missing), get_ready))
-            if stored:
-                definition, truth, central = stored
-            else:
-                central = fit_central(definition, errors, predictor, workers)
-            level1s = [task.level1 for task in tasks]
-            calibrations, fitter = make_fitter(definition, central, predictor, level1s, workers)
-            if not stored or calibrations != central.calibrations:
-                central = central._replace(calibrations=calibrations)
-                store.save_record(FitRecord(definition, truth, central))
-
+            fitter = _fitter(prepared, stored, store, tasks, workers)
         if scheduler is None:
             replicas = run_tasks(fit_replica, fitter, missing, workers)
         else:
@@ -71,7 +54,25 @@ def run_fit(
         with contextlib.closing(replicas), bar:
             for task, replica in bar:
                 store.save_replica(task, replica)
-    return len(missing)
+
+
+def _fitter(
+    prepared: Prepared,
+    stored: FitRecord | None,
+    store: Store,
+    tasks: Sequence[Task],
+    workers: int | None,
+) -> Fitter:
+    """Fit and store the central data unless that is done, and return what the replicas share."""
+    definition, truth, errors, _, predictor = prepared
+    record = stored or FitRecord(
+        definition, truth, fit_central(definition, errors, predictor, workers)
+    )
+    level1s = [task.level1 for task in tasks]
+    found, fitter = make_fitter(record.definition, record.central, predictor, level1s, workers)
+    if not stored or found != record.central.calibrations:
+        store.save_record(record._replace(central=record.central._replace(calibrations=found)))
+    return fitter
 
 
 def _resumed(store: Store, wanted: Definition) -> FitRecord:
@@ -79,9 +80,11 @@ def _resumed(store: Store, wanted: Definition) -> FitRecord:
     record = store.load_record()
     if found := differences(record.definition, wanted):
         more = f"; and {len(found) - 3} more" if len(found) > 3 else ""
+        can_replace = not (wanted.is_closure or record.definition.is_closure or store.is_part)
+        replace_it = ", or pass --force to replace it"
         raise OutputError(
             f"{store.folder} holds a different fit: {'; '.join(found[:3])}{more}. "
-            "Choose another folder with -o, or undo the change."
+            f"Choose another folder with -o, or undo the change{replace_it * can_replace}."
         )
     old, new = record.definition.card, wanted.card
     sizes = {k: max(getattr(c.closure, k) for c in (old, new)) for k in ("fits", "replicas")}

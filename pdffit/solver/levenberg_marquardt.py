@@ -8,8 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pdffit.numerics import Array
-from pdffit.solver.point import Point
-from pdffit.solver.stopping import Progress, Stop, Stopping, Termination
+from pdffit.solver.stopping import NOT_FINITE, Point, Progress, Stop, Stopping
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class Descent:
         progress, history = Progress(stopping, steps.point), self._history
         history.append((steps.point.chi2, progress.validation))
         if not math.isfinite(steps.point.cost):
-            return steps.point, Stop(Termination.FAILED, "χ² is not finite at the start")
+            return steps.point, NOT_FINITE
 
         stop = steps.verdict()
         while stop is None and len(history) <= stopping.iterations:
@@ -74,5 +73,4 @@ class Descent:
             history.append((steps.point.chi2, progress.validation))
             stop = steps.verdict() or progress.verdict()
 
-        at_limit = Stop(Termination.ITERATIONS, f"reached the limit of {stopping.iterations}")
-        return progress.best, stop or at_limit
+        return progress.best, stop or stopping.at_limit()

@@ -1,15 +1,27 @@
-"""When to stop, and why."""
+"""The points that a descent visits, and when and why it stops."""
 
 import enum
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pdffit.numerics import Array
-from pdffit.solver.point import Point
 
 _WINDOW = 10
 """The gain over this many accepted steps is compared with the tolerance."""
+
+
+class Point(NamedTuple):
+    """A point in the space of the parameters, at which the cost has been evaluated."""
+
+    parameters: Array
+    residuals: Array
+    derive: Callable[[], Any]
+    """Returns the derivatives that the step control needs in order to go on from here."""
+    chi2: float
+    cost: float
+    """χ² plus the prior or the regularisation."""
 
 
 class Termination(enum.Enum):
@@ -38,6 +50,9 @@ class Stop(NamedTuple):
         return cls(Termination(word), message)
 
 
+NOT_FINITE = Stop(Termination.FAILED, "χ² is not finite at the start")
+
+
 @dataclass(frozen=True)
 class Stopping:
     iterations: int = 1000
@@ -48,6 +63,18 @@ class Stopping:
     """Returns the χ² of data that are not fitted. The point where it was lowest is kept."""
     patience: int = 30
     """The number of accepted steps that may pass without a better validation χ²."""
+
+    def stalled(self, gain: float) -> Stop:
+        message = f"χ² fell by {gain:.2g} < {self.tolerance:g} in {_WINDOW} steps"
+        return Stop(Termination.CONVERGED, message)
+
+    def at_limit(self) -> Stop:
+        return Stop(Termination.ITERATIONS, f"reached the limit of {self.iterations}")
+
+
+def recent_gain(costs: Any, count: int) -> float:
+    """Return what the last steps have gained, of the first `count` costs that were accepted."""
+    return costs[count - 1 - _WINDOW] - costs[count - 1] if count > _WINDOW else math.inf
 
 
 class Progress:
@@ -70,9 +97,8 @@ class Progress:
     def verdict(self) -> Stop | None:
         """Say which rule stops the descent, or return None to go on."""
         rules, costs = self._rules, self._costs
-        if len(costs) > _WINDOW and (gain := costs[-_WINDOW - 1] - costs[-1]) < rules.tolerance:
-            message = f"χ² fell by {gain:.2g} < {rules.tolerance:g} in {_WINDOW} steps"
-            return Stop(Termination.CONVERGED, message)
+        if (gain := recent_gain(costs, len(costs))) < rules.tolerance:
+            return rules.stalled(gain)
         if len(costs) - self._best_step >= rules.patience and self._has_settled():
             message = f"no better χ² in {len(costs) - self._best_step} steps"
             return Stop(Termination.VALIDATION, message)

@@ -14,10 +14,10 @@ import numpy as np
 
 from pdffit.card.loading import load_card
 from pdffit.card.run import RunCard
+from pdffit.fitting.least_squares.compiled import descend
 from pdffit.fitting.records import Task
 from pdffit.numerics import Array
-from pdffit.solver import LinearRows, Stopping
-from pdffit.solver.least_squares import minimise
+from pdffit.solver import LinearRows, Result, Stopping
 from scripts.benchmarks import minimisers
 from scripts.benchmarks.common import fitter_of, matmul_share, table
 from scripts.benchmarks.minimisers import Residuals, Run
@@ -52,9 +52,13 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
     objective, _ = fitter.cost(first, data, fitter.training(tasks[0]))
     np.testing.assert_allclose(objective.chi2(starts[0]), (full(starts[0]) ** 2).sum(), rtol=1e-9)
 
+    def minimise(start: Array, iterations: int) -> Result:
+        function = first._replace(weights=start)
+        return descend(fitter.model, problem.misfit, function, data, Stopping(iterations))
+
     def ours(start: Array) -> Run:
-        reached = minimise(objective, start, Stopping(limit)).history[:, 0] <= full.target
-        result = minimise(objective, start, Stopping(int(reached.argmax()) or limit))
+        reached = minimise(start, limit).history[:, 0] <= full.target
+        result = minimise(start, int(reached.argmax()) or limit)
         return Run(result.best.parameters, result.iterations, result.seconds)
 
     second_order = {
@@ -73,7 +77,7 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
     for start in starts:
         for name, minimiser in everyone.items():
             runs[name].append(minimiser(start))
-        whole.append(minimise(objective, start, Stopping(min(limit, 1000))))
+        whole.append(minimise(start, min(limit, 1000)))
     scores = {name: _score(each, starts, full) for name, each in runs.items()}
     # Our early iterations cost more than the later ones. The table has the paper's full thousand.
     per_iteration = float(np.median([result.seconds / result.iterations for result in whole]))
@@ -85,6 +89,8 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
     per_iteration = min(scores[name].per_iteration for name in second_order) / own.per_iteration
     to_target = min(scores[name].to_target for name in peers) / own.to_target
     yield f"Per iteration {per_iteration:.1f} times as fast as the fastest second-order peer."
+    ceres = min(scores[name].per_iteration for name in second_order if "pyceres" in name)
+    yield f"Per iteration {ceres / own.per_iteration:.1f} times as fast as pyceres."
     yield f"To the target {to_target:.0f} times as fast as the fastest peer."
     yield f"Up to the target, our iterations take {1e6 * early:.0f} µs."
     yield matmul_share(problem.predictor.size, starts[0].size, whole[0].history, whole[0].seconds)

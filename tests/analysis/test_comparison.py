@@ -72,3 +72,12 @@ def test_compare_gives_a_fit_and_its_set_the_same_band(dis_fit, dis_set):
         bands[bands["source"] == name][["central", "high"]] for name in ("dis", "MyFit")
     )
     np.testing.assert_allclose(ours, theirs, rtol=2e-3)
+
+
+def test_the_luminosities_of_flat_partons_are_a_logarithm():
+    """With x·f = c for g, u and ū, each ordered pair gives c²·ln(s/M²)/M², by hand."""
+    pdffit.compare(write_set("Flat", lambda member: 0.5), sqrts=1000, workers=1)
+    found = pd.read_csv("comparison/luminosities.csv")
+    pairs = found["channel"].map({"gg": 1, "qg": 4, "qq": 4, "qqbar": 2})
+    expected = pairs * 0.25 * np.log(1e6 / found["mass"] ** 2) / found["mass"] ** 2
+    np.testing.assert_allclose(found["central"], expected, rtol=1e-9)

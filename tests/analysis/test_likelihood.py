@@ -39,3 +39,18 @@ def test_on_the_global_fit(global_fit):
     theta = global_fit.ensemble.functions[0].weights
     f = [objective.xf(theta, name, likelihood.x) for name in likelihood.flavours]
     assert likelihood.chi2(f) == pytest.approx(objective.chi2(theta), rel=1e-9)
+
+
+def test_new_data_are_used_and_other_assignments_refused():
+    likelihood = pdffit.load_likelihood("paper")
+    f = 1.1 * likelihood.values_of(TRUTH)
+    assert likelihood.chi2(f) > 1000
+    likelihood.data = likelihood.predictions(f)
+    assert likelihood.chi2(f) == pytest.approx(0, abs=1e-12)
+    likelihood.data[3] += 2 * likelihood.covariance[3, 3] ** 0.5
+    assert likelihood.chi2(f) == pytest.approx(4)
+    likelihood.data = [1.0]
+    with pytest.raises(pdffit.PdffitError, match="Give 1000 finite numbers"):
+        likelihood.chi2(f)
+    with pytest.raises(AttributeError, match="would ignore"):
+        likelihood.covariance = np.eye(1000)

@@ -143,3 +143,32 @@ def test_the_result_of_chi2_is_a_table_in_a_notebook():
     card = small_card(datasets=[{"name": "<b>F2", "fk": PAPER_TABLE}])
     shown = pdffit.chi2(card, TRUTH)._repr_html_()
     assert "<table" in shown and "&lt;b&gt;F2" in shown and "<b>F2" not in shown
+
+
+def test_a_set_that_stops_short_of_one_is_a_truth_and_falls_to_zero_there():
+    write_set("Short", lambda member: 2.0, x=(1e-6, 1e-3, 0.1, 0.98))
+    assert pdffit.load_pdf("Short").xfxQ(21, [0.98, 0.99, 1], 2.0) == pytest.approx([2, 1, 0])
+    assert len(pdffit.pseudodata({"extends": "paper", "pseudodata": {"truth": "Short"}})) == 1000
+    write_set("Half", lambda member: 2.0, x=(1e-6, 1e-3, 0.1, 0.5))
+    with pytest.raises(pdffit.PdffitError, match=r"Half ends at x = 0\.5"):
+        pdffit.predict(PAPER_TABLE, "Half")
+
+
+def test_a_list_of_members_is_a_truth_and_a_frame_is_kinematics(smooth_set):
+    members = [pdffit.load_pdf(smooth_set, number) for number in range(3)]
+    listed, named = (
+        pdffit.pseudodata({"extends": "paper", "pseudodata": {"truth": truth, "member": 2}})
+        for truth in (members, smooth_set)
+    )
+    assert listed.equals(named)
+    table = pdffit.build_table("paper_q165", listed[:3].rename(columns={"q2": "Q2"}))
+    expected = pdffit.read_fk(PAPER_TABLE).predict(members[2])[:3]
+    np.testing.assert_allclose(table.predict(members[2]), expected, rtol=1e-4)
+
+
+def test_predict_evolves_a_grid_as_its_source_is_evolved(reference, nnpdf40):
+    """The expected number is PineAPPL's own, as the reference data's README gives it."""
+    grid = reference / "imported_grids" / "atlas_w_applgrid.pineappl.lz4"
+    assert pdffit.predict(grid, nnpdf40)["value"][0] == pytest.approx(655.977, rel=3e-3)
+    with pytest.raises(pdffit.PdffitError, match="does not state an order, αs and masses"):
+        pdffit.predict(grid, write_set("Mute", lambda member: 1.0))

@@ -3,7 +3,7 @@
 import pytest
 
 import pdffit
-from helpers import TRUTH, write
+from helpers import ROOT, TRUTH, write
 from pdffit.card.loading import load_card
 
 
@@ -39,7 +39,7 @@ def test_a_misspelt_key_with_nothing_after_it_is_named():
 
 
 def test_the_exponents_of_a_flavour_go_with_it():
-    base = load_card("dis_full").model
+    base = load_card(ROOT / "data/releases/0.4/dis_full.yaml").model
     flavours = [name for name in base.flavours if name != "T15"]
     model = load_card({"extends": "dis_full", "model": {"flavours": flavours}}).model
     assert model.exponents == {name: base.exponents[name] for name in flavours}

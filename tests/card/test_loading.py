@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pdffit
-from helpers import PAPER_TABLE, TRUTH, small_card, write
+from helpers import PAPER_TABLE, ROOT, TRUTH, small_card, write
 from pdffit.card.loading import load_card
 from pdffit.runs.cards import closure_card
 
@@ -29,7 +29,8 @@ def test_a_short_card_adds_and_removes_datasets():
 
 def test_mappings_merge_lists_are_replaced_and_null_restores_the_default():
     changes = {"hidden": [5], "activation": None, "exponents": {"g": {"beta": 7}, "V": None}}
-    base, card = load_card("dis"), load_card({"extends": "dis", "model": changes, "cuts": None})
+    base = load_card(ROOT / "data/releases/0.4/dis.yaml")
+    card = load_card({"extends": "dis", "model": changes, "cuts": None})
     assert (card.model.hidden, card.model.activation, card.cuts.bounds) == ([5], "sigmoid", {})
     assert card.model.exponents["g"].alpha == base.model.exponents["g"].alpha
     assert card.model.exponents["g"].beta == (7, 7) and "V" not in card.model.exponents

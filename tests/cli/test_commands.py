@@ -1,7 +1,9 @@
 import io
 import os
+import runpy
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -60,7 +62,7 @@ def test_grid_commands_and_predict():
         ("data list nothing like it", "Try fewer words"),
         (f"predict {PAPER_TABLE} fits/none", "or check the path"),
         ("report .", "holds no fit"),
-        ("export . -o set", "holds no fit"),
+        ("export . -o set", "no such PDF set, as a folder with an .info file or a fit"),
         ("pseudodata dis -o data.csv", "no `pseudodata` section"),
         (f"predict {PAPER_TABLE} {TRUTH} --member 1", "no member 1"),
         (f"grid convert {PAPER_TABLE} table.xlsx", "does not tell the format"),
@@ -124,7 +126,7 @@ def test_the_scripts_run(tmp_path):
     script("generate_pseudodata.py")
     assert len(pd.read_csv("pseudodata.csv")) == 1000
     assert "2 replicas" in script("fit_replicas.py", "paper", "fit", "2")
-    assert "Sigma: within 0." in script("compare_with_truth.py", "fit")
+    assert "The band is no PDF uncertainty" in script("compare_with_truth.py", "fit")
     assert (tmp_path / "fit" / "plots" / "truth.png").exists()
     for name in ("generate_pseudodata.py", "fit_replicas.py", "compare_with_truth.py"):
         assert script(name, "--help").startswith("Usage")
@@ -165,3 +167,11 @@ def test_help_is_printed_in_an_encoding_that_has_no_chi():
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     found = subprocess.run([*COMMAND, "--help"], capture_output=True, env=environment, check=True)
     assert b"Commands" in found.stdout
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "scripts").glob("[a-z]*.py")), ids=lambda p: p.stem)
+def test_every_script_answers_help_and_does_no_work(path, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [path.name, "--help"])
+    with mock.patch.dict(os.environ), pytest.raises(SystemExit, match="0"):
+        runpy.run_path(str(path), run_name="__main__")
+    assert capsys.readouterr().out.startswith("Usage") and not any(tmp_path.iterdir())

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pdffit.files.scientific import scientific_rows
+from pdffit.files.numbers import scientific_rows
 
 
 def by_python(rows):

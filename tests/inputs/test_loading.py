@@ -10,7 +10,7 @@ from helpers import PAPER_TABLE, TRUTH, LesHouches, random_table, small_card, wr
 from pdffit.card.loading import load_card
 from pdffit.experiment.covariance import covariance_of
 from pdffit.fk.table import Bins
-from pdffit.inputs.loading import load_inputs
+from pdffit.inputs.loading import read_inputs
 from pdffit.likelihood.predictions import predictor_of
 from pdffit.pdf.flavours import EVOLUTION
 from pdffit.runs.prepare import prepare
@@ -19,7 +19,7 @@ CUTS = {"q2_min": 3.49, "w2_min": 12.5}
 
 
 def test_the_cuts_leave_nnpdfs_numbers_of_points():
-    counts = [len(dataset) for dataset in load_inputs(load_card("dis")).datasets]
+    counts = [len(dataset) for dataset in read_inputs(load_card("dis")).datasets]
     assert counts == [204, 254, 70, 377, 159, 39, 42, 121, 204, 333, 248, 33, 34]
 
 
@@ -34,7 +34,7 @@ def test_the_cuts_leave_nnpdfs_numbers_of_points():
 def test_known_chi2_from_a_theory_folder(reference, nnpdf40, name, expected):
     """The numbers are those of the reference data's README."""
     keys = {"theory_folder": reference / "pineappl_fk", "cuts": CUTS}
-    inputs = load_inputs(load_card({"datasets": [{"nnpdf": name, "variant": "legacy"}], **keys}))
+    inputs = read_inputs(load_card({"datasets": [{"nnpdf": name, "variant": "legacy"}], **keys}))
     (dataset,), theory = (
         inputs.datasets,
         predictor_of(inputs.observables, [], EVOLUTION).of_pdf(nnpdf40),
@@ -55,7 +55,7 @@ def test_a_theory_folder_supplies_the_operation_and_the_cfactors():
         "variant": "legacy",
         "cfactors": "QCD",
     }
-    inputs = load_inputs(load_card({"datasets": [entry], "theory_folder": "theory", "cuts": CUTS}))
+    inputs = read_inputs(load_card({"datasets": [entry], "theory_folder": "theory", "cuts": CUTS}))
     top, bottom = (table.predict(LesHouches()) for table in tables.values())
     found = predictor_of(inputs.observables, [], EVOLUTION).of_pdf(LesHouches())
     np.testing.assert_allclose(found, 2 * top / (3 * bottom), rtol=1e-10)

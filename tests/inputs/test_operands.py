@@ -11,7 +11,7 @@ from helpers import LesHouches, nnpdf_card, random_table, write
 from pdffit.card.loading import load_card
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.cuts import rules_for
-from pdffit.inputs.loading import load_inputs
+from pdffit.inputs.loading import read_inputs
 from pdffit.likelihood.predictions import predictor_of
 from pdffit.pdf.flavours import EVOLUTION
 
@@ -62,7 +62,7 @@ def test_all_missing_tables_are_listed_at_once():
 def test_each_default_applies_once_and_the_cards_own_wins(keys, factors, points):
     pdffit.write_fk(table := random_table(0, 17, 2, 2), TABLE)
     write("two.dat", "2 0\n" * 17)
-    inputs = load_inputs(
+    inputs = read_inputs(
         load_card({"datasets": [{"nnpdf": LHCB} | keys], "theory_folder": "theory"})
     )
     found = predictor_of(inputs.observables, [], EVOLUTION).of_pdf(LesHouches())
@@ -72,14 +72,14 @@ def test_each_default_applies_once_and_the_cards_own_wins(keys, factors, points)
 
 def test_nnpdfs_text_tables_are_already_in_the_datas_units():
     pdffit.write_fk(replace(random_table(0, 17, 2, 2), metadata={"PTO": "2"}), "FK.dat")
-    inputs = load_inputs(load_card({"datasets": [{"nnpdf": LHCB, "fk": "FK.dat"}]}))
+    inputs = read_inputs(load_card({"datasets": [{"nnpdf": LHCB, "fk": "FK.dat"}]}))
     assert inputs.resolved[LHCB]["factors"] == [1]
 
 
 def test_a_cut_on_a_column_that_is_not_there_lists_those_that_are():
     pdffit.write_fk(random_table(0, 17, 2, 2), TABLE)
     with pytest.raises(pdffit.PdffitError, match="rapidity, m_Z2, sqrts"):
-        load_inputs(load_card({"datasets": [{"nnpdf": LHCB, "fk": TABLE, "cuts": {"pT_min": 1}}]}))
+        read_inputs(load_card({"datasets": [{"nnpdf": LHCB, "fk": TABLE, "cuts": {"pT_min": 1}}]}))
 
 
 def test_chi2_gives_the_known_values_on_nnpdfs_tables(reference):

@@ -9,7 +9,7 @@ import yaml
 
 import pdffit
 from helpers import PAPER_TABLE, cli, small_card, write, write_set
-from pdffit.store.folder import Store
+from pdffit.results.store import Store
 
 pytestmark = pytest.mark.xdist_group("alphas")
 MEAN = "pdffit_global_mean_lowQ"
@@ -108,8 +108,7 @@ def test_each_replica_evolves_and_predicts_with_its_own_alphas(fit):
     assert pdf.alphasQ(91.2) == pytest.approx(theory["alphas"], abs=1e-6)
     # LHAPDF's CONFIGFLAGS names the keys that the αs of a whole set and of a member each need.
     info = yaml.safe_load((exported / "Set.info").read_text())
-    assert info["AlphaS_Type"] == "ode" and info["AlphaS_MassReference"] == 91.1876
-    assert info["AlphaS_MZ"] == info["AlphaS_Reference"]
+    assert info["AlphaS_Type"] == "analytic" and 0.1 < info["AlphaS_Lambda5"] < 0.35
     assert info["AlphaS_MZ"] == pytest.approx(fit.summary["alphas"]["value"], abs=1e-5)
     assert "AlphaS_Type: ipol" in (exported / "Set_0001.dat").read_text().split("---")[0]
     output = cli("predict", TABLES["BCDMS"], exported, "--errors")
@@ -181,7 +180,7 @@ def test_an_alphas_that_leaves_the_range_is_named():
 @pytest.mark.parametrize(
     ("theory", "message"),
     [
-        ({"alphas": "fit"}, f"{PAPER_TABLE}: the table has no variations.*--variations"),
+        ({"alphas": "fit"}, f"{PAPER_TABLE}: the table has no variations.*variations"),
         ({"missing_orders": True}, "has no variations"),
         ({"alphas": 0.13}, "from 0.112 to 0.124"),
     ],

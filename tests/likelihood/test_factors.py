@@ -10,7 +10,7 @@ import yaml
 import pdffit
 from browser import check_in_browser
 from helpers import PAPER_TABLE, TRUTH, cli, experiments_card, write
-from pdffit.analysis.parameters import errors_with_pdfs_fixed
+from pdffit.analysis.parameter_errors import errors_with_pdfs_fixed
 from pdffit.card.loading import load_card
 
 X = np.tile(10 ** (-3 + 3 * np.arange(200) / 200), 5)
@@ -86,7 +86,8 @@ def test_they_travel_with_the_fit_and_their_names_stay_text():
     own, other = (points[points["source"] == name]["prediction"] for name in ("base", "Set"))
     np.testing.assert_allclose(own, fit.predictions["mean"], rtol=1e-9)
     plain = pdffit.chi2(experiments_card(1), exported).points["prediction"]
-    np.testing.assert_allclose(other, plain, rtol=1e-12)
+    # The set's members bring their values too, so it differs only by its interpolation.
+    assert abs(other - own.to_numpy()).max() < 0.1 * abs(plain - own.to_numpy()).max()
 
     future = {"name": "future", "fk": PAPER_TABLE, "projected": True, "uncertainty": 0.002}
     study = {"extends": "base.yaml", "datasets": [future | {"cuts": {"x_max": 0.7}}]}
@@ -136,3 +137,52 @@ def test_bad_input_is_refused_before_any_work(name, keys, message):
     with pytest.raises(pdffit.PdffitError, match=message):
         pdffit.fit(card_with({name: {"error": 1, "factors": {"A": 1.1}} | keys}))
     assert not Path("fits").exists()
+
+
+POLYNOMIALS = {"model": {"form": "chebyshev", "terms": 5}, "replicas": 3}
+NORM = {"error": 0.1, "factors": {"E": 2}}
+
+
+def test_a_parameter_travels_into_a_member_a_set_a_truth_and_a_likelihood():
+    card = experiments_card(1, bias=0.2, theory={"parameters": {ODD: NORM}}) | POLYNOMIALS
+    fit = pdffit.fit(card, "fit", workers=1, report=False)
+    assert fit.replicas[ODD].min() > 0.005
+    pdffit.export(fit, "Set", workers=1)
+    for source in ("fit/2", "Set/2"):
+        found = pdffit.chi2(card, source).table["chi2_per_point"].iloc[-1]
+        assert found == pytest.approx(fit.replicas["chi2_per_point"][1], rel=1e-3)
+    made = pdffit.pseudodata(card | {"pseudodata": {"truth": "fit/2"}})["value"]
+    np.testing.assert_allclose(made, fit.ensemble.predictions[1], rtol=1e-9)
+    # At a given f, the best value is the weighted mean of data over theory, pulled by the prior.
+    likelihood, rows = pdffit.load_likelihood(card), fit.predictions.query("dataset == 'E'")
+    f = likelihood.values_of(fit)
+    theory, weights = likelihood.predictions(f)[rows.index], rows["sigma"] ** -2
+    expected = (weights * theory * (rows["value"] - theory)).sum() / (weights @ theory**2 + 100)
+    assert likelihood.parameters(f)[ODD] == pytest.approx(expected, rel=0.01)
+
+
+def test_very_wide_priors_along_a_flat_direction_give_what_one_parameter_gives():
+    def fitted(folder, **parameters):
+        card = experiments_card(1, bias=0.1, theory={"parameters": parameters}) | POLYNOMIALS
+        return pdffit.fit(card | {"resample": False}, folder, workers=1, report=False)
+
+    wide = {"error": 1e5, "factors": {"E": 2}}
+    one, two = fitted("one", a=wide), fitted("two", a=wide, b=wide | {"step": 1 / 3})
+    np.testing.assert_allclose(two.replicas["a"] + 3 * two.replicas["b"], one.replicas["a"], 1e-4)
+    assert two.summary["chi2_per_point"] == pytest.approx(one.summary["chi2_per_point"], rel=1e-6)
+    assert np.isnan(one.summary["parameters"]["a"]["error"])  # No replica was resampled.
+
+
+def test_the_tolerance_does_not_widen_a_prior_in_a_likelihood():
+    card = experiments_card(1) | POLYNOMIALS | {"tolerance": 4}
+    plain = pdffit.load_likelihood(card)
+    own = pdffit.load_likelihood(card | {"theory": {"parameters": {"k": NORM}}})
+    share = 16 * (own.covariance - plain.covariance).diagonal()[-190:]
+    assert np.median(share**0.5 / own.data[-190:]) == pytest.approx(0.1, rel=0.03)
+
+
+def test_the_error_of_a_closure_tests_mean_is_no_less_than_the_fits_own_errors_imply():
+    card = experiments_card(1, theory={"parameters": {"k": NORM}}) | POLYNOMIALS
+    found = pdffit.closure(card, fits=2, replicas=5, truth=TRUTH, workers=1)["parameters"]["k"]
+    scatter, implied = abs(np.diff(found["values"])[0]) / 2, np.hypot(*found["errors"]) / 2
+    assert found["mean_error"] == pytest.approx(max(scatter, implied))

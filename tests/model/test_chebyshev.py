@@ -1,5 +1,7 @@
 """The Chebyshev form: its values, its derivatives, and its way through a fit."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -65,3 +67,13 @@ def test_it_goes_through_impact_closure_and_export():
     assert member.xfxQ("g", 0.1, 1.65) == pytest.approx(fit.xf("g", 0.1)[0], rel=1e-3)
     found = pdffit.closure(card, truth=TRUTH, fits=10, replicas=20, workers=1)
     assert found["bias_variance_ratio"] == pytest.approx(1, abs=0.2)
+
+
+def test_the_sum_rules_hold_with_many_terms():
+    """The integral is by the trapezoidal rule in √x, on far more points than there are terms."""
+    card = small_card(minimiser={}, model={"form": "chebyshev", "terms": 120, "sum_rules": True})
+    with warnings.catch_warnings(action="ignore"):
+        fit = pdffit.fit(card, replicas=2, workers=1, report=False)
+    roots = np.linspace(1e-9**0.5, 1, 40_001)
+    momenta = np.trapezoid(2 * roots * (fit.xf("Sigma", roots**2) + fit.xf("g", roots**2)), roots)
+    np.testing.assert_allclose(momenta, [1, 1], atol=5e-4)

@@ -37,11 +37,11 @@ def test_a_set_with_another_theory_is_named_wherever_it_is_used(line, message):
     for use in (
         lambda: pdffit.predict(PAPER_TABLE, other),
         lambda: pdffit.chi2(measured, other),
-        lambda: pdffit.pseudodata(small_card(pseudodata={"truth": other})),
         lambda: pdffit.fit(measured | quick | {"t0": other}, replicas=1, report=False),
     ):
         with warns(message):
             use()
+    pdffit.pseudodata(small_card(pseudodata={"truth": other}))  # A truth's theory does not matter.
 
 
 def test_a_fit_states_its_theory(small_fit):

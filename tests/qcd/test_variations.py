@@ -15,7 +15,7 @@ from pdffit import locations
 from pdffit.card.loading import load_card
 from pdffit.card.resolve import resolved
 from pdffit.fk.variations import ALPHAS, load_variations, path_beside
-from pdffit.inputs.loading import load_inputs
+from pdffit.inputs.loading import read_inputs
 from pdffit.inputs.variations import VariedBins
 from pdffit.likelihood.predictions import predictor_of
 from pdffit.pdf.flavours import EVOLUTION
@@ -114,7 +114,7 @@ def test_the_scale_variations_match_nnpdfs(reference, global_tables):
     theirs = pd.read_csv(reference / "nnpdf40" / "scale_variations.csv").set_index(
         ["dataset", "point"]
     )
-    inputs = load_inputs(resolved(load_card("global")), None)
+    inputs = read_inputs(resolved(load_card("global")), None)
     compared = 0
     for dataset, observable in zip(inputs.datasets, inputs.observables, strict=True):
         if dataset.name in theirs.index:
@@ -165,7 +165,7 @@ def test_the_file_follows_its_table_and_no_other():
     with pytest.raises(pdffit.PdffitError, match="belongs to another table"):
         pdffit.variations("b.pineappl.lz4")
     cli("grid", "convert", PAPER_TABLE, "a.dat", "--force")
-    with pytest.raises(pdffit.PdffitError, match=r"has no variations.*--variations"):
+    with pytest.raises(pdffit.PdffitError, match=r"has no variations.*`variations=True`"):
         pdffit.variations("a.dat")
     write("k.csv", "x,q2\n0.1,10\n")
     arguments = ("grid", "build", "paper_q165", "k.csv", "-o", "c.dat", "--reference", MEAN)

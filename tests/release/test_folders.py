@@ -1,4 +1,6 @@
-"""What each format stores. Version 1 is from release 69c7026, 2 from 138693b, and 3 from 45c49f3.
+"""What each format stores. Versions 1 to 4 are from 69c7026, 138693b, 45c49f3 and 5eb2402.
+
+Version 5 is from release 0.5.
 
 The expected numbers are those that the release wrote beside each fit.
 """
@@ -31,6 +33,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::pdffit.PdffitWarning")
         "regularised_v2",
         "fit_v3",
         "fit_v4",
+        "fit_v5",
+        "study_v5/fits/spin",
+        "study_v4/fits/few",
+        "study_v4/fits/own_exponents",
     ],
 )
 def test_a_fit_opens_whole(name):
@@ -39,6 +45,11 @@ def test_a_fit_opens_whole(name):
     assert fit.summary["chi2_per_point"] == pytest.approx(summary["chi2_per_point"], rel=1e-10)
     for table in (path.stem for path in folder.glob("*.csv")):
         stored = pd.read_csv(folder / f"{table}.csv")
+        if table == "moments":
+            row = stored.iloc[3]
+            found = fit.moment(row["parton"], row["q"], row["x_min"], row["n"])
+            assert found.mean() == pytest.approx(row["mean"], rel=1e-5)
+            continue
         pd.testing.assert_frame_equal(
             getattr(fit, table)[stored.columns], stored, check_dtype=False, rtol=1e-8
         )
@@ -81,6 +92,8 @@ def stored_arrays(folder, name):
         ("regularised_v2", FIXTURES / "cards_v2" / "regularised.yaml"),
         ("fit_v3", FIXTURES / "cards_v3" / "alphas.yaml"),
         ("fit_v4", FIXTURES / "cards_v4" / "parameters.yaml"),
+        ("fit_v5", FIXTURES / "cards_v5" / "shapes.yaml"),
+        ("study_v5/fits/spin", FIXTURES / "cards_v5" / "spin.yaml"),
     ],
 )
 def test_a_fit_resumes_with_its_own_noise(name, card):
@@ -115,7 +128,7 @@ def test_a_new_folder_has_the_fingerprint_and_the_t0_of_release_138693b(name):
     np.testing.assert_allclose(found["t0"], expected["t0"], rtol=2e-3)
 
 
-@pytest.mark.parametrize("name", ["closure_v1", "closure_v2", "closure_v3", "closure_v4"])
+@pytest.mark.parametrize("name", [f"closure_v{number}" for number in range(1, 6)])
 def test_a_closure_test_opens(name):
     folder = shutil.copytree(FIXTURES / name, "closure")
     stored = json.loads((FIXTURES / name / "closure.json").read_text())
@@ -221,3 +234,33 @@ def test_a_file_is_not_read_anew_for_a_folder_that_was_begun_with_it():
     fresh = pdffit.fit(card, "new", workers=1, report=False)
     assert stored.card["resample"] and not fresh.card["resample"]
     assert (stored.predictions["sigma"] > 1.2 * fresh.predictions["sigma"]).all()
+
+
+def same_replica(folder, stored, name):
+    """The data are the same to rounding, and the minimum to a small share of the data's errors."""
+    now, then = (stored_arrays(each, f"replicas/{name}.npz") for each in (folder, stored))
+    np.testing.assert_array_equal(now["exponents"], then["exponents"])
+    np.testing.assert_allclose(now["data"], then["data"], rtol=1e-12)
+    np.testing.assert_allclose(now["predictions"], then["predictions"], rtol=1e-4)
+
+
+def test_a_study_of_release_5eb2402_resumes_with_the_shipped_cards_that_it_had():
+    stored, cards = FIXTURES / "study_v4", FIXTURES / "cards_v4"
+    shutil.copytree(stored, ".", dirs_exist_ok=True)
+    lost = {"fits/few-closure": "fit_002_replica_0001"}
+    lost |= dict.fromkeys(("fits/few", "impact/few_future/fit"), "replica_0002")
+    for folder, name in lost.items():
+        Path(folder, "replicas", f"{name}.npz").unlink()
+    assert pdffit.impact(cards / "few_future.yaml", workers=1)["baseline"] == "fits/few"
+    assert pdffit.closure(cards / "few.yaml", workers=1)["truth"] == "pdffit_global_positive_lowQ"
+    for folder, name in lost.items():
+        same_replica(folder, stored / folder, name)
+    assert len(pdffit.fit(cards / "few.yaml", replicas=4, workers=1, report=False).replicas) == 4
+
+
+def test_an_impact_study_of_version_3_gives_its_moments_again():
+    shutil.copytree(FIXTURES / "study_v5", ".", dirs_exist_ok=True)
+    stored = json.loads(Path("impact/spin_future/impact.json").read_text())
+    found = pdffit.impact(FIXTURES / "cards_v5" / "spin_future.yaml", workers=1)
+    assert stored["format_version"] == 3
+    pd.testing.assert_frame_equal(*(pd.DataFrame(each["moments"]) for each in (found, stored)))

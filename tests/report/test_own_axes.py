@@ -50,3 +50,14 @@ def test_the_users_style_is_obeyed_and_left_as_it_was():
 def test_an_unknown_parton_is_named(axes):
     with pytest.raises(pdffit.PdffitError, match="gluonn"):
         pdffit.plot(TRUTH, "gluonn", ax=axes)
+
+
+def test_the_legend_tells_partons_apart_and_leaves_the_users_mathematics_alone():
+    axes = Figure().subplots()
+    axes.plot([0.1, 0.2], [1, 2], label="$x^2$")
+    for parton in ("g", "dbar", "s"):
+        pdffit.plot(TRUTH, parton, ax=axes)
+    own, *ours = axes.get_legend().get_texts()
+    assert own.get_parse_math() and not any(text.get_parse_math() for text in ours)
+    assert [text.get_text().split("x·")[1][0] for text in ours] == ["g", "d", "s"]
+    assert axes.get_ylabel() == "x·f"

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import pdffit
-from pdffit.fitting.records import Procedure, Task
-from pdffit.store.folder import Store
+from pdffit.fitting.records import PROCEDURE, Task
+from pdffit.results.store import Store
 
 pytestmark = pytest.mark.xdist_group("spikes")
 
@@ -50,7 +50,7 @@ def test_it_is_left_out_with_a_status_of_its_own(folder):
 
 def test_a_folder_of_an_earlier_release_keeps_it_and_warns(folder):
     store = Store(shutil.copytree(folder, Path("old")))
-    redefine(store, procedure=Procedure(drops_spikes=False))
+    redefine(store, procedure=PROCEDURE._replace(drops_spikes=False))
     with pytest.warns(pdffit.PdffitWarning, match="1 replicas have spikes"):
         assert pdffit.write_report("old", workers=1)["replicas"]["kept"] == 12
 

@@ -20,11 +20,13 @@ def test_it_describes_the_data(dis_fit):
 
 
 def test_the_prior_needs_no_file_of_this_installation(dis_fit):
-    assert dis_fit.card["closure"]["truth"] == "pdffit_dis_mean_lowQ"
+    assert dis_fit.card["closure"]["truth"] == "MSTW2008nlo_central_lowQ"
     assert str(ROOT) not in (dis_fit.folder / "card.yaml").read_text()
 
 
 def test_it_is_near_nnpdf40_at_100_gev(dis_set, nnpdf40):
+    """Without neutrino data, the card measures d + s, and the prior shares that out."""
     x, mean = np.geomspace(1e-3, 0.1, 30), pdffit.load_pdf(dis_set)
-    for pid in (1, 2, 21):
-        np.testing.assert_allclose(mean.xfxQ(pid, x, 100), nnpdf40.xfxQ(pid, x, 100), rtol=0.1)
+    for pids in ((1, 3), (2,), (21,)):
+        ours, theirs = (sum(pdf.xfxQ(pid, x, 100) for pid in pids) for pdf in (mean, nnpdf40))
+        np.testing.assert_allclose(ours, theirs, rtol=0.1)

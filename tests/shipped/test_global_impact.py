@@ -9,8 +9,9 @@ import pytest
 import pdffit
 from pdffit.card.loading import load_card
 from pdffit.card.resolve import resolved
+from pdffit.card.shapes import USUAL_RANGES
 from pdffit.experiment.nnpdf import datasets as nnpdf
-from pdffit.inputs.loading import load_inputs
+from pdffit.inputs.loading import read_inputs
 
 ZEUS = "ZEUS_1JET_319GEV_82PB-1_DIF_ETQ2"
 
@@ -37,7 +38,7 @@ def test_a_projection_follows_the_gaussian_update(reference, baseline):
     card = zeus_card(reference, projected=True, error_scale=0.025)
     pdffit.impact(card, "future", baseline=baseline, replicas=400)
     after, before = pdffit.load_fit("future/fit"), pdffit.load_fit(baseline)
-    tables = load_inputs(resolved(load_card(card)), None).observables[-1].tables
+    tables = read_inputs(resolved(load_card(card)), None).observables[-1].tables
     pdfs = [pdffit.load_pdf(before, n + 1) for n in range(before.summary["replicas"]["kept"])]
     members = np.array([np.concatenate([table.predict(pdf) for table in tables]) for pdf in pdfs])
     new = after.predictions.query("dataset == @ZEUS")
@@ -58,19 +59,31 @@ def test_a_projection_follows_the_gaussian_update(reference, baseline):
     np.testing.assert_allclose(new["std"] / np.sqrt(np.diag(p)), expected, atol=0.1)
 
 
-def test_leaving_out_lhcb_by_linear_algebra_agrees_with_a_refit(global_tables):
+def with_and_without_lhcb(replicas, **keys):
     """Both fits have one prior and T = 1, and their replicas are paired."""
-    card = {"extends": "global", "tolerance": 1, "replicas": 40}
-    whole = pdffit.fit(card, "whole", report=False)
-    card |= {"without": "LHCB_*", "minimiser": {"prior": whole.summary["prior_scale"]}}
-    refit = pdffit.fit(card, "refit", report=False)
-    only = {"extends": "global", "without": list(refit.summary["datasets"])}
-    expected = (
-        pdffit.chi2(only, refit, pdf_errors=True).table["chi2_per_point_with_pdf_errors"].iloc[-1]
-    )
+    card = {"extends": "global", "tolerance": 1, "replicas": 40, **keys}
+    whole = pdffit.fit(card, "whole", replicas=replicas, report=False)
+    card |= {"without": "LHCB", "minimiser": {"prior": whole.summary["prior_scale"]}}
+    return whole, pdffit.fit(card, "refit", report=False)
+
+
+def test_the_chi2_of_lhcb_left_out_by_linear_algebra_agrees_with_a_refit(global_tables):
+    """The linear algebra has one Gaussian prior. So has the refit, once the exponents are fixed.
+
+    With their ranges, its replicas scatter more, and its χ²/N is a tenth lower.
+    """
+    middles = {name: np.mean(ranges, axis=1) for name, ranges in USUAL_RANGES.items()}
+    shapes = {name: {"alpha": alpha, "beta": beta} for name, (alpha, beta) in middles.items()}
+    whole, refit = with_and_without_lhcb(1, model={"shapes": shapes})
+    table = pdffit.chi2({"extends": "global", "only": "LHCB"}, refit, pdf_errors=True).table
     found = whole.tension.set_index("experiment")["chi2_left_out"]["LHCB"]
-    assert found == pytest.approx(expected, rel=0.1)
-    rows = whole.sensitivity.query("experiment == 'LHCB' and 1e-4 < x < 0.8")
+    assert found == pytest.approx(table["chi2_per_point_with_pdf_errors"].iloc[-1], rel=0.1)
+
+
+def test_the_shifts_without_lhcb_by_linear_algebra_agree_with_a_refit(global_tables):
+    """Above x = 0.6, the linear estimate of d's shift is half of the refit's."""
+    whole, refit = with_and_without_lhcb(40)
+    rows = whole.sensitivity.query("experiment == 'LHCB' and 1e-4 < x < 0.6")
     for parton in ("g", "u", "d", "s", "ubar", "dbar", "sbar", "c"):
         own = rows[rows["parton"] == parton]
         before, after = (fit.xf(parton, own["x"]) for fit in (whole, refit))

@@ -3,7 +3,7 @@
 import pytest
 
 import pdffit
-from pdffit.analysis.parameters import errors_with_pdfs_fixed
+from pdffit.analysis.parameter_errors import errors_with_pdfs_fixed
 
 HERA = {"318GEV_EM": "EM", "225GEV_EP": "EP460", "251GEV_EP": "EP575"}
 HERA |= {"300GEV_EP": "EP820", "318GEV_EP": "EP920"}

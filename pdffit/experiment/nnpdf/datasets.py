@@ -18,6 +18,7 @@ from tqdm import tqdm
 
 from pdffit.errors import InputError, PdffitError, choices
 from pdffit.experiment.dataset import Captions, Dataset, ErrorSource, contents_of, dataset_from
+from pdffit.experiment.nnpdf.corrections import corrected
 from pdffit.files.arrays import Contents, cache_path, cached
 from pdffit.files.names import from_latex, with_unit
 from pdffit.numerics import Array
@@ -28,6 +29,7 @@ from pdffit.version import __version__
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _UNCORRELATED = ("UNCORR", "THEORYUNCORR")
 _WITHIN_DATASET = ("CORR", "THEORYCORR")
+_STATISTICAL = re.compile(r"(?!.*(MC|Monte|JES)).*[Ss]tatistical")
 _FEW = 4
 _PROCESSES = {
     **{"DY NC": "Drell-Yan, Z/γ", "DY CC": "Drell-Yan, W", "DY": "Drell-Yan"},
@@ -72,6 +74,11 @@ def dataset_names() -> list[str]:
 
 
 def load_dataset(name: str, variant: str | None) -> tuple[Dataset, Recipe | None]:
+    dataset, recipe = load_uncorrected(name, variant)
+    return corrected(dataset), recipe
+
+
+def load_uncorrected(name: str, variant: str | None) -> tuple[Dataset, Recipe | None]:
     header, arrays = cached("nnpdf", _key(name, variant), lambda: _parse(name, variant))
     return dataset_from(header, arrays), Recipe(*header["recipe"]) if header["recipe"] else None
 
@@ -258,8 +265,9 @@ def _uncertainties(paths: list[Path]) -> tuple[Array, list[ErrorSource]]:
                 seen[kind] += 1
                 named = kind not in _UNCORRELATED + _WITHIN_DATASET
                 shared_as = kind + (f"#{seen[kind]}" if seen[kind] > 1 else "") if named else None
-                multiplicative = definition["treatment"] == "MULT"
-                sources.append(ErrorSource(kind not in _UNCORRELATED, multiplicative, shared_as))
+                how = (kind not in _UNCORRELATED, definition["treatment"] == "MULT", shared_as)
+                is_statistical = _STATISTICAL.match(definition.get("description", ""))
+                sources.append(ErrorSource(*how, how[0] and bool(is_statistical)))
                 blocks.append(np.nan_to_num(column))
     return np.column_stack(blocks), sources
 

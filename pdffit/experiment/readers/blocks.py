@@ -135,7 +135,7 @@ def _must_choose(path: Path, groups: list[list[Block]], fault: str) -> InputErro
 
 
 def rows_of_dataset(table: Table, name: str | None) -> Table:
-    """`pdffit pseudodata` writes all datasets of a card to one file."""
+    """`pdffit pseudodata` writes all datasets of a card to one file, with all their columns."""
     keys = [*map(column_key, table.header)]
     names = table.cells(keys.index("dataset")) if "dataset" in keys else []
     if name is None or len(set(names)) <= 1:
@@ -143,4 +143,5 @@ def rows_of_dataset(table: Table, name: str | None) -> Table:
     if name not in names:
         remedy = choices(name, dict.fromkeys(names))
         raise InputError(f"{table.path} holds no dataset {name!r}. {remedy}")
-    return table.with_rows([index for index, own in enumerate(names) if own == name])
+    rows = table.with_rows([index for index, own in enumerate(names) if own == name])
+    return rows.with_columns([i for i in range(len(keys)) if any(rows.cells(i))])

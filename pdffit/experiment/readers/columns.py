@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Literal, NamedTuple
 
@@ -43,7 +44,11 @@ class Statements:
         return next((role for key, role in self.columns.items() if _is_among(key, names)), None)
 
     def systematic(self, *names: str) -> Systematic | None:
-        return next((how for key, how in self.systematics.items() if _is_among(key, names)), None)
+        return next(filter(None, map(self._systematics.get, map(column_key, names))), None)
+
+    @cached_property
+    def _systematics(self) -> dict[str, Systematic]:
+        return {column_key(key): how for key, how in [*self.systematics.items()][::-1]}
 
     def is_header(self, names: list[str]) -> bool:
         named = any(column_key(n) in spellings.VALUE or self.role(n) == "value" for n in names)

@@ -21,25 +21,13 @@ _KNOWN_KINEMATICS = re.compile(
     r"(low|high|min|max)?"
 )
 _BOOKKEEPING = re.compile(
-    r"|unnamed:\d+|dataset|point|bin|index|idx?|i|n|no|row|run|year|flag|mean"
+    r"|unnamed:\d+|dataset|point|bin|index|idx?|i|n|no|row|run|year|flag|mean|kept"
 )
 _ERROR_WORD = re.compile(
     r"[deδΔσ]?(sys(?!tem$)|stat(?!us|e|ion)|err|unc(?!le)).*|.*(syst?|stat|err|error|unc)|tot(al)?|std(ev)?"
 )
 _ERROR_START = re.compile(r"norm|lumi|corr|sigma|delta|var(iance)?$")
-_GENERIC = {
-    "error",
-    "errors",
-    "err",
-    "uncertainty",
-    "unc",
-    "uncert",
-    "sigma",
-    "sd",
-    "σ",
-    "delta",
-    "d",
-}
+_GENERIC = {"error", "errors", "err", "uncertainty", "unc", "uncert", *SIGMA, "delta", "d"}
 _OF_UNITS = {"abs", "rel", "relative", "frac", "pct", "percent", "cl", "in", "pb", "fb", "nb"}
 _TOTAL = {"total", "tot", "combined", "quadrature"}
 

@@ -1,11 +1,14 @@
 """Users' own tables of data and kinematics, and those of HEPData."""
 
+import functools
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from pdffit import limits
 from pdffit.errors import InputError, UndecidedError, first_few, warn
 from pdffit.experiment.dataset import Captions, Dataset
 from pdffit.experiment.readers import spellings, units
@@ -31,7 +34,9 @@ from pdffit.experiment.readers.uncertainties import (
     read_uncertainty,
     without_totals,
 )
+from pdffit.files.cells import Table
 from pdffit.files.names import column_key
+from pdffit.files.text import sha256
 from pdffit.numerics import Array, first_true
 
 
@@ -96,9 +101,19 @@ def _kinematics(blocks: list[Block]) -> dict[str, Variable]:
 
 
 def read_blocks(path: Path, name: str | None, statements: Statements) -> list[Block]:
+    values = tuple(key for key, role in statements.columns.items() if role == "value")
+    is_large = path.is_file() and path.stat().st_size > limits.MB
+    tables = _last_tables(path, values, sha256(path)) if is_large else _tables(path, values)
+    return blocks_of([rows_of_dataset(table, name) for table in tables], statements)
+
+
+def _tables(path: Path, values: tuple[str, ...], _digest: str = "") -> list[Table]:
     needed = "the columns value and sigma (or those that the card's `columns` name)"
-    tables = [rows_of_dataset(t, name) for t in read_tables(path, statements.is_header, needed)]
-    return blocks_of(tables, statements)
+    return read_tables(path, Statements(columns=dict.fromkeys(values, "value")).is_header, needed)
+
+
+_last_tables = functools.lru_cache(maxsize=1)(_tables)
+"""Many datasets may have their rows in one large file, which is then split into cells once."""
 
 
 def read_data(
@@ -245,9 +260,11 @@ def _measurement(path: Path, blocks: list[Block]) -> tuple[Array, list[Uncertain
 
 def _check_columns(block: Block, found: list[Uncertainty]) -> None:
     single = [each for each in found if len(each.column.places) == 1]
-    for key in {"sigma" if each.is_sigma else column_key(each.name) for each in single}:
-        same = (e for e in single if ("sigma" if e.is_sigma else column_key(e.name)) == key)
-        check_distinct(block.table, [each.column.places[0] for each in same])
+    places = defaultdict(list)
+    for each in single:
+        places["sigma" if each.is_sigma else column_key(each.name)].append(each.column.places[0])
+    for same in places.values():
+        check_distinct(block.table, same)
     for sigma in (each for each in single if each.is_sigma):
         wrong = sigma.shifts <= 0 if len(found) == 1 else sigma.shifts < 0
         if (row := first_true(wrong)) is not None:

@@ -43,7 +43,8 @@ class Uncertainty(NamedTuple):
         usually = not (spellings.says_uncorrelated(self.name) or self.is_sigma)
         correlated = usually if how.correlated is None else how.correlated
         multiplicative = self.is_relative if how.multiplicative is None else how.multiplicative
-        return ErrorSource(correlated, multiplicative, how.shared_as)
+        statistical = correlated and spellings.is_statistical(self.name)
+        return ErrorSource(correlated, multiplicative, how.shared_as, statistical)
 
 
 def read_uncertainty(table: Table, column: Column, values: Array, unit: units.Unit) -> Uncertainty:

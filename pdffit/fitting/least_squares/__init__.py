@@ -1,7 +1,6 @@
 """The paper's method: each replica minimises χ², perhaps with a split or a regularisation."""
 
-from pdffit.fitting.least_squares.central import fit_round
-from pdffit.fitting.least_squares.replicas import prepare_replicas
+from pdffit.fitting.least_squares.replicas import fit_round, prepare_replicas
 
 NEEDS_CENTRAL_FIT = False
 

@@ -91,14 +91,11 @@ class FoldedCost:
         )
 
     def _penalty_rows(self, f: Array) -> Rows:
-        scaled = [(weight**0.5, table(f)) for table, weight in self._misfit.penalties]
-        if not scaled:
+        if not self._misfit.penalties:
             return Rows.none(f.size)
-        hinges = [(root, hinge(root * bins.values), bins.gradient) for root, bins in scaled]
-        return Rows(
-            np.concatenate([values for _, (values, _), _ in hinges]),
-            lambda: np.vstack([(root * s)[:, None] * rows for root, (_, s), rows in hinges]),
-        )
+        bounds = self._misfit.bounds(f)
+        values, slopes = hinge(bounds.values)
+        return Rows(values, lambda: slopes[:, None] * bounds.gradient)
 
 
 def hinge(z: Array) -> tuple[Array, Array]:

@@ -1,19 +1,22 @@
-"""Fit one replica by least squares."""
+"""Fit by least squares: one replica, or the central data well enough for t0."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pdffit.errors import InputError
 from pdffit.fitting.interface import Minimum
+from pdffit.fitting.least_squares.compiled import can_compile, descend
 from pdffit.fitting.least_squares.cost import FoldedCost
+from pdffit.fitting.noise import Stream
 from pdffit.fitting.problem import Problem
 from pdffit.fitting.records import Calibration, CentralFit, Task
-from pdffit.fitting.streams import Stream
 from pdffit.model.functions import FittedPDF, Model
 from pdffit.network import Evaluator
 from pdffit.numerics import Array, Mask
-from pdffit.solver import Stopping
+from pdffit.solver import Result, Stopping, Termination
 from pdffit.solver.least_squares import LeastSquares, Regularisation, minimise
 
 
@@ -28,6 +31,8 @@ class LeastSquaresFitter:
         self.problem, self._card = problem, problem.settings.minimiser
         self.model = Model(problem.settings.model, problem.predictor.x)
         self._evaluate = Evaluator(self.model, self._card.derivatives)
+        can = can_compile(problem.settings.model, self._card, problem.misfit)
+        self._is_compiled = can and problem.settings.procedure.compiles_descent
         self._n_training = round(self._card.training_fraction * problem.n_data)
         if self._card.training_fraction < 1 and not 0 < self._n_training < problem.n_data:
             raise InputError(
@@ -41,9 +46,14 @@ class LeastSquaresFitter:
     @np.errstate(all="ignore")
     def fit(self, task: Task, data: Array) -> Minimum:
         start, training = self.start(task), self.training(task)
-        cost, stopping = self.cost(start, data, training)
-        result = minimise(cost, self.model.parameters(start), stopping)
-        function = self.model.function(result.best.parameters, start)
+        if self._is_compiled:
+            stopping = Stopping(self._card.iterations, self._card.tolerance or 0.0)
+            result = descend(self.model, self.problem.misfit, start, data, stopping)
+            function = start._replace(weights=result.best.parameters)
+        else:
+            cost, stopping = self.cost(start, data, training)
+            result = minimise(cost, self.model.parameters(start), stopping)
+            function = self.model.function(result.best.parameters, start)
         return Minimum(function, self.problem.predictor(self.problem.f(function)), training, result)
 
     def training(self, task: Task) -> Mask:
@@ -68,3 +78,39 @@ class LeastSquaresFitter:
         cost = FoldedCost(misfit, self.model, self._evaluate, constants, data, training)
         stopping = Stopping(card.iterations, card.tolerance or 0.0, validation, card.patience)
         return cost.least_squares(regularisation), stopping
+
+
+_STARTS = 2
+_TOLERANCE = 5.0
+_ITERATIONS = 100
+
+
+@dataclass(frozen=True)
+class Round:
+    start: FittedPDF
+    parameters: Array
+    f: Array
+    unsettled: str = ""
+    next_scale: float = math.inf
+    calibrations: dict[int, Calibration] = field(default_factory=dict)
+
+
+def fit_round(problem: Problem, level1: int, previous: Round | None, workers: int | None) -> Round:
+    """The first round keeps the better of two starts. Later rounds go on from that one."""
+    fitter, data = LeastSquaresFitter(problem), problem.central_data(level1)
+
+    def solve(start: FittedPDF) -> tuple[FittedPDF, Result]:
+        cost, stopping = fitter.cost(start, data, np.ones(data.size, dtype=bool))
+        stopping = replace(stopping, iterations=_ITERATIONS, tolerance=_TOLERANCE)
+        if previous is None:
+            return start, minimise(cost, fitter.model.parameters(start), stopping)
+        return start, minimise(replace(cost, warm_up=None), previous.parameters, stopping)
+
+    # Replicas count from 1, so no replica has one of these starts.
+    starts = [previous.start] if previous else [fitter.start(Task(0, n)) for n in range(_STARTS)]
+    fits = map(solve, starts)
+    start, result = min(fits, key=lambda fit: np.nan_to_num(fit[1].best.chi2, nan=np.inf))
+    if result.stop.termination is Termination.FAILED:
+        raise InputError(f"The fits for t0 {result.stop}. Check the model and the tables.")
+    parameters = result.best.parameters
+    return Round(start, parameters, problem.f(fitter.model.function(parameters, start)))

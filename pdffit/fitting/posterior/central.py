@@ -19,7 +19,7 @@ from pdffit.fitting.problem import Problem
 from pdffit.fitting.records import Calibration, CentralFit, Task
 from pdffit.numerics import Array
 from pdffit.parallel import map_in_threads, run_tasks
-from pdffit.pdf.toy import ToyProton
+from pdffit.pdf.kinds import KINDS
 from pdffit.solver import Termination
 
 _FIRST_SCALE = 10.0
@@ -73,7 +73,7 @@ def fit_round(problem: Problem, level1: int, previous: Round | None, workers: in
         return _round(fitter, level1, previous.search, previous.parameters, _DRAWS, workers)
     given, predictor = problem.settings.minimiser.prior, problem.predictor
     scale = given if isinstance(given, float) else _FIRST_SCALE
-    toy = predictor.fitted_part(ToyProton(), predictor.x).ravel()
+    toy = predictor.fitted_part(KINDS[problem.settings.model.kind].toy, predictor.x).ravel()
     # The first round is far from the end, and one draw tells which way to go.
     first = _round(
         PosteriorFitter(problem, toy, {level1: scale}), level1, ScaleSearch(scale), {}, 1

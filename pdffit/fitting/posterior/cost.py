@@ -18,12 +18,17 @@ class Tuning(NamedTuple):
     """1/σ of each sum rule. Normalising at the end then moves a flavour by about 1e-5."""
     warm: float
     """Once a step on the shared linearisation gains less than this, the exact tables take over."""
+    is_brief: bool = False
+    """See `Posterior.is_brief`."""
+    precision: type = np.float64
+    """That of the Jacobian's rows of data. The cost and the equations are in double precision."""
 
 
 USUAL = Tuning(sum_rule_weight=1e3, warm=20.0)
 FOR_HADRONS = Tuning(sum_rule_weight=2e4, warm=0.5)
 """Hadronic data fix the gluon so well that they pull harder against the momentum sum rule. And a
 pass over their tables takes as long as three steps, so a longer warm-up pays."""
+BRIEF_FOR_HADRONS = FOR_HADRONS._replace(is_brief=True, precision=np.float32)
 
 
 class Whitened:
@@ -63,7 +68,8 @@ class Whitened:
         """Return the derivative in u of the sum rules' residuals, and then of `matrix`·f."""
         parameters = self.parameters(u)
         if self._evaluator is None:
-            rows = self.model.contract(parameters, self._forward(u)[1], matrix)
+            own: Array = matrix.astype(self.tuning.precision, copy=False)
+            rows = self.model.contract(parameters, self._forward(u)[1], own)
         else:
             whole = self._evaluator(parameters, self._constants)[1]().T
             rows = np.vstack([whole[self._size :], matrix @ whole[: self._size]])
@@ -88,7 +94,10 @@ class PosteriorCost:
         linear, first = self.whitened.prior.amplitudes if is_linear else slice(0), None
         if warm_up:
             shared = self._reduction.local(self._reduction.centre, self._target)
-            first = Posterior(partial(self._expand, shared), self.whitened.tuning.warm, linear)
+            tuning = self.whitened.tuning
+            first = Posterior(
+                partial(self._expand, shared), tuning.warm, linear, None, tuning.is_brief
+            )
         return Posterior(self.exact, tolerance, linear, first)
 
     def exact(self, u: Array) -> Expansion:

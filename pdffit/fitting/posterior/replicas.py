@@ -5,7 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdffit.fitting.interface import Minimum
-from pdffit.fitting.posterior.cost import FOR_HADRONS, USUAL, PosteriorCost, Whitened
+from pdffit.fitting.posterior.cost import (
+    BRIEF_FOR_HADRONS,
+    FOR_HADRONS,
+    USUAL,
+    PosteriorCost,
+    Whitened,
+)
 from pdffit.fitting.posterior.spread import prior_root
 from pdffit.fitting.problem import Problem
 from pdffit.fitting.records import Task
@@ -35,6 +41,8 @@ class PosteriorFitter:
         self.model = Model(problem.settings.model, problem.predictor.x, normalised=False)
         is_tuned = problem.misfit.has_two_hadrons and problem.settings.procedure.tunes_for_hadrons
         self._tuning = FOR_HADRONS if is_tuned else USUAL
+        saves = is_tuned and problem.settings.procedure.saves_jacobians
+        self._replica_tuning = BRIEF_FOR_HADRONS if saves else self._tuning
         is_analytic = card.derivatives == "analytic"
         self._evaluator = None if is_analytic else Evaluator(self.model, card.derivatives)
         root = prior_root(self.model, problem.settings.seed, scales[min(scales)])
@@ -72,9 +80,8 @@ class PosteriorFitter:
         prior = Prior(self.problem.settings.model, scale)
         draw = prior.draw(*self.problem.start_generators(task))
         centre = prior.mean(draw) if about_mean else draw
-        return Whitened(
-            self.model, prior, centre, None if analytic else self._evaluator, self._tuning
-        )
+        tuning = self._tuning if about_mean else self._replica_tuning
+        return Whitened(self.model, prior, centre, None if analytic else self._evaluator, tuning)
 
     def solve(self, cost: PosteriorCost, u: Array, iterations: int) -> Result:
         posterior = cost.posterior(self.tolerance, warm_up=bool(self.problem.misfit.nonlinear))

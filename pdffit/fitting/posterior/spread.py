@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from pdffit.card.settings import ModelCard
+from pdffit.fitting.noise import Stream, generator
 from pdffit.fitting.posterior.cost import USUAL, Whitened
-from pdffit.fitting.streams import Stream, generator
 from pdffit.model.functions import Model
 from pdffit.model.prior import Prior
 from pdffit.model.sum_rules import SumRules

@@ -18,7 +18,7 @@ from pdffit.likelihood.leave_out import LeftOut, LinearFit
 from pdffit.likelihood.predictions import Predictor
 from pdffit.model.functions import Model
 from pdffit.numerics import Array
-from pdffit.pdf.flavours import FLAVOUR_BASIS, FROM_PARTONS, TO_PIDS, shown_partons
+from pdffit.pdf.flavours import TO_PIDS, weights_of
 
 _FLAT = 1e3
 """A flat prior is this many times as wide as the one that the replicas use."""
@@ -54,10 +54,7 @@ class TensionMeter:
         centred = predictor.fixed_at({each.name: each.centre for each in errors.parameters})
         datasets = list(compress(errors.centred_on_t0(definition.datasets), is_measured))
         numbers = {name: number for number, name in enumerate(card.experiments)}
-        labels = np.repeat(
-            [numbers[entry.experiment_name] for entry in compress(card.datasets, is_measured)],
-            [*map(len, datasets)],
-        )
+        labels = np.repeat([numbers[n] for n in card.experiment_by_dataset], [*map(len, datasets)])
         self._counts = np.bincount(labels)
         slopes = np.reshape([each.slope[rows] for each in errors.parameters], (-1, rows.sum())).T
 
@@ -82,8 +79,8 @@ class TensionMeter:
 
     def result(self, tolerance: float) -> Tension:
         """Add how the fit with this tolerance changes without each experiment."""
-        names = shown_partons(self._card.model.flavours)
-        rotation = FROM_PARTONS[[*map(FLAVOUR_BASIS.index, names)]] @ TO_PIDS @ self._card.basis
+        names = self._card.kind.shown_partons(self._card.model.flavours)
+        rotation = weights_of(names) @ TO_PIDS @ self._card.basis
         partons = np.kron(rotation, np.eye(self._n_nodes)) @ self._root
         quantities = block_diag(partons, np.diag(self._widths))
         without = self._fit.leave_out(quantities, tolerance)

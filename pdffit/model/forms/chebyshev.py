@@ -1,5 +1,6 @@
 """A sum of Chebyshev polynomials for each flavour, as MSHT has it."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ class ChebyshevForm(Form):
     def __init__(self, card: ModelCard) -> None:
         self._terms, self._count = card.terms, len(card.flavours)
         self.n_parameters = self._terms * self._count
+        self.refinement = math.ceil(self._terms / 25)
         self.amplitudes = slice(0, self.n_parameters)
 
     def inputs(self, x: Array) -> Array:

@@ -16,6 +16,8 @@ class Form(abc.ABC):
     """The weights that set the size of N. Their prior is centred on zero, and has the scale λ."""
     is_linear = True
     """Whether N is linear in the amplitudes."""
+    refinement = 1
+    """The sum rules need this many times the usual number of points to follow N."""
     highest_scale = 1e8
     """The evidence chooses no larger λ."""
 

@@ -12,6 +12,7 @@ from pdffit.errors import InputError, choices
 from pdffit.fk.table import Bins, FKTable
 from pdffit.numerics import Array, Mask, first_true
 from pdffit.pdf import flavours
+from pdffit.pdf.partons import Partons, check_reach
 from pdffit.qcd import engine
 from pdffit.qcd.dis.fonll import has_terms, heavy_probes
 from pdffit.qcd.dis.massless import massless_probes, nachtmann
@@ -20,6 +21,7 @@ from pdffit.qcd.nodes import MIN_X, Nodes
 from pdffit.qcd.theory import Theory
 
 MAX_Q2 = 1e10
+_SMALLEST_DIVISOR = 1e-4
 Locator = Callable[[int], str]
 """The index of a point → its file and line, for messages."""
 
@@ -43,10 +45,10 @@ def dis_points(
     skip_below_q0: bool,
     workers: int | None,
 ) -> DisProbes:
-    kept = _checked(theory, points, place, skip_below_q0)
+    kept = checked_points(theory, points, place, skip_below_q0)
     x, q2 = points["x"][kept], points["q2"][kept]
     y = points["y"][kept] if "y" in points else np.zeros(x.size)
-    nodes = _nodes(theory, nachtmann(x, q2, theory.target_mass), place)
+    nodes = nodes_for(theory, nachtmann(x, q2, theory.target_mass), place)
 
     wanted, heavy = (
         engine.EvaluationPoints(weights=sparse.csr_array((x.size, 0))),
@@ -91,28 +93,36 @@ def parton_table(
     points: Mapping[str, Array],
     place: Locator,
     workers: int | None = None,
+    divisor: Partons | None = None,
 ) -> FKTable:
-    """x·f itself at each point, for one parton after the other."""
-    known = flavours.PARTONS[1:]
+    """x·f at each point, for one parton after the other, and over the size of any `divisor`'s."""
+    known = (*flavours.PARTONS[1:], "u+", "d+", "s+", "c+")
     for name in partons:
         if name not in known:
             raise InputError(f"Unknown parton {name!r}. {choices(name, known)}")
-    _checked(theory, points, place, skip_below_q0=False)
+    checked_points(theory, points, place, skip_below_q0=False)
     x, q2 = points["x"], points["q2"]
-    nodes = _nodes(theory, x, place)
+    nodes = nodes_for(theory, x, place)
     wanted = engine.EvaluationPoints(partons=np.column_stack([x, np.sqrt(q2)]))
     response = engine.basis_response(theory, nodes, wanted, workers)
-    table = np.concatenate([response[known.index(name) :: len(known)] for name in partons])
-    pids = np.repeat([float(engine.HOPPET_PIDS[known.index(name)]) for name in partons], x.size)
+    weights = flavours.weights_of(partons)[:, 1:]
+    table = np.tensordot(weights, response.reshape(x.size, -1, *response.shape[1:]), (1, 1))
+    table = table.reshape(-1, *response.shape[1:])
+    if divisor is not None:
+        check_reach(divisor, q2.min() ** 0.5)
+        sizes = np.concatenate([abs(divisor.xfxQ2(name, x, q2)) for name in partons])
+        table /= np.maximum(sizes, _SMALLEST_DIVISOR)[:, None, None]
+    pids = np.repeat([float(flavours.parton_id(name.rstrip("+"))) for name in partons], x.size)
     bins = Bins.at({"Q2": np.tile(q2, len(partons)), "x": np.tile(x, len(partons)), "pid": pids})
-    return engine.as_table(table, theory, nodes, bins, observable="xf")
+    named = {} if divisor is None else {"unpolarised": divisor.name}
+    return engine.as_table(table, theory, nodes, bins, observable="xf", **named)
 
 
 def _inelasticity(process: Process, points: Mapping[str, Array]) -> dict[str, Array]:
     return {"y": points["y"]} if process.observable in CROSS_SECTIONS else {}
 
 
-def _nodes(theory: Theory, x: Array, place: Locator) -> Nodes:
+def nodes_for(theory: Theory, x: Array, place: Locator) -> Nodes:
     nodes = Nodes.covering(x.min(), theory.x_step)
     limits.check(nodes.count, limits.NODES, "nodes", "The theory card's x_step")
     size = x.size * len(theory.input_flavours) * nodes.count
@@ -120,7 +130,7 @@ def _nodes(theory: Theory, x: Array, place: Locator) -> Nodes:
     return nodes
 
 
-def _checked(
+def checked_points(
     theory: Theory, points: Mapping[str, Array], place: Locator, skip_below_q0: bool
 ) -> Mask:
     """Refuse what would make HOPPET exit, and return the points to compute."""

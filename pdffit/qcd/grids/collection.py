@@ -17,8 +17,8 @@ from tqdm import tqdm
 
 from pdffit import locations
 from pdffit.errors import InputError, PdffitError, choices, warn
-from pdffit.files.download import Remote, obtain
 from pdffit.files.output import check_free, locked, write_text
+from pdffit.files.web import Remote, obtain
 from pdffit.fk import packed
 from pdffit.fk.cfactors import read_cfactors
 from pdffit.fk.pineappl_format import guarded
@@ -26,8 +26,7 @@ from pdffit.fk.variations import load_variations, save_variations
 from pdffit.parallel import check_workers, run_in_children
 from pdffit.qcd import engine
 from pdffit.qcd.grids.evolve import evolve
-from pdffit.qcd.grids.lattice import KinematicRange
-from pdffit.qcd.grids.operator import Operator, make_operator
+from pdffit.qcd.grids.lattice import KinematicRange, Operator, make_operator
 from pdffit.qcd.grids.orders import SOURCE_KEY
 from pdffit.qcd.grids.parton_grid import Choices, PartonGrid
 from pdffit.qcd.theory import Theory, load_theory

@@ -9,7 +9,7 @@ from pdffit.fk.table import Bins, FKTable
 from pdffit.fk.variations import path_beside
 from pdffit.locations import PathLike, find_input
 from pdffit.pdf.flavours import PHOTON
-from pdffit.pdf.stated_theory import order_name
+from pdffit.pdf.partons import order_name
 from pdffit.qcd.grids.orders import ORDERS_KEY, grid_orders
 from pdffit.qcd.grids.parton_grid import born_powers
 

@@ -17,11 +17,10 @@ from pdffit.fk.pineappl_format import guarded
 from pdffit.fk.table import FKTable, locate, merge_nodes
 from pdffit.numerics import Array, Indices
 from pdffit.pdf import flavours
+from pdffit.pdf.kinds import KINDS
 from pdffit.pdf.partons import AnyPDF, evolution_basis
-from pdffit.pdf.toy import ToyProton
 from pdffit.qcd import engine
-from pdffit.qcd.grids.lattice import KinematicRange
-from pdffit.qcd.grids.operator import Operator, make_operator
+from pdffit.qcd.grids.lattice import KinematicRange, Operator, make_operator
 from pdffit.qcd.grids.orders import ORDERS_KEY
 from pdffit.qcd.grids.parton_grid import Choices, PartonGrid, Slice
 from pdffit.qcd.theory import Theory
@@ -73,7 +72,7 @@ def evolve(grid: PartonGrid, operator: Operator, pack: bool, stamp: dict[str, st
     """With `pack`, a table for two hadrons is packed in single precision. `stamp` is metadata."""
     theory, x = operator.theory, operator.nodes.x
     columns = columns_of(theory.input_flavours, x.size)
-    test = evolution_basis(ToyProton(), x, theory.q0).ravel()[columns]
+    test = evolution_basis(KINDS[theory.kind].toy, x, theory.q0).ravel()[columns]
     predicted = np.full(grid.bins.widths.size, np.nan)
 
     def matrices() -> Iterator[Array]:

@@ -20,8 +20,7 @@ from pdffit.fk.table import Bins, FKTable
 from pdffit.pdf.flavours import N_FLAVOURS
 from pdffit.qcd import engine
 from pdffit.qcd.grids.evolve import Evolved, evolve
-from pdffit.qcd.grids.lattice import KinematicRange
-from pdffit.qcd.grids.operator import Operator, make_operator
+from pdffit.qcd.grids.lattice import KinematicRange, Operator, make_operator
 from pdffit.qcd.grids.orders import ORDERS_KEY
 from pdffit.qcd.grids.parton_grid import Choices, PartonGrid
 from pdffit.qcd.nodes import MIN_X
@@ -40,8 +39,8 @@ def evolved_tables(
 
     def compute(group: list[Path], reach: KinematicRange) -> dict[Path, Contents]:
         inform(
-            f"Evolving {first_few([grid.name for grid in group], 2)} with the theory of the "
-            f"card's tables ({theory.order}, QCD alone), once. The cache keeps the result."
+            f"Evolving {first_few([grid.name for grid in group], 2)} at {theory.order} from "
+            f"{theory.q0:g} GeV, in QCD alone, once. The cache keeps the result."
         )
         evolved = isolated(_evolve_one, make_operator(theory, reach, workers), group, workers)
         for warning in filter(None, (each.warning for each in evolved.values())):

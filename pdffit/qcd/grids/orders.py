@@ -1,15 +1,40 @@
-"""The order of a table's hard cross section, which may be below that of its evolution."""
+"""What a fit needs to know of a table's grid: its orders, and the identity of fetched files."""
 
 import functools
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
 
+from pdffit import limits, locations
+from pdffit.files.text import opened
 from pdffit.fk.observables import AnyTable
-from pdffit.qcd.grids.listings import listings
 from pdffit.qcd.provenance import own_theory
 from pdffit.qcd.theory import METADATA_KEY, ORDERS
 
 ORDERS_KEY = "pdffit_grid_orders"
 SOURCE_KEY = "pdffit_source"
 """A fetched table has the hash of its grid under this key."""
+
+
+@functools.cache
+def listings() -> list[dict[str, Any]]:
+    return [json.loads(path.read_bytes()) for path in locations.collections().values()]
+
+
+def cfactor_digest(path: Path) -> str:
+    """Hash a C-factor file. A fetched one names its address, which counts as its first one.
+
+    So a fit goes on although the files have moved, and have been fetched again.
+    """
+    with opened(path, limits.TABLE_BYTES) as stream:
+        content = stream.read()
+    for each in listings():
+        address = each["addresses"]["cfactor"]
+        content = content.replace(
+            address.encode(), each.get("first_cfactor_address", address).encode()
+        )
+    return hashlib.sha256(content).hexdigest()
 
 
 def grid_orders(table: AnyTable) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdffit.errors import InputError
-from pdffit.fk.pineappl_format import bins_of, metadata_of, open_grid
+from pdffit.fk.pineappl_format import bins_of, kind_of_grid, metadata_of, open_grid
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
 from pdffit.pdf.flavours import PROTON
@@ -46,6 +46,11 @@ class PartonGrid:
 
         self.path, self._theory, self._choices = path, theory, choices
         self.grid = grid = open_grid(path)
+        if (kind := kind_of_grid(grid)).name != theory.kind:
+            raise InputError(
+                f"{path}: the grid needs {'un' * (not kind.is_polarised)}polarised PDFs, and the "
+                f"theory is of the kind {theory.kind}. Use a theory with `kind: {kind.name}`."
+            )
         self.bins, self.metadata = bins_of(grid), metadata_of(grid)
         self.hadrons = len(grid.convolutions)
         grid.rotate_pid_basis(PidBasis.Pdg)

@@ -10,16 +10,23 @@ where f and a are continued to κQ with the number of flavours that Q has.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdffit import locations
 from pdffit.errors import InputError
 from pdffit.fk.variations import ALPHAS, FACTORS, N_ORDERS, Variations
 from pdffit.numerics import Array
 from pdffit.parallel import run_in_children
+from pdffit.pdf.finding import find_set
+from pdffit.pdf.flavours import EVOLUTION
+from pdffit.pdf.partons import AnyPDF, evolution_basis, name_of
+from pdffit.pdf.sets import PDF
 from pdffit.qcd import engine
 from pdffit.qcd.coupling import beta_coefficients
+from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.theory import Evolution
 
 _BELOW = 0.49
@@ -175,3 +182,34 @@ def _terms(
     yield -a * log * p0
     p1 = split(2) if loops > 1 else 0.0  # An evolution at LO has no P₁.
     yield a**2 * (-log * p1 + log**2 / 2 * (split(11) - b0 * p0))
+
+
+@dataclass(frozen=True)
+class Reference:
+    """An input of the evolution, interpolated between the nodes just as a table has it."""
+
+    name: str
+    nodes: Nodes
+    partons: Array
+    """x·f at Q0, with the shape (engine.HOPPET_PIDS, nodes)."""
+
+    def __call__(self, x: Array) -> Array:
+        return (self.nodes.interpolation(x) @ self.partons.T).T[None]
+
+
+def reference_for(
+    theory: Evolution, nodes: Nodes, pdf: AnyPDF | None = None, isospin: float = 1.0
+) -> Reference:
+    """By default it is the shipped mean of `global` or, for a lower Q0, that of `dis`.
+
+    A ratio hardly depends on the PDF, so a Q0 that neither set reaches takes the nearest scale.
+    """
+    scale = theory.q0
+    if pdf is None:
+        own = PDF(find_set(locations.DATA / "pdffit_global_mean_lowQ")[0], 0)
+        if theory.q0 < own.q_min:
+            own = PDF(find_set(locations.DATA / "pdffit_dis_mean_lowQ")[0], 0)
+        pdf, scale = own, min(max(theory.q0, own.q_min), own.q_max)
+    members = evolution_basis(pdf, nodes.x, scale)[[*map(EVOLUTION.index, theory.input_flavours)]]
+    members[np.isin(theory.input_flavours, ("T3", "V3"))] *= isospin
+    return Reference(name_of(pdf), nodes, theory.input_partons()[1:] @ members)

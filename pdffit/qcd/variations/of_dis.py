@@ -12,8 +12,7 @@ from pdffit.qcd.dis.process import Process
 from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.provenance import own_theory
 from pdffit.qcd.theory import Theory
-from pdffit.qcd.variations.evolution import variations_from, vary
-from pdffit.qcd.variations.reference import reference_for
+from pdffit.qcd.variations.evolution import reference_for, variations_from, vary
 
 
 def dis_variations(table: FKTable, pdf: AnyPDF | None, workers: int | None) -> Variations:

@@ -20,8 +20,7 @@ from pdffit.qcd.grids.lattice import KinematicRange, Lattice
 from pdffit.qcd.grids.parton_grid import Choices, PartonGrid, Slice
 from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.theory import Theory
-from pdffit.qcd.variations.evolution import variations_from, vary
-from pdffit.qcd.variations.reference import reference_for
+from pdffit.qcd.variations.evolution import reference_for, variations_from, vary
 
 
 @dataclass(frozen=True)

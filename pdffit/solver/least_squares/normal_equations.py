@@ -16,7 +16,7 @@ class ParameterSpace:
         self._jacobian = jacobian
         self._gram = blas.dsyrk(1.0, jacobian, trans=1, lower=1)
         self._scale = scale
-        _raise_to_diagonal(scale, self._gram.T, stiffness)
+        raise_to_diagonal(scale, self._gram.T, stiffness)
 
     def factorise(self, damping: float, weight: float) -> bool:
         """Prepare `solve` for Λ = damping·scale + weight. Return False if it is singular."""
@@ -72,7 +72,7 @@ def normal_equations(jacobian: Array, scale: Array, stiffness: Array | None) -> 
 
 
 @kernel("void(f8[::1], f8[:, ::1], f8[::1])")
-def _raise_to_diagonal(scale: Array, gram: Array, stiffness: Array) -> None:
+def raise_to_diagonal(scale: Array, gram: Array, stiffness: Array) -> None:
     """Raise `scale` to the geometric mean of Marquardt's diagonal and Levenberg's constant.
 
     That, and never shrinking, keeps saturated nodes from running off to infinity.

@@ -13,8 +13,7 @@ from pdffit.numerics import Array, kernel
 from pdffit.solver.least_squares.normal_equations import normal_equations
 from pdffit.solver.least_squares.problem import LeastSquares
 from pdffit.solver.levenberg_marquardt import Descent, Result
-from pdffit.solver.point import Point
-from pdffit.solver.stopping import Stop, Stopping, Termination
+from pdffit.solver.stopping import Point, Stop, Stopping, Termination
 
 FIRST_DAMPING = 0.03
 MIN_DAMPING = 1e-20
@@ -22,12 +21,13 @@ MAX_DAMPING = 1e20
 # Transtrum and Sethna relax by 3. In the narrow valleys of a network, that wastes most steps.
 _RELAX = 1.8
 _TIGHTEN = 3.0
-_PROBE = 0.1
+PROBE = 0.1
 """The curvature along a step is sampled at this fraction h of it."""
-_CORRECTIONS = 4
+CORRECTIONS = 4
 _WARM_UP_ITERATIONS = 12
 _MAX_BEND = 1.0
 """The second-order expansion is not trusted where 2|a|/|v| exceeds this."""
+NO_STEP = Stop(Termination.CONVERGED, f"no step lowers χ², up to a damping of {MAX_DAMPING:g}")
 
 
 @np.errstate(all="ignore")
@@ -56,14 +56,25 @@ class GeodesicSteps:
         return trial
 
     def accept(self, point: Point) -> None:
-        self.point, self.damping = point, max(self.damping / _RELAX, MIN_DAMPING)
+        self.point, self.damping = point, relaxed(self.damping)
         self._trials = trials(self._problem, point, self.damping, self._scale)
 
     def verdict(self) -> Stop | None:
-        if self.damping > MAX_DAMPING:
-            message = f"no step lowers χ², up to a damping of {MAX_DAMPING:g}"
-            return Stop(Termination.CONVERGED, message)
-        return None
+        return NO_STEP if is_stuck(self.damping) else None
+
+
+def relaxed(damping: float) -> float:
+    """Return the damping that follows an accepted step."""
+    return max(damping / _RELAX, MIN_DAMPING)
+
+
+def tightened(damping: float, failures: int) -> float:
+    """Return the damping that follows so many failed attempts from one point."""
+    return damping * _TIGHTEN**failures
+
+
+def is_stuck(damping: float) -> bool:
+    return damping > MAX_DAMPING
 
 
 def visit(problem: LeastSquares, parameters: Array) -> Point:
@@ -86,7 +97,7 @@ def trials(
     for failures in itertools.count(1):
         for trial in around.attempts(damping):
             yield trial, damping
-        damping *= _TIGHTEN**failures
+        damping = tightened(damping, failures)
 
 
 class _Linearisation:
@@ -115,15 +126,16 @@ class _Linearisation:
             return
         descent = equations.solve(self._residuals, self._pull)  # −v
         fall = self._matrix.dot(descent)  # −J·v
-        probed = self._project(problem.evaluate(self._origin - _PROBE * descent)[0])
-        deceleration = equations.solve(_curvature(probed, self._residuals, fall))  # −a
+        probed = np.array(self._project(problem.evaluate(self._origin - PROBE * descent)[0]))
+        to_curvature(probed, self._residuals, fall)
+        deceleration = equations.solve(probed)  # −a
         target = np.empty(descent.size)
-        if not _advance(self._origin, descent, deceleration, self._scale, target):
+        if not advance(self._origin, descent, deceleration, self._scale, target):
             yield None
             return
         yield (trial := visit(problem, target))
         expected = self._residuals - fall
-        for _ in range(_CORRECTIONS):
+        for _ in range(CORRECTIONS):
             missed = self._project(trial.residuals) - expected
             previous, trial = trial, visit(problem, trial.parameters - equations.solve(missed))
             yield trial
@@ -131,14 +143,15 @@ class _Linearisation:
                 return
 
 
-@kernel("f8[::1](f8[::1], f8[::1], f8[::1])")
-def _curvature(probed: Array, residuals: Array, fall: Array) -> Array:
-    """Return the second derivative along v, from r(θ + h·v) = r + h·J·v + h²/2·r_vv."""
-    return (probed - residuals + _PROBE * fall) * (2.0 / _PROBE**2)
+@kernel("void(f8[::1], f8[::1], f8[::1])")
+def to_curvature(probed: Array, residuals: Array, fall: Array) -> None:
+    """Turn r(θ + h·v) = r + h·J·v + h²/2·r_vv into the second derivative r_vv, in place."""
+    for i in range(probed.size):
+        probed[i] = (probed[i] - residuals[i] + PROBE * fall[i]) * (2.0 / PROBE**2)
 
 
 @kernel("b1(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
-def _advance(
+def advance(
     origin: Array, descent: Array, deceleration: Array, scale: Array, target: Array
 ) -> bool:
     """Fill `target` with θ + v + a/2, and say whether a is finite and small beside v."""

@@ -1,21 +1,51 @@
-"""Step control under a prior.
+"""Minimise |r(u)|² + |min(z(u), 0)|² + constant + |u|², where z should not be negative.
 
-The prior already makes the equations regular, so a step is damped only once an undamped one has
-failed.
+The prior |u|² already makes the equations regular, so a step is damped only once an undamped one
+has failed.
 """
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdffit.numerics import Array
 from pdffit.solver.levenberg_marquardt import Descent, Result
-from pdffit.solver.point import Point
 from pdffit.solver.posterior.bounded_equations import BoundedEquations, penalised
-from pdffit.solver.posterior.problem import Posterior
-from pdffit.solver.stopping import Stop, Stopping, Termination
+from pdffit.solver.stopping import Point, Stop, Stopping, Termination
+
+
+class Expansion(NamedTuple):
+    """The problem near one point."""
+
+    values: Array
+    """r, followed by z."""
+    n_bounds: int
+    """The length of z."""
+    constant: float
+    nearby: Callable[[Array], Array]
+    """Returns the values at another u. It may be approximate, if that makes it cheap."""
+    jacobian: Callable[[Array], Array]
+    """Returns the derivative of `nearby` at u, with the shape (values, parameters)."""
+    by_product: Any = None
+    """Whatever else the caller computed at this point, and wants back at the minimum."""
+
+
+@dataclass(frozen=True)
+class Posterior:
+    expand: Callable[[Array], Expansion]
+    tolerance: float
+    """The solver stops when an undamped step is predicted to gain less than this."""
+    linear: slice
+    """The parameters in which `nearby` is linear. They are not damped."""
+    warm_up: "Posterior | None" = None
+    """A cheaper problem with a minimum nearby. It ends once a step gains below its tolerance."""
+    is_brief: bool = False
+    """Such a warm-up first solves for the linear parameters alone. It ends once a step gains what
+    was predicted, to within its tolerance, since little is then left to gain."""
+
 
 _CORRECTIONS = 3
 _WORTH_CORRECTING = 0.01
@@ -31,7 +61,8 @@ def minimise(problem: Posterior, start: Array, stopping: Stopping) -> Result:
     """Run Levenberg-Marquardt, first on the problem's warm-up if it has one."""
     descent, u, damping = Descent(), np.array(start, dtype=float), 0.0
     if problem.warm_up is not None:
-        steps = _WarmUpSteps(problem.warm_up, u, damping)
+        kind = _BriefSteps if problem.warm_up.is_brief else _WarmUpSteps
+        steps = kind(problem.warm_up, u, damping)
         u = descent.warm_up(steps, Stopping(stopping.iterations // 2))
         # A warm-up that has found no further step says nothing about the problem itself.
         damping = steps.damping if steps.damping <= _MAX_DAMPING else 0.0
@@ -163,3 +194,20 @@ class _WarmUpSteps(PosteriorSteps):
         gain, tolerance = self._last_gain, self._problem.tolerance
         message = f"the last step gained {gain:.2g} < {tolerance:g}"
         return Stop(Termination.CONVERGED, message) if gain < tolerance else None
+
+
+class _BriefSteps(_WarmUpSteps):
+    def __init__(self, problem: Posterior, start: Array, damping: float) -> None:
+        super().__init__(problem, start, damping)
+        if problem.linear.stop and math.isfinite(self.point.cost):
+            solved = visit(problem, self._equations().step(math.inf).target)
+            if solved.cost < self.point.cost:
+                self._move_to(solved, math.inf, np.zeros(start.size))
+
+    def _convergence(self) -> Stop | None:
+        missed = abs(self._predicted_gain - self._last_gain)
+        if not self.damping and missed < self._problem.tolerance:
+            return Stop(
+                Termination.CONVERGED, f"the last step missed its prediction by {missed:.2g}"
+            )
+        return super()._convergence()

@@ -3,8 +3,8 @@ import pytest
 
 from pdffit.card.loading import load_card
 from pdffit.card.resolve import resolved
+from pdffit.fitting.noise import Stream, generator
 from pdffit.fitting.posterior.spread import prior_root
-from pdffit.fitting.streams import Stream, generator
 from pdffit.model.functions import Model
 from pdffit.model.prior import Prior
 

@@ -101,3 +101,31 @@ def test_an_impact_study_has_its_baselines_tolerance_unless_it_gives_a_number():
         for folder in ("fits/base", "same/fit", "own/fit")
     )
     assert 1 == own["value"] < same["value"] == before["value"] != same["measured"]
+
+
+def test_the_tension_is_that_of_the_dense_formula_in_the_manual():
+    """With polynomials the model is linear, so NumPy can predict each experiment from the rest."""
+    card = experiments_card(6, noise=2, model={"form": "chebyshev", "terms": 6})
+    card["minimiser"] = {"prior": 3}
+    fit, likelihood = fit_of(card, "fit"), pdffit.load_likelihood(card)
+    orders, rows = np.arange(1, 7)[:, None], fit.predictions
+    shapes = np.cos(orders * np.arccos(1 - 2 * np.sqrt(likelihood.x))) - (-1.0) ** orders
+    shapes = np.kron(np.eye(2), shapes).reshape(12, 2, -1) * 3 / 6**0.5
+    design = (np.array([*map(likelihood.predictions, shapes)]) / rows["sigma"].to_numpy()).T
+    data, weights, squares = (rows["value"] / rows["sigma"]).to_numpy(), [], []
+    for name in "ABCDE":
+        own = (rows["dataset"] == name).to_numpy()
+        spread = np.linalg.inv(np.eye(12) + design[~own].T @ design[~own])
+        residuals = data[own] - design[own] @ spread @ design[~own].T @ data[~own]
+        variances, directions = np.linalg.eigh(design[own] @ spread @ design[own].T)
+        weights += [*(variances / (1 + variances) ** 2)]
+        squares += [*((residuals @ directions) ** 2 / (1 + variances))]
+    expected = np.sqrt(np.average(squares, weights=weights))
+    assert fit.summary["tolerance"]["measured"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_another_spelling_names_the_same_experiment():
+    card = experiments_card(7)
+    for entry, name in zip(card["datasets"], ["LHCb", "LHCB", "lhc b", "W+", "W-"], strict=True):
+        entry["experiment"] = name
+    assert sorted(fit_of(card, "fit").tension["experiment"]) == ["LHCb", "W+", "W-"]

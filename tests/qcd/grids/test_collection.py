@@ -15,11 +15,11 @@ import pytest
 import pdffit
 from helpers import LesHouches, cli, write
 from pdffit import locations
-from pdffit.files.download import obtain
 from pdffit.files.output import locked
+from pdffit.files.web import obtain
 from pdffit.fk.cfactors import read_cfactors
 from pdffit.qcd.grids.collection import load_collection
-from pdffit.qcd.grids.listings import cfactor_digest
+from pdffit.qcd.grids.orders import cfactor_digest
 from peers import write_grid
 
 GRIDS = ("first", "sec:ond")

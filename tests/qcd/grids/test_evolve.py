@@ -11,7 +11,7 @@ import pdffit
 from helpers import LesHouches, les_houches_input
 from pdffit.qcd import engine, tabulate
 from pdffit.qcd.grids.evolve import evolve
-from pdffit.qcd.grids.operator import make_operator
+from pdffit.qcd.grids.lattice import make_operator
 from pdffit.qcd.grids.parton_grid import Choices, PartonGrid
 from pdffit.qcd.theory import load_theory
 from peers import convolve, write_grid
@@ -118,7 +118,7 @@ def test_hera_cc_agrees_with_nnpdfs_table_of_the_same_grid(reference, nnpdf40):
     [
         ({"kind": (True, False)}, "polarised"),
         ({"kind": (False, True)}, "fragmentation"),
-        ({"channels": [(22,), (2,)]}, "--drop-photon"),
+        ({"channels": [(22,), (2,)]}, "`drop_photon=True`"),
         ({"beams": [211]}, "hadron 211"),
     ],
 )
@@ -137,7 +137,7 @@ def test_an_antiproton_beam_evolves():
 
 def test_bins_below_q0_are_refused_or_left_empty(reference, nnpdf40):
     path = reference / "nnpdf40" / "dis_grids" / "NUTEV_CC_NU_FE_SIGMARED.pineappl.lz4"
-    with pytest.raises(pdffit.PdffitError, match="--skip-below-q0"):
+    with pytest.raises(pdffit.PdffitError, match="`skip_below_q0=True`"):
         pdffit.evolve_grid(path, "global_fonll")
     table = pdffit.evolve_grid(path, "global_fonll", skip_below_q0=True)
     assert (table.is_empty == (table.bins.limits[:, 0, 0] < 1.65**2)).all() and table.is_empty.any()

@@ -1,1 +1,0 @@
-"""Read and write a fit's folder."""
