@@ -45,6 +45,8 @@ def plot(
 
     terms = [term.strip() for term in parton.split("/", 1)] if isinstance(parton, str) else [parton]
     weights, opened = [*map(parton_weights, terms)], open_sources(sources)
+    if not np.any(weights, axis=1).all():
+        raise InputError(f"{parton} is no quark, gluon or photon. Give the PDG id of one of those.")
     first, kind = next(iter(opened.values())), common_kind([s.central for s in opened.values()])
     lowest = [first.central.q_min] * bool(first.central.q_min)
     (scale,) = check_scales(opened, lowest if q is None else [q])

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from pdffit.errors import InputError, warn
-from pdffit.pdf.partons import AnyPDF, as_partons
+from pdffit.pdf.partons import AnyPDF, answer_to, as_partons
 from pdffit.pdf.toy import ToyHelicity, ToyProton
 
 
@@ -100,7 +100,7 @@ def kind_of_pdf(pdf: AnyPDF) -> Kind | None:
     own = as_partons(pdf)
     if own.stated_theory.kind is not None:
         return KINDS[own.stated_theory.kind]
-    down = own.xfxQ("d+", 0.2, own.q_min or min(2.0, own.q_max))
+    down = answer_to(lambda: own.xfxQ("d+", 0.2, own.q_min or min(2.0, own.q_max)))
     return by_polarisation(bool(down < 0)) if down else None
 
 

@@ -1,7 +1,7 @@
 """One PDF, wherever it comes from: a set's member, a fit, or any object with `xfxQ`."""
 
 import abc
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pdffit.errors import InputError, warn
 from pdffit.numerics import Array
-from pdffit.pdf.flavours import GLUON, PIDS, PROTON, TO_EVOLUTION, parton_weights
+from pdffit.pdf.flavours import PIDS, PROTON, TO_EVOLUTION, parton_id, parton_weights
 from pdffit.pdf.lhagrid import PARAMETERS_KEY
 
 MZ = 91.1876
@@ -78,9 +78,10 @@ class Partons(abc.ABC):
     def xfxQ(self, pid: int | str, x: ArrayLike, Q: ArrayLike) -> Any:
         """Return x·f(x, Q) of a parton, by its PDG id or its name. An absent one is zero."""
         weights, (xs, qs) = parton_weights(pid), self.points(x, Q)
-        pids = [each for each, weight in zip(PIDS, weights, strict=True) if weight] or [GLUON]
-        values = self.values(pids, xs.ravel(), qs.ravel())
-        return (weights[[*map(PIDS.index, pids)]] @ values).reshape(xs.shape)[()]
+        terms = {each: weight for each, weight in zip(PIDS, weights, strict=True) if weight}
+        terms = terms or {parton_id(pid): 1.0}  # A set may have other partons, such as leptons.
+        values = self.values([*terms], xs.ravel(), qs.ravel())
+        return np.dot([*terms.values()], values).reshape(xs.shape)[()]
 
     def xfxQ2(self, pid: int | str, x: ArrayLike, Q2: ArrayLike) -> Any:
         """Return x·f as `xfxQ` does, but for Q² in GeV²."""
@@ -99,6 +100,14 @@ class Partons(abc.ABC):
         return qs
 
 
+def answer_to(question: Callable[[], Any]) -> Any:
+    """Ask a user's object what it need not know. It may refuse in any way, which gives None."""
+    try:
+        return question()
+    except Exception:
+        return None
+
+
 class ForeignPDF(Partons):
     """Any object with `xfxQ(pid, x, Q)`. What else it says of itself goes by lhapdf's names."""
 
@@ -106,18 +115,15 @@ class ForeignPDF(Partons):
         self._pdf, self.name = pdf, name_of(pdf)
         self.q_min = getattr(pdf, "q2Min", 0.0) ** 0.5
         self.q_max = getattr(pdf, "q2Max", np.inf) ** 0.5
-        mass = getattr(pdf, "quarkMass", lambda quark: None)
-        alphas = float(pdf.alphasQ(MZ)) if hasattr(pdf, "alphasQ") else None
-        order = getattr(pdf, "orderQCD", None)
-        self.stated_theory = StatedTheory(order, alphas=alphas, mc=mass(4), mb=mass(5))
-        if not callable(getattr(pdf, "info", None)):
-            return
-        if (info := pdf.info()).has_key("Polarized"):
-            kind = marked_kind(str(info.get_entry("Polarized")))
-            self.stated_theory = self.stated_theory._replace(kind=kind)
-        if info.has_key(PARAMETERS_KEY):
-            own = info.get_entry(PARAMETERS_KEY)  # The lhapdf module may have parsed it.
-            self.parameters = own if isinstance(own, Mapping) else yaml.safe_load(own)
+        self.stated_theory = StatedTheory(
+            order=getattr(pdf, "orderQCD", None),
+            alphas=answer_to(lambda: float(pdf.alphasQ(MZ))),
+            mc=answer_to(lambda: pdf.quarkMass(4)),
+            mb=answer_to(lambda: pdf.quarkMass(5)),
+            kind=marked_kind(str(answer_to(lambda: pdf.info().get_entry("Polarized")))),
+        )
+        own = answer_to(lambda: pdf.info().get_entry(PARAMETERS_KEY)) or {}
+        self.parameters = yaml.safe_load(own) if isinstance(own, str) else own
 
     def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
         points = list(zip(x.tolist(), q.tolist(), strict=True))

@@ -132,3 +132,39 @@ def test_a_gluon_may_stand_under_both_of_its_codes_if_they_agree(second):
     else:
         with pytest.raises(pdffit.PdffitError, match=r"gluon.*differ|differ.*gluon"):
             pdffit.load_pdf("Two").xfxQ(21, 0.1, 2.0)
+
+
+def test_a_parton_outside_the_evolution_basis_has_the_sets_own_values(tmp_path):
+    grid = Subgrid(X, Q, (11, 21), np.broadcast_to([0.25, 2.0], (5, 4, 2)))
+    write_set(tmp_path / "Leptons", {}, [(0, [grid])])
+    pdf = pdffit.load_pdf("Leptons")
+    assert [pdf.xfxQ(pid, 0.1, 3.0) for pid in (11, 13, 21)] == pytest.approx([0.25, 0, 2])
+    with pytest.raises(pdffit.PdffitError, match="11 is no quark, gluon or photon"):
+        pdffit.plot(pdf, 11)
+
+
+class Terse(LesHouches):
+    """A user's class, with lhapdf's names for other things, and with values at Q0 alone."""
+
+    quarkMass = 1.5
+
+    def info(self):
+        return {"author": "me"}
+
+    def alphasQ(self, Q):
+        raise NotImplementedError
+
+    def xfxQ(self, pid, x, Q):
+        if abs(Q - 1.65) > 1e-6:
+            raise ValueError("It is known at Q0 alone.")
+        return super().xfxQ(pid, x, Q)
+
+
+def test_a_users_object_needs_nothing_but_xfxq_at_q0():
+    table = pdffit.read_fk(PAPER_TABLE)
+    for use in (
+        table.predict,
+        lambda pdf: pdffit.predict(table, pdf)["value"],
+        lambda pdf: pdffit.pseudodata("paper", truth=pdf)["value"],
+    ):
+        np.testing.assert_array_equal(use(Terse()), use(LesHouches()))
