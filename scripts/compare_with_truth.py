@@ -33,7 +33,8 @@ def main(folder: str) -> None:
         pdffit.plot(fit, name, ratio="truth", ax=below).legend().remove()
     path = fit.folder / "plots" / "truth.png"
     path.parent.mkdir(exist_ok=True)
-    figure.savefig(path, dpi=110)
+    for suffix in (".png", ".pdf"):
+        figure.savefig(path.with_suffix(suffix), dpi=110)
     print(f"See {path}")
 
 

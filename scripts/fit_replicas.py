@@ -1,5 +1,7 @@
 """Step 2: fit the REPLICAS of CARD, such as 1-50, into FOLDER. Such jobs may run at once."""
 
+from typing import Any
+
 import click
 
 import pdffit
@@ -10,9 +12,10 @@ import pdffit
 @click.argument("folder", required=False)
 @click.argument("replicas", required=False)
 @click.option("--workers", type=int, help="Processes. Default: the CPUs given to this job.")
-def main(card: str, folder: str | None, replicas: str | None, workers: int | None) -> None:
+@click.option("--report/--no-report", default=True, help="Whether to write the fit's page too.")
+def main(card: str, folder: str | None, **settings: Any) -> None:
     try:
-        fit = pdffit.fit(card, folder, replicas=replicas, workers=workers, report=False)
+        fit = pdffit.fit(card, folder, **settings)
     except pdffit.PdffitError as error:
         raise click.ClickException(str(error)) from None
     print(fit)

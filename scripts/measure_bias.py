@@ -5,7 +5,6 @@ pull is (mean − truth)/std at Q0, for x = 0.3, 0.4, … 0.8. Momenta are those
 """
 
 import tempfile
-import warnings
 from typing import Any
 
 import click
@@ -74,7 +73,6 @@ def score(card: str, truth: Truth, seed: int, tolerance: float) -> dict[str, Any
 @click.option("--tolerance", default=2.11, help="Default: 2.11, which `global` measures.")
 @click.option("--bump", default=0.0, help="The share of the momentum to add as intrinsic charm.")
 def main(card: str, truth: str, seeds: int, tolerance: float, bump: float) -> None:
-    warnings.filterwarnings("ignore", ".*another theory")  # Only its values at Q0 are used.
     try:
         scores = [score(card, Truth(truth, bump), n, tolerance) for n in range(1, seeds + 1)]
     except pdffit.PdffitError as error:

@@ -127,7 +127,8 @@ def test_the_scripts_run(tmp_path):
     assert len(pd.read_csv("pseudodata.csv")) == 1000
     assert "2 replicas" in script("fit_replicas.py", "paper", "fit", "2")
     assert "The band is no PDF uncertainty" in script("compare_with_truth.py", "fit")
-    assert (tmp_path / "fit" / "plots" / "truth.png").exists()
+    for written in ("report.html", "plots/truth.png", "plots/truth.pdf"):
+        assert (tmp_path / "fit" / written).exists()
     for name in ("generate_pseudodata.py", "fit_replicas.py", "compare_with_truth.py"):
         assert script(name, "--help").startswith("Usage")
         failed = subprocess.run(
