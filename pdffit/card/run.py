@@ -229,11 +229,9 @@ class RunCard(Schema):
     @property
     def experiment_by_dataset(self) -> list[str]:
         """Each measured dataset's experiment, as first spelt. Case and spaces do not count."""
-        names, first = (
-            [d.experiment_name for d in self.datasets if not d.projected],
-            dict[str, str](),
-        )
-        return [first.setdefault(re.sub(r"[\s_]|-(?=.)", "", n).upper(), n) for n in names]
+        names = [dataset.experiment_name for dataset in self.datasets if not dataset.projected]
+        plain = [re.sub(r"[\s_]|-(?=.)", "", name).upper() for name in names]
+        return [names[plain.index(each)] for each in plain]
 
     @pydantic.model_validator(mode="after")
     def _complete(self) -> Self:

@@ -65,7 +65,7 @@ def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any
 
 
 @click.command()
-@click.argument("folder", metavar="DIR")
+@click.argument("folder", metavar="SOURCE")
 @options.output("SETDIR", "A new folder, which names the set.", required=True)
 @click.option("--theory", metavar="CARD", help="Needed only if the tables do not carry theirs.")
 @click.option("--hessian", metavar="N", type=int, help="A symmetric Hessian set of N components.")
@@ -73,7 +73,7 @@ def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any
 @options.force
 @options.workers
 def export(folder: str, output: Path, force: bool, **settings: Any) -> None:
-    """Evolve the fit in DIR, and write it as an LHAPDF 6 set."""
+    """Write SOURCE, such as a fit's folder, as an LHAPDF 6 set. A fit is evolved first."""
     from pdffit.analysis.export import VARIANCE_KEPT
     from pdffit.pdf.finding import find_set
     from pdffit.pdf.lhagrid import read_info

@@ -184,8 +184,6 @@ def obtain(remote: Remote, place: str | None, downloads: Path) -> Path:
 
 
 def _download(remote: Remote, url: str, downloads: Path) -> Path:
-    from pdffit.files.web import Remedies, download
-
     target = downloads / remote.path
     if target.is_file() and remote.is_in(target):
         return target

@@ -43,7 +43,15 @@ class Procedure(NamedTuple):
     """Whether replicas with hadronic data have a shorter warm-up, and rows in single precision."""
 
 
-PROCEDURE = Procedure("by name", True, True, True, True, True, True)
+PROCEDURE = Procedure(
+    noise="by name",
+    tunes_for_hadrons=True,
+    drops_spikes=True,
+    watches_few_bounds=True,
+    sources_bring_parameters=True,
+    compiles_descent=True,
+    saves_jacobians=True,
+)
 """The choices of a new fit. The fields have no defaults, which would reach stored fits."""
 
 

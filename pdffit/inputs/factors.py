@@ -194,7 +194,8 @@ def _place_of_factors(table: Table, name: str) -> int:
     listed = f": {', '.join(names.values())}" if table.header else ", with no header"
     raise InputError(
         f"{table.path} has {len(places)} columns of numbers{listed}. Name the one with the "
-        "factors `factor`, or save it as a file of its own."
+        "factors `factor`, or save it as a file of its own. A theory parameter's card may also "
+        "name it, as `{file: …, column: …}`."
     )
 
 

@@ -40,7 +40,9 @@ def describe_correction(dataset: Dataset) -> str:
     """Say what `corrected` does to a dataset as the package has it."""
     if dataset.name in _ASYMMETRIES:
         return "the values are the asymmetry A1, despite the dataset's name"
-    return _has_faulty_stat(dataset) * (
+    if not _has_faulty_stat(dataset):
+        return ""
+    return (
         "the package's `stat` is |A_LL| times the relative error of the unpolarised yield. pdffit "
         "divides it by |A_LL| and by the beams' polarisations, 0.8 and 0.7, to get ATHENA's own"
     )

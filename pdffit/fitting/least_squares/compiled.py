@@ -41,15 +41,15 @@ Layers = tuple[Indices, bool, Array, Array]
 
 def can_compile(model: ModelCard, minimiser: MinimiserCard, misfit: Misfit) -> bool:
     """Tell whether a fit is like the paper's: a plain network, linear data, and χ² alone."""
-    is_plain = (model.form, model.output, minimiser.derivatives) == (
-        "network",
-        "linear",
-        "analytic",
+    return (
+        model.form == "network"
+        and model.output == "linear"
+        and not (model.sum_rules or model.fit_exponents or model.shapes)
+        and minimiser.derivatives == "analytic"
+        and minimiser.training_fraction == 1
+        and not (minimiser.regularisation or misfit.nonlinear or misfit.penalties)
+        and count_parameters(model.architecture) <= misfit.size
     )
-    of_model = (model.sum_rules, model.fit_exponents, model.shapes)
-    of_cost = (minimiser.regularisation, misfit.nonlinear, misfit.penalties)
-    has_more = any((*of_model, *of_cost, minimiser.training_fraction < 1))
-    return is_plain and not has_more and count_parameters(model.architecture) <= misfit.size
 
 
 def descend(model: Model, misfit: Misfit, start: FittedPDF, data: Array, rules: Stopping) -> Result:
