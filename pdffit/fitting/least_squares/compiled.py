@@ -25,10 +25,10 @@ from pdffit.solver.least_squares.steps import (
     NO_STEP,
     PROBE,
     advance,
+    curvature,
     is_stuck,
     relaxed,
     tightened,
-    to_curvature,
 )
 from pdffit.solver.stopping import NOT_FINITE, Point, recent_gain
 
@@ -144,8 +144,7 @@ def _descend(
                 combine(descent, jacobian, fall)
                 move(theta, -PROBE, descent, trial)
                 _evaluate(layers, matrix, target, trial, found)
-                to_curvature(found, residuals, fall)
-                _solve(lower, jacobian, found, step)
+                _solve(lower, jacobian, curvature(found, residuals, fall), step)
                 is_usable = advance(theta, descent, step, scale, trial)
             corrections = CORRECTIONS * is_usable
         own = _evaluate(layers, matrix, target, trial, found) + constant if is_usable else math.inf

@@ -126,9 +126,8 @@ class _Linearisation:
             return
         descent = equations.solve(self._residuals, self._pull)  # −v
         fall = self._matrix.dot(descent)  # −J·v
-        probed = np.array(self._project(problem.evaluate(self._origin - PROBE * descent)[0]))
-        to_curvature(probed, self._residuals, fall)
-        deceleration = equations.solve(probed)  # −a
+        probed = self._project(problem.evaluate(self._origin - PROBE * descent)[0])
+        deceleration = equations.solve(curvature(probed, self._residuals, fall))  # −a
         target = np.empty(descent.size)
         if not advance(self._origin, descent, deceleration, self._scale, target):
             yield None
@@ -143,11 +142,10 @@ class _Linearisation:
                 return
 
 
-@kernel("void(f8[::1], f8[::1], f8[::1])")
-def to_curvature(probed: Array, residuals: Array, fall: Array) -> None:
-    """Turn r(θ + h·v) = r + h·J·v + h²/2·r_vv into the second derivative r_vv, in place."""
-    for i in range(probed.size):
-        probed[i] = (probed[i] - residuals[i] + PROBE * fall[i]) * (2.0 / PROBE**2)
+@kernel("f8[::1](f8[::1], f8[::1], f8[::1])")
+def curvature(probed: Array, residuals: Array, fall: Array) -> Array:
+    """Return the second derivative along v, from r(θ + h·v) = r + h·J·v + h²/2·r_vv."""
+    return (probed - residuals + PROBE * fall) * (2.0 / PROBE**2)
 
 
 @kernel("b1(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
