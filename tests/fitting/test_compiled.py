@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import expit
 
 from pdffit.card.loading import load_card
 from pdffit.card.settings import MinimiserCard, ModelCard
@@ -13,9 +14,12 @@ from pdffit.fitting.least_squares import compiled
 from pdffit.fitting.least_squares.replicas import LeastSquaresFitter
 from pdffit.fitting.problem import Problem, Settings
 from pdffit.fitting.records import Task
+from pdffit.numerics import kernel
 from pdffit.runs.prepare import prepare
 from pdffit.solver import Stopping, Termination
 from pdffit.solver.least_squares import minimise
+
+activate = kernel("void(f8[::1], f8[::1], b1)")(compiled.activate)
 
 
 @functools.cache
@@ -64,3 +68,13 @@ def test_the_pauses_for_ctrl_c_change_nothing(monkeypatch):
     paused = both(2, Stopping(200))[0]
     np.testing.assert_array_equal(paused.history, whole.history)
     assert paused.best.chi2 == pytest.approx(whole.history[-1, 0])
+
+
+@given(st.lists(st.floats(-1e3, 1e3) | st.floats(-40, 40) | st.floats(), min_size=1, max_size=40))
+def test_the_series_gives_numpys_tanh_and_scipys_sigmoid(values):
+    for is_tanh, function in ((True, np.tanh), (False, expit)):
+        x, slopes = np.array(values), np.empty(len(values))
+        activate(x, slopes, is_tanh)
+        y = function(values)
+        np.testing.assert_allclose(x, y, rtol=0, atol=2e-15)
+        np.testing.assert_allclose(slopes, 1 - y**2 if is_tanh else y - y**2, rtol=0, atol=4e-15)

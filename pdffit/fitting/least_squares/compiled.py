@@ -17,7 +17,7 @@ from pdffit.network import count_parameters
 from pdffit.network.backpropagation import backpropagate
 from pdffit.numerics import Array, Indices, kernel
 from pdffit.solver import Result, Stopping
-from pdffit.solver.least_squares.loops import combine, factorise, move, project, solve
+from pdffit.solver.least_squares.loops import factorise, move, project, solve
 from pdffit.solver.least_squares.normal_equations import raise_to_diagonal
 from pdffit.solver.least_squares.steps import (
     CORRECTIONS,
@@ -56,7 +56,7 @@ def descend(model: Model, misfit: Misfit, start: FittedPDF, data: Array, rules: 
     began, sizes = time.perf_counter(), np.array(model.card.architecture, dtype=np.intp)
     target, constant = misfit.linear.compress(misfit.covariance.whiten(data))
     on_nodes = misfit.linear.triangle.reshape(target.size, sizes[-1], -1) * model.constants(start)
-    matrix = np.dstack([on_nodes, -on_nodes.sum(axis=2)]).reshape(target.size, -1).T.copy()
+    matrix = np.dstack([on_nodes, -on_nodes.sum(axis=2)]).reshape(target.size, -1).copy()
     y = np.ones((sizes.sum(), model.x.size + 1))
     y[:2] = model.form.inputs(np.append(model.x, 1.0))
     layers = (sizes, model.card.activation == "tanh", y, y[2:].copy())
@@ -113,7 +113,7 @@ def _descend(
     """
     sizes, _, y, z = layers
     size, rows = theta.size, target.size
-    slopes, jacobian = np.empty((size, len(matrix))), np.zeros((size, rows))
+    slopes, jacobian = np.empty((size, matrix.shape[1])), np.zeros((size, rows))
     gram, lower = np.empty((size, size)), np.empty((size, size))
     trial, descent, step = np.empty(size), np.empty(size), np.empty(size)
     found, fall = np.empty(rows), np.empty(rows)
@@ -124,9 +124,9 @@ def _descend(
         if not failures:  # The point is new, and was the last to be evaluated.
             by_output = slopes.reshape(size, sizes[-1], y.shape[1])
             backpropagate(sizes, theta, y[: len(y) - sizes[-1]], z, by_output)
+            acting = size - sizes[-1]  # The last biases cancel in N(x) − N(1), but for rounding.
+            np.dot(slopes[:acting], matrix.T, jacobian[:acting])
             for i in range(size):
-                if i < size - sizes[-1]:  # The last biases cancel in N(x) − N(1), but for rounding.
-                    combine(slopes[i], matrix, jacobian[i])
                 project(jacobian[: i + 1], jacobian[i], gram[i])
             raise_to_diagonal(scale, gram, stiffness)
         if corrections:  # Solve once more, for what the linear model missed at the last trial.
@@ -141,10 +141,12 @@ def _descend(
             is_usable = factorise(gram, scale, damping, lower)
             if is_usable:
                 _solve(lower, jacobian, residuals, descent)
-                combine(descent, jacobian, fall)
+                np.dot(descent, jacobian, fall)
                 move(theta, -PROBE, descent, trial)
                 _evaluate(layers, matrix, target, trial, found)
-                _solve(lower, jacobian, curvature(found, residuals, fall), step)
+                for i in range(rows):
+                    found[i] = curvature(found[i], residuals[i], fall[i])
+                _solve(lower, jacobian, found, step)
                 is_usable = advance(theta, descent, step, scale, trial)
             corrections = CORRECTIONS * is_usable
         own = _evaluate(layers, matrix, target, trial, found) + constant if is_usable else math.inf
@@ -164,6 +166,7 @@ def _descend(
 def _evaluate(layers: Layers, matrix: Array, target: Array, theta: Array, out: Array) -> float:
     """Pass forward through the network, put the residuals into `out`, and return their square."""
     sizes, is_tanh, y, z = layers
+    values, slopes, points = y.reshape(y.size), z.reshape(z.size), y.shape[1]
     first = index = 0
     for layer in range(1, sizes.size):
         fan_in, width = sizes[layer - 1], sizes[layer]
@@ -173,10 +176,11 @@ def _evaluate(layers: Layers, matrix: Array, target: Array, theta: Array, out: A
                 x[p] = theta[index + width * fan_in + i]
             for j in range(fan_in):
                 move(x, theta[index + i * fan_in + j], y[first + j], x)
-            if layer < sizes.size - 1:
-                _activate(x, z[first + fan_in + i - sizes[0]], is_tanh)
         first, index = first + fan_in, index + width * (fan_in + 1)
-    combine(y.reshape(y.size)[first * y.shape[1] :], matrix, out)
+        if layer < sizes.size - 1:
+            x = values[first * points : (first + width) * points]
+            activate(x, slopes[(first - sizes[0]) * points :], is_tanh)
+    project(matrix, values[first * points :], out)
     total = 0.0
     for i in range(out.size):
         out[i] -= target[i]
@@ -184,11 +188,21 @@ def _evaluate(layers: Layers, matrix: Array, target: Array, theta: Array, out: A
     return total
 
 
-def _activate(x: Array, z: Array, is_tanh: bool) -> None:
-    """Replace x by φ(x), and put φ′(x) into z. tanh x is 2·sigmoid(2x) − 1."""
+def activate(x: Array, z: Array, is_tanh: bool) -> None:
+    """Replace x by φ(x), and put φ′(x) into z. tanh x is 2·sigmoid(2x) − 1.
+
+    The C library's exp does not vectorise. So a series gives e = exp(u) − 1 for 1/1024 of the
+    argument, which is then doubled ten times. Beyond ±50 the sigmoid is saturated.
+    """
     gain = 2.0 if is_tanh else 1.0
     for p in range(x.size):
-        sigmoid = 1 / (1 + math.exp(-gain * x[p]))
+        u = -gain * x[p]
+        u, e = (-50.0 if u < -50 else 50.0 if u > 50 else u) / 1024, 0.0
+        for n in range(9, 0, -1):
+            e = u * (1 + e) * (1 / n)
+        for _ in range(10):
+            e *= e + 2
+        sigmoid = 1 / (2 + e)
         x[p], z[p] = gain * sigmoid - (gain - 1), gain**2 * (sigmoid - sigmoid**2)
 
 

@@ -1,6 +1,6 @@
 """Linear algebra as plain loops, for compiled code with small matrices.
 
-They compile in a fraction of the time that numba's own bindings of BLAS take.
+At a few dozen parameters they are as fast as LAPACK, and compile sooner than numba's bindings.
 """
 
 import math
@@ -13,19 +13,6 @@ from pdffit.numerics import Array
 def move(origin: Array, factor: float, direction: Array, out: Array) -> None:
     for i in range(out.size):
         out[i] = origin[i] + factor * direction[i]
-
-
-def combine(weights: Array, rows: Array, out: Array) -> None:
-    """Put weights·rows into `out`. Four rows at a time save most of the stores."""
-    whole = len(rows) - len(rows) % 4
-    for j in range(out.size):
-        out[j] = 0.0
-    for k in range(0, whole, 4):
-        a, b, c, d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-        for j in range(out.size if a or b or c or d else 0):
-            out[j] += a * rows[k, j] + b * rows[k + 1, j] + c * rows[k + 2, j] + d * rows[k + 3, j]
-    for k in range(whole, len(rows)):
-        move(out, weights[k], rows[k], out)
 
 
 def project(rows: Array, vector: Array, out: Array) -> None:
