@@ -35,6 +35,8 @@ class Table:
     """What holds for all rows, such as HEPData's line `#: X,0.05`."""
     independent: int | None = None
     """The number of leading columns that are independent variables, if the file says so."""
+    may_omit_rows: bool = True
+    """Whether a dash as a row's value leaves that row out."""
 
     def place(self, row: int, column: int) -> str:
         name = repr(self.header[column]) if self.header else column + 1
@@ -68,7 +70,7 @@ class Table:
             if value is None:
                 found = repr(text[:40]) if text else "an empty cell"
                 remedy = "Correct it"
-                if self.header:
+                if self.header and self.may_omit_rows:
                     remedy += ", or write - as the row's value to leave it out"
                 raise InputError(
                     f"{self.place(row, column)}: {found} is not a finite number. {remedy}."

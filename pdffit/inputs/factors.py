@@ -159,7 +159,7 @@ def _table(path: Path, lines: list[Line]) -> Table:
     rows = [line for line in rows if not line.is_comment or line.text.strip() == "%"]
     cells = [[cell.rstrip(",;") for cell in split(line, delimiter, path)] for line in rows]
     padded = [own + [""] * (width - len(own)) for own in cells]
-    return Table(path, header[:width], padded, [line.number for line in rows])
+    return Table(path, header[:width], padded, [line.number for line in rows], may_omit_rows=False)
 
 
 def _place_of_column(table: Table, wanted: str) -> int:

@@ -105,3 +105,9 @@ def test_kinematics_are_compared_and_a_zero_is_named(as_cfactors):
     else:
         with pytest.warns(pdffit.PdffitWarning, match=r"mine.csv has the factor 0 .* points 7,"):
             chi2_with(rows, False)
+
+
+def test_a_spoilt_factor_cannot_be_left_out_as_a_data_point_can(tmp_path):
+    (path := tmp_path / "k.csv").write_text("x,factor\n0.1,1.25\n0.2,-\n0.3,2\n")
+    with pytest.raises(pdffit.PdffitError, match=r"line 3, column 'factor'.* Correct it\.$"):
+        read_factors(path)
