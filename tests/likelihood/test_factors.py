@@ -186,3 +186,5 @@ def test_the_error_of_a_closure_tests_mean_is_no_less_than_the_fits_own_errors_i
     found = pdffit.closure(card, fits=2, replicas=5, truth=TRUTH, workers=1)["parameters"]["k"]
     scatter, implied = abs(np.diff(found["values"])[0]) / 2, np.hypot(*found["errors"]) / 2
     assert found["mean_error"] == pytest.approx(max(scatter, implied))
+    pulls = (np.array(found["values"]) - found["truth"]) / found["errors"]
+    assert found["rms_pull"] == pytest.approx(np.hypot(*pulls) / 2**0.5)

@@ -113,6 +113,7 @@ def test_the_tension_is_that_of_the_dense_formula_in_the_manual():
     shapes = np.kron(np.eye(2), shapes).reshape(12, 2, -1) * 3 / 6**0.5
     design = (np.array([*map(likelihood.predictions, shapes)]) / rows["sigma"].to_numpy()).T
     data, weights, squares = (rows["value"] / rows["sigma"]).to_numpy(), [], []
+    whole = np.linalg.inv(np.eye(12) + design.T @ design)
     for name in "ABCDE":
         own = (rows["dataset"] == name).to_numpy()
         spread = np.linalg.inv(np.eye(12) + design[~own].T @ design[~own])
@@ -120,8 +121,17 @@ def test_the_tension_is_that_of_the_dense_formula_in_the_manual():
         variances, directions = np.linalg.eigh(design[own] @ spread @ design[own].T)
         weights += [*(variances / (1 + variances) ** 2)]
         squares += [*((residuals @ directions) ** 2 / (1 + variances))]
+
+        found = fit.sensitivity.query("experiment == @name and parton == 'g'")
+        gluon = shapes[:, 1, abs(likelihood.x[:, None] - found["x"].to_numpy()).argmin(axis=0)]
+        before, after = (np.sqrt(np.diag(gluon.T @ each @ gluon)) for each in (whole, spread))
+        moved = spread @ design[~own].T @ data[~own] - whole @ design.T @ data
+        np.testing.assert_allclose(found["error_ratio"], after / before, rtol=1e-3)
+        np.testing.assert_allclose(found["shift"], moved @ gluon / before, atol=1e-2)
     expected = np.sqrt(np.average(squares, weights=weights))
+    error = 1.25 * expected * np.sqrt(np.sum(np.square(weights)) / 2) / np.sum(weights)
     assert fit.summary["tolerance"]["measured"] == pytest.approx(expected, rel=1e-3)
+    assert fit.summary["tolerance"]["error"] == pytest.approx(error, rel=1e-3)
 
 
 def test_another_spelling_names_the_same_experiment():
