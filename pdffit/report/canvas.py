@@ -2,7 +2,9 @@
 
 import io
 import math
+import struct
 import warnings
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -15,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import offset_copy
-from PIL import Image
+from numpy.typing import NDArray
 
 from pdffit.files.names import SUPERSCRIPTS
 from pdffit.files.output import atomic
@@ -63,20 +65,29 @@ def render(folder: Path, chart: Chart) -> bytes:
     """Write the chart as PNG and PDF, and return the PNG."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, png, pdf = chart.draw(), io.BytesIO(), io.BytesIO()
+        figure, pdf = chart.draw(), io.BytesIO()
         for axes in figure.axes:
             fix_ticks(axes)
         figure.set_dpi(110)
         (canvas := FigureCanvasAgg(figure)).draw()
-        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
-            png, "png", compress_level=1
-        )
+        png = as_png(np.asarray(canvas.buffer_rgba()))
         # If the disk filled while Matplotlib wrote the file itself, it would hide that error.
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    for suffix, content in ("png", png), ("pdf", pdf):
+    for suffix, content in ("png", png), ("pdf", pdf.getvalue()):
         with atomic(folder / f"{chart.stem}.{suffix}") as partial:
-            partial.write_bytes(content.getvalue())
-    return png.getvalue()
+            partial.write_bytes(content)
+    return png
+
+
+def as_png(rgba: NDArray[np.uint8]) -> bytes:
+    """Pillow would try each filter on each row, which takes twice as long and gains nothing."""
+    height, width, _ = rgba.shape
+    rows = np.pad(rgba.reshape(height, -1), ((0, 0), (1, 0)))  # The 0 stands for no filter.
+    header = struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)
+    chunks = (b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, 1), b"IEND")
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        (len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) for chunk in chunks
+    )
 
 
 def add_panel(figure: Figure, box: Sequence[float], **keys: Any) -> Axes:

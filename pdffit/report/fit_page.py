@@ -46,21 +46,21 @@ class _Entry(NamedTuple):
 
 
 ByProcess = dict[str, list[_Entry]]
+_FEW_DATASETS = 16
+"""For so few, the time that is saved is not worth the memory of drawing beside HOPPET."""
 
 
 def write_fit_page(fit: Fit, workers: int | None) -> None:
-    """The data are drawn while HOPPET evolves the replicas."""
+    """Draw the data while HOPPET evolves the replicas, if they are many."""
     path = fit.folder / "report.html"
-
-    def with_data() -> tuple[list[_Entry], dict[str, bytes]]:
-        listed = list(_entries(fit))
-        return listed, draw_charts(path, [entry.chart for entry in listed], workers)
-
     with one_thread():
-        evolve = partial(evolved_partons, fit, workers)
-        evolved, both = side_by_side(evolve, with_data, workers)
-        listed, drawn = both
-        sections = list(_sections(fit, listed, evolved))
+        listed = list(_entries(fit))
+        early = [entry.chart for entry in listed] if len(listed) > _FEW_DATASETS else []
+        sections, drawn = side_by_side(
+            lambda: list(_sections(fit, listed, evolved_partons(fit, workers))),
+            partial(draw_charts, path, early, workers),
+            workers,
+        )
     write_page(path, f"Fit: {fit.name}", sections, workers, drawn)
 
 
