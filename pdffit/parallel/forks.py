@@ -13,7 +13,7 @@ import threading
 import time
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from subprocess import TimeoutExpired
 from typing import IO, NoReturn
@@ -38,11 +38,12 @@ class Fork:
         gc.freeze()  # A collection would otherwise copy all the pages that the two share.
         gc.set_threshold(*_COLLECTIONS)
         sys.stdout.flush()
-        # Python counts BLAS's idle threads, which that library stops for a fork by itself.
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            self.pid = os.fork()
-        if not self.pid:
-            _become_worker((reads, writes, log.fileno()), descriptors)
+        with _holding_ctrl_c():
+            # Python counts BLAS's idle threads, which that library stops for a fork by itself.
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                self.pid = os.fork()
+            if not self.pid:
+                _become_worker((reads, writes, log.fileno()), descriptors)
         os.close(reads)
         os.close(writes)
         self.stdin, self.stdout = os.fdopen(stdin, "wb"), os.fdopen(stdout, "rb")
@@ -64,6 +65,19 @@ class Fork:
             else:
                 time.sleep(0.002)
         return self._code
+
+
+@contextlib.contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """Python drops an interrupt that comes while it runs the libraries' hooks for a fork."""
+    held: list[int] = []
+    usual = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if held:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _become_worker(standard: Sequence[int], kept: Sequence[int]) -> NoReturn:

@@ -293,3 +293,18 @@ def test_workers_in_reserve_serve_one_job_after_another_and_then_end():
     for each in pids:
         with pytest.raises(ProcessLookupError):
             os.kill(each, 0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="The command forks on Linux alone.")
+def test_ctrl_c_is_not_lost_while_the_command_forks():
+    program = (
+        "import os, signal\n"
+        "from pdffit.cli import main\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.SIGINT))\n"
+        "main()"
+    )
+    command = [sys.executable, "-c", program, "fit", write("card.yaml", CARD), "--workers", "2"]
+    ended = subprocess.run(command, capture_output=True, text=True)
+    assert ended.returncode and ended.stderr.strip().startswith("Stopped.")
+    assert not list(Path().glob("fits/card/replicas/*"))
