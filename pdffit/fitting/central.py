@@ -51,7 +51,7 @@ def fit_central(
         rounds.widen_flat_priors()
         if not rounds.unsettled():
             break
-    for message in rounds.unsettled():
+    for message in rounds.warnings():
         warn(message)
     return CentralFit(rounds.errors, rounds.fit.f, rounds.fit.calibrations, rounds.tension())
 
@@ -116,8 +116,11 @@ class _Rounds:
         self.errors = self.errors._replace(parameters=parameters)
 
     def unsettled(self) -> list[str]:
-        """Return a warning for each thing that a further round would still change."""
+        """Name each thing that a further round would still change."""
         return [*filter(None, [*self._moving(), self.fit.unsettled])]
+
+    def warnings(self) -> list[str]:
+        return self._moving() if self.fit.is_close else self.unsettled()
 
     def tension(self) -> Tension | None:
         if not self._has_tension:

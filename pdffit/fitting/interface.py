@@ -25,6 +25,10 @@ class CentralRound(Protocol):
         """A warning of what a further round would still change, or else an empty text."""
 
     @property
+    def is_close(self) -> bool:
+        """Whether that is too little to warn of, once the rounds have run out."""
+
+    @property
     def next_scale(self) -> float:
         """The scale of the prior that a further round would have. Without one it is infinite."""
 

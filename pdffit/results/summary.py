@@ -15,6 +15,9 @@ from pdffit.results.encoding import FORMAT_VERSION
 from pdffit.results.ensemble import Ensemble, as_ranges, spread
 from pdffit.results.truth import describe_truth, truth_summary
 
+_FEW_SLOW = 0.04
+"""Up to this share, replicas that ran out of iterations get no warning. In the paper's fit at
+level 2, one in a hundred moves the mean by under 0.01σ. A far one would be an outlier."""
 _CLEARLY = 3.0
 """A tension is clearly above the tolerance if it is this many of its errors above."""
 
@@ -133,7 +136,8 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
         f"{summary['n_data']} points and {summary['n_parameters']} parameters.",
         f"Replicas: {counts['kept']} kept, {counts['failed']} failed, "
         f"{counts['outliers']} outlying"
-        + (f", {counts['spikes']} left out for a spike." if counts["spikes"] else "."),
+        + (f", {counts['spikes']} left out for a spike." if counts["spikes"] else ".")
+        + (f" {slow} ran out of iterations." if (slow := counts["unconverged"]) else ""),
     ]
     if (with_theory := summary["chi2_per_point_with_theory"]) is not None:
         lines.insert(1, f"With the covariance of missing higher orders, χ²/N = {with_theory:.4g}.")
@@ -182,6 +186,8 @@ def replica_warnings(counts: Mapping[str, Any]) -> list[str]:
         "cannot see. Fit into a new folder, which leaves out a lone spike. Against many, use the "
         "prior, with `minimiser: {{prior: evidence}}`, and fewer model.terms for polynomials.",
     }
+    if counts["unconverged"] <= _FEW_SLOW * counts["kept"]:
+        del texts["unconverged"]
     return [text.format(counts[key]) for key, text in texts.items() if counts.get(key)]
 
 

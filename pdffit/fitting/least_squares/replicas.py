@@ -91,6 +91,7 @@ class Round:
     parameters: Array
     f: Array
     unsettled: str = ""
+    is_close: bool = True
     next_scale: float = math.inf
     calibrations: dict[int, Calibration] = field(default_factory=dict)
 

@@ -28,6 +28,8 @@ _LOWEST_SCALE = 1.0
 _FALSE_MINIMUM = 100.0
 """A draw is in a false minimum if its −2 ln Z exceeds the best by this much, and by a tenth."""
 _SAME_SCALE = 0.05
+_CLOSE_SCALES = 1.25
+"""A scale that is known to within this factor will do: the bands hardly depend on it."""
 _DRAWS = 6
 """The evidence is averaged over this many draws of the hidden layers and the exponents."""
 _ITERATIONS = 60
@@ -46,6 +48,10 @@ class Round:
     parameters: Mapping[int, Array]
     """Where each draw ended. One that was in a false minimum is left out, and starts anew."""
     unsettled: str
+
+    @property
+    def is_close(self) -> bool:
+        return self.search.too_large < _CLOSE_SCALES * self.search.too_small
 
     @property
     def next_scale(self) -> float:
@@ -97,7 +103,7 @@ def prepare_replicas(
     if missing := sorted(set(level1s) - set(found)):
         for level1, fit in run_tasks(_calibrate, fitter(), missing, workers):
             found[level1] = fit.calibration
-            if fit.unsettled:
+            if fit.unsettled and not fit.is_close:
                 warn(f"Level-1 dataset {level1}: {fit.unsettled}")
     return dict(sorted(found.items())), fitter()
 

@@ -29,6 +29,18 @@ def test_the_papers_card_at_level_2_is_smooth():
     assert 5 < fit.summary["effective_parameters"] < 52
 
 
+def test_a_lone_slow_replica_and_a_scale_that_is_nearly_settled_get_no_warning(reference):
+    """Both occur with this truth. The expected band is that of a fit with no slow replica."""
+    truth = reference / "lhapdf" / "NNPDF40_nnlo_as_01180"
+    card = LEVEL_2 | {"pseudodata": {"truth": truth, "level": 2}}
+    fit = pdffit.fit(card, "fit", report=False)
+    longer = pdffit.fit(card | {"minimiser": {"iterations": 20_000}}, "longer", report=False)
+    assert fit.summary["replicas"]["unconverged"] <= 4
+    assert not longer.summary["replicas"]["unconverged"]
+    found, expected = (each.xf("g", [1e-3, 0.01, 0.1, 0.5]) for each in (fit, longer))
+    np.testing.assert_array_less(abs((found - expected).mean(axis=0)), 0.02 * expected.std(axis=0))
+
+
 def test_replicas_that_run_out_of_iterations_are_reported():
     with pytest.warns(pdffit.PdffitWarning, match="2 replicas ended at the limit of iterations"):
         fit = pdffit.fit(LEVEL_2 | {"minimiser": {"iterations": 3}}, replicas=2, report=False)
