@@ -73,14 +73,6 @@ def load_compiler() -> None:
     """Make numba set itself up, which takes half a second and memory that forks can share."""
 
 
-def keep_freed_memory() -> None:
-    """Spare a process the page faults of making arrays of some megabytes again and again.
-
-    glibc gives their memory back to the system, unless it has seen a larger block freed.
-    """
-    np.empty(30 * 2**20, dtype=np.uint8)
-
-
 @functools.cache
 def _blas() -> Any:
     import scipy.linalg  # noqa: F401 (SciPy brings its own BLAS, which must be loaded to be seen)

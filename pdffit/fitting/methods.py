@@ -8,7 +8,7 @@ from pdffit.fitting.problem import make_problem
 from pdffit.fitting.records import Calibration, CentralFit, Definition, Replica, Task
 from pdffit.fk.packed import load_kernel
 from pdffit.likelihood.predictions import Predictor
-from pdffit.numerics import keep_freed_memory, load_compiler
+from pdffit.numerics import load_compiler
 
 
 def method_for(minimiser: MinimiserCard) -> Method:
@@ -41,7 +41,6 @@ def get_ready_to_fit(minimiser: MinimiserCard, has_two_hadrons: bool) -> None:
     load_compiler()
     if has_two_hadrons:
         load_kernel()
-        keep_freed_memory()
 
 
 def fit_replica(fitter: Fitter, task: Task) -> Replica:

@@ -22,6 +22,8 @@ def serve() -> NoReturn:
         job, task = pickle.loads(inbox.get())
         if job is not None:
             function, shared = job.open()
+            if job.descriptors:  # A job with large arrays makes large ones too.
+                _keep_freed_memory()
         try:
             reply = (False, function(shared, task))
         except Exception as error:
@@ -30,6 +32,14 @@ def serve() -> NoReturn:
             reply = (True, error)
         pickle.dump(reply, replies)
         replies.flush()
+
+
+def _keep_freed_memory() -> None:
+    """Spare this process the page faults of making arrays of some megabytes again and again.
+
+    glibc gives their memory back to the system, unless it has seen a larger block freed.
+    """
+    bytes(30 * 2**20)
 
 
 def _listen(inbox: queue.SimpleQueue[bytes]) -> None:
