@@ -89,7 +89,9 @@ def _outline(text: str) -> _Outline:
 
 @functools.cache
 def _advance(letter: str, following: str) -> float:
-    return _width(letter + following) - _width(following)
+    """Only a pair of letters is measured for its kerning, since each pair takes a millisecond."""
+    pair = letter + following
+    return _width(pair) - _width(following) if pair.isalpha() else _width(letter)
 
 
 def _width(text: str) -> float:

@@ -44,7 +44,8 @@ class Posterior:
     """A cheaper problem with a minimum nearby. It ends once a step gains below its tolerance."""
     is_brief: bool = False
     """Such a warm-up first solves for the linear parameters alone. It ends once a step gains what
-    was predicted, to within its tolerance, since little is then left to gain."""
+    was predicted, to within its tolerance, since little is then left to gain. The problem itself
+    may then end in that way too."""
 
 
 _CORRECTIONS = 3
@@ -54,19 +55,22 @@ _MOMENTUM = 0.95
 _TIGHTEN = 8.0
 _SHORTER = (0.4, 0.1)
 _MAX_DAMPING = 1e16
+_NEXT_GAIN = 0.1
+"""After a step that went as predicted, the next promises about this share of its gain, or less."""
 
 
 @np.errstate(all="ignore")
 def minimise(problem: Posterior, start: Array, stopping: Stopping) -> Result:
     """Run Levenberg-Marquardt, first on the problem's warm-up if it has one."""
     descent, u, damping = Descent(), np.array(start, dtype=float), 0.0
+    is_brief = problem.warm_up is not None and problem.warm_up.is_brief
     if problem.warm_up is not None:
-        kind = _BriefSteps if problem.warm_up.is_brief else _WarmUpSteps
-        steps = kind(problem.warm_up, u, damping)
+        steps = (_BriefSteps if is_brief else _WarmUpSteps)(problem.warm_up, u, damping)
         u = descent.warm_up(steps, Stopping(stopping.iterations // 2))
         # A warm-up that has found no further step says nothing about the problem itself.
         damping = steps.damping if steps.damping <= _MAX_DAMPING else 0.0
-    return descent.finish(PosteriorSteps(problem, u, damping), stopping)
+    last = (_ForeseenSteps if is_brief else PosteriorSteps)(problem, u, damping)
+    return descent.finish(last, stopping)
 
 
 def visit(problem: Posterior, u: Array) -> Point:
@@ -182,6 +186,18 @@ class PosteriorSteps:
         values = around.nearby(u)
         cost = penalised(values, around.n_bounds) + around.constant + float(u.dot(u))
         return _Estimate(u, values, self.point.cost - cost)
+
+
+class _ForeseenSteps(PosteriorSteps):
+    """Steps that need no further Jacobian to stop, once a small one has gone as predicted."""
+
+    def _convergence(self) -> Stop | None:
+        gain, tolerance = self._last_gain, self._problem.tolerance
+        missed = abs(self._predicted_gain - gain)
+        if not self.damping and _NEXT_GAIN * gain < tolerance and missed < tolerance:
+            message = f"the last step gained {gain:.2g}, as predicted to {missed:.2g}"
+            return Stop(Termination.CONVERGED, message)
+        return super()._convergence()
 
 
 class _WarmUpSteps(PosteriorSteps):
