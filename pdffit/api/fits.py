@@ -16,7 +16,7 @@ from pdffit.fitting.records import Task
 from pdffit.locations import PathLike, expand
 from pdffit.parallel import check_workers
 from pdffit.pdf.partons import AnyPDF
-from pdffit.report.workers import plot_workers
+from pdffit.report.workers import import_page, plot_workers
 from pdffit.results.fit import Fit, write_tables
 from pdffit.results.store import Store
 from pdffit.results.summary import fit_warnings, replica_warnings
@@ -70,7 +70,8 @@ def fit(
             prepared = with_projections(card, prepared, search)
         if replaces:
             store.clear()
-        run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
+        tasks = [*map(Task, numbers)]
+        run_fit(prepared, store, tasks, workers, scheduler, import_page if report else None)
         del prepared  # The page needs none of the tables.
         return _publish_fit(store, report, workers)
 

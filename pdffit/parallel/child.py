@@ -1,5 +1,6 @@
 """The program that a worker process runs. See `handle` for the other end of the pipes."""
 
+import gc
 import os
 import pickle
 import queue
@@ -18,6 +19,7 @@ def serve() -> NoReturn:
     threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
     if (get_ready := pickle.loads(inbox.get())) is not None:
         get_ready()
+        gc.freeze()  # Imports leave no garbage, so no collection need look at them.
     while True:
         job, task = pickle.loads(inbox.get())
         if job is not None:

@@ -110,19 +110,23 @@ RESERVE: ContextVar[Reserve | None] = ContextVar("reserve", default=None)
 
 @contextlib.contextmanager
 def workers_in_reserve(
-    workers: int | None, n_tasks: int, get_ready: Callable[[], None], is_early: bool = False
+    workers: int | None,
+    n_tasks: int,
+    get_ready: Callable[[], None],
+    before_forking: Callable[[], None] | None = None,
 ) -> Iterator[None]:
     """Start the children that `run_tasks` will use in this context, and let them get ready.
 
-    If that `is_early` in the command, this process gets ready instead, once, and then forks.
+    Early in the command, give `before_forking`: what this process does once for all its forks.
     """
     count = pool_size(workers, n_tasks)
     with contextlib.ExitStack() as stack:
         if count > 1 and os.name == "posix" and RESERVE.get() is None:
             with contextlib.suppress(OSError):  # The pools then start their own children.
                 file = stack.enter_context(tempfile.TemporaryFile(buffering=0))
-                if fork := is_early and can_fork():
-                    get_ready()
+                fork = before_forking is not None and can_fork()
+                if fork and before_forking:
+                    before_forking()
                 reserve = Reserve(file, count, get_ready, fork)
                 stack.callback(reserve.close)
                 stack.callback(RESERVE.reset, RESERVE.set(reserve))

@@ -30,6 +30,7 @@ from pdffit.report.replica_sections import momentum_section, replicas_section, s
 from pdffit.report.series import plane_points
 from pdffit.report.tension_section import tension_section
 from pdffit.report.theory_sections import alphas_section, missing_orders_section, settings_section
+from pdffit.report.workers import MANY_DATASETS
 from pdffit.results.fit import Fit
 from pdffit.results.summary import describe, fit_warnings
 
@@ -46,8 +47,6 @@ class _Entry(NamedTuple):
 
 
 ByProcess = dict[str, list[_Entry]]
-_FEW_DATASETS = 16
-"""For so few, the time that is saved is not worth the memory of drawing beside HOPPET."""
 
 
 def write_fit_page(fit: Fit, workers: int | None) -> None:
@@ -55,7 +54,7 @@ def write_fit_page(fit: Fit, workers: int | None) -> None:
     path = fit.folder / "report.html"
     with one_thread():
         listed = list(_entries(fit))
-        early = [entry.chart for entry in listed] if len(listed) > _FEW_DATASETS else []
+        early = [entry.chart for entry in listed] if len(listed) > MANY_DATASETS else []
         sections, drawn = side_by_side(
             lambda: list(_sections(fit, listed, evolved_partons(fit, workers))),
             partial(draw_charts, path, early, workers),

@@ -1,7 +1,7 @@
 """One fit, from its card to its stored replicas."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -32,9 +32,17 @@ def prepare_for(
 
 
 def run_fit(
-    prepared: Prepared, store: Store, tasks: Sequence[Task], workers: int | None, scheduler: Any
+    prepared: Prepared,
+    store: Store,
+    tasks: Sequence[Task],
+    workers: int | None,
+    scheduler: Any,
+    meanwhile: Callable[[], None] | None = None,
 ) -> None:
-    """Fit the replicas that the folder does not have yet, and store each as it ends."""
+    """Fit the replicas that the folder does not have yet, and store each as it ends.
+
+    This process does what is `meanwhile` once the workers are at work.
+    """
     with store.in_use(), contextlib.ExitStack() as stack:
         with one_thread(), store.locked():  # Jobs that run at once share one central fit.
             stored = _resumed(store, prepared.definition) if store.has_record() else None
@@ -54,6 +62,9 @@ def run_fit(
         with contextlib.closing(replicas), bar:
             for task, replica in bar:
                 store.save_replica(task, replica)
+                if meanwhile is not None:
+                    meanwhile()
+                    meanwhile = None
 
 
 def _fitter(
