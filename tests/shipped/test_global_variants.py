@@ -27,4 +27,10 @@ def test_the_chebyshev_form(global_fit):
     card = {"extends": "global", "model": {"form": "chebyshev"}}
     fit = pdffit.fit(card, replicas=40, report=False)
     assert abs(fit.summary["chi2_per_point"] - global_fit.summary["chi2_per_point"]) < 0.04
-    assert fit.replicas["stop"].str.startswith("converged: a further step").mean() >= 0.95
+    by_gain = ("converged: a further step", "converged: the last step")
+    assert fit.replicas["stop"].str.startswith(by_gain).mean() >= 0.95
+    # Those stops are at the minimum that a hundredth of the tolerance finds.
+    card["minimiser"] = {"tolerance": 1e-3, "prior": fit.summary["prior_scale"]}
+    tight = pdffit.fit(card, "tight", replicas=8, report=False).ensemble.predictions
+    usual = fit.ensemble.predictions
+    assert (((usual[:8] - tight) / usual.std(axis=0)) ** 2).mean() ** 0.5 < 0.03
