@@ -11,7 +11,7 @@ from subprocess import PIPE, Popen, TimeoutExpired
 from typing import IO, Any
 
 from pdffit.parallel.cpus import pool_size
-from pdffit.parallel.forks import Fork, can_fork
+from pdffit.parallel.forks import Fork
 from pdffit.parallel.parcels import Parcel
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -117,17 +117,16 @@ def workers_in_reserve(
 ) -> Iterator[None]:
     """Start the children that `run_tasks` will use in this context, and let them get ready.
 
-    Early in the command, give `before_forking`: what this process does once for all its forks.
+    A caller that `can_fork` may give `before_forking`, which is done once for all the forks.
     """
     count = pool_size(workers, n_tasks)
     with contextlib.ExitStack() as stack:
         if count > 1 and os.name == "posix" and RESERVE.get() is None:
             with contextlib.suppress(OSError):  # The pools then start their own children.
                 file = stack.enter_context(tempfile.TemporaryFile(buffering=0))
-                fork = before_forking is not None and can_fork()
-                if fork and before_forking:
+                if before_forking is not None:
                     before_forking()
-                reserve = Reserve(file, count, get_ready, fork)
+                reserve = Reserve(file, count, get_ready, fork=before_forking is not None)
                 stack.callback(reserve.close)
                 stack.callback(RESERVE.reset, RESERVE.set(reserve))
         yield
