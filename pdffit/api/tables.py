@@ -1,7 +1,6 @@
 """Make FK tables from a theory card."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,11 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdffit.analysis.sources import one_pdf
+from pdffit.api.kinematics import points_of
 from pdffit.card.settings import listed
 from pdffit.errors import InputError, as_spelt
-from pdffit.experiment.nnpdf import datasets as nnpdf
-from pdffit.experiment.readers.spellings import dis_variable
-from pdffit.experiment.readers.tables import read_kinematics
 from pdffit.files.cards import validate
 from pdffit.fk.cfactors import is_qcd
 from pdffit.fk.formats import read_fk, read_tables, stored_variations
@@ -29,7 +26,7 @@ from pdffit.numerics import Array
 from pdffit.pdf.kinds import KINDS, UNPOLARISED, check_kind
 from pdffit.pdf.partons import AnyPDF, Partons, as_partons, check_reach
 from pdffit.qcd.dis import polarised
-from pdffit.qcd.dis.build import Locator, dis_table, parton_table
+from pdffit.qcd.dis.build import dis_table, parton_table
 from pdffit.qcd.dis.process import CROSS_SECTIONS, Process
 from pdffit.qcd.grids.collection import fetch, load_collection
 from pdffit.qcd.grids.evolve import Job, evolved_table
@@ -90,7 +87,7 @@ def build_table(
     )
     divisor = _divisor(card, observable, unpolarised)
     needs_y = observable in (*CROSS_SECTIONS, "A_LL")
-    points, place = _points(kinematics, needs_y, [*map(str, listed(quantity))])
+    points, place = points_of(kinematics, needs_y, [*map(str, listed(quantity))])
     if observable == "xf":
         names = [str(name).lower() for name in partons]
         table = parton_table(card, names, points, place, workers, divisor)
@@ -216,30 +213,3 @@ def fetch_grids(name: str, source: PathLike | None = None, *, workers: int | Non
     collection = load_collection(name)
     fetch(collection, None if source is None else str(source), workers)
     return collection.folder
-
-
-def _names_a_dataset(name: str) -> bool:
-    """Such a name has capitals and underscores, and no suffix. A wrong one gets suggestions."""
-    return name in nnpdf.dataset_names() or re.fullmatch(r"[A-Z0-9]+_[A-Z0-9_-]+", name) is not None
-
-
-def _points(
-    kinematics: PathLike | Mapping[str, ArrayLike], needs_y: bool, quantity: Sequence[str]
-) -> tuple[dict[str, Array], Locator]:
-    if not isinstance(kinematics, str | os.PathLike):  # A mapping, or a data frame.
-        source, given = "The kinematics", dict(kinematics)
-        columns = {dis_variable(str(name)) or name: each for name, each in given.items()}
-    elif not find_input(kinematics).exists() and _names_a_dataset(str(kinematics)):
-        source, columns = str(kinematics), dict(nnpdf.load_kinematics(str(kinematics)))
-    else:
-        points, lines = read_kinematics(path := find_input(kinematics), needs_y, quantity)
-        return points, lambda row: f"{path}, line {lines[row]}"
-    names = ["x", "q2", "y"] if needs_y else ["x", "q2"]
-    try:
-        arrays = np.broadcast_arrays(*(np.asarray(columns[name], dtype=float) for name in names))
-    except (KeyError, ValueError) as error:
-        raise InputError(f"{source}: give {', '.join(names)}, as equally many numbers.") from error
-    points = {name: array.ravel() for name, array in zip(names, arrays, strict=True)}
-    if not points["x"].size:
-        raise InputError(f"{source}: there are no points. Give at least one.")
-    return points, lambda row: f"{source}, point {row}"
