@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from pdffit.command import IS_COMMAND
-from pdffit.errors import LOGGER, PdffitError, PdffitWarning
+from pdffit.errors import LOGGER, SYSTEM_ERRORS, PdffitError, PdffitWarning, explained
 
 workers = click.option(
     "--workers", type=click.IntRange(min=1), help="Processes. Default: the CPUs given to this job."
@@ -57,6 +57,10 @@ class Command(click.Command):
                 return super().invoke(context)
         except PdffitError as error:
             raise click.ClickException(str(error)) from None
+        except BrokenPipeError:  # Click ends quietly when a reader such as `head` has had enough.
+            raise
+        except SYSTEM_ERRORS as error:
+            raise click.ClickException(str(explained(error))) from None
         except MemoryError:
             raise click.ClickException(
                 "Out of memory. Use fewer workers or smaller inputs."

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdffit.errors import OutputError
+from pdffit.errors import OutputError, readable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,8 +26,22 @@ Columns = Mapping[str, Any]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def check_free(path: Path, overwrite: bool = False) -> None:
-    """Refuse, before any long work, a target that exists or cannot be written."""
+def check_not_input(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a target that is one of the `inputs`, under any name, or a folder that holds one."""
+    if not path.exists():
+        return
+    for given in filter(os.path.exists, inputs):
+        if given.samefile(path):
+            raise OutputError(f"{path} is an input, and is never replaced. Choose another name.")
+        if any(folder.samefile(path) for folder in given.resolve().parents):
+            raise OutputError(
+                f"{path} holds the input {given}, and is never replaced. Choose another name."
+            )
+
+
+def check_free(path: Path, overwrite: bool = False, inputs: Iterable[Path] = ()) -> None:
+    """Refuse, before any long work, a target that is an input, exists or cannot be written."""
+    check_not_input(path, inputs)
     if path.is_dir() and any(path.iterdir()):
         raise OutputError(f"{path} is a folder with files in it. Choose another name.")
     if path.is_file() and not overwrite:
@@ -90,7 +104,7 @@ def cannot_write(path: Path, error: OSError) -> OutputError:
 
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as partial:
-        partial.write_text(text, encoding="utf-8", newline="\n")
+        partial.write_text(readable(text), encoding="utf-8", newline="\n")
 
 
 def write_json(path: Path, content: Any) -> None:
