@@ -1,30 +1,26 @@
 """Run fits and closure tests."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from pdffit.analysis.closure import analyse
 from pdffit.analysis.parameter_errors import prior_notes
-from pdffit.card.resolve import resolved
 from pdffit.card.run import CardSource
-from pdffit.errors import OutputError, inform, warn
+from pdffit.errors import explains_system_errors, inform, warn
 from pdffit.files.output import write_json
-from pdffit.fitting.identity import differences
-from pdffit.fitting.methods import get_ready_to_fit
 from pdffit.fitting.records import Task
 from pdffit.locations import PathLike, expand
-from pdffit.parallel import check_workers
 from pdffit.pdf.partons import AnyPDF
-from pdffit.report.workers import import_page, plot_workers
 from pdffit.results.fit import Fit, write_tables
 from pdffit.results.store import Store
 from pdffit.results.summary import fit_warnings, replica_warnings
-from pdffit.runs.baseline import Search, with_projections
-from pdffit.runs.cards import card_for, closure_card, default_folder, replica_numbers
+from pdffit.runs.baseline import search_for, with_projections
+from pdffit.runs.cards import card_for, closure_card, default_folder, inputs_of, replica_numbers
+from pdffit.runs.folders import store_for
 from pdffit.runs.replicas import prepare_for, run_fit
 
 
+@explains_system_errors
 def fit(
     card: CardSource,
     output: PathLike | None = None,
@@ -46,36 +42,22 @@ def fit(
         scheduler: a Dask scheduler's address, or a `distributed.Client`, to fit on instead.
         report: whether to draw the plots and the page. The tables are always written.
         baseline: the fit that gives projected datasets their values, by default fits/BASE.
-        overwrite: replace a fit of another card, once this card has been checked.
+        overwrite: replace a fit of another card, once this card has its first replica.
     """
-    store = Store(default_folder(card) if output is None else expand(output))
-    stored = store.stored_definition()
-    if overwrite and stored and stored.is_closure:
-        raise OutputError(f"{store.folder} holds a closure test. Choose another folder with -o.")
-    run_card, numbers = replica_numbers(
-        card_for(card, None if overwrite else stored, store.folder), replicas
-    )
-    check_workers(workers)
-    # The workers that will draw the page start now, and fit the replicas too.
-    get_ready = partial(
-        get_ready_to_fit, resolved(run_card).minimiser, bool(run_card.theory_folder)
-    )
-    with plot_workers(len(run_card.datasets), workers if report else 1, get_ready):
-        prepared = prepare_for(store, run_card, workers, anew=overwrite)
-        replaces = bool(overwrite and stored and differences(stored, prepared.definition))
-        if replaces or not store.has_record():  # A fit that has begun has its projected values.
-            search = Search(
-                None if baseline is None else expand(baseline), store.folder, workers, scheduler
-            )
-            prepared = with_projections(card, prepared, search)
-        if replaces:
-            store.clear()
-        tasks = [*map(Task, numbers)]
-        run_fit(prepared, store, tasks, workers, scheduler, import_page if report else None)
-        del prepared  # The page needs none of the tables.
-        return _publish_fit(store, report, workers)
+    folder = default_folder(card) if output is None else expand(output)
+    search = search_for(baseline, folder, workers, scheduler, overwrite=overwrite)
+    begun = None if overwrite else Store(folder).stored_definition()
+    run_card, numbers = replica_numbers(card_for(card, begun, folder), replicas)
+    store = store_for(folder, card, [*inputs_of(card, run_card), *search.inputs], overwrite)
+    prepared = prepare_for(store, run_card, workers, anew=overwrite)
+    if begun is None:  # A fit that has begun has its projected values.
+        prepared = with_projections(card, prepared, search)
+    run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler, overwrite)
+    del prepared  # The page needs none of the tables.
+    return _publish_fit(store, report, workers)
 
 
+@explains_system_errors
 def closure(
     card: CardSource,
     output: PathLike | None = None,
@@ -107,13 +89,13 @@ def closure(
     return _publish_closure(store, workers)
 
 
+@explains_system_errors
 def write_report(folder: PathLike, *, workers: int | None = None) -> dict[str, Any]:
     """Write the tables, plots and page of a fit or a closure test anew, and return its summary."""
     store = Store(expand(folder))
-    if (definition := store.load_record().definition).is_closure:
+    if store.load_record().definition.is_closure:
         return _publish_closure(store, workers)
-    with plot_workers(len(definition.datasets), workers):
-        return _publish_fit(store, True, workers).summary
+    return _publish_fit(store, True, workers).summary
 
 
 def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:

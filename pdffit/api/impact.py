@@ -7,21 +7,20 @@ from typing import Any
 from pdffit.analysis.impact import analyse
 from pdffit.card.loading import load_card, own_keys
 from pdffit.card.run import CardSource, RunCard
-from pdffit.errors import InputError, OutputError, first_few, inform, warn
+from pdffit.errors import InputError, OutputError, explains_system_errors, first_few, inform, warn
 from pdffit.files.output import check_free, write_csv, write_json
 from pdffit.fitting.records import Definition, Task
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
-from pdffit.report.workers import plot_workers
 from pdffit.results.fit import Fit, write_tables
 from pdffit.results.store import BASELINE, Store
 from pdffit.results.summary import fit_warnings
 from pdffit.runs.baseline import (
-    Search,
     base_card,
     find_baseline,
     load_base,
     project,
+    search_for,
     stale_projections,
 )
 from pdffit.runs.cards import card_for, default_folder, replica_numbers
@@ -32,6 +31,7 @@ _FIT = "fit"
 _OWN_NAMES = {_FIT, BASELINE, PAGE, "impact.json", "impact.csv", "plots"}
 
 
+@explains_system_errors
 def impact(
     card: CardSource,
     output: PathLike | None = None,
@@ -53,8 +53,9 @@ def impact(
     from pdffit.report.impact_page import write_impact_page
 
     folder = impact_folder(card) if output is None else expand(output)
-    store = Store(folder / _FIT, is_part=True)
+    store = Store(folder / _FIT, can_be_replaced=False)
     begun = store.stored_definition() or Store(folder / BASELINE).stored_definition()
+    search = search_for(baseline, folder, workers, scheduler, begun)
     run_card, numbers = replica_numbers(card_for(card, begun, folder), replicas)
     base = _in_one_basis(_checked_base(card, run_card, numbers), run_card, begun)
     has_own = run_card.tolerance != "measured" and "tolerance" in own_keys(card)
@@ -62,8 +63,6 @@ def impact(
     _check_folder(folder)
     prepared = prepare_for(store, run_card, workers)
 
-    given = None if baseline is None else expand(baseline)
-    search = Search(given, folder, workers, scheduler, begun)
     found = find_baseline(base, search, numbers, prepared.inputs.tables)
     wanted, inputs = prepared.definition, prepared.inputs
     datasets = project(wanted.card, inputs, wanted.datasets, found.fit)
@@ -76,7 +75,7 @@ def impact(
             "For new values, choose a new folder with -o."
         )
 
-    with store.locked(), plot_workers(0, workers):
+    with store.locked():
         write_tables(fit := Fit(store))
         with one_thread():
             result = analyse(found, (fit, inputs), workers)

@@ -34,7 +34,8 @@ def extended(
     # Whatever the base card says of a dataset goes with that dataset.
     if hold_out := base.closure.hold_out:
         kept = (entry.name for entry in datasets if entry in base.datasets)
-        inherited["closure"]["hold_out"] = [name for name in kept if name in hold_out]
+        held = [name for name in kept if name in hold_out]
+        inherited["closure"]["hold_out"] = held if len(held) < len(names) else []
     for own in inherited.get("theory", {}).get("parameters", {}).values():
         own["factors"] = {key: k for key, k in own["factors"].items() if matching(key, names)}
     for key in lost:

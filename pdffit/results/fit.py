@@ -12,7 +12,7 @@ from pdffit.files.output import html_table, write_csv, write_json
 from pdffit.likelihood.goodness import Goodness
 from pdffit.locations import PathLike, expand
 from pdffit.numerics import Array, one_thread
-from pdffit.pdf.finding import find_set
+from pdffit.pdf.finding import find_set, warn_if_set_is_hidden
 from pdffit.pdf.flavours import named_rows, parton_weights
 from pdffit.pdf.foreign import is_set
 from pdffit.pdf.sets import PDF
@@ -59,6 +59,7 @@ class Fit(FitMember):
         self.card: dict[str, Any] = definition.card.model_dump(mode="json")
         self.q0: float = definition.q0
         self.partons = FittedPartons(self.ensemble, self.folder.absolute().name)
+        self.partons.folder = self.folder.absolute()
         super().__init__(self.partons, 0)
 
     def __repr__(self) -> str:
@@ -126,10 +127,18 @@ def fit_or_set(source: Fit | PathLike | int) -> tuple[Fit | Path, int | None]:
     if isinstance(source, Fit):
         return source, None
     source = source if isinstance(source, str | os.PathLike) else str(source)
-    if Store(expand(source)).has_record():
+    try:
+        is_fit, is_there = Store(expand(source)).has_record(), expand(source).exists()
+    except OSError as error:
+        raise InputError(
+            f"{source}: cannot be read ({error.strerror}). Check the path and its permissions."
+        ) from error
+    if is_fit:
+        if isinstance(source, str):
+            warn_if_set_is_hidden(source, expand(source))
         return load_fit(source), None
     whole, _, last = os.fspath(source).rpartition("/")
-    if whole and last.isdecimal() and not expand(source).exists():
+    if whole and last.isdecimal() and not is_there:
         return fit_or_set(whole)[0], int(last)
     return find_set(source)
 

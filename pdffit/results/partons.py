@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from pathlib import Path
 
 import numpy as np
 
@@ -31,6 +32,9 @@ def rotation_of(basis: Array, theory: Evolution | None) -> Array:
 
 class FittedPartons(Replicas):
     """The theory is by default that of the fit's tables."""
+
+    folder: Path | None = None
+    """Where the fit is stored, if these are all of its replicas."""
 
     def __init__(self, ensemble: Ensemble, name: str, theory: Evolution | None = None) -> None:
         self.ensemble, self.name, self.q0 = ensemble, name, ensemble.definition.q0
@@ -125,6 +129,7 @@ def _interpolated(known: Array, values: Array, x: Array) -> Array:
 class FitMember(Member):
     def __init__(self, fit: FittedPartons, member: int) -> None:
         super().__init__(fit, member)
+        self.partons = fit
         fitted, definition = fit.ensemble.parameters, fit.ensemble.definition
         self.parameters = {name: float(own[self._members].mean()) for name, own in fitted.items()}
         self.stated_theory = StatedTheory(kind=definition.card.kind.name)

@@ -2,8 +2,6 @@
 
 import contextlib
 import os
-import re
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -21,24 +19,28 @@ from pdffit.results.encoding import (
     encode_record,
     encode_replica,
 )
+from pdffit.results.written import CARD, REPLICA_NAME, written_files
 
-CARD = "card.yaml"
 BASELINE = "baseline"
 """A baseline that had to be fitted anew is in the folder of this name, inside the output."""
-_WRITTEN = (
-    *("summary.json", "report.html", "replicas.csv", "functions.csv", "predictions.csv"),
-    *("moments.csv", "tension.csv", "sensitivity.csv", CARD),
-)
-_REPLICA_NAME = re.compile(r"(?:fit_(\d+)_)?replica_(\d+)\.npz")
 
 
 class Store:
-    def __init__(self, folder: Path, is_part: bool = False) -> None:
-        """A fit that `is_part` of a study cannot be replaced by itself."""
-        self.folder, self.is_part = folder, is_part
-        self._record_path = folder / "setup.npz"
+    def __init__(
+        self, folder: Path, can_be_replaced: bool = True, keeps_card: bool = False
+    ) -> None:
+        """A fit cannot be replaced if it is part of a study, or an input of the new fit.
+
+        One that `keeps_card` was given the folder's own card.yaml, and does not write over it.
+        """
+        self.folder, self.can_be_replaced, self._keeps_card = folder, can_be_replaced, keeps_card
+        self._settled, self._staged = folder / "setup.npz", folder / ".setup.new.npz"
         self._fingerprint = ""
         self._loaded: tuple[object, FitRecord] | None = None
+
+    @property
+    def _record_path(self) -> Path:
+        return self._staged if self._staged.exists() else self._settled
 
     def locked(self) -> contextlib.AbstractContextManager[None]:
         """Lock the files that the jobs in one folder share."""
@@ -46,7 +48,10 @@ class Store:
 
     @contextlib.contextmanager
     def in_use(self, alone: bool = False) -> Iterator[None]:
-        """Any number of jobs may fit into the folder. One that replaces the fit must be `alone`."""
+        """Any number of jobs may fit into the folder. One that replaces the fit starts `alone`.
+
+        Enter this under the lock, so that a job that only waits does not count as running.
+        """
         with contextlib.ExitStack() as stack:
             if os.name == "posix":
                 import fcntl
@@ -54,7 +59,10 @@ class Store:
                 try:
                     self.folder.mkdir(parents=True, exist_ok=True)
                     file = stack.enter_context((self.folder / ".running").open("a+"))
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if alone else fcntl.LOCK_SH)
+                    if alone:
+                        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    fcntl.flock(file, fcntl.LOCK_SH)
+                    stack.callback(fcntl.flock, file, fcntl.LOCK_UN)  # Forks may hold the file.
                 except BlockingIOError:
                     raise OutputError(
                         f"A fit is running in {self.folder}. Stop it, or choose another folder "
@@ -64,24 +72,35 @@ class Store:
                     pass
             yield
 
-    def clear(self) -> None:
-        """Remove the fit. Any other file stays. The record goes last, so this can be resumed."""
-        with self.in_use(alone=True), self.locked():
-            for name in _WRITTEN:
-                (self.folder / name).unlink(missing_ok=True)
-            for name in ("replicas", "plots"):
-                shutil.rmtree(self.folder / name, ignore_errors=True)
-            self._record_path.unlink(missing_ok=True)
-        self._fingerprint, self._loaded = "", None
+    def replace(self, record: FitRecord) -> None:
+        """Replace the fit by the one of this record. Any file that is not the old fit's stays.
+
+        One rename puts the new record beside the old. Until then the old fit is whole, and from
+        then on the folder holds the new one, whatever is still to be deleted.
+        """
+        self._fingerprint = ""
+        self._write_record(self._staged, record)
+        self.finish_replacing()
+
+    def finish_replacing(self) -> None:
+        """Delete what is left of a replaced fit, as when the job that replaced it was killed."""
+        if self._record_path != self._staged:
+            return
+        for path in written_files(self.folder):
+            path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            (self.folder / "plots").rmdir()
+        self._write_card(self.load_record())
+        self._staged.replace(self._settled)
 
     def check_usable(self) -> None:
         """Refuse a folder that holds anything but a fit."""
         if self.folder.exists() and not self.folder.is_dir():
             raise OutputError(f"{self.folder} is a file. Choose another folder with -o.")
         names = {path.name for path in self.folder.glob("[!.]*")} - {BASELINE}
-        if names and self._record_path.name not in names:
+        if names and self._settled.name not in names:
             raise OutputError(f"{self.folder} holds other files. Choose another folder with -o.")
-        check_free(self._record_path, overwrite=True)
+        check_free(self._settled, overwrite=True)
 
     def has_record(self) -> bool:
         return self._record_path.exists()
@@ -90,12 +109,19 @@ class Store:
         return self.load_record().definition if self.has_record() else None
 
     def save_record(self, record: FitRecord) -> None:
+        self._write_record(self._settled, record)
+        self._write_card(record)
+
+    def _write_record(self, path: Path, record: FitRecord) -> None:
         header, arrays = encode_record(record)
         header["fingerprint"] = self._fingerprint = self._fingerprint or fingerprint(
             record.definition
         )
-        save_arrays(self._record_path, FORMAT_VERSION, header, arrays)
-        write_text(self.folder / CARD, dump_card(record.definition.card))
+        save_arrays(path, FORMAT_VERSION, header, arrays)
+
+    def _write_card(self, record: FitRecord) -> None:
+        if not self._keeps_card:
+            write_text(self.folder / CARD, dump_card(record.definition.card))
 
     def load_record(self) -> FitRecord:
         """The file is read again only once it has been replaced, which another job may do."""
@@ -125,7 +151,9 @@ class Store:
 
     def replicas(self, remedy: str, among: Any = None) -> Iterator[tuple[Task, Replica]]:
         """Yield the replicas one at a time. A damaged one is named in a warning, with `remedy`."""
-        names = (_REPLICA_NAME.fullmatch(path.name) for path in self.folder.glob("replicas/*.npz"))
+        if self._record_path == self._staged:  # Those that are left belong to the replaced fit.
+            return
+        names = (REPLICA_NAME.fullmatch(path.name) for path in self.folder.glob("replicas/*.npz"))
         tasks = {Task(int(name[2]), int(name[1] or 0)) for name in names if name}
         for task in sorted(tasks if among is None else tasks & set(among), key=lambda t: t[::-1]):
             try:

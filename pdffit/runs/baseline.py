@@ -13,7 +13,7 @@ from pdffit.analysis.predictions import dataset_predictions
 from pdffit.analysis.sources import open_source
 from pdffit.card.loading import base_of, load_card
 from pdffit.card.run import CardSource, RunCard
-from pdffit.errors import PdffitError, first_few, inform, warn
+from pdffit.errors import OutputError, PdffitError, first_few, inform, warn
 from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.fitting.identity import differences
@@ -21,11 +21,13 @@ from pdffit.fitting.records import Definition, Task
 from pdffit.fk.observables import AnyTable
 from pdffit.inputs.loading import Inputs
 from pdffit.inputs.projections import projected
+from pdffit.locations import PathLike, expand
 from pdffit.numerics import Array, one_thread
 from pdffit.releases.cards import load_as_released
 from pdffit.results.fit import Fit, has_current_tables, write_tables
 from pdffit.results.store import BASELINE, Store
 from pdffit.runs.cards import default_folder, replica_numbers
+from pdffit.runs.folders import check_baseline
 from pdffit.runs.prepare import Prepared, prepare
 from pdffit.runs.replicas import run_fit
 
@@ -41,6 +43,27 @@ class Search(NamedTuple):
     scheduler: Any = None
     begun: Definition | None = None
     """What a study that is being resumed has stored. Its baseline is read as it was then."""
+    overwrite: bool = False
+    """Whether a baseline of another card inside `output` is replaced."""
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [self.given] if self.given else []
+
+
+def search_for(
+    baseline: PathLike | None,
+    output: Path,
+    workers: int | None,
+    scheduler: Any,
+    begun: Definition | None = None,
+    overwrite: bool = False,
+) -> Search:
+    """Return the search that a command's arguments ask for, once its `baseline` is checked."""
+    given = None if baseline is None else expand(baseline)
+    if given is not None:
+        check_baseline(given)
+    return Search(given, output, workers, scheduler, begun, overwrite)
 
 
 class Baseline(NamedTuple):
@@ -96,12 +119,20 @@ def find_baseline(
         store, prepared = inside, prepared_for(inside) if search.begun else prepared
     store.check_usable()
 
-    if not (any_will_do and any(store.folder.glob("replicas/*.npz"))):
-        if not store.has_record():
+    stored = store.stored_definition()
+    found = differences(stored, prepared.definition) if stored else []
+    if found and not search.overwrite:
+        raise OutputError(
+            f"{store.folder} is not the fit of the base card ({first_few(found)}). Undo the "
+            "change, or choose another folder with -o."
+        )
+    if found or not (any_will_do and any(store.folder.glob("replicas/*.npz"))):
+        if found or not stored:
             inform(f"Fitting the baseline into {store.folder}, once.")
-            inner = search._replace(given=None, output=store.folder)
+            inner = search._replace(given=None, output=store.folder, overwrite=bool(found))
             prepared = with_projections(base, prepared, inner)
-        run_fit(prepared, store, [*map(Task, numbers)], search.workers, search.scheduler)
+        tasks = [*map(Task, numbers)]
+        run_fit(prepared, store, tasks, search.workers, search.scheduler, overwrite=bool(found))
     if has_current_tables(store.folder):
         return Baseline(Fit(store), prepared.inputs)
     with store.locked():

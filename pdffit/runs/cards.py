@@ -2,25 +2,49 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pdffit import limits
-from pdffit.card.loading import load_card
+from pdffit import limits, locations
+from pdffit.card.loading import base_of, load_card
 from pdffit.card.paths import with_resolved_names
 from pdffit.card.resolve import stable_keys
 from pdffit.card.run import CardSource, RunCard, with_keys
 from pdffit.errors import InputError
-from pdffit.files.cards import dump_keys
+from pdffit.files.cards import Schema, dump_keys
 from pdffit.files.output import file_stem
 from pdffit.fitting.records import Definition, Task
 from pdffit.releases.cards import card_to_resume, earlier_keys
+from pdffit.results.partons import FitMember
 
 
 def card_for(source: CardSource, begun: Definition | None, folder: Path) -> RunCard:
     """Load the card. If a fit has `begun` in the folder, it has the meaning that it had then."""
     return load_card(source) if begun is None else card_to_resume(source, begun, folder)
+
+
+def inputs_of(source: CardSource, card: RunCard | None = None) -> list[Path]:
+    """List the card's file, the cards that it extends, and the files and folders that they name."""
+    found = [*_named_paths(card or load_card(source))]
+    extended: CardSource | None = source
+    while extended is not None:
+        if not isinstance(extended, Mapping):
+            found.append(locations.find_card(extended, locations.DATA))
+        extended = base_of(extended)
+    return found
+
+
+def _named_paths(value: object) -> Iterator[Path]:
+    """A loaded card names a user's files by their whole paths, and a fit perhaps by its object."""
+    if isinstance(value, str) and Path(value).is_absolute():
+        is_member = Path(value).name.isdecimal() and not Path(value).exists()
+        yield Path(value).parent if is_member else Path(value)
+    elif isinstance(value, FitMember):
+        yield from filter(None, [value.partons.folder])
+    elif isinstance(value, Schema | Mapping | list | tuple):
+        for each in value if isinstance(value, list | tuple) else dict(value).values():
+            yield from _named_paths(each)
 
 
 def replica_numbers(card: RunCard, wanted: int | str | range | None) -> tuple[RunCard, range]:

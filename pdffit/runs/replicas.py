@@ -1,9 +1,8 @@
 """One fit, from its card to its stored replicas."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from tqdm import tqdm
@@ -13,11 +12,13 @@ from pdffit.errors import OutputError
 from pdffit.fitting.central import fit_central
 from pdffit.fitting.identity import differences
 from pdffit.fitting.interface import Fitter
-from pdffit.fitting.methods import fit_replica, get_ready_to_fit, make_fitter
-from pdffit.fitting.records import Definition, FitRecord, Task
+from pdffit.fitting.methods import fit_replica, make_fitter
+from pdffit.fitting.records import Definition, FitRecord, Replica, Task
 from pdffit.numerics import one_thread
-from pdffit.parallel import check_workers, run_on_cluster, run_tasks, workers_in_reserve
-from pdffit.results.store import CARD, Store
+from pdffit.parallel import check_workers, run_on_cluster, run_tasks
+from pdffit.results.store import Store
+from pdffit.results.written import CARD
+from pdffit.runs.folders import warn_of_set_name
 from pdffit.runs.prepare import Prepared, prepare
 
 
@@ -27,6 +28,7 @@ def prepare_for(
     """Check the folder, and read the card's inputs. With `anew`, none is taken from the folder."""
     check_workers(workers)
     store.check_usable()
+    warn_of_set_name(store)
     with one_thread():
         return prepare(card, is_closure, workers, None if anew else store.stored_definition())
 
@@ -37,61 +39,84 @@ def run_fit(
     tasks: Sequence[Task],
     workers: int | None,
     scheduler: Any,
-    meanwhile: Callable[[], None] | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Fit the replicas that the folder does not have yet, and store each as it ends.
 
-    This process does what is `meanwhile` once the workers are at work.
+    With `overwrite`, another fit in the folder is replaced, once this one has its first replica.
     """
-    with store.in_use(), contextlib.ExitStack() as stack:
-        with one_thread(), store.locked():  # Jobs that run at once share one central fit.
-            stored = _resumed(store, prepared.definition) if store.has_record() else None
-            done = {task for task, _ in store.replicas("It is fitted again.", among=tasks)}
-            if not (missing := [task for task in tasks if task not in done]):
+    with contextlib.ExitStack() as stack:
+        with store.locked():  # Jobs that run at once share one decision and one central fit.
+            store.finish_replacing()
+            replaces = overwrite and _holds_another_fit(store, prepared.definition)
+            stack.enter_context(store.in_use(alone=replaces))
+            stored = None if replaces else _resumed(store, prepared.definition)
+            missing = _missing(store, tasks) if stored else tasks
+            if not missing:
                 return
-            if scheduler is None:  # The workers get ready during the central fit.
-                minimiser, predictor = prepared.definition.card.minimiser, prepared.predictor
-                get_ready = partial(get_ready_to_fit, minimiser, predictor.has_two_hadrons)
-                stack.enter_context(workers_in_reserve(workers, len(missing), get_ready))
-            fitter = _fitter(prepared, stored, store, tasks, workers)
-        if scheduler is None:
-            replicas = run_tasks(fit_replica, fitter, missing, workers)
-        else:
-            replicas = run_on_cluster(fit_replica, fitter, missing, scheduler)
-        bar = tqdm(replicas, "Fitting", len(tasks), initial=len(done), unit="replica", disable=None)
-        with contextlib.closing(replicas), bar:
-            for task, replica in bar:
-                store.save_replica(task, replica)
-                if meanwhile is not None:
-                    meanwhile()
-                    meanwhile = None
+            record, fitter = _fitter(prepared, stored, tasks, workers)
+            replicas = stack.enter_context(
+                contextlib.closing(_fitted(fitter, missing, len(tasks), workers, scheduler))
+            )
+            if replaces:
+                first = next(replicas)
+                store.replace(record)
+                store.save_replica(*first)
+            elif record is not stored:
+                store.save_record(record)
+        for task, replica in replicas:
+            store.save_replica(task, replica)
+
+
+def _holds_another_fit(store: Store, wanted: Definition) -> bool:
+    stored = store.stored_definition()
+    return bool(stored and not stored.is_closure and differences(stored, wanted))
+
+
+def _missing(store: Store, tasks: Sequence[Task]) -> list[Task]:
+    done = {task for task, _ in store.replicas("It is fitted again.", among=tasks)}
+    return [task for task in tasks if task not in done]
 
 
 def _fitter(
-    prepared: Prepared,
-    stored: FitRecord | None,
-    store: Store,
-    tasks: Sequence[Task],
-    workers: int | None,
-) -> Fitter:
-    """Fit and store the central data unless that is done, and return what the replicas share."""
+    prepared: Prepared, stored: FitRecord | None, tasks: Sequence[Task], workers: int | None
+) -> tuple[FitRecord, Fitter]:
+    """Fit the central data unless that is done. Return the record, and what the replicas share."""
     definition, truth, errors, _, predictor = prepared
-    record = stored or FitRecord(
-        definition, truth, fit_central(definition, errors, predictor, workers)
-    )
-    level1s = [task.level1 for task in tasks]
-    found, fitter = make_fitter(record.definition, record.central, predictor, level1s, workers)
-    if not stored or found != record.central.calibrations:
-        store.save_record(record._replace(central=record.central._replace(calibrations=found)))
-    return fitter
+    with one_thread():
+        record = stored or FitRecord(
+            definition, truth, fit_central(definition, errors, predictor, workers)
+        )
+        level1s = [task.level1 for task in tasks]
+        found, fitter = make_fitter(record.definition, record.central, predictor, level1s, workers)
+    if found != record.central.calibrations:
+        record = record._replace(central=record.central._replace(calibrations=found))
+    return record, fitter
 
 
-def _resumed(store: Store, wanted: Definition) -> FitRecord:
-    """Return the stored record if it is of the same fit, grown to the replicas now wanted."""
+def _fitted(
+    fitter: Fitter, tasks: Sequence[Task], total: int, workers: int | None, scheduler: Any
+) -> Generator[tuple[Task, Replica], None, None]:
+    """Yield each replica as it ends, and show how many of the `total` are done."""
+    if scheduler is None:
+        replicas = run_tasks(fit_replica, fitter, tasks, workers)
+    else:
+        replicas = run_on_cluster(fit_replica, fitter, tasks, scheduler)
+    bar = tqdm(replicas, "Fitting", total, initial=total - len(tasks), unit="replica", disable=None)
+    with contextlib.closing(replicas), bar:
+        yield from bar
+
+
+def _resumed(store: Store, wanted: Definition) -> FitRecord | None:
+    """Return any stored record if it is of the same fit, grown to the replicas now wanted."""
+    if not store.has_record():
+        return None
     record = store.load_record()
     if found := differences(record.definition, wanted):
         more = f"; and {len(found) - 3} more" if len(found) > 3 else ""
-        can_replace = not (wanted.is_closure or record.definition.is_closure or store.is_part)
+        can_replace = store.can_be_replaced and not (
+            wanted.is_closure or record.definition.is_closure
+        )
         replace_it = ", or pass --force to replace it"
         raise OutputError(
             f"{store.folder} holds a different fit: {'; '.join(found[:3])}{more}. "
