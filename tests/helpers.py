@@ -148,11 +148,12 @@ def nnpdf_card(*names, **keys):
 
 
 def write_set(name, values, info="", members=1, x=(1e-6, 1e-3, 0.1, 1), q=(1, 10, 100, 1e4)):
-    """A set whose member m has x·g = x·u = x·ū = values(m) everywhere."""
+    """A set whose member m has x·g = x·u = x·ū = values(m) everywhere. Other quarks are zero."""
     write(f"{name}/{name}.info", f"NumMembers: {members}\n{info}\n")
+    others = (1, -1, 3, -3, 4, -4, 5, -5)
     for member in range(members):
-        heads = "\n".join(" ".join(map(str, row)) for row in (x, q, (21, 2, -2)))
-        rows = f"{values(member)} " * 3 + "\n"
+        heads = "\n".join(" ".join(map(str, row)) for row in (x, q, (21, 2, -2, *others)))
+        rows = f"{values(member)} " * 3 + "0 " * len(others) + "\n"
         text = f"Format: lhagrid1\n---\n{heads}\n{rows * len(x) * len(q)}---\n"
         write(f"{name}/{name}_{member:04d}.dat", text)
     return name

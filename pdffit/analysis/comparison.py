@@ -12,7 +12,8 @@ from pdffit.numerics import Array
 from pdffit.pdf.bands import Band
 from pdffit.pdf.flavours import weights_of
 from pdffit.pdf.kinds import Kind
-from pdffit.pdf.partons import check_reach
+from pdffit.pdf.needs import Needs, check_needs
+from pdffit.pdf.partons import holdings_of
 
 X = np.concatenate([np.logspace(-4, -1, 75, endpoint=False), np.arange(10, 100, 2) / 100])
 SQRTS = 13600.0
@@ -82,7 +83,7 @@ def sample(
     """Return all members' x·f (members, partons, X) at each scale, and their luminosities."""
     x = np.append(np.tile(X, len(scales)), luminosity.x)
     q = np.append(np.repeat(scales, X.size), luminosity.q)
-    check_reach(source.central, scales[0])
+    check_needs(holdings_of(source.central), Needs(scales, partons))
     if source.x_min > X[0] * (1 + 1e-9):
         warn(f"{source.name} starts at x = {source.x_min:g}, and is left out below that.")
     values = source.partons(np.maximum(x, source.x_min), q)

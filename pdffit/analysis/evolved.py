@@ -73,4 +73,5 @@ def reaching(pdf: AnyPDF, q: float) -> AnyPDF:
         return pdf
     member = Member(lowered, 0)
     member.stated_theory, member.parameters = own.stated_theory, own.parameters
+    member.x_min, member.particle, member.pids = own.x_min, own.particle, own.pids
     return member

@@ -15,7 +15,6 @@ from pdffit.fitting.records import Definition
 from pdffit.likelihood.misfit import Chi2At, Chi2Function
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array
-from pdffit.pdf.flavours import EVOLUTION
 from pdffit.pdf.kinds import check_kind
 from pdffit.results.columns import as_frame, data_columns
 from pdffit.results.partons import rotation_of
@@ -95,9 +94,7 @@ class Likelihood:
         """Return the mean f of a fit, an LHAPDF set or any object with `xfxQ`."""
         opened = open_source(source)
         check_kind(opened.central, self._kind, "the card")
-        return opened.best(opened.for_tables(self.x, self.q0))[
-            [*map(EVOLUTION.index, self.flavours)]
-        ]
+        return opened.best(opened.for_tables(self._predictor))
 
     def evolve(
         self,

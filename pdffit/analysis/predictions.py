@@ -37,11 +37,10 @@ def member_predictions(
     first = observables[0].tables[0]
     check_kind(source.central, kind_of(first), first.name)
     predictor = predictor or predictor_of(observables)
-    rows = [EVOLUTION.index(name) for name in predictor.flavours]
-    members = source.for_tables(predictor.x, predictor.q0)[:, rows].reshape(source.n_members, -1)
+    members = source.for_tables(predictor).reshape(source.n_members, -1)
     tables = (table for observable in observables for table in observable.tables)
-    if len(rows) == len(EVOLUTION):  # With fewer flavours, the card has been checked.
-        check_assumptions(tables, members[0].reshape(len(rows), -1), source.name)
+    if len(predictor.flavours) == len(EVOLUTION):  # With fewer, the card has been checked.
+        check_assumptions(tables, members[0].reshape(len(EVOLUTION), -1), source.name)
     values = {name: np.full(source.n_members, v) for name, v in alphas_values(alphas).items()}
     values |= source.parameters()
     ratios = ratios_for_source(source.central, values.get(ALPHAS_NAME), observables)

@@ -3,6 +3,7 @@
 import abc
 import os
 from collections.abc import Collection, Sequence
+from functools import cache
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from pdffit.analysis.evolved import Tabulated, evolved_down
 from pdffit.errors import InputError, warn
 from pdffit.likelihood.parameters import Values, alphas_values
+from pdffit.likelihood.predictions import Predictor
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf.bands import UNKNOWN, ErrorType, read_error_type, with_mean
@@ -19,7 +21,8 @@ from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.foreign import are_members_of_one_set, error_type_of, is_set, members_of, number_of
 from pdffit.pdf.kinds import Kind
 from pdffit.pdf.lhagrid import read_info
-from pdffit.pdf.partons import AnyPDF, Partons, StatedTheory, as_partons, check_reach, name_of
+from pdffit.pdf.needs import Needs, check_needs
+from pdffit.pdf.partons import AnyPDF, Partons, StatedTheory, as_partons, holdings_of, name_of
 from pdffit.pdf.sets import PDF, count_members
 from pdffit.qcd import engine
 from pdffit.qcd.provenance import stated_alphas
@@ -37,10 +40,13 @@ class Source(abc.ABC):
     n_members: int
     """The number of members, with the central one."""
     errors = ErrorType()
-    x_min = 0.0
     can_evolve = True
     is_whole = True
     """False for a set of which some members are missing."""
+
+    @property
+    def x_min(self) -> float:
+        return self.central.x_min
 
     @abc.abstractmethod
     def partons(self, x: Array, q: Array) -> Array:
@@ -50,13 +56,26 @@ class Source(abc.ABC):
     def parameters(self) -> dict[str, Array]:
         """Return each member's αs(MZ) and other theory parameters, as far as they are stated."""
 
-    def for_tables(self, x: Array, q0: float) -> Array:
-        """Return the members' x·f in the evolution basis, at one scale."""
+    def for_tables(self, predictor: Predictor) -> Array:
+        """Return x·f as the predictor takes it, with the shape (members, its flavours, nodes)."""
+        x, q0, held = np.minimum(predictor.x, 1.0), predictor.q0, holdings_of(self.central)
         lowered = evolved_down(self.central, self.partons, q0)
-        if lowered is None:
-            check_reach(self.central, q0)
-        at = self.partons if lowered is None else lowered.at
-        return TO_EVOLUTION @ at(np.minimum(x, 1.0), np.full(x.size, q0))
+
+        @cache
+        def xf() -> Array:
+            if lowered is None:
+                return self._evolution_basis(x, q0)
+            return TO_EVOLUTION @ lowered.at(x, np.full(x.size, q0))
+
+        check_needs(
+            held if lowered is None else held._replace(q_min=q0),
+            Needs([q0], predictor.needed, x.min()),
+            lambda low: predictor.of_basis(xf()[0] * (x >= low)),
+        )
+        return xf()[:, predictor.rows]
+
+    def _evolution_basis(self, x: Array, q: float) -> Array:
+        return TO_EVOLUTION @ self.partons(x, np.full(x.size, q))
 
     def warn_without_errors(self) -> None:
         """Call this where the user has asked for errors."""
@@ -100,12 +119,11 @@ class FitSource(Source):
         found = {name: np.full(self.n_members, value) for name, value in fixed.items()}
         return found | {name: with_mean(own) for name, own in self.ensemble.parameters.items()}
 
-    def for_tables(self, x: Array, q0: float) -> Array:
-        check_reach(self.central, q0)
-        if not self.replicas.is_at_q0(np.array([q0])):
-            return super().for_tables(x, q0)
+    def _evolution_basis(self, x: Array, q: float) -> Array:
+        if not self.replicas.is_at_q0(np.array([q])):
+            return super()._evolution_basis(x, q)
         # As the fit's own tables saw it, with flavours that no evolution takes.
-        return with_mean(self.ensemble.definition.card.basis @ self.ensemble.xf(np.minimum(x, 1.0)))
+        return with_mean(self.ensemble.definition.card.basis @ self.ensemble.xf(x))
 
 
 class EvolvedPDF(Member):
@@ -139,7 +157,7 @@ class _SetSource(Source):
         self.n_members = max(min(there, promised - self.errors.variations), 1)
         self._values: dict[int, Values] = {}
         self.central = first = PDF(info_path, 0)
-        self.name, self.x_min = first.name, first.x_min
+        self.name = first.name
         self._warn_if_partial(info_path, there, promised)
         if self.errors.kind == UNKNOWN and self.n_members > 1:
             warn(
@@ -187,7 +205,6 @@ class _ObjectSource(Source):
         self._members = [*map(as_partons, pdfs[: max(promised - self.errors.variations, 1)])]
         self.central, self.n_members = self._members[0], len(self._members)
         self.name = name or self.central.name
-        self.x_min = getattr(pdfs[0], "x_min", getattr(pdfs[0], "xMin", 0.0))
         self._warn_if_partial(self.name, len(pdfs), promised)
 
     def partons(self, x: Array, q: Array) -> Array:

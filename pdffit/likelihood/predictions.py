@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class Predictor:
     datasets: list[Contraction]
     positive: list[Contraction]
     parameters: Sequence[TheoryParameter] = ()
+    needed: tuple[str, ...] = ()
+    """The `flavours` on which the datasets depend."""
 
     @property
     def size(self) -> int:
@@ -105,12 +108,22 @@ class Predictor:
         ends = np.cumsum([contraction.n_bins for contraction in self.datasets])
         return zip(self.datasets, np.split(values, ends[:-1]), strict=True)
 
+    @property
+    def rows(self) -> list[int]:
+        """The places of the `flavours` in the evolution basis."""
+        return [*map(EVOLUTION.index, self.flavours)]
+
     def fitted_part(self, pdf: AnyPDF, x: Array) -> Array:
         """Return a PDF's x·f (flavours, x) at Q0. As in the paper, other flavours are dropped."""
-        return evolution_basis(pdf, x, self.q0)[[EVOLUTION.index(f) for f in self.flavours]]
+        return evolution_basis(pdf, x, self.q0, self.needed)[self.rows]
+
+    def of_basis(self, xf: Array, values: Values = USUAL_VALUES) -> Array:
+        """Return the predictions for x·f with the shape (evolution basis, nodes)."""
+        return self(xf[self.rows].ravel(), values)
 
     def of_pdf(self, pdf: AnyPDF, values: Values = USUAL_VALUES) -> Array:
-        return self(self.fitted_part(pdf, self.x).ravel(), values)
+        xf = evolution_basis(pdf, self.x, self.q0, self.needed, self.of_basis)
+        return self.of_basis(xf, values)
 
 
 def predictor_of(
@@ -145,7 +158,9 @@ def predictor_of(
         _in_own_units(each, basis, x) if rescale else Contraction(Observable(each), basis, x)
         for each in map(Combination.of, positive)
     ]
-    return Predictor(q0, tuple(flavours), x, datasets, bounds, parameters)
+    used = {name for each in observables for table in each.tables for name in table.flavours}
+    needed = tuple(compress(flavours, basis[[*map(EVOLUTION.index, used)]].any(axis=0)))
+    return Predictor(q0, tuple(flavours), x, datasets, bounds, parameters, needed)
 
 
 def _in_own_units(table: Combination, basis: Array, x: Array) -> Contraction:

@@ -10,7 +10,7 @@ from typing import Any
 
 from pdffit import limits, locations
 from pdffit.errors import InputError
-from pdffit.files.output import atomic, check_free
+from pdffit.files.output import check_free, replace_folder
 from pdffit.files.text import measure, too_large
 from pdffit.files.web import Remedies, download
 from pdffit.pdf.lhagrid import read_info
@@ -33,7 +33,7 @@ def install_set(name: str, server: str = SERVER, timeout: float = 30.0) -> Path:
     folder = locations.user_pdf_folder() / name
     check_free(folder)
     url = f"{server.rstrip('/')}/{name}.tar.gz"
-    with atomic(folder) as partial:
+    with replace_folder(folder) as partial:
         partial.mkdir()
         archive = partial / ".download"
         download(url, archive, limits.PDF_SET_BYTES, timeout, _REMEDIES, show_progress=True)

@@ -2,16 +2,18 @@
 
 import abc
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 import yaml
 from numpy.typing import ArrayLike
 
-from pdffit.errors import InputError, warn
+from pdffit.errors import InputError
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import PIDS, PROTON, TO_EVOLUTION, parton_id, parton_weights
 from pdffit.pdf.lhagrid import PARAMETERS_KEY
+from pdffit.pdf.needs import Holdings, Needs, check_needs
 
 MZ = 91.1876
 """The scale in GeV at which αs is quoted."""
@@ -66,7 +68,11 @@ class Partons(abc.ABC):
     name: str
     q_min: float
     q_max: float
+    x_min = 0.0
     particle: int = PROTON
+    pids: frozenset[int] | None = None
+    unfitted: Sequence[str] = ()
+    """`Holdings` says what `pids` and `unfitted` mean."""
     stated_theory = StatedTheory()
     parameters: Mapping[str, float] = {}
     """The values of the theory parameters that were fitted with this PDF."""
@@ -112,17 +118,25 @@ class ForeignPDF(Partons):
     """Any object with `xfxQ(pid, x, Q)`. What else it says of itself goes by lhapdf's names."""
 
     def __init__(self, pdf: Any) -> None:
+        def entry(key: str) -> Any:
+            return answer_to(lambda: pdf.info().get_entry(key))
+
         self._pdf, self.name = pdf, name_of(pdf)
+        self.x_min = getattr(pdf, "x_min", getattr(pdf, "xMin", 0.0))
+        self.particle = answer_to(lambda: int(entry("Particle"))) or PROTON
+        self.pids = answer_to(lambda: frozenset(map(parton_id, pdf.flavors())))
+        active = answer_to(lambda: int(entry("NumFlavors"))) or 5
         self.q_min = getattr(pdf, "q2Min", 0.0) ** 0.5
         self.q_max = getattr(pdf, "q2Max", np.inf) ** 0.5
         self.stated_theory = StatedTheory(
             order=getattr(pdf, "orderQCD", None),
             alphas=answer_to(lambda: float(pdf.alphasQ(MZ))),
-            mc=answer_to(lambda: pdf.quarkMass(4)),
-            mb=answer_to(lambda: pdf.quarkMass(5)),
-            kind=marked_kind(str(answer_to(lambda: pdf.info().get_entry("Polarized")))),
+            mc=answer_to(lambda: pdf.quarkMass(4)) if active >= 4 else None,
+            mb=answer_to(lambda: pdf.quarkMass(5)) if active >= 5 else None,
+            flavours=active if active < 5 else None,
+            kind=marked_kind(str(entry("Polarized"))),
         )
-        own = answer_to(lambda: pdf.info().get_entry(PARAMETERS_KEY)) or {}
+        own = entry(PARAMETERS_KEY) or {}
         self.parameters = yaml.safe_load(own) if isinstance(own, str) else own
 
     def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
@@ -137,31 +151,44 @@ def as_partons(pdf: Any) -> Partons:
     return pdf if isinstance(pdf, Partons) else ForeignPDF(pdf)
 
 
-def evolution_basis(pdf: AnyPDF, x: Array, q: float) -> Array:
-    """Return x·f in the evolution basis, (flavours, x), for a table or a fit at the scale `q`."""
-    check_reach(pdf, q)
-    return TO_EVOLUTION @ as_partons(pdf).values(PIDS, np.minimum(x, 1.0), np.full(x.size, q))
+def holdings_of(pdf: AnyPDF) -> Holdings:
+    own = as_partons(pdf)
+    masses = enumerate((own.stated_theory.mc, own.stated_theory.mb, own.stated_theory.mt), 4)
+    thresholds = {quark: mass for quark, mass in masses if mass}
+    return Holdings(
+        own.name, own.q_min, own.q_max, own.x_min, own.particle, own.pids, thresholds, own.unfitted
+    )
 
 
 def check_reach(pdf: AnyPDF, q: float) -> None:
-    """Tables are for the proton, and a continuation beyond a set's range is only a guess."""
+    """Pass a PDF through the gate, for a use that needs all of a proton's partons at `q`."""
+    check_needs(holdings_of(pdf), Needs([q]))
+
+
+def evolution_basis(
+    pdf: AnyPDF,
+    x: Array,
+    q: float,
+    flavours: Sequence[int | str] = PIDS,
+    predict: Callable[[Array], Array] | None = None,
+) -> Array:
+    """Return x·f in the evolution basis, (flavours, x), once the PDF has passed the gate.
+
+    `flavours` are those that are needed. A table also gives `predict`, which turns the result into
+    its predictions, so that the gate can judge a continuation below the PDF's lowest x.
+    """
     own = as_partons(pdf)
-    q_min, q_max, particle = own.q_min, own.q_max, own.particle
-    if q < q_min * (1 - 1e-6):
-        raise InputError(
-            f"{name_of(pdf)} starts at Q = {q_min:g} GeV, but is needed at {q:g} GeV, below its "
-            f"range. Use a set that reaches {q:g} GeV, or a table with Q0 ≥ {q_min:g} GeV."
-        )
-    if q > q_max * (1 + 1e-6):
-        warn(
-            f"{name_of(pdf)} covers {q_min:g} ≤ Q ≤ {q_max:g} GeV, and is extrapolated to {q:g} "
-            "GeV. Use a set that reaches that scale."
-        )
-    if particle != PROTON:
-        warn(
-            f"{name_of(pdf)} has `Particle: {particle}`, and is used as it is in the place of the "
-            f"proton, {PROTON}. Unless that is meant, use a set for the proton."
-        )
+
+    @cache
+    def xf() -> Array:
+        return TO_EVOLUTION @ own.values(PIDS, np.minimum(x, 1.0), np.full(x.size, q))
+
+    if predict is None:
+        check_needs(holdings_of(own), Needs([q], flavours))
+    else:
+        needs = Needs([q], flavours, x.min())
+        check_needs(holdings_of(own), needs, lambda low: predict(xf() * (x >= low)))
+    return xf()
 
 
 def name_of(pdf: AnyPDF) -> str:

@@ -39,6 +39,7 @@ class PDF(Partons):
         self.q_min = float(self.subgrids[0].q[0])
         self.q_max = float(self.subgrids[-1].q[-1])
         self.x_min = float(self.subgrids[0].x[0])
+        self.pids = frozenset(pid for grid in self.subgrids for pid in grid.pids)
         self.particle = int(self.info.number("Particle", PROTON))
         self._floor = _FLOORS.get(int(self.info.number("ForcePositive", 0)), -np.inf)
         self.stated_theory, self.parameters = self._theory(path), read_parameters(self.info)
