@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,12 +13,11 @@ import numpy as np
 from pdffit.analysis.evolved import NODES, Tabulated
 from pdffit.analysis.hessian import principal_components, report_loss, typical_partons
 from pdffit.analysis.sources import Source
-from pdffit.errors import InputError, OutputError, inform
-from pdffit.files.output import check_free
+from pdffit.errors import InputError, OutputError, inform, readable
+from pdffit.files.output import replace_folder
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array
 from pdffit.pdf.bands import ONE_SIGMA, with_mean
-from pdffit.pdf.finding import info_file
 from pdffit.pdf.kinds import KINDS, check_kind
 from pdffit.pdf.lhagrid import PARAMETERS_KEY, write_set
 from pdffit.pdf.partons import MZ, check_reach
@@ -31,6 +31,7 @@ from pdffit.version import __version__
 
 VARIANCE_KEPT = "PdffitVarianceKept"
 _ERROR_LOSS = "PdffitWorstErrorLoss"
+_OWN_DESCRIPTION = re.compile(rb'(?m)^SetDesc: "(Fitted|.*, evolved from .* GeV) with pdffit \d')
 _X_RANGE = (1e-5, 0.9)
 _BATCH = 100
 """Each replica takes a megabyte once it is evolved, so only this many are held at a time."""
@@ -46,20 +47,25 @@ class _Layout(NamedTuple):
     about: str
 
 
-def check_set_folder(folder: Path, overwrite: bool) -> None:
-    """Only a set is ever replaced, and only one with nothing else in its folder."""
+def new_set_folder(folder: Path, overwrite: bool) -> AbstractContextManager[Path]:
+    """Give a path to write a set at, which then becomes `folder`, or replaces the set there."""
     if not re.fullmatch(r"\w[\w.+-]*", folder.absolute().name):
         raise OutputError(f"{folder}: the folder names the set. Use letters, digits and _ . + -")
-    if folder.is_file():
-        raise OutputError(f"{folder} is a file. Name a new folder for the set.")
-    info = info_file(folder)
-    own = re.compile(rf"{re.escape(info.stem)}(\.info|_\d{{4,}}\.dat)") if info else None
-    is_set = own and all(own.fullmatch(path.name) for path in folder.iterdir())
-    if is_set and not overwrite:
+    return replace_folder(folder, _exported_files, overwrite)
+
+
+def _exported_files(folder: Path) -> list[Path]:
+    """List the files of the set that pdffit wrote in a folder. Refuse a folder of other files."""
+    for info in sorted(folder.glob("[!.]*.info")):
+        if info.is_file() and _OWN_DESCRIPTION.search(info.read_bytes()):
+            member = re.compile(rf"{re.escape(info.stem)}_\d{{4,}}\.dat")
+            return [info, *(path for path in folder.iterdir() if member.fullmatch(path.name))]
+    if any(folder.glob("[!.]*")):
         raise OutputError(
-            f"{folder} holds a set. Choose another name, or pass --force to replace it."
+            f"{folder} has files in it, and no set that pdffit exported, so it is never replaced. "
+            "Choose another name."
         )
-    check_free(folder.absolute().with_name(".set") if is_set else folder)
+    return []
 
 
 def export_fit(
@@ -138,7 +144,7 @@ def _write(
     own_keys: list[dict[str, Any]],
 ) -> None:
     kind = KINDS[knots.theory.kind]
-    info = {"SetDesc": about + kind.set_remark, "Authors": ""}
+    info = {"SetDesc": readable(about) + kind.set_remark, "Authors": ""}
     info |= {"Reference": "arXiv:2005.07039 (the method)", **keys, **kind.set_keys}
     write_set(folder, info, ((n, knots.subgrids(values)) for n, values in members), own_keys)
 

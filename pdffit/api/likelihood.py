@@ -5,7 +5,7 @@ import numpy as np
 from pdffit.analysis.likelihood import Likelihood
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource
-from pdffit.errors import InputError
+from pdffit.errors import InputError, explains_system_errors
 from pdffit.fitting.central import fit_central
 from pdffit.fitting.methods import make_fitter
 from pdffit.fitting.objective import Objective
@@ -15,6 +15,7 @@ from pdffit.numerics import one_thread
 from pdffit.runs.baseline import prepare_alone
 
 
+@explains_system_errors
 def objective(card: CardSource, *, replica: int = 0) -> Objective:
     """Return χ² of a card's data as a function of the model's parameters, with its derivatives.
 
@@ -35,6 +36,7 @@ def objective(card: CardSource, *, replica: int = 0) -> Objective:
         return Objective(problem, fitter.start(task), data, definition.card.basis, tolerance)
 
 
+@explains_system_errors
 def load_likelihood(card: CardSource) -> Likelihood:
     """Return χ² of a card's data as a function of x·f on the tables' nodes, with its derivatives.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdffit.analysis.comparison import X, check_scales
 from pdffit.analysis.sources import SourceLike, open_sources
-from pdffit.errors import InputError
+from pdffit.errors import InputError, explains_system_errors
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import PARTONS, VALENCE_NAMES, parton_weights
 from pdffit.pdf.kinds import common_kind
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@explains_system_errors
 def plot(
     sources: SourceLike | Sequence[SourceLike],
     parton: str | int,

@@ -1,25 +1,29 @@
 """Make a card's pseudodata, and write them with a card that fits them as they stand."""
 
+import filecmp
 import os
+import shutil
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pdffit.api.reading import files_read
 from pdffit.card.loading import load_card, with_pseudodata
 from pdffit.card.run import CardSource, RunCard
-from pdffit.errors import InputError
+from pdffit.errors import InputError, explains_system_errors
 from pdffit.experiment.dataset import Dataset, ErrorSource, split_by_dataset
 from pdffit.experiment.readers.spellings import DIS_VARIABLES
 from pdffit.files.cards import dump_keys
-from pdffit.files.output import check_free, write_csv, write_text
+from pdffit.files.output import atomic, check_free, write_csv, write_text
 from pdffit.fitting.central import fit_central
 from pdffit.fitting.problem import make_problem
 from pdffit.fitting.records import Task
-from pdffit.locations import PathLike, expand
+from pdffit.fk.variations import path_beside
+from pdffit.locations import PathLike, cache_folder, expand
 from pdffit.numerics import Array, one_thread
 from pdffit.results.columns import as_frame, data_columns
 from pdffit.runs.baseline import prepare_alone
@@ -29,8 +33,11 @@ if TYPE_CHECKING:
 
 _OF_TABLES = {"name", "nnpdf", "variant", "fk", "operation", "cfactors", "process", "experiment"}
 """These keys of a dataset still hold once its data come from another file."""
+_WORDS = {"name", "process", "experiment", "shared_as", "column", "hold_out"}
+"""These keys never hold a path, even if their text starts with a slash."""
 
 
+@explains_system_errors
 def pseudodata(
     card: CardSource,
     output: PathLike | None = None,
@@ -53,8 +60,12 @@ def pseudodata(
     card = with_pseudodata(card, truth=truth, level=level, uncertainty=uncertainty)
     run_card, paths = load_card(card), [expand(each) for each in (output, card_file) if each]
     _check(run_card, replica, card_file is not None, paths)
+    copies = {} if card_file is None else _copies(_kept_keys(run_card), paths[-1])
     for path in paths:
-        check_free(path, overwrite)
+        check_free(path, overwrite, files_read(card))
+    for original, copy in copies.items():
+        if not (copy.is_file() and filecmp.cmp(original, copy, shallow=False)):
+            check_free(copy, overwrite, files_read(card))
     with one_thread():
         definition, _, errors, inputs, predictor = prepare_alone(card, run_card)
         data = definition.data
@@ -65,7 +76,7 @@ def pseudodata(
     parts = zip(definition.datasets, split_by_dataset(definition.datasets, data), strict=True)
     datasets = [replace(dataset, values=values) for dataset, values in parts]
     if card_file is not None:
-        _write_with_card(run_card, datasets, inputs.sizes, *paths)
+        _write_with_card(run_card, datasets, inputs.sizes, copies, *paths)
     elif output is not None:
         write_csv(paths[0], data_columns(datasets))
     return as_frame(data_columns(datasets))
@@ -84,35 +95,66 @@ def _check(card: RunCard, replica: int | None, writes_card: bool, paths: list[Pa
         raise InputError(
             "A new card cannot fit one replica's draw, nor projected datasets. Leave those out."
         )
-    if not isinstance(card.pseudodata.truth, str):
-        raise InputError("A card cannot name a Python object. Give the truth's name or folder.")
+    for key, source in (("the truth", card.pseudodata.truth), ("t0", card.t0)):
+        if not isinstance(source, str):
+            raise InputError(f"A card cannot name a Python object. Give {key}'s name or folder.")
+
+
+def _kept_keys(card: RunCard) -> Any:
+    """Return the keys of a card that still hold once its data come from another file."""
+    keys = card.model_dump(mode="json", exclude_unset=True, exclude={"cuts"})
+    entries = [{k: v for k, v in entry.items() if k in _OF_TABLES} for entry in keys["datasets"]]
+    return keys | {"datasets": entries}
+
+
+def _copies(keys: Any, card_file: Path) -> dict[Path, Path]:
+    """Give each file that the keys name in the cache, which may be deleted, a place by the card."""
+    named: list[Path] = []
+    _with_paths(keys, named.append)
+    cached = [path for path in named if path.is_relative_to(cache_folder().absolute())]
+    cached += [path_beside(path) for path in cached]
+    files = filter(Path.is_file, cached)
+    return {path: card_file.with_name(f"{card_file.stem}_{path.name}") for path in files}
 
 
 def _write_with_card(
-    card: RunCard, datasets: Sequence[Dataset], sizes: Sequence[int], table: Path, path: Path
+    card: RunCard,
+    datasets: Sequence[Dataset],
+    sizes: Sequence[int],
+    copies: Mapping[Path, Path],
+    table: Path,
+    path: Path,
 ) -> None:
     import pandas as pd
 
-    keys: Any = card.model_dump(mode="json", exclude_unset=True)
+    keys = _kept_keys(card)
     frames, entries, uses = [], [], Counter(s.shared_as for d in datasets for s in d.sources)
     for entry, dataset, size in zip(keys["datasets"], datasets, sizes, strict=True):
         columns, systematics = _uncertainties(dataset, uses)
         frame = pd.DataFrame({**data_columns([dataset]), **columns}, dataset.points)
         frame = frame.reindex(range(size)).assign(dataset=dataset.name, point=range(size))
         frames.append(frame.assign(value=["–" if np.isnan(v) else v for v in frame["value"]]))
-        others = dict.fromkeys(dataset.kinematics.keys() - DIS_VARIABLES, "kinematics")
-        own = {"columns": dict(sorted(others.items())), "systematics": systematics}
-        entry = {key: value for key, value in entry.items() if key in _OF_TABLES}
+        roles = {
+            name: name if name in DIS_VARIABLES else "kinematics"
+            for name in dataset.kinematics
+            if name not in ("dataset", "point")
+        }
+        roles |= {"value": "value", **dict.fromkeys(columns, "uncertainty")}
+        own = {"columns": roles, "systematics": systematics}
         entry |= {"data": str(table.absolute()), "cuts": {}}
         entries.append(entry | {key: value for key, value in own.items() if value})
     keys["pseudodata"].pop("uncertainty", None)
     keys |= {"datasets": entries, "pseudodata": keys["pseudodata"] | {"from_data": True}}
     if keys["resample"] == (keys["pseudodata"].get("level") == 2):
         del keys["resample"]  # It then follows the level, if that is edited.
-    keys.pop("cuts", None)
+    for original, copy in copies.items():
+        with atomic(copy) as partial:
+            shutil.copyfile(original, partial)
     write_csv(table, pd.concat(frames))
     title = "# Fits the table under `data` as it stands. The truth serves only for comparison.\n"
-    write_text(path, title + dump_keys(_relative(keys, path.resolve().parent)))
+    folder = path.resolve().parent
+    keys = _with_paths(keys, lambda each: os.path.relpath(copies.get(each, each).resolve(), folder))
+    write_text(path, title + dump_keys(keys))
 
 
 def _uncertainties(dataset: Dataset, uses: Counter[Any]) -> tuple[dict[str, Array], dict[str, Any]]:
@@ -130,12 +172,11 @@ def _uncertainties(dataset: Dataset, uses: Counter[Any]) -> tuple[dict[str, Arra
     return columns, systematics
 
 
-def _relative(content: Any, folder: Path) -> Any:
-    """Write each path of a card as it is seen from `folder`."""
+def _with_paths(content: Any, change: Callable[[Path], Any]) -> Any:
+    """Return a card's keys with each path in them changed."""
     if isinstance(content, Mapping):
-        return {k: v if k == "name" else _relative(v, folder) for k, v in content.items()}
+        return {k: v if k in _WORDS else _with_paths(v, change) for k, v in content.items()}
     if isinstance(content, list):
-        return [_relative(each, folder) for each in content]
-    if isinstance(content, str) and Path(content).is_absolute():
-        return os.path.relpath(Path(content).resolve(), folder)
-    return content
+        return [_with_paths(each, change) for each in content]
+    is_path = isinstance(content, str) and Path(content).is_absolute()
+    return change(Path(content)) if is_path else content

@@ -9,13 +9,14 @@ import numpy as np
 
 from pdffit.analysis.agreement import Agreement, Measurements, agreement
 from pdffit.analysis.comparison import check_scales, compare_sources
-from pdffit.analysis.export import check_set_folder, export_fit, export_source
+from pdffit.analysis.export import export_fit, export_source, new_set_folder
 from pdffit.analysis.predictions import member_predictions
 from pdffit.analysis.sources import FitSource, SourceLike, open_source, open_sources
+from pdffit.api.reading import files_read
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
-from pdffit.errors import InputError, OutputError
-from pdffit.files.output import check_free
+from pdffit.errors import InputError, explains_system_errors
+from pdffit.files.output import check_not_input, replace_folder
 from pdffit.fk.observables import combine
 from pdffit.fk.table import FKTable
 from pdffit.inputs.loading import read_inputs
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@explains_system_errors
 def predict(
     table: FKTable | PathLike, source: SourceLike, *, member: int = 0, errors: bool = False
 ) -> "pd.DataFrame":
@@ -61,6 +63,7 @@ def predict(
     )
 
 
+@explains_system_errors
 def chi2(
     card: CardSource,
     sources: SourceLike | Sequence[SourceLike],
@@ -84,6 +87,7 @@ def chi2(
         return agreement(_measurements(card, run_card, search), opened, pdf_errors)
 
 
+@explains_system_errors
 def compare(
     sources: SourceLike | Sequence[SourceLike],
     output: PathLike = "comparison",
@@ -101,24 +105,22 @@ def compare(
         card: a run card, on whose data the sources' χ² are set side by side.
         sqrts: the collider's energy in GeV, for the parton luminosities.
     """
-    from pdffit.report.comparison_page import PAGE, write_comparison
+    from pdffit.report.comparison_page import comparison_files, write_comparison
 
-    folder = expand(output)
-    if not overwrite and any(folder.glob("[!.]*")):
-        raise OutputError(f"{folder} has files in it. Choose another with -o, or pass --force.")
-    check_free(folder / PAGE, overwrite)
-    opened, found = open_sources(sources, workers), None
-    kind = common_kind([each.central for each in opened.values()])
-    scales = check_scales(opened, [] if q is None else np.ravel(q).tolist())
-    with one_thread():
-        if card is not None:
-            search = Search(None, default_folder(card), workers)
-            found = agreement(_measurements(card, load_card(card), search), opened)
-        return write_comparison(
-            compare_sources(opened, scales, sqrts, kind), found, folder, workers
-        )
+    inputs = files_read(card, sources)
+    with replace_folder(expand(output), comparison_files, overwrite, inputs) as draft:
+        opened, found = open_sources(sources, workers), None
+        kind = common_kind([each.central for each in opened.values()])
+        scales = check_scales(opened, [] if q is None else np.ravel(q).tolist())
+        with one_thread():
+            if card is not None:
+                search = Search(None, default_folder(card), workers)
+                found = agreement(_measurements(card, load_card(card), search), opened)
+            comparison = compare_sources(opened, scales, sqrts, kind)
+            return write_comparison(comparison, found, draft, workers)
 
 
+@explains_system_errors
 def export(
     fit: SourceLike,
     output: PathLike,
@@ -137,13 +139,14 @@ def export(
         positive: set negative values to zero, for event generators.
     """
     evolution = None if theory is None else evolution_part(load_theory(theory))
-    check_set_folder(folder := expand(output), overwrite)
-    source = open_source(fit, workers)
-    if isinstance(source, FitSource):
-        partons = FittedPartons(source.ensemble, source.name, evolution)
-        export_fit(partons, folder, hessian, positive, workers)
-    else:
-        export_source(source, folder, evolution, hessian, positive, workers)
+    check_not_input(folder := expand(output), files_read(None, fit))
+    with new_set_folder(folder, overwrite) as draft:
+        source = open_source(fit, workers)
+        if isinstance(source, FitSource):
+            partons = FittedPartons(source.ensemble, source.name, evolution)
+            export_fit(partons, draft, hessian, positive, workers)
+        else:
+            export_source(source, draft, evolution, hessian, positive, workers)
     return folder
 
 

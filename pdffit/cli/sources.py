@@ -35,7 +35,9 @@ def chi2(
 ) -> None:
     """Print the χ² of fits and LHAPDF sets against the data of CARD, by dataset, as CSV."""
     if output is not None:
-        check_free(output, force)
+        from pdffit.api.reading import files_read
+
+        check_free(output, force, files_read(card, sources))
     table = pdffit.chi2(card, sources, **settings).table
     if output is not None:
         write_csv(output, table)

@@ -10,15 +10,29 @@ import pandas as pd
 from pdffit.analysis.agreement import Agreement
 from pdffit.analysis.comparison import NO_LUMINOSITIES, Bands, Comparison, X, distance, error_ratio
 from pdffit.analysis.luminosity import CHANNELS
-from pdffit.files.output import write_csv
+from pdffit.files.output import starts_with, write_csv
 from pdffit.numerics import Array
 from pdffit.report import function_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.fit_plots import CHI2_CAPTION, chi2_figure
 from pdffit.report.function_plots import Curves, Ratio, function_titles, symbol
 from pdffit.report.page import Section, write_page
+from pdffit.results.written import plots_of
 
 PAGE = "comparison.html"
+_HEADERS = {"comparison.csv": "source,flavour,x,", "luminosities.csv": "source,channel,mass,"}
+
+
+def comparison_files(folder: Path) -> list[Path]:
+    """List the page of the comparison in a folder, the plots that it shows, and its tables."""
+    page = folder / PAGE
+    tables = [folder / name for name, text in _HEADERS.items() if starts_with(folder / name, text)]
+    if not (page.is_file() and b"Written by pdffit" in page.read_bytes()):
+        return tables
+    plots = [*plots_of(page)]
+    # `pdffit chi2` writes the same table, so only the page tells whose it is.
+    tables += [folder / "chi2.csv"] * any(plot.stem == "chi2" for plot in plots)
+    return [path for path in (page, *tables, *plots) if path.is_file()]
 
 
 def write_comparison(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from pdffit.errors import InputError, choices
+from pdffit.errors import InputError, choices, explains_system_errors, readable
 from pdffit.files.output import html_table, write_csv, write_json
 from pdffit.likelihood.goodness import Goodness
 from pdffit.locations import PathLike, expand
@@ -58,16 +58,16 @@ class Fit(FitMember):
             self.summary: dict[str, Any] = summarise(self.ensemble, goodness)
         self.card: dict[str, Any] = definition.card.model_dump(mode="json")
         self.q0: float = definition.q0
-        self.partons = FittedPartons(self.ensemble, self.folder.absolute().name)
+        self.partons = FittedPartons(self.ensemble, readable(self.folder.absolute().name))
         self.partons.folder = self.folder.absolute()
         super().__init__(self.partons, 0)
 
     def __repr__(self) -> str:
         kept, chi2 = self.summary["replicas"]["kept"], self.summary["chi2_per_point"]
-        return f"<Fit {self.folder}: {kept} replicas, χ²/N = {chi2:.4g}>"
+        return f"<Fit {readable(str(self.folder))}: {kept} replicas, χ²/N = {chi2:.4g}>"
 
     def _repr_html_(self) -> str:
-        return html_table(f"Fit {self.folder}", key_facts(self.summary))
+        return html_table(readable(f"Fit {self.folder}"), key_facts(self.summary))
 
     def xf(self, flavour: str, x: ArrayLike, q: ArrayLike | None = None) -> Array:
         """Return x·f at Q0, or at `q` GeV, with the kept replicas on the first axis.
@@ -114,6 +114,7 @@ class Fit(FitMember):
         return as_frame(columns) if columns else None
 
 
+@explains_system_errors
 def load_fit(folder: PathLike) -> Fit:
     """Open a stored fit, with whatever replicas it has by now. Nothing is written."""
     return Fit(Store(expand(folder)))
@@ -147,6 +148,7 @@ def member_of(found: Fit | Path, member: int) -> PDF | FitMember:
     return FitMember(found.partons, member) if isinstance(found, Fit) else PDF(found, member)
 
 
+@explains_system_errors
 def load_pdf(name: PathLike | int | Fit, member: int = 0) -> PDF | FitMember:
     """Load a member of an LHAPDF 6 set, given its name, ID or folder, or of a fit's folder."""
     found, named = fit_or_set(getattr(name, "name", "") if is_set(name) else name)

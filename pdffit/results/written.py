@@ -18,10 +18,10 @@ def written_files(folder: Path) -> list[Path]:
     """List a fit's files but for its record and card. The page is last, as it names the plots."""
     replicas = (path for path in folder.glob("replicas/*") if REPLICA_NAME.fullmatch(path.name))
     page = folder / _PAGE
-    return [*(folder / name for name in _TABLES), *replicas, *_plots_of(page), page]
+    return [*(folder / name for name in _TABLES), *replicas, *plots_of(page), page]
 
 
-def _plots_of(page: Path) -> Iterator[Path]:
+def plots_of(page: Path) -> Iterator[Path]:
     """A page names each of its figures, or in release 0.1 only holds its picture."""
     text = page.read_bytes() if page.is_file() else b""
     stems = {stem.decode() for stem in re.findall(rb'<figure id="([\w+-]+)"', text)}

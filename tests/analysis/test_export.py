@@ -48,7 +48,7 @@ def test_all_components_give_the_replicas_errors_exactly(smooth_fit):
 
 
 def test_positive_and_force(smooth_fit, smooth_set):
-    write_set("Set", lambda m: 1, members=20)
+    write_set("Set", lambda m: 1, 'SetDesc: "Fitted with pdffit 0.1.0. Member 0"', members=20)
     assert "--force" in cli("export", smooth_fit.folder, "-o", "Set", ok=False)
     assert "clipping changes" in cli(
         "export", smooth_fit.folder, "-o", "Set", "--force", "--positive"
@@ -63,9 +63,8 @@ def test_positive_and_force(smooth_fit, smooth_set):
         and len(list(Path("Set").iterdir())) == 14
     )
     write("Set/notes.txt", "mine")
-    assert "Choose another name" in cli(
-        "export", smooth_fit.folder, "-o", "Set", "--force", ok=False
-    )
+    cli("export", smooth_fit.folder, "-o", "Set", "--force", "--hessian", 11)
+    assert Path("Set/notes.txt").read_text() == "mine" and len(list(Path("Set").iterdir())) == 14
 
 
 @pytest.mark.filterwarnings("ignore:No table depends on T24")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pdffit
-from helpers import FIXTURES, TRUTH, cli
+from helpers import FIXTURES, PAPER_TABLE, TRUTH, cli, paper_truth, write
 
 OTHER = "MSTW2008nlo_central_lowQ"
 
@@ -74,3 +74,36 @@ def test_a_refusal_writes_nothing(keys, message):
     with pytest.raises(pdffit.PdffitError, match=message):
         pdffit.pseudodata("paper", "data.csv", **keys)
     assert [path.read_text() for path in Path().iterdir()] == ["mine"]
+
+
+def test_an_uncorrelated_error_that_equals_the_sum_of_the_others_is_kept():
+    write("own.csv", "value,stat,a,b\n" + "1,0.13,0.05,0.12\n" * 1000)
+    dataset = {"name": "A", "data": "own.csv", "fk": PAPER_TABLE, "systematics": {"a": {}, "b": {}}}
+    made = pdffit.pseudodata({"datasets": [dataset]}, "data.csv", truth=TRUTH, card_file="c.yaml")
+    np.testing.assert_allclose(pdffit.load_points("c.yaml")["sigma"], made["sigma"])
+
+
+@pytest.mark.parametrize(
+    "names", [("%1", "!2"), ("-a", "=b"), ("007", "7"), ("NA", 'a, "b"'), ("/x", "a;b")]
+)
+def test_any_name_of_a_dataset_is_read_back(names):
+    card = {"datasets": [{"name": name, "fk": PAPER_TABLE} for name in names]}
+    made = pdffit.pseudodata(card, "data.csv", truth=TRUTH, level=1, card_file="study.yaml")
+    read = pdffit.load_points("study.yaml")
+    assert read["dataset"].tolist() == made["dataset"].tolist()
+    np.testing.assert_allclose(read["value"], made["value"])
+
+
+def test_a_card_made_of_arrays_and_frames_needs_no_cache(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    factors = {"file": pd.DataFrame({"up": np.linspace(1, 1.1, 1000)}), "column": "up"}
+    card = {
+        "datasets": [{"name": "A", "fk": {"table": PAPER_TABLE, "cfactors": np.full(1000, 1.25)}}],
+        "theory": {"parameters": {"twist": {"error": 1, "factors": {"A": factors}}}},
+    }
+    made = pdffit.pseudodata(card, "a/data.csv", truth=TRUTH, card_file="a/study.yaml")
+    shutil.rmtree(tmp_path / "cache", ignore_errors=True)
+    shutil.move("a", "b")
+    np.testing.assert_allclose(made["value"], 1.25 * paper_truth())
+    again = pdffit.pseudodata("b/study.yaml", truth=TRUTH)
+    np.testing.assert_allclose(again["value"], made["value"])
