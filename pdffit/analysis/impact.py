@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pdffit.analysis.comparison import SQRTS, X, check_scales, luminosity_for, sample
+from pdffit.analysis.impact_direction import expected_sign
 from pdffit.analysis.luminosity import CHANNELS
 from pdffit.analysis.paired import (
     Estimate,
@@ -24,6 +25,7 @@ from pdffit.analysis.sources import FitSource
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.fitting.identity import same_datasets
+from pdffit.fitting.records import Definition
 from pdffit.inputs.loading import Inputs
 from pdffit.likelihood.goodness import Goodness
 from pdffit.numerics import Array, Mask
@@ -36,7 +38,7 @@ from pdffit.results.summary import alphas_summary, parameter_summaries
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 HEADLINE_RANGE = (1e-3, 0.5)
 """The largest changes are looked for in this range of x, which data usually constrain."""
 NEGLIGIBLE = {"error_ratio": 0.02, "shift": 0.1}
@@ -74,6 +76,10 @@ class DatasetChange(NamedTuple):
     before: Array
     after: Array
     """Both hold the replicas' predictions, with the shape (replicas, points)."""
+    n_data_before: int
+    """How many points the baseline has under this name. A new dataset with some replaces them."""
+    missing_orders: Array | None
+    """The sources of the theory covariance, as (sources, points), if its fit has them."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +124,7 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
         "before": reported_moments(before.replicas),
         "after": reported_moments(after.replicas),
     }
+    definitions = baseline.ensemble.definition, fit.ensemble.definition
     summary = {
         "format_version": FORMAT_VERSION,
         "baseline": str(baseline.folder),
@@ -131,7 +138,12 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
         "kind": fit.ensemble.definition.card.kind.name,
         "moments": _moment_changes(**moments),
         **_chi2_changes(datasets),
-        **_largest_changes(partons, datasets),
+        "missing_orders": {
+            "before": bool(definitions[0].missing_orders),
+            "after": bool(definitions[1].missing_orders),
+        },
+        "has_positivity": bool(definitions[1].card.positivity),
+        **_largest_changes(partons, expected_sign(baseline, fit)),
     }
     return Impact(summary, datasets, partons, luminosities, moments)
 
@@ -183,10 +195,24 @@ def _dataset_changes(
             return "removed"
         return "kept" if name in same else "new"
 
+    of_old, of_new = _missing_orders(old), _missing_orders(new)
     return [
-        DatasetChange(each, status(each.name), first[each.name], second[each.name])
+        DatasetChange(
+            each,
+            status(each.name),
+            first[each.name],
+            second[each.name],
+            len(old_points.get(each.name, ())),
+            (of_new if each.name in new_names else of_old).get(each.name),
+        )
         for each in (*new.datasets, *removed)
     ]
+
+
+def _missing_orders(definition: Definition) -> dict[str, Array]:
+    if not definition.missing_orders:
+        return {}
+    return _by_name(definition.datasets, definition.missing_orders.shifts.toarray())
 
 
 def _stored(source: FitSource) -> dict[str, Array]:
@@ -205,19 +231,27 @@ def _by_name(datasets: Sequence[Dataset], values: Array) -> dict[str, Array]:
 
 
 def _chi2_changes(changes: Sequence[DatasetChange]) -> dict[str, Any]:
+    """One covariance serves before and after. It has missing orders if the dataset's fit has."""
     datasets, kept = {}, []
-    for dataset, status, before, after in changes:
+    for dataset, status, before, after, n_data_before, theory in changes:
         goodness, shifts = Goodness([dataset]), ErrorType().shifts(with_mean(before))
         first, second = (values.mean(axis=0) - dataset.values for values in (before, after))
-        change = chi2_change(goodness.covariance, dataset.values, before, after)
+        covariance = goodness.covariance
+        if theory is not None:
+            theory = theory[theory.any(axis=1)]
+            covariance, shifts = covariance.plus(theory.T), np.vstack([shifts, theory])
+        change = chi2_change(covariance, dataset.values, before, after)
         kept += [change] if status == "kept" else []
         datasets[dataset.name] = {
             "n_data": len(dataset),
+            "n_data_before": n_data_before,
             "is_new": status == "new",
             "is_removed": status == "removed",
             "before": goodness(first).total,
             "before_with_pdf_errors": goodness(first, shifts).total,
             "after": goodness(second).total,
+            "before_with_theory": None if theory is None else goodness(first, theory).total,
+            "after_with_theory": None if theory is None else goodness(second, theory).total,
             **_with_error(change),
         }
     total = Estimate(*(np.sum(part, axis=0) for part in zip(*kept, strict=True))) if kept else None
@@ -255,9 +289,7 @@ def _change(names: Sequence[str], along: Array, before: Array, after: Array) -> 
     return Change(np.array(names)[varies].tolist(), along, before[:, varies], after[:, varies])
 
 
-def _largest_changes(
-    partons: Mapping[float, Change], datasets: Sequence[DatasetChange]
-) -> dict[str, Any]:
+def _largest_changes(partons: Mapping[float, Change], expected: int) -> dict[str, Any]:
     """Search all partons and scales. A significant change goes before a larger one that is not."""
     inside = (HEADLINE_RANGE[0] <= X) & (HEADLINE_RANGE[1] >= X)
     places = [(q, name, x) for q, each in partons.items() for name in each.names for x in X[inside]]
@@ -282,12 +314,9 @@ def _largest_changes(
         key: is_significant(each) & (abs(each.value) > NEGLIGIBLE[key])
         for key, each in estimates.items()
     }
-    # In a linear fit, more data can only narrow an error, and fewer can only widen it.
-    statuses = {each.status for each in datasets}
-    is_odd = is_real["error_ratio"] & (
-        np.sign(logs.value) == ("new" in statuses) - ("removed" in statuses)
-    )
+    is_odd = is_real["error_ratio"] & (logs.value * expected < 0)
     return {
+        "expected_errors": {-1: "smaller", 0: None, 1: "larger"}[expected],
         "largest_changes": {key: largest(each, is_real[key]) for key, each in estimates.items()},
         "unexpected_change": largest(logs, is_odd) if is_odd.any() else None,
     }

@@ -34,23 +34,53 @@ def _of_moments(summary: Mapping[str, Any]) -> Iterator[str]:
 
 def _of_datasets(summary: Mapping[str, Any]) -> Iterator[str]:
     datasets = summary["datasets"]
-    changed = {name: own for name, own in datasets.items() if own["is_new"] or own["is_removed"]}
-    for name, own in list(changed.items())[:_MOST_LISTED]:
-        chi2 = f"{own['before']:.2f} when fitted, and {own['after']:.2f} now that it is left out"
-        if own["is_new"]:
-            chi2 = (
-                f"{own['before']:.2f} before the fit ({own['before_with_pdf_errors']:.2f} with PDF "
-                f"errors), and {own['after']:.2f} after"
-            )
-        yield f"{name}, {own['n_data']} points: χ²/N = {chi2}."
+    kept = [name for name, own in datasets.items() if not (own["is_new"] or own["is_removed"])]
+    changed = [name for name, own in datasets.items() if name not in kept or _was_recut(own)]
+    for name in changed[:_MOST_LISTED]:
+        yield _of_dataset(name, datasets[name])
     if len(changed) > _MOST_LISTED:
-        yield f"{len(changed) - _MOST_LISTED} more datasets were added or removed."
+        yield f"{len(changed) - _MOST_LISTED} more datasets were added, removed or changed."
     if total := summary["kept_datasets"]:
-        most = max(datasets.keys() - changed, key=lambda n: (abs(datasets[n]["chi2_change"]), n))
+        most = max(kept, key=lambda name: (abs(datasets[name]["chi2_change"]), name))
         yield (
             f"The χ² of the other datasets changes by {chi2_change_text(total)} in all, and most "
-            f"for {most}, by {chi2_change_text(datasets[most])}."
+            f"for {most}, by {chi2_change_text(datasets[most])}.{covariance_text(summary)}"
         )
+
+
+def _was_recut(own: Mapping[str, Any]) -> bool:
+    return own.get("n_data_before", own["n_data"]) != own["n_data"]
+
+
+def _of_dataset(name: str, own: Mapping[str, Any]) -> str:
+    before, after = fitted_chi2(own)
+    points = f"{own['n_data']} points"
+    if own["is_removed"]:
+        chi2 = f"{before:.2f} when fitted, and {after:.2f} now that it is left out"
+    elif own.get("n_data_before"):
+        points += f" in the place of {own['n_data_before']}"
+        chi2 = f"{before:.2f} with the baseline, and {after:.2f} after"
+    else:
+        chi2 = (
+            f"{before:.2f} before the fit ({own['before_with_pdf_errors']:.2f} with PDF errors), "
+            f"and {after:.2f} after"
+        )
+    theory = "" if own.get("after_with_theory") is None else ", with missing orders"
+    return f"{name}, {points}: χ²/N = {chi2}{theory}."
+
+
+def fitted_chi2(own: Mapping[str, Any]) -> tuple[float, float]:
+    """Return a dataset's χ²/N before and after, with the missing orders if its fit has them."""
+    suffix = "" if own.get("after_with_theory") is None else "_with_theory"
+    return own[f"before{suffix}"], own[f"after{suffix}"]
+
+
+def covariance_text(summary: Mapping[str, Any]) -> str:
+    """Return a sentence to append, which names the covariance if either fit has missing orders."""
+    has = summary.get("missing_orders", {})
+    if has.get("after"):
+        return " This χ² includes the covariance of missing higher orders."
+    return " This χ² has the experimental errors alone." if has.get("before") else ""
 
 
 def chi2_change_text(own: Mapping[str, float]) -> str:
@@ -86,10 +116,14 @@ def _of_partons(summary: Mapping[str, Any]) -> Iterator[str]:
         yield "No parton's mean shifts significantly."
     if odd := summary["unexpected_change"]:
         how = "Fewer data give a smaller" if odd["error_ratio"] < 1 else "More data give a larger"
-        yield (
-            f"{how} error for {_place(odd)}: {_ratio(odd)}. A positivity bound can cause that, "
-            "because a band is narrower where the data press it against zero."
+        why = (
+            "A positivity bound can cause that, because a band is narrower where the data press it "
+            "against the bound."
+            if summary.get("has_positivity")
+            else "A linear fit cannot do that, so it comes from the fit's nonlinearity or from "
+            "chance. More replicas would tell which."
         )
+        yield f"{how} error for {_place(odd)}: {_ratio(odd)}. {why}"
 
 
 def _place(found: Mapping[str, Any]) -> str:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pdffit.analysis.sources import one_pdf
 from pdffit.api.kinematics import points_of
 from pdffit.card.settings import listed
-from pdffit.errors import InputError, as_spelt
+from pdffit.errors import InputError, as_spelt, explains_system_errors
 from pdffit.files.cards import validate
 from pdffit.fk.cfactors import is_qcd
 from pdffit.fk.formats import read_fk, read_tables, stored_variations
@@ -27,6 +27,7 @@ from pdffit.pdf.kinds import KINDS, UNPOLARISED, check_kind
 from pdffit.pdf.partons import AnyPDF, Partons, as_partons, check_reach
 from pdffit.qcd.dis import polarised
 from pdffit.qcd.dis.build import dis_table, parton_table
+from pdffit.qcd.dis.options import LIGHT_PARTONS, Options, check_options
 from pdffit.qcd.dis.process import CROSS_SECTIONS, Process
 from pdffit.qcd.grids.collection import fetch, load_collection
 from pdffit.qcd.grids.evolve import Job, evolved_table
@@ -39,10 +40,10 @@ from pdffit.results.fit import Fit
 if TYPE_CHECKING:
     import pandas as pd
 
-LIGHT_PARTONS = ("u", "ubar", "d", "dbar", "s", "sbar", "g")
 _UNPOLARISED = "pdffit_dis_mean_lowQ"
 
 
+@explains_system_errors
 def build_table(
     theory: PathLike | Mapping[str, Any],
     kinematics: PathLike | Mapping[str, ArrayLike],
@@ -74,7 +75,8 @@ def build_table(
         target: "proton", "neutron", "deuteron", "lead", "iron", or Z/A, such as "82/208".
         quark: "all", or the part of "charm" or "bottom" alone.
         quantity: in a file of several, its name or the numbers of its blocks.
-        skip_below_q0: leave the bins of points below Q0 empty, instead of refusing them.
+        skip_below_q0: leave the bins of points below Q0, or below the start of `unpolarised`,
+            empty, instead of refusing them.
         variations: also compute how each bin changes with αs and the scales. `write_fk` keeps that.
         reference: the set or fit to compute them with, by default the shipped mean of `global`.
         unpolarised: the source that gives an asymmetry its F1, by default the shipped mean of
@@ -86,17 +88,17 @@ def build_table(
         observable, ("F2", "FL", "xF3", *CROSS_SECTIONS, "xf", *polarised.OBSERVABLES)
     )
     divisor = _divisor(card, observable, unpolarised)
+    names = [str(name).lower() for name in ([partons] if isinstance(partons, str) else partons)]
+    blocks = [*map(str, listed(quantity))]
+    unused = tuple(blocks) if blocks and not _may_be_file(kinematics) else ()
+    options = Options(current, lepton, str(target).lower(), quark, tuple(names), unused)
+    check_options(options, observable, KINDS[card.kind])
     needs_y = observable in (*CROSS_SECTIONS, "A_LL")
-    points, place = points_of(kinematics, needs_y, [*map(str, listed(quantity))])
+    points, place = points_of(kinematics, needs_y, blocks)
     if observable == "xf":
-        names = [str(name).lower() for name in partons]
-        table = parton_table(card, names, points, place, workers, divisor)
+        table = parton_table(card, names, points, place, workers, divisor, skip_below_q0)
     elif observable in polarised.OBSERVABLES:
-        if (current or "em", quark) != ("em", "all"):
-            raise InputError(
-                f"{observable} is for photon exchange and all quarks. Drop --current and --quark."
-            )
-        own = (observable, str(target).lower(), points, place, divisor, skip_below_q0, workers)
+        own = (observable, options.target, points, place, divisor, skip_below_q0, workers)
         table = polarised.polarised_table(card, *own)
     else:
         usual = "cc" if lepton in ("nu", "nubar") else "em" if observable in ("F2", "FL") else "nc"
@@ -106,6 +108,7 @@ def build_table(
     return replace(table, variations=dis_variations(table, pdf, workers)) if variations else table
 
 
+@explains_system_errors
 def evolve_grid(
     grid: PathLike,
     theory: PathLike | Mapping[str, Any],
@@ -131,6 +134,13 @@ def evolve_grid(
     return evolved_table(expand(grid), job)
 
 
+def _may_be_file(kinematics: Any) -> bool:
+    """A dataset's name has no suffix. A file that is missing is left for its reader to name."""
+    if not isinstance(kinematics, str | os.PathLike):
+        return False
+    return bool((path := find_input(kinematics)).suffix) or path.exists()
+
+
 def _divisor(card: Theory, observable: str, source: Any) -> Partons | None:
     """Check the observable against the theory's kind, and return the PDF that it is divided by."""
     is_polarised = KINDS[card.kind].is_polarised
@@ -150,8 +160,11 @@ def _divisor(card: Theory, observable: str, source: Any) -> Partons | None:
 
 
 def _reference(variations: bool, source: Any, card: Theory) -> AnyPDF | None:
-    if variations and KINDS[card.kind].is_polarised:
-        raise InputError("pdffit varies the theory of unpolarised tables alone. Drop --variations.")
+    if (variations or source is not None) and KINDS[card.kind].is_polarised:
+        given = ["--variations"] * bool(variations) + ["--reference"] * (source is not None)
+        raise InputError(
+            f"pdffit varies the theory of unpolarised tables alone. Drop {' and '.join(given)}."
+        )
     if source is None:
         return None
     if not variations:
@@ -161,6 +174,7 @@ def _reference(variations: bool, source: Any, card: Theory) -> AnyPDF | None:
     return pdf
 
 
+@explains_system_errors
 def variations(table: FKTable | PathLike, cfactors: Any = None) -> "pd.DataFrame":
     """Return the ratio by which each variation of the theory multiplies each bin of a table.
 
@@ -204,6 +218,7 @@ def _qcd_factors(table: AnyTable, cfactors: Any) -> Array | None:
     return np.array(given, dtype=float)
 
 
+@explains_system_errors
 def fetch_grids(name: str, source: PathLike | None = None, *, workers: int | None = None) -> Path:
     """Download the grids of a shipped card and evolve them into the cache. Returns their folder.
 

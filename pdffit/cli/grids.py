@@ -41,7 +41,7 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
     """Write SOURCE as TARGET: .pineappl.lz4 for PineAPPL; .dat, .dat.gz, .tar.gz for APFELgrid."""
     if (path := target or output) is None or (target and output):
         raise click.UsageError("Name one table to write.")
-    _write(lambda: pdffit.read_fk(source), path, force)
+    _write(lambda: pdffit.read_fk(source), path, force, source)
 
 
 @grid.command()
@@ -91,7 +91,13 @@ def build(
     nnpdf-data. The defaults give F2 for e- on protons.
     """
     names = partons.replace(",", " ").split()
-    _write(lambda: pdffit.build_table(theory, kinematics, partons=names, **rest), output, force)
+    _write(
+        lambda: pdffit.build_table(theory, kinematics, partons=names, **rest),
+        output,
+        force,
+        kinematics,
+        theory,
+    )
 
 
 @grid.command()
@@ -107,7 +113,7 @@ def build(
 @options.workers
 def evolve(path: str, theory: str, output: Path, force: bool, **settings: Any) -> None:
     """Turn a PineAPPL GRID into a table, with the evolution of a THEORY card."""
-    _write(lambda: pdffit.evolve_grid(path, theory, **settings), output, force)
+    _write(lambda: pdffit.evolve_grid(path, theory, **settings), output, force, path, theory)
 
 
 @grid.command()
@@ -119,13 +125,14 @@ def fetch(name: str, source: str | None, workers: int | None) -> None:
     click.echo(f"The tables are in {pdffit.fetch_grids(name, source, workers=workers)}")
 
 
-def _write(make: Callable[[], Any], path: Path, force: bool) -> None:
+def _write(make: Callable[[], Any], path: Path, force: bool, *inputs: str) -> None:
     from pdffit.fk.formats import check_target
     from pdffit.fk.variations import path_beside
+    from pdffit.locations import find_input
     from pdffit.qcd.grids.orders import grid_orders
     from pdffit.qcd.provenance import own_theory
 
-    check_target(path, force)
+    check_target(path, force, [*map(find_input, inputs)])
     table = make()
     pdffit.write_fk(table, path, overwrite=force)
     click.echo(f"Wrote {path}: {table.n_bins} bins, {table.x.size} nodes, Q0 = {table.q0:g} GeV")

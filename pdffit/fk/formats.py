@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pdffit import limits, locations
-from pdffit.errors import InputError
+from pdffit.errors import InputError, explains_system_errors
 from pdffit.files.output import atomic, check_free
 from pdffit.files.text import opened
 from pdffit.fk import packed
@@ -39,6 +39,7 @@ _FASTNLO = b"1234567890"
 """Each block of a fastNLO table starts with this."""
 
 
+@explains_system_errors
 def read_fk(path: PathLike) -> FKTable:
     """Read an FK table: PineAPPL, or APFELgrid text (plain, gzip or tar.gz)."""
     found = find_input(path)
@@ -128,15 +129,16 @@ def _read_pineappl(_: None, path: Path) -> FKTable:
     return read_pineappl(path)
 
 
-def check_target(path: Path, overwrite: bool) -> None:
+def check_target(path: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
     if not path.name.lower().endswith(_PINEAPPL + _APFELGRID):
         raise InputError(
             f"{path}: the name does not tell the format. End it in .pineappl.lz4 for PineAPPL, "
             "or in .dat, .dat.gz or .tar.gz for APFELgrid."
         )
-    check_free(path, overwrite)
+    check_free(path, overwrite, inputs)
 
 
+@explains_system_errors
 def write_fk(table: FKTable, path: PathLike, *, overwrite: bool = False) -> None:
     """Write PineAPPL (.pineappl.lz4, .pineappl) or APFELgrid (.dat, .fk, .gz, .tar.gz).
 

@@ -83,11 +83,14 @@ def open_grid(path: Path) -> Any:
 
 def _check_hadrons(grid: Any, path: Path) -> None:
     supported = "Use a grid for one or two protons or antiprotons, of one kind."
+    if any(convolution.convolution_types.time_like for convolution in grid.convolutions):
+        raise InputError(f"{path}: the grid needs fragmentation functions. {supported}")
     for convolution in grid.convolutions:
         if convolution.convolution_types.polarized != kind_of_grid(grid).is_polarised:
-            raise InputError(f"{path}: the grid needs polarised and unpolarised PDFs. {supported}")
-        if convolution.convolution_types.time_like:
-            raise InputError(f"{path}: the grid needs fragmentation functions. {supported}")
+            raise InputError(
+                f"{path}: the grid needs polarised and unpolarised PDFs, as a single-spin "
+                f"asymmetry does, and a table takes one PDF for all its hadrons. {supported}"
+            )
         if abs(convolution.pid) != PROTON:
             raise InputError(f"{path}: the grid is for the hadron {convolution.pid}. {supported}")
     if len(grid.convolutions) not in (1, 2):

@@ -188,8 +188,21 @@ def shared_evolution(tables: Sequence[AnyTable]) -> Evolution | None:
     return evolutions[0] if evolutions and agreed else None
 
 
+def _check_divisors(penalties: Sequence[AnyTable]) -> None:
+    """This only warns, because another group's table may hold a ratio without saying so."""
+    for table in penalties:
+        if (limit := kind_of(table).limit) is not None and "unpolarised" not in table.metadata:
+            held = table.metadata.get("observable", "P").replace("xf", "x·Δf")
+            warn(
+                f"{table.name} is under `positivity`, but records no unpolarised divisor. It is "
+                f"taken to mean |{held}| ≤ {limit:g}, and not |Δf| ≤ f. Build it with --observable "
+                "xf and --unpolarised SOURCE, so that it holds Δf/f."
+            )
+
+
 def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable]) -> Provenance:
     """Warns where tables disagree. For a penalty, the solution is too fine a point to matter."""
+    _check_divisors(penalties)
     stated = [(table, stated_theory(table)) for table in tables]
     stated += [(t, stated_theory(t)._replace(solution=None)) for t in penalties]
     (first, keys), *others = [pair for pair in stated if pair[1] != StatedTheory()] or stated

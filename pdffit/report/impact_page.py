@@ -9,7 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pdffit.analysis.impact import Change, DatasetChange, Impact
-from pdffit.analysis.impact_text import chi2_change_text, describe_impact
+from pdffit.analysis.impact_text import (
+    chi2_change_text,
+    covariance_text,
+    describe_impact,
+    fitted_chi2,
+)
 from pdffit.analysis.shifts import shifted_data
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
@@ -36,6 +41,11 @@ _CHANGE_CAPTION = (
     "Above: the error after the change, over the error before, with its Monte Carlo noise. Below: "
     "the shift of the mean, in units of the error before."
 )
+_TENSION = {
+    "smaller": " A large rise shows a tension with the new data.",
+    "larger": " A large fall shows a tension with the data that were taken away.",
+}
+"""How to read a change of χ², by the errors that the change of the data should give."""
 
 
 def write_impact_page(impact: Impact, fit: Fit, path: Path, workers: int | None) -> None:
@@ -74,14 +84,17 @@ def _parameters(found: Mapping[str, Any]) -> Iterator[Section]:
 def _changed_data(impact: Impact, changed: list[DatasetChange]) -> Iterator[Section]:
     if not changed:
         return
-    keys = ("before", "before_with_pdf_errors", "after")
     table: list[tuple[str, ...]] = [
         ("Dataset", "Change", "Points", "χ²/N before", "Before, with PDF errors", "After")
     ]
     charts = []
-    for number, (dataset, status, before, after) in enumerate(changed, 1):
-        chi2 = (f"{impact.summary['datasets'][dataset.name][key]:.3f}" for key in keys)
-        table.append((dataset.name, status, str(len(dataset)), *chi2))
+    for number, (dataset, status, before, after, n_data_before, theory) in enumerate(changed, 1):
+        own = impact.summary["datasets"][dataset.name]
+        first, second = fitted_chi2(own)
+        chi2 = (f"{value:.3f}" for value in (first, own["before_with_pdf_errors"], second))
+        what = f"replaces {n_data_before} points" if status == "new" and n_data_before else status
+        what += "" if theory is None else "; χ² with missing orders"
+        table.append((dataset.name, what, str(len(dataset)), *chi2))
         fitted = before if status == "removed" else after
         (shifted,) = shifted_data([dataset], fitted.mean(axis=0))
         theories = [
@@ -126,8 +139,8 @@ def _correlations(impact: Impact, changed: list[DatasetChange], kind: Kind) -> I
     titles, noise = function_titles(change.names, q, kind), len(points) ** -0.5
     draw = partial(correlation_figure, change.along, lines, titles, noise)
     caption = (
-        "Each line is one of the points that were added or removed: the correlation of its "
-        "prediction with the parton, over the baseline's replicas. Where that is near ±1, the "
+        "Each line is a point of a dataset that was added, replaced or removed: the correlation of "
+        "its prediction with the parton, over the baseline's replicas. Where that is near ±1, the "
         "point constrains the parton. The grey band is the Monte Carlo noise."
     )
     yield Section("Which partons the points see", charts=[Chart("correlations", caption, draw)])
@@ -138,18 +151,21 @@ def _other_data(impact: Impact) -> Iterator[Section]:
     found = [impact.summary["datasets"][name] for name in names]
     rises, errors = ([own[key] for own in found] for key in ("chi2_change", "chi2_change_error"))
     rows = [
-        (name, own["n_data"], f"{own['before']:.3f}", f"{own['after']:.3f}", chi2_change_text(own))
+        (name, own["n_data"], *(f"{chi2:.3f}" for chi2 in fitted_chi2(own)), chi2_change_text(own))
         for name, own in zip(names, found, strict=True)
     ]
     if rows:
-        caption = (
-            "The change of each dataset's χ², with its Monte Carlo noise. A large rise shows a "
-            "tension with the new data."
-        )
+        covariance = covariance_text(impact.summary)
+        caption = f"The change of each dataset's χ², with its Monte Carlo noise.{covariance}"
+        caption += _TENSION.get(impact.summary["expected_errors"], "")
         chart = Chart("chi2_changes", caption, partial(chi2_change_figure, names, rises, errors))
         header = ("Dataset", "Points", "χ²/N before", "After", "Change of χ²")
         yield Section("The other datasets", charts=[chart])
-        yield Section("χ² of the other datasets", table=[header, *rows])
+        yield Section(
+            "χ² of the other datasets",
+            [covariance.strip()] if covariance else [],
+            table=[header, *rows],
+        )
 
 
 def change_figure(change: Change, titles: Sequence[str], x_label: str) -> Figure:

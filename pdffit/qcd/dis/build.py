@@ -94,14 +94,17 @@ def parton_table(
     place: Locator,
     workers: int | None = None,
     divisor: Partons | None = None,
+    skip_below_q0: bool = False,
 ) -> FKTable:
     """x·f at each point, for one parton after the other, and over the size of any `divisor`'s."""
     known = (*flavours.PARTONS[1:], "u+", "d+", "s+", "c+")
+    if not partons:
+        raise InputError(f"xf needs at least one parton. Choose from {', '.join(known)}.")
     for name in partons:
         if name not in known:
             raise InputError(f"Unknown parton {name!r}. {choices(name, known)}")
-    checked_points(theory, points, place, skip_below_q0=False)
-    x, q2 = points["x"], points["q2"]
+    kept = checked_points(theory, points, place, skip_below_q0, divisor)
+    x, q2 = points["x"][kept], points["q2"][kept]
     nodes = nodes_for(theory, x, place)
     wanted = engine.EvaluationPoints(partons=np.column_stack([x, np.sqrt(q2)]))
     response = engine.basis_response(theory, nodes, wanted, workers)
@@ -112,10 +115,13 @@ def parton_table(
         check_reach(divisor, q2.min() ** 0.5)
         sizes = np.concatenate([abs(divisor.xfxQ2(name, x, q2)) for name in partons])
         table /= np.maximum(sizes, _SMALLEST_DIVISOR)[:, None, None]
-    pids = np.repeat([float(flavours.parton_id(name.rstrip("+"))) for name in partons], x.size)
-    bins = Bins.at({"Q2": np.tile(q2, len(partons)), "x": np.tile(x, len(partons)), "pid": pids})
+    whole = np.zeros((len(partons) * kept.size, *table.shape[1:]))
+    whole[np.tile(kept, len(partons))] = table
+    pids = np.repeat([float(flavours.parton_id(name.rstrip("+"))) for name in partons], kept.size)
+    all_q2, all_x = (np.tile(points[name], len(partons)) for name in ("q2", "x"))
+    bins = Bins.at({"Q2": all_q2, "x": all_x, "pid": pids})
     named = {} if divisor is None else {"unpolarised": divisor.name}
-    return engine.as_table(table, theory, nodes, bins, observable="xf", **named)
+    return engine.as_table(whole, theory, nodes, bins, observable="xf", **named)
 
 
 def _inelasticity(process: Process, points: Mapping[str, Array]) -> dict[str, Array]:
@@ -131,9 +137,16 @@ def nodes_for(theory: Theory, x: Array, place: Locator) -> Nodes:
 
 
 def checked_points(
-    theory: Theory, points: Mapping[str, Array], place: Locator, skip_below_q0: bool
+    theory: Theory,
+    points: Mapping[str, Array],
+    place: Locator,
+    skip_below_q0: bool,
+    divisor: Partons | None = None,
 ) -> Mask:
-    """Refuse what would make HOPPET exit, and return the points to compute."""
+    """Refuse what would make HOPPET exit, and return the points to compute.
+
+    A table that is divided by a PDF starts where both the theory and that PDF do.
+    """
     engine.check_available()
     # Published values of y overshoot 1 by rounding.
     ranges = {"x": (MIN_X, 1 - 1e-9), "q2": (0.0, MAX_Q2), "y": (0.0, 1.01)}
@@ -144,11 +157,22 @@ def checked_points(
                 f"{place(index)}: {name} = {values[index]:g} is not between {low:g} and "
                 f"{high:.1g}. Correct it, or check the order of the columns."
             )
-    kept = points["q2"] >= theory.q0**2 * (1 - 1e-9)
-    if not kept.any() or not (kept.all() or skip_below_q0):
-        first = int(np.argmin(kept))
-        raise InputError(
-            f"{place(first)}: Q² = {points['q2'][first]:g} GeV² is below Q0² = {theory.q0**2:g} "
-            "GeV². Remove such points, or leave their bins empty with --skip-below-q0."
-        )
-    return kept
+    lowest, limit = theory.q0**2, f"Q0² = {theory.q0**2:g} GeV²"
+    other_start = "a theory with a lower q0"
+    if divisor is not None and divisor.q_min > theory.q0:
+        lowest = divisor.q_min**2
+        limit = f"{lowest:g} GeV², where the unpolarised divisor {divisor.name} starts"
+        other_start = "an --unpolarised source that starts lower"
+    kept = points["q2"] >= lowest * (1 - 1e-9)
+    if kept.all() or (kept.any() and skip_below_q0):
+        return kept
+    first = int(np.argmin(kept))
+    remedy = (
+        "Remove such points, leave their bins empty with --skip-below-q0"
+        if kept.any()
+        else "No point is above that, so the table would be empty. Give points at higher Q²"
+    )
+    raise InputError(
+        f"{place(first)}: Q² = {points['q2'][first]:g} GeV² is below {limit}. {remedy}, or use "
+        f"{other_start}."
+    )

@@ -63,7 +63,7 @@ def polarised_table(
     """Build a table with one bin for each point. An asymmetry needs the `unpolarised` PDF."""
     if target not in _POLARISATION:
         raise InputError(f"The target {target} has no g1 here. Use {', '.join(_POLARISATION)}.")
-    kept = checked_points(theory, points, place, skip_below_q0)
+    kept = checked_points(theory, points, place, skip_below_q0, unpolarised)
     own, rows = {name: column[kept] for name, column in points.items()}, np.flatnonzero(kept)
     x, q2, mass = own["x"], own["q2"], theory.target_mass
     nodes = nodes_for(theory, nachtmann(x, q2, mass), place)
@@ -150,6 +150,11 @@ def _divisors(
     keys = {"kind": "unpolarised", "order": "NNLO", "q0": max(pdf.q_min, theory.q0)}
     stated = evolution_of(pdf) if pdf.q_min else None
     evolution = stated or evolution_part(theory).model_copy(update=keys)
+    if evolution.q0 >= evolution.mb:
+        raise InputError(
+            f"{pdf.name} starts at Q = {pdf.q_min:g} GeV, and F1 is evolved from below the bottom "
+            "mass. Give an `unpolarised` PDF that starts lower."
+        )
     own = Theory(**dict(evolution), target_mass=theory.target_mass)
     x, q2 = points["x"], points["q2"]
     f2, fl = (

@@ -27,6 +27,8 @@ from pdffit.qcd.theory import Theory
 from pdffit.qcd.variations.of_grids import varied_partons, vary_grid
 
 _AGREEMENT = 0.01
+_CANCELLATION = 0.1
+"""A polarised bin may pass through zero, so its size is at least this share of all its terms."""
 
 
 class Evolved(NamedTuple):
@@ -73,13 +75,18 @@ def evolve(grid: PartonGrid, operator: Operator, pack: bool, stamp: dict[str, st
     theory, x = operator.theory, operator.nodes.x
     columns = columns_of(theory.input_flavours, x.size)
     test = evolution_basis(KINDS[theory.kind].toy, x, theory.q0).ravel()[columns]
-    predicted = np.full(grid.bins.widths.size, np.nan)
+    predicted, least_sizes = np.full(grid.bins.widths.size, np.nan), np.zeros(grid.bins.widths.size)
+
+    def contracted(matrix: Array, xf: Array) -> Array:
+        return xf @ matrix @ xf if grid.hadrons == 2 else matrix @ xf
 
     def matrices() -> Iterator[Array]:
         for bin_, width in enumerate(grid.bins.widths):
             matrix = _evolved_bin(grid, slices := grid.slices(bin_), operator) / width
             if slices:
-                predicted[bin_] = test @ matrix @ test if grid.hadrons == 2 else matrix @ test
+                predicted[bin_] = contracted(matrix, test)
+            if not KINDS[theory.kind].is_density:
+                least_sizes[bin_] = _CANCELLATION * contracted(abs(matrix), abs(test))
             yield matrix
 
     metadata = grid.metadata | theory.metadata() | stamp
@@ -95,7 +102,8 @@ def evolve(grid: PartonGrid, operator: Operator, pack: bool, stamp: dict[str, st
         rows = [_row(matrix.ravel(), places, size**grid.hadrons) for matrix in matrices()]
         weights = sparse.vstack(rows, format="csr")
         table = FKTable(weights, x, theory.q0, grid.hadrons, grid.bins, metadata)
-    return Evolved(replace(table, name=grid.path.name), _check(grid, operator, predicted))
+    warning = _check(grid, operator, predicted, least_sizes)
+    return Evolved(replace(table, name=grid.path.name), warning)
 
 
 def _row(values: Array, places: Indices, size: int) -> sparse.csr_array:
@@ -139,7 +147,7 @@ def _on_members(grid: PartonGrid, slices: list[Slice], operator: Operator) -> tu
     return x, np.tensordot(grid.couplings, by_channel, (0, 0))
 
 
-def _check(grid: PartonGrid, operator: Operator, predicted: Array) -> str:
+def _check(grid: PartonGrid, operator: Operator, predicted: Array, least_sizes: Array) -> str:
     """Hold the table against PineAPPL's convolution of the grid with the evolved test PDF."""
     at_scale = functools.cache(
         lambda q2: np.tensordot(operator.lattice.weights(q2**0.5), operator.test, 1)
@@ -155,7 +163,7 @@ def _check(grid: PartonGrid, operator: Operator, predicted: Array) -> str:
 
     expected = grid.convolve(xf, lambda q2: operator.coupling(q2**0.5))
     filled = np.flatnonzero(~np.isnan(predicted))
-    sizes = abs(expected[filled]) + 1e-6 * abs(expected[filled]).max()
+    sizes = np.maximum(abs(expected), least_sizes)[filled] + 1e-6 * abs(expected[filled]).max()
     errors = abs(predicted - expected)[filled] / np.where(sizes > 0, sizes, 1.0)
     worst, wrong = filled[errors.argmax()], ~(errors < _AGREEMENT)
     message = (

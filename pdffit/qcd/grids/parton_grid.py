@@ -172,7 +172,7 @@ class PartonGrid:
         """By PineAPPL itself. Both functions take Q²."""
         from pineappl.convolutions import Conv, ConvType
 
-        proton = Conv(ConvType(False, False), PROTON)
+        proton = Conv(ConvType(kind_of_grid(self.grid).is_polarised, False), PROTON)
         return np.array(self.grid.convolve([proton], [xf], alphas, np.array(self.orders)))
 
 

@@ -56,7 +56,7 @@ def _of_partons(
     pdf: AnyPDF | None,
     workers: int | None,
 ) -> tuple[Array, Array, str]:
-    x, q = points["x"], np.sqrt(points["q2"])
+    x, q = points["x"], np.maximum(np.sqrt(points["q2"]), theory.q0)
     reference = reference_for(theory, Nodes.covering(x.min(), theory.x_step), pdf)
     found = vary(
         theory, reference, engine.EvaluationPoints(partons=np.column_stack([x, q])), q, workers
@@ -64,4 +64,5 @@ def _of_partons(
     columns = [engine.HOPPET_PIDS.index(int(pid)) for pid in points["pid"]]
     values = np.zeros((len(found.couplings), N_ORDERS, x.size))
     values[:, 0] = found.partons.reshape(len(values), x.size, -1)[:, np.arange(x.size), columns]
+    values[..., points["q2"] < theory.q0**2 * (1 - 1e-9)] = 0.0  # Those bins were left empty.
     return values, found.couplings, reference.name
