@@ -3,12 +3,15 @@
 Messages name their remedies by the command's flags. In Python, those become arguments.
 """
 
+import os
 import re
 from contextvars import ContextVar
 
 IS_COMMAND = ContextVar("is_command", default=False)
-OWNS_PROCESS = ContextVar("owns_process", default=False)
-"""Whether the command is the whole program, and so knows all that its process holds."""
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""The environment of the command and of all workers, in which BLAS starts no pool of threads."""
 
 _OTHERWISE_NAMED = {"-o": "`output`", "--force": "`overwrite=True`", "--from": "`source`"}
 _SWITCHES = ("variations", "skip_below_q0", "positive", "errors", "qcd_only", "drop_photon")
@@ -17,6 +20,13 @@ _WITH_VALUES = (
     *("current", "quark", "card"),
 )
 _FLAG = re.compile(r"`[^`]*`|(?<= )(-o|--[a-z][-a-z0-9]*)(?: ([A-Z]+|\d+))?(?=[.,]?(?: |$))")
+
+
+def fill_standard_descriptors() -> None:
+    """Open the null device for each closed standard stream, so that no file gets its number."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(descriptor)
 
 
 def worded(message: str) -> str:

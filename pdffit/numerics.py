@@ -43,6 +43,7 @@ def kernel(signature: str, variant: str = "") -> Callable[[Callable[..., Any]], 
 
 def _compile(function: Callable[..., Any], signature: str, variant: str) -> Callable[..., Any]:
     import numba
+    from numba.core.registry import cpu_target
 
     options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
     files: set[str] = set()
@@ -59,13 +60,22 @@ def _compile(function: Callable[..., Any], signature: str, variant: str) -> Call
         return types.FunctionType(own.__code__, own.__globals__ | called)
 
     copy = linked(function)
-    # numba would notice a change only in the kernel's own file.
+    # numba would notice a change only in the kernel's own file. It also numbers the code for all
+    # CPUs in one series, so two nodes that fill a shared cache at once would mix theirs up.
+    target = (numba.__version__, cpu_target.target_context.codegen().magic_tuple())
     others = b"".join(Path(file).read_bytes() for file in sorted(files))
-    copy.__qualname__ += variant + (f"_{zlib.crc32(others):08x}" if others else "")
-    try:
-        return numba.njit(signature, cache=True, **options)(copy)
-    except (RuntimeError, OSError):  # No writable folder for the cache, or a full disk.
-        return numba.njit(signature, **options)(copy)
+    copy.__qualname__ += f"{variant}_{zlib.crc32(others + repr(target).encode()):08x}"
+    for is_damaged in (False, True):
+        with contextlib.suppress(Exception):  # Unpickling a damaged file can raise anything.
+            cached = numba.njit(cache=True, **options)(copy)
+            if is_damaged:
+                cached.recompile()  # This empties the kernel's index in the cache.
+            with contextlib.suppress(OSError):  # Code that cannot be saved still runs.
+                cached.compile(signature)
+            if cached.signatures:
+                cached.disable_compile()
+                return cached
+    return numba.njit(signature, **options)(copy)
 
 
 @kernel("void()")

@@ -2,14 +2,20 @@
 
 import atexit
 import gc
+import os
 import sys
 from typing import Any
+
+from pdffit.command import ONE_THREAD
+
+if "numpy" not in sys.modules:
+    os.environ.update(ONE_THREAD)
 
 import click
 
 from pdffit.cli import data, fits, grids, sources
 from pdffit.cli.options import Command
-from pdffit.command import OWNS_PROCESS
+from pdffit.cli.process import set_up_process
 from pdffit.version import __version__
 
 
@@ -19,8 +25,7 @@ class _Commands(Command, click.Group):
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")
         if not (arguments or "args" in keys):  # No other program has called it.
-            OWNS_PROCESS.set(True)
-            gc.set_threshold(100_000, 50, 100)  # The imports make many objects, and no garbage.
+            set_up_process()
         return super().main(*arguments, **keys)
 
 

@@ -6,9 +6,9 @@ from pdffit.card.settings import MinimiserCard
 from pdffit.fitting.interface import Fitter, Method
 from pdffit.fitting.problem import make_problem
 from pdffit.fitting.records import Calibration, CentralFit, Definition, Replica, Task
-from pdffit.fk.packed import load_kernel
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import load_compiler
+from pdffit.parallel import can_fork
 
 
 def method_for(minimiser: MinimiserCard) -> Method:
@@ -30,17 +30,11 @@ def make_fitter(
     workers: int | None = 1,
 ) -> tuple[dict[int, Calibration], Fitter]:
     """Prepare what the replicas share. Each level-1 dataset gets a calibration if it needs one."""
+    if can_fork():
+        load_compiler()
     problem = make_problem(definition, central.errors, predictor)
     method = method_for(definition.card.minimiser)
     return method.prepare_replicas(problem, central, level1s, workers)
-
-
-def get_ready_to_fit(minimiser: MinimiserCard, has_two_hadrons: bool) -> None:
-    """A worker calls this before its first replica."""
-    method_for(minimiser)
-    load_compiler()
-    if has_two_hadrons:
-        load_kernel()
 
 
 def fit_replica(fitter: Fitter, task: Task) -> Replica:

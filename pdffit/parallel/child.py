@@ -6,26 +6,30 @@ import pickle
 import queue
 import threading
 import traceback
-from typing import NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 from pdffit.errors import PdffitError
 
+Job = tuple[Callable[[Any, Any], Any], Any]
+"""A function, and what all of its tasks share."""
 
-def serve() -> NoReturn:
+
+def serve(job: Job | None = None) -> NoReturn:
+    """Answer tasks. A fork has its job from birth, and any other worker is sent it first."""
     # Keep the real standard output for replies, and send whatever libraries print to the log.
-    replies = os.fdopen(os.dup(1), "wb")
+    replies = os.fdopen(os.dup(1), "wb", closefd=False)
     os.dup2(2, 1)
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
-    if (get_ready := pickle.loads(inbox.get())) is not None:
-        get_ready()
-        gc.freeze()  # Imports leave no garbage, so no collection need look at them.
+    function, shared = job or pickle.loads(inbox.get()).open()
+    gc.freeze()  # No collection need look at the imports, or copy the pages that a fork shares.
+    gc.set_threshold(2000, 5, 2)  # Figures leave large cycles behind.
+    # Until glibc has seen a larger block freed, it gives the memory of each array of some
+    # megabytes back to the system, and the next one pays for it in page faults.
+    bytes(30 * 2**20)
     while True:
-        job, task = pickle.loads(inbox.get())
-        if job is not None:
-            function, shared = job.open()
-            if job.descriptors:  # A job with large arrays makes large ones too.
-                _keep_freed_memory()
+        task = pickle.loads(inbox.get())
         try:
             reply = (False, function(shared, task))
         except Exception as error:
@@ -34,14 +38,6 @@ def serve() -> NoReturn:
             reply = (True, error)
         pickle.dump(reply, replies)
         replies.flush()
-
-
-def _keep_freed_memory() -> None:
-    """Spare this process the page faults of making arrays of some megabytes again and again.
-
-    glibc gives their memory back to the system, unless it has seen a larger block freed.
-    """
-    bytes(30 * 2**20)
 
 
 def _listen(inbox: queue.SimpleQueue[bytes]) -> None:

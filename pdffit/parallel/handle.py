@@ -1,132 +1,110 @@
-"""The parent's end of one child process. `child` is the other end of the pipes."""
+"""The parent's end of one worker process. `child` is the other end of the pipes."""
 
 import contextlib
+import multiprocessing
 import os
 import pickle
+import signal
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextvars import ContextVar
-from subprocess import PIPE, Popen, TimeoutExpired
-from typing import IO, Any
+import warnings
+from collections.abc import Iterator, Sequence
+from subprocess import PIPE, Popen
+from typing import Any
 
-from pdffit.parallel.cpus import pool_size
-from pdffit.parallel.forks import Fork
+from pdffit.command import ONE_THREAD
+from pdffit.parallel.child import Job, serve
 from pdffit.parallel.parcels import Parcel
-
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_UNUSED_FORKS = 2
 
 
 class Child:
-    """A process that inherits the files with these `descriptors`, and calls `get_ready` at once."""
+    """A fresh interpreter. Unlike those of `multiprocessing`, it never imports a user's script."""
 
-    def __init__(
-        self,
-        descriptors: Sequence[int],
-        get_ready: Callable[[], None] | None = None,
-        fork: bool = False,
-    ) -> None:
-        self._job: Parcel | None = None
+    def __init__(self, parcel: Parcel) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
+        self._unsent = [parcel]
         search_path = os.pathsep.join(entry for entry in sys.path if entry)
-        self.process: Any = (
-            Fork(self._log, descriptors)
-            if fork
-            else Popen(
+        try:
+            self.process: Any = Popen(
                 [sys.executable, "-P", "-m", "pdffit.parallel.child"],
                 stdin=PIPE,
                 stdout=PIPE,
                 stderr=self._log,
-                env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": search_path},
-                pass_fds=descriptors,
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": search_path},
+                pass_fds=parcel.descriptors,
                 start_new_session=True,  # Ctrl-C is for the parent to handle.
             )
-        )
-        with contextlib.suppress(OSError):  # If it has died already, `ask` finds out.
-            self._send(get_ready)
+        except OSError:
+            self._log.close()
+            raise
+        self._requests, self._replies = self.process.stdin, self.process.stdout
 
-    def ask(self, job: Parcel, task: Any) -> tuple[bool, Any]:
-        """Return whether the task failed, and its outcome or its error. A job is sent only once."""
-        self._send((None if job is self._job else job, task))
-        self._job = job
-        return pickle.load(self.process.stdout)
-
-    def _send(self, message: Any) -> None:
-        pickle.dump(pickle.dumps(message), self.process.stdin)
-        self.process.stdin.flush()
+    def ask(self, task: Any) -> tuple[bool, Any]:
+        """Return whether the task failed, and its outcome or its error."""
+        for message in (*self._unsent, task):
+            pickle.dump(pickle.dumps(message), self._requests)
+        self._requests.flush()
+        self._unsent = []
+        return pickle.load(self._replies)
 
     def close(self) -> tuple[int, str]:
         """End the child. Returns its exit code and the last line that it printed."""
-        for pipe in (self.process.stdin, self.process.stdout):
+        self.process.kill()
+        for pipe in (self._requests, self._replies):
             with contextlib.suppress(OSError):
                 pipe.close()
-        with contextlib.suppress(TimeoutExpired):
-            self.process.wait(0.2)
-        self.process.kill()
         with self._log:
             self._log.seek(0)
             lines = self._log.read().decode(errors="replace").strip().splitlines()
-        return self.process.wait(), lines[-1].strip() if lines else ""
+        return self._wait(), lines[-1].strip() if lines else ""
+
+    def _wait(self) -> int:
+        return self.process.wait()
 
 
-class Reserve:
-    """Children that start before they are needed, and serve one pool after another.
+class Fork(Child):
+    """A copy of this process, which has the imports and the job's arrays already."""
 
-    `file` takes the large arrays of every job, because a child inherits files only at birth.
-    """
-
-    def __init__(
-        self, file: IO[bytes], count: int, get_ready: Callable[[], None], fork: bool
-    ) -> None:
-        self.file = file
-        self._idle = [Child([file.fileno()], get_ready, fork) for _ in range(count)]
-        self._unused = [Child([], fork=True) for _ in range(_UNUSED_FORKS * fork)]
-
-    def fresh(self, descriptors: Sequence[int]) -> Child:
-        """Return a child that has done no work yet, as HOPPET needs it."""
-        with contextlib.suppress(IndexError):
-            if not descriptors:
-                return self._unused.pop()
-        return Child(descriptors)
-
-    def take(self) -> Child:
+    def __init__(self, job: Job) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
+        self._unsent = []
+        (reads, requests), (replies, writes) = os.pipe(), os.pipe()
+        self._requests, self._replies = os.fdopen(requests, "wb"), os.fdopen(replies, "rb")
+        self.process = multiprocessing.get_context("fork").Process(
+            target=_serve_as_fork, args=(job, (reads, writes, self._log.fileno())), daemon=True
+        )
+        # Python warns of any thread, even of those that only feed another pool.
+        quiet = warnings.catch_warnings(action="ignore", category=DeprecationWarning)
         try:
-            return self._idle.pop()
-        except IndexError:
-            return Child([self.file.fileno()])
+            with _holding_ctrl_c(), quiet:
+                self.process.start()
+        finally:
+            os.close(reads)
+            os.close(writes)
 
-    def give_back(self, child: Child) -> None:
-        self._idle.append(child)
-
-    def close(self) -> None:
-        for child in (*self._idle, *self._unused):
-            child.process.kill()
-            child.close()
-
-
-RESERVE: ContextVar[Reserve | None] = ContextVar("reserve", default=None)
+    def _wait(self) -> int:
+        self.process.join()
+        return self.process.exitcode
 
 
 @contextlib.contextmanager
-def workers_in_reserve(
-    workers: int | None,
-    n_tasks: int,
-    get_ready: Callable[[], None],
-    before_forking: Callable[[], None] | None = None,
-) -> Iterator[None]:
-    """Start the children that `run_tasks` will use in this context, and let them get ready.
-
-    A caller that `can_fork` may give `before_forking`, which is done once for all the forks.
-    """
-    count = pool_size(workers, n_tasks)
-    with contextlib.ExitStack() as stack:
-        if count > 1 and os.name == "posix" and RESERVE.get() is None:
-            with contextlib.suppress(OSError):  # The pools then start their own children.
-                file = stack.enter_context(tempfile.TemporaryFile(buffering=0))
-                if before_forking is not None:
-                    before_forking()
-                reserve = Reserve(file, count, get_ready, fork=before_forking is not None)
-                stack.callback(reserve.close)
-                stack.callback(RESERVE.reset, RESERVE.set(reserve))
+def _holding_ctrl_c() -> Iterator[None]:
+    """Python drops an interrupt that comes while it runs the libraries' hooks for a fork."""
+    held: list[int] = []
+    usual = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+    try:
         yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if held:
+        signal.raise_signal(signal.SIGINT)
+
+
+def _serve_as_fork(job: Job, standard: Sequence[int]) -> None:
+    """Let go of the parent's locks and pipes, so that both are closed when the parent ends."""
+    os.setsid()  # Ctrl-C is for the parent to handle.
+    nothing = os.open(os.devnull, os.O_RDWR)
+    sources = dict(enumerate(standard))
+    for number in sorted(map(int, os.listdir("/proc/self/fd"))):  # noqa: PTH208
+        os.dup2(sources.get(number, nothing), number)
+    serve(job)

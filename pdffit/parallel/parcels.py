@@ -1,4 +1,4 @@
-"""What all workers get. Its large arrays lie in one nameless file, which each maps into memory."""
+"""A job for fresh interpreters. Its large arrays lie in one nameless file, which each maps."""
 
 import contextlib
 import mmap
@@ -6,7 +6,7 @@ import os
 import pickle
 import tempfile
 from collections.abc import Iterator
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 _LARGE = 2**16
 _WORTH_SHARING = 2**24
@@ -28,11 +28,8 @@ class Parcel(NamedTuple):
 
 
 @contextlib.contextmanager
-def parcel_of(content: Any, file: IO[bytes] | None = None) -> Iterator[Parcel]:
-    """With little to share, or no room for the file, each worker gets its own copy.
-
-    The arrays go to the end of `file`, or else into a new one.
-    """
+def parcel_of(content: Any) -> Iterator[Parcel]:
+    """With little to share, or no room for the file, each worker gets its own copy."""
     buffers: list[memoryview] = []
 
     def keep_inside(buffer: pickle.PickleBuffer) -> bool:
@@ -44,7 +41,7 @@ def parcel_of(content: Any, file: IO[bytes] | None = None) -> Iterator[Parcel]:
     with contextlib.ExitStack() as stack:
         if os.name == "posix" and sum(buffer.nbytes for buffer in buffers) >= _WORTH_SHARING:
             with contextlib.suppress(OSError):
-                file, spans = file or stack.enter_context(tempfile.TemporaryFile(buffering=0)), []
+                file, spans = stack.enter_context(tempfile.TemporaryFile(buffering=0)), []
                 for buffer in buffers:
                     start = file.seek(-file.tell() % _ALIGNMENT, os.SEEK_CUR)
                     if file.write(buffer) < buffer.nbytes:

@@ -1,27 +1,30 @@
-"""A pool of fresh interpreters, spoken to through pipes.
+"""A pool of worker processes, spoken to through pipes.
 
-`multiprocessing` would import the user's script again, or fork a process that has threads. These
-children need no main guard, may print or abort (HOPPET and PineAPPL do both), are replaced when
-they die, and end with their parent however it ends.
+The workers need no main guard, may print or abort (HOPPET and PineAPPL do both), are replaced when
+they die, and end with their parent however it ends. The pools of the standard library do not.
 """
 
 import contextlib
+import os
 import pickle
 import queue
 import threading
-from collections.abc import Callable, Generator, Sequence
-from typing import Any, TypeVar
+import time
+from collections.abc import Callable, Generator, Iterable, Sequence
+from typing import Any, Generic, TypeVar
 
+from pdffit.command import IS_COMMAND, ONE_THREAD, fill_standard_descriptors
 from pdffit.errors import WorkerError
 from pdffit.numerics import one_thread
 from pdffit.parallel.cpus import pool_size
-from pdffit.parallel.handle import RESERVE, Child, Reserve
+from pdffit.parallel.handle import Child, Fork
 from pdffit.parallel.parcels import Parcel, parcel_of
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 _ATTEMPTS = 3
+_NO_MORE = object()
 
 
 class ChildDiedError(WorkerError):
@@ -37,15 +40,9 @@ def run_tasks(
     workers: int | None = None,
 ) -> Generator[tuple[Task, Outcome]]:
     """Run in child processes, or in this one if a single worker is all that would be busy."""
-    if pool_size(workers, len(tasks)) > 1:
-        reserve = RESERVE.get()
-        with parcel_of((function, shared), reserve.file if reserve else None) as job:
-            yield from _run_pool(job, tasks, workers, reserve)
-        return
-    for task in tasks:
-        with one_thread():
-            outcome = function(shared, task)
-        yield task, outcome
+    count = pool_size(workers, len(tasks))
+    with Pool(function, shared, count if count > 1 else 0, tasks) as pool:
+        yield from pool.outcomes()
 
 
 def run_in_children(
@@ -54,84 +51,111 @@ def run_in_children(
     tasks: Sequence[Task],
     workers: int | None = None,
 ) -> Generator[tuple[Task, Outcome]]:
-    """Run in fresh child processes, even if one is enough. Closing the generator kills them."""
-    with parcel_of((function, shared)) as job:
-        yield from _run_pool(job, tasks, workers)
+    """Run in new child processes, even if one is enough. Closing the generator kills them."""
+    with Pool(function, shared, pool_size(workers, len(tasks)), tasks) as pool:
+        yield from pool.outcomes()
 
 
-def _run_pool(
-    job: Parcel, tasks: Sequence[Task], workers: int | None, reserve: Reserve | None = None
-) -> Generator[tuple[Task, Any]]:
-    waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    for task in tasks:
-        waiting.put(task)
-    pool = [_Worker(job, waiting, finished, reserve) for _ in range(pool_size(workers, len(tasks)))]
-    try:
-        for worker in pool:
-            worker.start()
-        for _ in tasks:
-            task, failed, outcome = finished.get()
-            if failed:
-                raise outcome
-            yield task, outcome
-        for worker in pool:
-            worker.join()
-    finally:
-        for worker in pool:
-            worker.stop()
+def can_fork() -> bool:
+    """Only the command forks, on Linux. A user's program may hold what a fork must not inherit.
+
+    A fork would wait for ever on a lock of another thread, even of one that a library has started.
+    """
+    if IS_COMMAND.get() and ONE_THREAD.items() <= os.environ.items():
+        for _ in range(20):  # The system lists a thread for a moment after it was joined.
+            feeders = sum(isinstance(thread, _Feeder) for thread in threading.enumerate())
+            with contextlib.suppress(OSError):
+                if len(os.listdir("/proc/self/task")) == 1 + feeders:  # noqa: PTH208
+                    return True
+            time.sleep(0.002)
+    return False
 
 
-class _Worker(threading.Thread):
-    """Feeds tasks to one child, and starts another if that one dies."""
+class Pool(contextlib.ExitStack, Generic[Task, Outcome]):
+    """Workers that start on their tasks at once, and end with the context.
+
+    With a `count` of zero, this process does the tasks when it is asked for their outcomes.
+    """
 
     def __init__(
         self,
-        job: Parcel,
-        waiting: queue.SimpleQueue[Any],
-        finished: queue.SimpleQueue[Any],
-        reserve: Reserve | None,
+        function: Callable[[Any, Task], Outcome],
+        shared: Any,
+        count: int,
+        tasks: Iterable[Task] = (),
     ) -> None:
+        super().__init__()
+        self.job, self._count, self._pending = (function, shared), count, 0
+        self.parcel: Parcel | None = None
+        self.waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.add(tasks)
+        try:
+            self._start()
+        except BaseException as error:
+            self.close()
+            if not isinstance(error, OSError | RuntimeError):
+                raise
+            raise WorkerError(f"Cannot start {count} workers ({error}). Use fewer.") from error
+
+    def _start(self) -> None:
+        fill_standard_descriptors()
+        if self._count and not can_fork():
+            self.parcel = self.enter_context(parcel_of(self.job))
+        for _ in range(self._count):
+            feeder = _Feeder(self, Child(self.parcel) if self.parcel else Fork(self.job))
+            self.callback(feeder.stop)
+            feeder.start()
+
+    def add(self, tasks: Iterable[Task]) -> None:
+        for task in tasks:
+            self.waiting.put(task)
+            self._pending += 1
+
+    def outcomes(self) -> Generator[tuple[Task, Outcome]]:
+        """Yield each task with its outcome as it ends. The first error is raised."""
+        function, shared = self.job
+        while self._pending:
+            self._pending -= 1
+            if self._count:
+                task, failed, outcome = self.finished.get()
+                if failed:
+                    raise outcome
+            else:
+                with one_thread():
+                    outcome = function(shared, task := self.waiting.get())
+            yield task, outcome
+
+
+class _Feeder(threading.Thread):
+    """Feeds tasks to one child, and starts a fresh interpreter if that child dies."""
+
+    def __init__(self, pool: Pool[Any, Any], child: Child) -> None:
         super().__init__(daemon=True)
-        self._job, self._waiting, self._finished = job, waiting, finished
-        self._reserve = reserve
-        self._fresh = any_reserve.fresh if (any_reserve := RESERVE.get()) else Child
-        self._child: Child | None = None
-        self._stopping = False
-        self._spawning = threading.Lock()
+        self._pool, self._stopping, self._changing = pool, False, threading.Lock()
+        self._child: Child | None = child
 
     def run(self) -> None:
-        with contextlib.suppress(queue.Empty):
-            while not self._stopping:
-                task = self._waiting.get_nowait()
-                try:
-                    self._finished.put((task, *self._attempt(task)))
-                except Exception as error:
-                    self._finished.put((task, True, error))
-                    break
-        with self._spawning:
-            child, self._child = self._child, None
-        if child is None:
-            return
-        if self._reserve is None or self._stopping:
-            child.close()
-        else:
-            self._reserve.give_back(child)
+        while not self._stopping and (task := self._pool.waiting.get()) is not _NO_MORE:
+            try:
+                self._pool.finished.put((task, *self._attempt(task)))
+            except Exception as error:
+                self._pool.finished.put((task, True, error))
+                return
+        self._pool.waiting.put(_NO_MORE)  # The next idle feeder ends too.
 
     def _attempt(self, task: Any) -> tuple[bool, Any]:
         for _ in range(_ATTEMPTS):
-            with self._spawning:
+            with self._changing:
                 if self._stopping:
                     raise WorkerError("The pool was stopped.")
                 if self._child is None:
-                    reserve = self._reserve
-                    self._child = reserve.take() if reserve else self._fresh(self._job.descriptors)
-                child = self._child
+                    self._child = Child(self._pool.parcel or Parcel(pickle.dumps(self._pool.job)))
             try:
-                return child.ask(self._job, task)
+                return self._child.ask(task)
             except (EOFError, OSError, pickle.UnpicklingError):
-                self._child = None
-                code, last_words = child.close()
+                with self._changing:
+                    (code, last_words), self._child = self._child.close(), None
         raise ChildDiedError(
             f"A worker process ended with code {code}, {_ATTEMPTS} times on the same task. "
             + (f"It said: {last_words}" if last_words else "If memory ran out, use fewer workers."),
@@ -139,9 +163,12 @@ class _Worker(threading.Thread):
         )
 
     def stop(self) -> None:
-        with self._spawning:
+        with self._changing:
             self._stopping = True
-            if (child := self._child) is not None:
-                child.process.kill()
+            if self._child is not None:
+                self._child.process.kill()
         if self.ident is not None:
+            self._pool.waiting.put(_NO_MORE)
             self.join()
+        if self._child is not None:
+            self._child.close()

@@ -13,11 +13,10 @@ from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
 from pdffit.numerics import Array, one_thread
-from pdffit.parallel import side_by_side
 from pdffit.report import fit_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
-from pdffit.report.page import Link, Section, draw_charts, write_page
+from pdffit.report.page import Link, Section, charts_of, drawing_pool, finish_page
 from pdffit.report.parameter_section import parameter_section
 from pdffit.report.pdf_sections import (
     Functions,
@@ -30,9 +29,11 @@ from pdffit.report.replica_sections import momentum_section, replicas_section, s
 from pdffit.report.series import plane_points
 from pdffit.report.tension_section import tension_section
 from pdffit.report.theory_sections import alphas_section, missing_orders_section, settings_section
-from pdffit.report.workers import MANY_DATASETS
 from pdffit.results.fit import Fit
 from pdffit.results.summary import describe, fit_warnings
+
+_GENERAL = 8
+"""A page has about this many charts besides one for each dataset."""
 
 
 class _Entry(NamedTuple):
@@ -50,17 +51,15 @@ ByProcess = dict[str, list[_Entry]]
 
 
 def write_fit_page(fit: Fit, workers: int | None) -> None:
-    """Draw the data while HOPPET evolves the replicas, if they are many."""
-    path = fit.folder / "report.html"
-    with one_thread():
+    """The workers draw the data while HOPPET evolves the replicas."""
+    path, n_charts = fit.folder / "report.html", len(fit.ensemble.definition.datasets) + _GENERAL
+    with one_thread(), drawing_pool(path, n_charts, workers) as pool:
         listed = list(_entries(fit))
-        early = [entry.chart for entry in listed] if len(listed) > MANY_DATASETS else []
-        sections, drawn = side_by_side(
-            lambda: list(_sections(fit, listed, evolved_partons(fit, workers))),
-            partial(draw_charts, path, early, workers),
-            workers,
-        )
-    write_page(path, f"Fit: {fit.name}", sections, workers, drawn)
+        early = {entry.chart.stem: entry.chart for entry in listed}
+        pool.add(early.values())
+        sections = list(_sections(fit, listed, evolved_partons(fit, workers)))
+        pool.add(chart for chart in charts_of(sections) if chart.stem not in early)
+        finish_page(path, f"Fit: {fit.name}", sections, pool)
 
 
 def _sections(fit: Fit, listed: Sequence[_Entry], evolved: Functions | None) -> Iterator[Section]:

@@ -1,18 +1,20 @@
 """One self-contained HTML page: facts, tables and figures."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 
 from pdffit.files.output import write_text
-from pdffit.parallel import run_tasks
+from pdffit.parallel import Pool, can_fork
+from pdffit.parallel.cpus import pool_size
 from pdffit.report.canvas import Chart, render
-from pdffit.report.workers import drawing_workers
 from pdffit.version import __version__
 
+_CHARTS_PER_START = 6.0
+"""A fresh interpreter takes as long to start as this many charts take to draw."""
 _NARROW = 700
 """Two figures of fewer pixels than this stand side by side."""
 
@@ -34,23 +36,29 @@ class Section(NamedTuple):
     listing: str = ""
 
 
-def draw_charts(page: Path, charts: Sequence[Chart], workers: int | None) -> dict[str, bytes]:
-    """Write each figure to plots/ beside the page, and return the PNGs by their stems."""
-    drawn = run_tasks(render, page.parent / "plots", charts, drawing_workers(len(charts), workers))
-    return {chart.stem: png for chart, png in drawn}
+def drawing_pool(page: Path, n_charts: int, workers: int | None) -> Pool[Chart, bytes]:
+    """Start the workers that draw into plots/ beside the page, if they repay their start."""
+    count = pool_size(workers, max(n_charts, 1))
+    repays = count > 1 and (n_charts * (1 - 1 / count) > _CHARTS_PER_START or can_fork())
+    return Pool(render, page.parent / "plots", count if repays else 0)
 
 
-def write_page(
-    path: Path,
-    title: str,
-    sections: Sequence[Section],
-    workers: int | None,
-    drawn: Mapping[str, bytes] | None = None,
+def charts_of(sections: Sequence[Section]) -> list[Chart]:
+    return [chart for section in sections for chart in section.charts]
+
+
+def write_page(path: Path, title: str, sections: Sequence[Section], workers: int | None) -> None:
+    charts = charts_of(sections)
+    with drawing_pool(path, len(charts), workers) as pool:
+        pool.add(charts)
+        finish_page(path, title, sections, pool)
+
+
+def finish_page(
+    path: Path, title: str, sections: Sequence[Section], pool: Pool[Chart, bytes]
 ) -> None:
-    """Draw the charts that have not been `drawn` yet, and write the page."""
-    pngs = dict(drawn or {})
-    charts = [chart for section in sections for chart in section.charts if chart.stem not in pngs]
-    pngs |= draw_charts(path, charts, workers)
+    """Wait for the pool, which has been given every chart, and write the page."""
+    pngs = {chart.stem: png for chart, png in pool.outcomes()}
     images = {stem: base64.b64encode(png).decode() for stem, png in pngs.items()}
     # A PNG has its width at byte 16.
     narrow = {stem for stem, png in pngs.items() if int.from_bytes(png[16:20]) < _NARROW}

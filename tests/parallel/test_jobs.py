@@ -14,14 +14,7 @@ import pytest
 
 import pdffit
 from helpers import COMMAND, ROOT, python, small_card, wait_for, write
-from pdffit.parallel import (
-    available_cpus,
-    cpus,
-    run_in_children,
-    run_on_cluster,
-    run_tasks,
-    workers_in_reserve,
-)
+from pdffit.parallel import available_cpus, cpus, run_in_children, run_on_cluster
 from pdffit.parallel.parcels import parcel_of
 
 pytestmark = pytest.mark.xdist_group("jobs")
@@ -278,21 +271,6 @@ def test_waiting_for_workers_is_said(cluster):
                 wait_for(lambda: "Waiting for workers" in Path("log").read_text())
             finally:
                 process.kill()
-
-
-def test_workers_in_reserve_serve_one_job_after_another_and_then_end():
-    large, pid = np.arange(4e6), "__import__('os').getpid()"
-    with workers_in_reserve(2, 2, os.getpid):
-        for factor in (1, 2):  # Both arrays go through the one shared file.
-            assert dict(run_tasks(np.take, factor * large, [5, 7], 2)) == {
-                5: 5 * factor,
-                7: 7 * factor,
-            }
-        pids = {found for _ in range(3) for _, found in run_tasks(eval, pid, [None] * 4, 2)}
-    assert 1 <= len(pids) <= 2 and os.getpid() not in pids
-    for each in pids:
-        with pytest.raises(ProcessLookupError):
-            os.kill(each, 0)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="The command forks on Linux alone.")
