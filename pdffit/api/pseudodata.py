@@ -14,7 +14,7 @@ import numpy as np
 from pdffit.api.reading import files_read
 from pdffit.card.loading import load_card, with_pseudodata
 from pdffit.card.run import CardSource, RunCard
-from pdffit.errors import InputError, explains_system_errors
+from pdffit.errors import InputError, explains_system_errors, readable
 from pdffit.experiment.dataset import Dataset, ErrorSource, split_by_dataset
 from pdffit.experiment.readers.spellings import DIS_VARIABLES
 from pdffit.files.cards import dump_keys
@@ -61,11 +61,12 @@ def pseudodata(
     run_card, paths = load_card(card), [expand(each) for each in (output, card_file) if each]
     _check(run_card, replica, card_file is not None, paths)
     copies = {} if card_file is None else _copies(_kept_keys(run_card), paths[-1])
+    read = files_read(card) if paths else []
     for path in paths:
-        check_free(path, overwrite, files_read(card))
+        check_free(path, overwrite, read)
     for original, copy in copies.items():
         if not (copy.is_file() and filecmp.cmp(original, copy, shallow=False)):
-            check_free(copy, overwrite, files_read(card))
+            check_free(copy, overwrite, read)
     with one_thread():
         definition, _, errors, inputs, predictor = prepare_alone(card, run_card)
         data = definition.data
@@ -91,6 +92,8 @@ def _check(card: RunCard, replica: int | None, writes_card: bool, paths: list[Pa
         return
     if len({path.resolve() for path in paths}) < 2:
         raise InputError("The new card names the table, so give each a file of its own.")
+    if readable(seen := os.path.relpath(paths[0].resolve(), paths[1].resolve().parent)) != seen:
+        raise InputError(f"{seen}: a card cannot hold a name that is not UTF-8. Choose another.")
     if replica is not None or any(entry.projected for entry in card.datasets):
         raise InputError(
             "A new card cannot fit one replica's draw, nor projected datasets. Leave those out."

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdffit.errors import OutputError, readable
+from pdffit.errors import OutputError, PdffitError, readable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +90,8 @@ def replace_folder(
     target = path.resolve()
     is_inside = target.is_dir() and (target.is_mount() or not os.access(target.parent, os.W_OK))
     work = (target if is_inside else target.parent) / f".{target.name[:200]}.part"
-    draft, plan = work / "new" / path.absolute().name, work / "plan.json"
+    name = target.name if path.name in ("", "..") else path.name
+    draft, plan = work / "new" / name, work / "plan.json"
 
     def outdated() -> list[Path]:
         files = [file for file in own_files(path) if work not in file.resolve().parents]
@@ -116,6 +117,11 @@ def replace_folder(
                 _swap(plan, target)
             else:
                 draft.rename(target)
+        except OSError as error:
+            is_about_input = error.filename and not str(error.filename).startswith(str(work))
+            if isinstance(error, PdffitError) or is_about_input:
+                raise
+            raise cannot_write(path, error) from error
         finally:
             if not plan.exists():
                 shutil.rmtree(draft.parent, ignore_errors=True)
@@ -198,8 +204,10 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def cannot_write(path: Path, error: OSError) -> OutputError:
+    """A file in the hidden draft of a folder is named by the place that it is meant for."""
+    place = re.sub(r"\.[^/]+\.part/new/", "", str(path))
     return OutputError(
-        f"{path}: cannot be written ({error.strerror or error}). "
+        f"{place}: cannot be written ({error.strerror or error}). "
         "Free some space or check the permissions, then run the same command again."
     )
 

@@ -1,3 +1,4 @@
+import errno
 import threading
 from pathlib import Path
 
@@ -100,3 +101,12 @@ def test_a_link_to_the_folder_stays_and_a_file_of_the_user_is_not_written_over()
         write(draft / "table.csv", "new")
     assert Path("link").is_symlink() and Path("real/other.csv").exists()
     assert Path("real/table.csv").read_text() == "mine"
+
+
+def test_a_full_disk_keeps_the_old_folder_and_is_reported_by_the_name_of_that():
+    write("out/old.txt", "old")
+    refusal = pytest.raises(OutputError, match=r"^out: cannot be written \(No space")
+    with refusal, replace_folder(Path("out")) as draft:
+        write(draft / "new.txt", "new")
+        raise OSError(errno.ENOSPC, "No space left")
+    assert sorted(map(str, Path().rglob("*"))) == ["out", "out/old.txt"]
