@@ -37,7 +37,8 @@ class Child:
         except OSError:
             self._log.close()
             raise
-        self._requests, self._replies = self.process.stdin, self.process.stdout
+        self._requests: Any = self.process.stdin
+        self._replies: Any = self.process.stdout
 
     def ask(self, task: Any) -> tuple[bool, Any]:
         """Return whether the task failed, and its outcome or its error."""
