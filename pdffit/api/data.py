@@ -13,7 +13,7 @@ from pdffit.card.loading import load_card
 from pdffit.card.paths import path_of
 from pdffit.card.run import CardSource, DatasetCard
 from pdffit.card.settings import listed
-from pdffit.errors import InputError
+from pdffit.errors import InputError, explains_system_errors
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.catalogue import catalogue
 from pdffit.experiment.nnpdf.corrections import describe_correction, may_be_corrected
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@explains_system_errors
 def list_data(text: str = "") -> "pd.DataFrame":
     """The datasets of `nnpdf-data` whose name, process or description has each word of `text`.
 
@@ -59,6 +60,7 @@ def _own_tables() -> dict[str, str]:
     return fetched | {name: f"shipped ({', '.join(cards)})" for name, cards in shipped.items()}
 
 
+@explains_system_errors
 def load_points(card: CardSource) -> "pd.DataFrame":
     """Return every row of a card's datasets before the cuts, in the order that factors follow.
 
@@ -86,6 +88,7 @@ def load_points(card: CardSource) -> "pd.DataFrame":
     return joined[[*first, *joined.columns.drop(first + last), *last]]
 
 
+@explains_system_errors
 def show_data(
     name: PathLike,
     *,
@@ -107,8 +110,8 @@ def show_data(
     )
     if card is None:
         return "\n".join(describe_file(path, statements))
-    covariance = path_of(entry.covariance) if entry.covariance else None
-    return "\n".join(describe_reading(path, read_data(path, entry.name, statements, covariance)))
+    reading = read_data(path, entry.name, statements, entry.covariance_path)
+    return "\n".join(describe_reading(path, reading))
 
 
 def _entry(card: CardSource, path: Path) -> DatasetCard:

@@ -3,14 +3,18 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdffit.errors import InputError
 from pdffit.experiment.nnpdf import datasets as nnpdf
-from pdffit.experiment.readers.spellings import dis_variable
-from pdffit.experiment.readers.tables import read_kinematics
+from pdffit.experiment.readers.spellings import DIS_VARIABLES, dis_variable, edge_of
+from pdffit.experiment.readers.tables import kinematics_in, read_kinematics
+from pdffit.files.cells import Table
+from pdffit.files.frames import FramePath
+from pdffit.files.order import first_mismatch
 from pdffit.locations import PathLike, find_input
 from pdffit.numerics import Array
 from pdffit.qcd.dis.build import Locator
@@ -24,20 +28,46 @@ def _names_a_dataset(name: str) -> bool:
 def points_of(
     kinematics: PathLike | Mapping[str, ArrayLike], needs_y: bool, quantity: Sequence[str]
 ) -> tuple[dict[str, Array], Locator]:
+    given: Any = kinematics
     if not isinstance(kinematics, str | os.PathLike):  # A mapping, or a data frame.
-        source, given = "The kinematics", dict(kinematics)
-        columns = {dis_variable(str(name)) or name: each for name, each in given.items()}
-    elif not find_input(kinematics).exists() and _names_a_dataset(str(kinematics)):
-        source, columns = str(kinematics), dict(nnpdf.load_kinematics(str(kinematics)))
+        source = "The kinematics"
+    elif not find_input(kinematics).exists() and _names_a_dataset(source := str(kinematics)):
+        given = nnpdf.load_kinematics(source)
     else:
         points, lines = read_kinematics(path := find_input(kinematics), needs_y, quantity)
         return points, lambda row: f"{path}, line {lines[row]}"
-    names = ["x", "q2", "y"] if needs_y else ["x", "q2"]
+    points, rows = kinematics_in([_as_table(given, source, needs_y)], needs_y, quantity)
+    return points, lambda row: f"{source}, point {rows[row]}"
+
+
+def _as_table(given: Any, source: str, needs_y: bool) -> Table:
+    """In a mapping, the kinematics are broadcast against each other, and the rest is left out."""
+    if is_frame := hasattr(given, "iloc") and given.ndim == 2:
+        names = [name for name in given.index.names if name and name not in given.columns]
+        items = [*((n, given.index.get_level_values(n)) for n in names), *given.items()]
+    else:
+        items = list(given.items() if hasattr(given, "items") else dict(given).items())
+    needed = DIS_VARIABLES[: 2 + needs_y]
+    roles = (*needed, None) if is_frame else needed
+    items = [(str(name), each) for name, each in items if _variable(str(name)) in roles]
+    remedy = f"{source}: give {', '.join(needed)}, as equally many numbers."
+    if not set(needed) <= {_variable(name) for name, _ in items}:
+        raise InputError(remedy)
+    indices = [each.index for _, each in items if hasattr(each, "iloc")]
+    if any(first_mismatch(index, indices[0]) is not None for index in indices[1:]):
+        raise InputError(f"{source}: the series have their labels in different orders. Sort them.")
     try:
-        arrays = np.broadcast_arrays(*(np.asarray(columns[name], dtype=float) for name in names))
-    except (KeyError, ValueError) as error:
-        raise InputError(f"{source}: give {', '.join(names)}, as equally many numbers.") from error
-    points = {name: array.ravel() for name, array in zip(names, arrays, strict=True)}
-    if not points["x"].size:
+        arrays = np.broadcast_arrays(*(np.asarray(each) for _, each in items))
+    except ValueError as error:
+        raise InputError(remedy) from error
+    cells = ([str(cell).strip() for cell in array.ravel().tolist()] for array in arrays)
+    if not (rows := [*map(list, zip(*cells, strict=True))]):
         raise InputError(f"{source}: there are no points. Give at least one.")
-    return points, lambda row: f"{source}, point {row}"
+    path = FramePath(source)
+    path.title = source
+    header = [name for name, _ in items]
+    return Table(path, header, rows, [*range(len(rows))], may_omit_rows=False)
+
+
+def _variable(name: str) -> str | None:
+    return dis_variable(edge.label if (edge := edge_of(name)) else name)

@@ -16,7 +16,8 @@ from pdffit.card.inheritance import (
     without_blanks,
     without_idle_keys,
 )
-from pdffit.card.run import CardSource, DatasetCard, RunCard
+from pdffit.card.labels import check_labels
+from pdffit.card.run import CardSource, DatasetCard, RunCard, experiment_key
 from pdffit.card.settings import Names, listed, matching
 from pdffit.errors import InputError, choices, first_few, inform, warn
 from pdffit.files.cards import Place, Schema, blank_keys, parse_yaml, validate
@@ -75,6 +76,7 @@ class Loader:
 
     def read(self, source: CardSource) -> CardText:
         if isinstance(source, Mapping):
+            check_labels(source)
             return CardText(source, None, {})
         path = locations.find_card(source, locations.DATA)
         typed = read_text(path, limits.CARD_BYTES, has_names=True)
@@ -190,11 +192,13 @@ def _check_measured(card: RunCard, text: CardText) -> None:
 def _matched(base: RunCard, own: _Extension, key: str, text: CardText) -> set[str]:
     """Name the datasets that a key's patterns match, by their own names or their experiments'."""
     experiments, found = {entry.name: entry.experiment_name for entry in base.datasets}, set[str]()
+    keys = {name: experiment_key(each) for name, each in experiments.items()}
     for pattern in getattr(own, key):
-        theirs = matching(pattern, set(experiments.values()))
-        matches = matching(pattern, experiments) or [
-            n for n, e in experiments.items() if e in theirs
-        ]
+        spelt = matching(pattern, set(experiments.values()))
+        theirs = {experiment_key(pattern), *map(experiment_key, spelt)}
+        if not set(pattern) & set("_- ["):  # A key drops these signs, which a pattern may need.
+            theirs.update(matching(pattern.upper(), set(keys.values())))
+        matches = matching(pattern, experiments) or [n for n in keys if keys[n] in theirs]
         if not matches:
             known = dict.fromkeys([*base.experiments, *experiments])
             raise InputError(

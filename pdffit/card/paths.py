@@ -16,8 +16,9 @@ from pydantic import (
 from pdffit import locations
 from pdffit.card.settings import listed
 from pdffit.errors import as_spelt
-from pdffit.files.frames import as_file, is_numbers
+from pdffit.files.frames import as_file, is_numbers, titled
 from pdffit.fk import packed
+from pdffit.pdf.finding import warn_if_set_is_hidden
 from pdffit.pdf.foreign import is_set
 
 _SHIPPED = (locations.GRIDS, locations.DATA)
@@ -75,6 +76,7 @@ def _set_beside_card(source: Any, info: ValidationInfo) -> Any:
         raise ValueError("give the name, the ID or the folder of a PDF set")
     folder = (info.context or {}).get("folder")
     if folder is not None and (own := folder / locations.expand(name)).is_dir():
+        warn_if_set_is_hidden(name, own)
         return own.name if own.parent in _SHIPPED else str(own.absolute())
     if folder is not None and own.name.isdecimal() and "/" in name and own.parent.is_dir():
         return str(own.absolute())  # This is one member, as in SET/3.
@@ -96,6 +98,7 @@ PDFSource = Annotated[Any, AfterValidator(_set_beside_card), PlainSerializer(_se
 """A set's name, ID or folder, or from Python any other source."""
 
 
-def path_of(file: str) -> Path:
-    """Where a card's `File` is."""
-    return locations.find_input(file, locations.GRIDS)
+def path_of(file: str, title: str = "") -> Path:
+    """Where a card's `File` is. If it came from a frame or an array, messages call it `title`."""
+    path = locations.find_input(file, locations.GRIDS)
+    return titled(path, title) if title else path

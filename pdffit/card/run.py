@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 import pydantic
 from pydantic import BeforeValidator, Field, PlainSerializer
 
 from pdffit import limits
-from pdffit.card.paths import File, Files, Folder, Numbers, PDFSource, with_resolved_names
+from pdffit.card.paths import File, Files, Folder, Numbers, PDFSource, path_of, with_resolved_names
 from pdffit.card.settings import (
     MinimiserCard,
     ModelCard,
@@ -81,6 +83,22 @@ class ErrorScale(Schema):
 _ERROR_SCALE = or_else("give a positive number, or two of them as in {stat: 0.3, sys: 0.5}")
 
 
+def _points(value: Any) -> list[Any]:
+    """A mask would pass for the numbers 0 and 1."""
+    points = listed(value)
+    is_binary = len(points) > 2 and all(each in (0, 1) for each in points)
+    if is_binary or any(isinstance(each, bool | np.bool_) for each in points):
+        raise ValueError(
+            "this is a mask. Give the numbers of the points, as `numpy.flatnonzero(mask)` has them"
+        )
+    return points
+
+
+def experiment_key(name: str) -> str:
+    """Return the form in which experiments are compared. Case and spaces do not count."""
+    return re.sub(r"[\s_]|-(?=.)", "", name).upper()
+
+
 class DatasetCard(Schema):
     name: Name
     fk: Operands | None = None
@@ -95,7 +113,7 @@ class DatasetCard(Schema):
     cfactors: Names | None = None
     """Kinds, such as QCD. By default those that `nnpdf-data` has for the dataset."""
     cuts: Cuts | None = None
-    exclude: Annotated[list[Index], BeforeValidator(listed)] = []
+    exclude: Annotated[list[Index], BeforeValidator(_points)] = []
     process: Name | None = None
     """Its class in the theory covariance. By default it is nnpdf-data's, or one of its own."""
     experiment: Name | None = None
@@ -115,6 +133,20 @@ class DatasetCard(Schema):
     @property
     def experiment_name(self) -> str:
         return self.experiment or (self.nnpdf.partition("_")[0] if self.nnpdf else self.name)
+
+    @property
+    def data_path(self) -> Path:
+        return path_of(str(self.data), f"The data frame of '{self.name}'")
+
+    @property
+    def covariance_path(self) -> Path | None:
+        title = f"The covariance of '{self.name}'"
+        return path_of(self.covariance, title) if self.covariance else None
+
+    @property
+    def origin(self) -> Path:
+        """What messages name as the source of the data."""
+        return self.data_path if self.data else Path(self.nnpdf or self.name)
 
     @property
     def statements(self) -> Statements:
@@ -230,7 +262,7 @@ class RunCard(Schema):
     def experiment_by_dataset(self) -> list[str]:
         """Each measured dataset's experiment, as first spelt. Case and spaces do not count."""
         names = [dataset.experiment_name for dataset in self.datasets if not dataset.projected]
-        plain = [re.sub(r"[\s_]|-(?=.)", "", name).upper() for name in names]
+        plain = [*map(experiment_key, names)]
         return [names[plain.index(each)] for each in plain]
 
     @pydantic.model_validator(mode="after")

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pdffit.errors import InputError
+from pdffit.files.frames import line_of
 from pdffit.files.numbers import parse_number
 from pdffit.numerics import Array
 
@@ -40,7 +41,7 @@ class Table:
 
     def place(self, row: int, column: int) -> str:
         name = repr(self.header[column]) if self.header else column + 1
-        return f"{self.path}, line {self.lines[row]}, column {name}"
+        return f"{line_of(self.path, self.lines[row])}, column {name}"
 
     def with_rows(self, kept: Sequence[int]) -> "Table":
         return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])

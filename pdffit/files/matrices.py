@@ -7,6 +7,7 @@ import numpy as np
 
 from pdffit.errors import InputError
 from pdffit.files.cells import DASHES, Table, holds_numbers, is_number, mostly_numbers
+from pdffit.files.frames import line_of
 from pdffit.files.sheets import read_sheets
 from pdffit.files.tables import DELIMITERS, SPACES, Line, lines_of, split, whole_row, words
 from pdffit.numerics import Array
@@ -37,6 +38,19 @@ def read_matrix(path: Path) -> Array:
             table.lines.append(line.number)
     table, first = _without_labels(table)
     return np.column_stack([table.numbers(column) for column in range(first, width)])
+
+
+def matrix_labels(path: Path, size: int) -> list[list[str]]:
+    """Return what may label a matrix of `size` rows: its first column, and the line above it."""
+    lines = [line for text in read_sheets(path).values() for line in lines_of(text, path)]
+    if not (numeric := [i for i, line in enumerate(lines) if _is_row(line)][-size:]):
+        return []
+    delimiter, first = _delimiter(lines[numeric[-1]], path), numeric[0]
+    found = [split(lines[first - 1], delimiter, path)[-size:]] if first else []
+    if len(split(lines[numeric[-1]], delimiter, path)) > size:
+        starts = (lines[i]._replace(text=lines[i].text[:200]) for i in numeric)
+        found.append(["".join(split(start, delimiter, path)[:1]) for start in starts])
+    return found
 
 
 def _delimiter(line: Line, path: Path) -> str:
@@ -103,16 +117,15 @@ def _without_labels(table: Table) -> tuple[Table, int]:
     side = [_label(table, cell) for cell in table.cells(0)]
     below = table.with_rows(range(1, len(side)))
     if top and not is_number(corner) and len(side) == len(top) + 1 and top == side[1:]:
-        _check_order(top, table.path)
         return below, 1
     if top and not holds_numbers(side):
         return (below if len(side) > len(top) and _counts(top) else table), 1
     if len(side) == len(top) + 2 and _counts([corner, *top]):
         return below, 0
-    if not corner:
+    if not corner or (top and not is_number(corner) and sorted(top) == sorted(side[1:])):
         raise InputError(
-            f"{table.path}, line {table.lines[0]}: the labels of the columns are not those of the "
-            "rows. Put both in the order of the data, or remove them."
+            f"{line_of(table.path, table.lines[0])}: the labels of the columns are not those of "
+            "the rows. Put both in the order of the data, or remove them."
         )
     return table, int(len(side) == len(top) and _counts(side))
 
@@ -125,8 +138,3 @@ def _label(table: Table, cell: str) -> str:
 
 def _counts(labels: list[str]) -> bool:
     return any(labels == [str(start + i) for i in range(len(labels))] for start in (0, 1))
-
-
-def _check_order(labels: list[str], path: Path) -> None:
-    if all(map(str.isdecimal, labels)) and _counts(sorted(labels, key=int)) and not _counts(labels):
-        raise InputError(f"{path}: its rows are numbered out of order. Sort them as the data are.")

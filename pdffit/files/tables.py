@@ -9,6 +9,8 @@ from typing import NamedTuple
 from pdffit import limits
 from pdffit.errors import InputError, warn
 from pdffit.files.cells import Table, holds_numbers, is_number, mostly_numbers
+from pdffit.files.frames import line_of
+from pdffit.files.names import column_key
 
 _COMMENTS = ("#", "//", "!", "%")
 SPACES = " "
@@ -27,12 +29,15 @@ class NoHeaderError(InputError):
 class Line(NamedTuple):
     number: int
     text: str
+    is_named_row: bool = False
+    """Whether it is known to be a row that starts with a name, which may look like a comment."""
 
     @property
     def is_comment(self) -> bool:
         # A spreadsheet quotes a comment that holds the delimiter, and its "#N/A" is no comment.
         text = self.text.lstrip(' \t"')
-        return text.startswith(_COMMENTS) and not re.match(r"#[A-Z/0]+[!?]|#N/A", text)
+        is_marked = text.startswith(_COMMENTS) and not re.match(r"#[A-Z/0]+[!?]|#N/A", text)
+        return is_marked and not self.is_named_row
 
 
 def lines_of(text: str, path: Path) -> list[Line]:
@@ -44,6 +49,31 @@ def lines_of(text: str, path: Path) -> list[Line]:
         for number, line in lines
         if line.strip(' \t,;"|-=:\f') or _NOT_MEASURED.fullmatch(line)
     ]
+
+
+def with_named_rows(
+    lines: list[Line], first_column: str, path: Path, needs_quotes: bool
+) -> list[Line]:
+    """Below a header that starts with a column of names, find rows such as `"#2",0,1.5`."""
+    found, delimiter, width = [], "", 0
+    for line in lines:
+        if first_column in line.text[:40].lower():
+            for own, names in header_splits(line, path):
+                if own != SPACES and names and column_key(names[0]) == first_column:
+                    delimiter, width = own, len(names)
+        is_row = False
+        may_be_row = line.text.startswith('"') or not needs_quotes
+        if width and may_be_row and line.is_comment and not re.match(r'\s*"?#:', line.text):
+            cells = split(line, delimiter, path)
+            is_whole = len(cells) <= width <= len(_cells(line, delimiter, path))
+            is_row = is_whole and sum(map(is_number, cells)) > 1
+        found.append(line._replace(is_named_row=True) if is_row else line)
+    return found
+
+
+def uncommented(name: str) -> str:
+    """Return a cell without the comment signs that it starts with."""
+    return name.lstrip("".join(_COMMENTS) + " ")
 
 
 def parse_tables(path: Path, lines: list[Line], is_header: IsHeader, needed: str) -> list[Table]:
@@ -156,7 +186,7 @@ def _is_row(line: Line, cells: list[str], delimiter: str, table: Table) -> bool:
     """A row that starts with a name and ends with empty cells still has all its delimiters."""
     if len(cells) == len(table.header) or holds_numbers(cells[:1]) or mostly_numbers(cells):
         return True
-    is_whole = len(_cells(line, delimiter, table.path)) == len(table.header)
+    is_whole = len(cells) < len(table.header) <= len(_cells(line, delimiter, table.path))
     return is_whole and sum(map(is_number, cells)) > 1
 
 
@@ -174,7 +204,7 @@ def whole_row(line: Line, cells: list[str], delimiter: str, width: int, path: Pa
     if delimiter == "," and len(cells) > width:
         remedy = "With decimal commas, separate the columns by semicolons."
     raise InputError(
-        f"{path}, line {line.number}: {len(cells)} values for {width} columns. {remedy}"
+        f"{line_of(path, line.number)}: {len(cells)} values for {width} columns. {remedy}"
     )
 
 
@@ -200,8 +230,9 @@ def _cells(line: Line, delimiter: str, path: Path) -> list[str]:
             else text.split(delimiter)
         )
     except csv.Error as error:
-        raise InputError(f"{path}, line {line.number}: {error}. Check the quotes.") from error
-    return [cell.strip().strip("'") for cell in cells]
+        raise InputError(f"{line_of(path, line.number)}: {error}. Check the quotes.") from error
+    # An apostrophe in front quotes the cell, or keeps a spreadsheet from running it as a formula.
+    return [cell.strip("'") if cell[:1] == "'" else cell for cell in map(str.strip, cells)]
 
 
 def words(text: str) -> list[str]:

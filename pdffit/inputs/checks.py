@@ -15,6 +15,7 @@ from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.nnpdf.cuts import Rule, rules_for
 from pdffit.experiment.readers import units
 from pdffit.experiment.readers.spellings import DIS_VARIABLES
+from pdffit.files.frames import row_of
 from pdffit.files.names import column_key
 from pdffit.fk.assumptions import check_assumptions
 from pdffit.fk.cfactors import is_qcd
@@ -69,6 +70,13 @@ def _only_variable(dataset: Dataset, table: Combination) -> str | None:
     return column_key(ranged[0]) if bins.shape[1] == len(ranged) == 1 and not is_numbered else None
 
 
+def identifies_bins(given: Iterable[str], known: Iterable[str]) -> bool:
+    """Tell whether these kinematics, once compared with those known, leave no doubt of a row."""
+    needed = set(map(column_key, known))
+    needed = {"x", "q2"} if {"x", "q2"} <= needed else needed
+    return bool(needed) and needed <= set(map(column_key, given))
+
+
 def compare_with_bins(entry: DatasetCard, dataset: Dataset, table: Combination) -> None:
     """Colliders name their variables in many ways, so there a difference is only doubtful."""
     columns = {column_key(name): values for name, values in dataset.kinematics.items()}
@@ -88,7 +96,7 @@ def compare_with_bins(entry: DatasetCard, dataset: Dataset, table: Combination) 
         if (row := next((each for each in (far, *near) if each is not None), None)) is None:
             continue
         message = (
-            f"{entry.data or entry.nnpdf}, data row {dataset.points[row] + 1}: {name} = "
+            f"{row_of(entry.origin, dataset.points[row])}: {name} = "
             f"{columns[name][row]:g}, but that bin of {table.name} has {name} = "
             f"{edges[:, row].mean():g}. Put the rows in the table's order, or build the table from "
             f"this file."
@@ -114,7 +122,7 @@ def compare_units(entry: DatasetCard, dataset: Dataset, table: Combination) -> N
         return
     stated, ours = (
         table.tables[0].metadata.get("y_unit", ""),
-        units.unit_of(dataset.captions.value, entry.data),
+        units.unit_of(dataset.captions.value, entry.origin),
     )
     theirs, own = (
         units.cross_section(units.unit_of(f"[{stated}]", table.name)),
@@ -127,9 +135,8 @@ def compare_units(entry: DatasetCard, dataset: Dataset, table: Combination) -> N
             theirs._replace(per_energy=0, energy=1.0),
             f"{stated} times the bins' widths",
         )
-    differs = (
-        f"{entry.data} is in {units.written(dataset.captions.value)}, but {table.name} in {stated}."
-    )
+    written = units.written(dataset.captions.value)
+    differs = f"{entry.origin} is in {written}, but {table.name} in {stated}."
     if theirs.per_energy > own.per_energy:
         warn(
             f"{differs} The table is divided by its bins' widths. Give it `times_widths: true` in "

@@ -21,16 +21,25 @@ from pdffit.experiment.readers import spellings, units
 from pdffit.experiment.readers.columns import Column
 from pdffit.experiment.readers.kinematics import Variable, block_kinematics
 from pdffit.files.cells import Table, is_number, mostly_numbers
+from pdffit.files.frames import FramePath, row_of
 from pdffit.files.names import column_key
+from pdffit.files.order import disorder, names_numbering
 from pdffit.files.sheets import read_sheets
 from pdffit.files.tables import SPACES, Line, header_splits, lines_of, split, words
 from pdffit.files.text import sha256
 from pdffit.fk.cfactors import read_cfactors
 from pdffit.fk.observables import AnyTable
-from pdffit.inputs.checks import edges_of, outside
+from pdffit.inputs.checks import edges_of, identifies_bins, outside
 from pdffit.numerics import Array
 
 _FACTOR = re.compile(r"([ck]-?)?factors?|ratio")
+
+
+class FactorFile(NamedTuple):
+    factors: Array
+    kinematics: dict[str, Variable]
+    disorder: str = ""
+    """Where its rows are numbered out of order, if they are."""
 
 
 class Factors(NamedTuple):
@@ -51,27 +60,30 @@ def factors_of(
         if isinstance(own := given.get(dataset.name, 1.0), float):
             found.append(np.full(len(dataset), own))
             continue
+        title = f"The frame of factors of '{dataset.name}' for '{name}'"
         if isinstance(own, list):
-            path, factors, kinematics = Path("The card"), np.array(own), dict[str, Variable]()
+            path, file = Path("The card"), FactorFile(np.array(own), {})
         elif isinstance(own, ColumnCard):
-            factors, kinematics = read_factors(path := path_of(own.file), column=own.column)
+            file = read_factors(path := path_of(own.file, title), column=own.column)
         else:
-            factors, kinematics = read_factors(path := path_of(own), name)
-        if factors.size != size:
+            file = read_factors(path := path_of(own, title), name)
+        if (factors := file.factors).size != size:
             remedy = (
-                "Check the first and the last line: one that is no number is taken for a remark."
+                "`pdffit.load_points` has those rows."
+                if isinstance(own, list) or isinstance(path, FramePath)
+                else "Check the first and the last line: one that is no number is taken for a "
+                "remark."
             )
             raise InputError(
                 f"{path} has {factors.size} factors for the parameter '{name}', but the dataset "
                 f"'{dataset.name}' has {size} rows before the cuts. Give one for each bin of its "
-                "table, or one number for all in the card. "
-                + ("`pdffit.load_points` has those rows." if isinstance(own, list) else remedy)
+                f"table, or one number for all in the card. {remedy}"
             )
         digest = (
             sha256(path) if isinstance(own, str) else hashlib.sha256(factors.tobytes()).hexdigest()
         )
         digests[dataset.name] = (path.name, digest)
-        _compare(path, kinematics, dataset)
+        _compare(path, file, dataset)
         found.append(factors[dataset.points])
         if zeros := [*map(str, dataset.points[found[-1] == 0])]:
             warn(
@@ -84,23 +96,27 @@ def factors_of(
 def cfactors_for(table: AnyTable, paths: Sequence[Path]) -> Array:
     """Read a table's C-factors from files that hold them one after the other."""
     files = [read_factors(path) for path in paths]
-    factors = np.concatenate([values for values, _ in files])
+    factors = np.concatenate([file.factors for file in files])
     if len(factors) != table.n_bins:
         raise InputError(
             f"{paths[0]} has {len(factors)} C-factors, but {table.name} has {table.n_bins} "
             "bins. Use the file that belongs to this table, or `cfactors: []` for none."
         )
-    if len(files) == 1 and files[0][1]:
+    if len(files) == 1 and files[0].kinematics:
         edges, rows = edges_of(table), np.arange(table.n_bins)
         centres = {name: each.mean(axis=0) for name, each in edges.items()}
         bins = Dataset(table.name, factors, factors[:, None], [], rows, centres, edges=edges)
-        _compare(paths[0], files[0][1], bins)
+        _compare(paths[0], files[0], bins)
+    elif faults := [file.disorder for file in files if file.disorder]:
+        raise InputError(faults[0])
     return factors
 
 
-def _compare(path: Path, given: dict[str, Variable], dataset: Dataset) -> None:
+def _compare(path: Path, file: FactorFile, dataset: Dataset) -> None:
     """Colliders name their variables in many ways, so there a difference is only doubtful."""
-    for name, variable in given.items():
+    if file.disorder and not identifies_bins(file.kinematics, dataset.kinematics):
+        raise InputError(file.disorder)
+    for name, variable in file.kinematics.items():
         rows, typed = [], variable.edges[:, dataset.points]
         for own in (name, f"{name}raw"):  # NMC has both the true x and its bin's label.
             with contextlib.suppress(InputError):
@@ -108,7 +124,7 @@ def _compare(path: Path, given: dict[str, Variable], dataset: Dataset) -> None:
                 rows.append(outside(typed, edges, name))
         if rows and None not in rows:
             message = (
-                f"{path}, data row {dataset.points[rows[0]] + 1}: {name} is "
+                f"{row_of(path, dataset.points[rows[0]])}: {name} is "
                 f"{typed[:, rows[0]].mean():g}, but {column(dataset, name)[rows[0]]:g} in "
                 f"'{dataset.name}'. Put the rows in the order of that table's bins."
             )
@@ -117,7 +133,7 @@ def _compare(path: Path, given: dict[str, Variable], dataset: Dataset) -> None:
             warn(message)
 
 
-def read_factors(path: Path, name: str = "", column: str = "") -> tuple[Array, dict[str, Variable]]:
+def read_factors(path: Path, name: str = "", column: str = "") -> FactorFile:
     """Return each row's factor, and any kinematics. A column may have the parameter's `name`."""
     if len(sheets := read_sheets(path)) > 1:
         raise InputError(f"{path} has the sheets {', '.join(sheets)}. Save the factors alone.")
@@ -125,17 +141,19 @@ def read_factors(path: Path, name: str = "", column: str = "") -> tuple[Array, d
     if re.search(r"^\s*\*{3}", text, re.MULTILINE):
         if column:
             raise InputError(f"{path} is a C-factor file, with no columns. Give its name alone.")
-        return read_cfactors(path), {}
+        return FactorFile(read_cfactors(path), {})
     table = _table(path, lines_of(text, path))
     place = _place_of_column(table, column) if column else _place_of_factors(table, name)
     if not table.header:
-        return table.numbers(place), {}
+        return FactorFile(table.numbers(place), {}, disorder(table, range(min(place, 1))))
     unit = units.unit_of(label := table.header[place], path)
     factors = table.numbers(place) * unit.factor * (unit.share or 1.0)
     if units.barns(unit.base) or (unit.share and np.median(abs(factors - 1)) > 0.5):
         raise InputError(f"{path}: {label!r} is no factor. Give ratios, with 1 for no change.")
     others = [Column(n, (i,), "kinematics") for i, n in enumerate(table.header) if i != place]
-    return factors, block_kinematics(table, [each for each in others if _is_variable(each.name)])
+    kinematics = block_kinematics(table, [each for each in others if _is_variable(each.name)])
+    numbering = [each.places[0] for each in others if names_numbering(each.name)]
+    return FactorFile(factors, kinematics, disorder(table, numbering))
 
 
 def _table(path: Path, lines: list[Line]) -> Table:
@@ -176,7 +194,7 @@ def _place_of_column(table: Table, wanted: str) -> int:
 
 def _place_of_factors(table: Table, name: str) -> int:
     places = [i for i in range(len(table.rows[-1])) if any(map(is_number, table.cells(i)))]
-    if len(places) > 1 and _counts_rows(np.array([*map(table.number, table.cells(places[0]))])):
+    if len(places) > 1 and _numbers_rows(table, places[0]):
         del places[0]
     names = {place: table.header[place] if table.header else "" for place in places}
     keys = {p: column_key(own) for p, own in names.items() if not spellings.dis_variable(own)}
@@ -197,6 +215,13 @@ def _place_of_factors(table: Table, name: str) -> int:
         "factors `factor`, or save it as a file of its own. A theory parameter's card may also "
         "name it, as `{file: …, column: …}`."
     )
+
+
+def _numbers_rows(table: Table, place: int) -> bool:
+    """Tell a column that is named as `bin` is, or that has the rows' numbers in any order."""
+    numbers = np.array([*map(table.number, table.cells(place))], dtype=float)
+    is_named = bool(table.header and table.header[place]) and names_numbering(table.header[place])
+    return is_named or _counts_rows(np.sort(numbers) if numbers.size > 2 else numbers)
 
 
 def _near_one(table: Table, place: int) -> bool:

@@ -1,9 +1,10 @@
 """Read all that a card names, check the data against their tables, and apply the cuts."""
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, ErrorSource, contents_of
 from pdffit.experiment.labels import boson_of
 from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.experiment.readers.shared import DataFiles, check_owner
 from pdffit.experiment.readers.spellings import DIS_VARIABLES
 from pdffit.experiment.readers.tables import read_data
 from pdffit.files.text import sha256
@@ -31,6 +33,7 @@ from pdffit.qcd.provenance import Provenance, common_provenance
 
 Hashes = dict[str, tuple[str, str]]
 """For the role of each input, its name and the SHA-256 of its content."""
+_Digest = Callable[[Path], str]
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,13 @@ class Stored(NamedTuple):
     hashes: Mapping[str, tuple[str, str]] = {}
 
 
+class _Measured(NamedTuple):
+    dataset: Dataset | None
+    recipe: nnpdf.Recipe | None
+    disorder: str = ""
+    """Where the rows of its file are numbered out of order, if they are."""
+
+
 def read_inputs(
     card: RunCard,
     workers: int | None = 1,
@@ -77,15 +87,15 @@ def read_inputs(
     check_fetched(card)
     nnpdf.preload([(entry.nnpdf, entry.variant) for entry in card.datasets if entry.nnpdf], workers)
     kept = _unchanged(card, stored or Stored())
-    measured = [_measurement(entry, entry.name in kept) for entry in card.datasets]
-    plans = [plan(e, recipe, card) for e, (_, recipe) in zip(card.datasets, measured, strict=True)]
+    measured = _measurements(card.datasets, kept)
+    plans = [plan(e, own.recipe, card) for e, own in zip(card.datasets, measured, strict=True)]
     positive = [path_of(entry.fk) for entry in card.positivity]
     check_present(plans, positive, card.theory_folder)
     paths = [*(part.path for each in plans for part in each.parts), *positive]
     tables = tables_for(paths, known or {}, workers)
 
     checks.check_kind_of_model(card, tables[paths[0]])
-    read = [dataset for dataset, _ in measured]
+    read = [own.dataset for own in measured]
     hashes, whole = side_by_side(
         partial(_all_hashes, card, read, plans, positive),
         lambda: [each.observable(tables) for each in plans],
@@ -93,13 +103,13 @@ def read_inputs(
     )
 
     datasets, uncut, observables, resolved = [], [], [], {}
-    for entry, dataset, each, observable in zip(card.datasets, read, plans, whole, strict=True):
+    for entry, own, each, observable in zip(card.datasets, measured, plans, whole, strict=True):
         if entry.name in kept and kept[entry.name].points.max() < observable.numerator.n_bins:
             uncut.append(dataset := kept[entry.name])
         else:
             # A stored dataset that no longer fits its table is read again, and then refused.
-            dataset = _measurement(entry, False)[0] if entry.name in kept else dataset
-            uncut.append(dataset := _matched(entry, dataset, observable.numerator))
+            fresh = _measurements([entry], ())[0] if entry.name in kept else own
+            uncut.append(dataset := _matched(entry, fresh, observable.numerator))
             dataset = after_cuts(entry, card, dataset, observable)
             checks.check_rounding(dataset, each.operation)
             dataset = _captioned(dataset.with_parts_times(*entry.error_scales), each, tables)
@@ -148,65 +158,92 @@ def _captioned(dataset: Dataset, each: Plan, tables: Mapping[Path, AnyTable]) ->
 def _unchanged(card: RunCard, stored: Stored) -> dict[str, Dataset]:
     """Return the stored datasets whose own files still have the content that was read."""
     by_name = {dataset.name: dataset for dataset in stored.datasets}
+    digest = cache(sha256)
     return {
         entry.name: by_name[entry.name]
         for entry in card.datasets
         if entry.data and entry.name in by_name
-        if all(stored.hashes.get(k, ("", ""))[1] == v[1] for k, v in _data_hashes(entry).items())
+        if all(
+            stored.hashes.get(k, ("", ""))[1] == v[1]
+            for k, v in _data_hashes(entry, digest).items()
+        )
     }
 
 
-def _data_hashes(entry: DatasetCard) -> Hashes:
-    files = [path_of(file) for file in (entry.data, entry.covariance) if file]
-    return _hashes(f"dataset '{entry.name}', data", files)
+def _data_hashes(entry: DatasetCard, digest: _Digest) -> Hashes:
+    files = (
+        [path for path in (entry.data_path, entry.covariance_path) if path] if entry.data else []
+    )
+    return _hashes(f"dataset '{entry.name}', data", files, digest)
 
 
-def _hashes(role: str, paths: list[Path], digest: Callable[[Path], str] = sha256) -> Hashes:
+def _hashes(role: str, paths: list[Path], digest: _Digest) -> Hashes:
     return {f"{role} {i}": (path.name, digest(path)) for i, path in enumerate(paths, 1)}
 
 
 def _all_hashes(
     card: RunCard, datasets: Sequence[Dataset | None], plans: Sequence[Plan], positive: list[Path]
 ) -> Hashes:
-    hashes = _hashes("positivity table", positive)
+    digest = cache(sha256)  # Many datasets may share a file.
+    hashes = _hashes("positivity table", positive, digest)
     for arguments in zip(card.datasets, datasets, plans, strict=True):
-        hashes |= _dataset_hashes(*arguments)
+        hashes |= _dataset_hashes(*arguments, digest)
     return hashes
 
 
-def _dataset_hashes(entry: DatasetCard, dataset: Dataset | None, each: Plan) -> Hashes:
+def _dataset_hashes(
+    entry: DatasetCard, dataset: Dataset | None, each: Plan, digest: _Digest
+) -> Hashes:
     role = f"dataset '{entry.name}', "
-    hashes = _hashes(role + "table", [part.path for part in each.parts])
+    hashes = _hashes(role + "table", [part.path for part in each.parts], digest)
     hashes |= _hashes(
         role + "C-factor", [p for part in each.parts for p in part.files], cfactor_digest
     )
-    hashes |= _data_hashes(entry)
+    hashes |= _data_hashes(entry, digest)
     if entry.nnpdf and not entry.data and dataset is not None:
         arrays = b"".join(array.tobytes() for array in contents_of(dataset)[1].values())
         hashes[role + "data"] = (entry.nnpdf, hashlib.sha256(arrays).hexdigest())
     return hashes
 
 
-def _measurement(entry: DatasetCard, is_stored: bool) -> tuple[Dataset | None, nnpdf.Recipe | None]:
+def _measurements(entries: Sequence[DatasetCard], stored: Container[str]) -> list[_Measured]:
+    """Two datasets are rivals if they ask one file for the same quantity."""
+
+    def request(entry: DatasetCard) -> tuple[object, ...]:
+        values = (key for key, role in entry.columns.items() if role == "value")
+        return entry.data, *entry.quantity, *(key for key in values if key != "value")
+
+    uses = Counter(entry.data_path for entry in entries if entry.data)
+    files = DataFiles(path for path, count in uses.items() if count > 1)
+    requests = Counter(request(entry) for entry in entries if not entry.projected)
+    return [_measurement(e, e.name in stored, files, requests[request(e)] > 1) for e in entries]
+
+
+def _measurement(
+    entry: DatasetCard, is_stored: bool, files: DataFiles, has_rival: bool
+) -> _Measured:
     """Pseudodata in a file may stand for a dataset of `nnpdf-data`, which then names the tables."""
     dataset, recipe = (
         nnpdf.load_dataset(entry.nnpdf, entry.variant) if entry.nnpdf else (None, None)
     )
     if entry.data and is_stored:
-        return None, recipe
+        return _Measured(None, recipe)
     if entry.data:
-        covariance = path_of(entry.covariance) if entry.covariance else None
-        own = read_data(path_of(entry.data), entry.name, entry.statements, covariance).dataset
-        return replace(own, captions=(own if dataset is None else dataset).captions), recipe
+        path, covariance = entry.data_path, entry.covariance_path
+        reading = read_data(path, entry.name, entry.statements, covariance, files=files)
+        if not entry.projected:
+            check_owner((block.table for block in reading.blocks), entry.name, has_rival)
+        captions = (reading.dataset if dataset is None else dataset).captions
+        return _Measured(replace(reading.dataset, captions=captions), recipe, reading.disorder)
     if dataset is not None:
         dataset = replace(dataset, name=entry.name)
-        return with_own_sources(dataset) if entry.projected else dataset, recipe
-    return None, None
+        return _Measured(with_own_sources(dataset) if entry.projected else dataset, recipe)
+    return _Measured(None, None)
 
 
-def _matched(entry: DatasetCard, dataset: Dataset | None, table: Combination) -> Dataset:
+def _matched(entry: DatasetCard, measured: _Measured, table: Combination) -> Dataset:
     """Match the rows with the table's bins, and add the kinematics that only the table knows."""
-    count = table.n_bins
+    count, dataset = table.n_bins, measured.dataset
     if entry.uncertainty:  # The projection will scale it.
         errors = np.full((count, 1), entry.uncertainty)
         dataset = Dataset(entry.name, np.ones(count), errors, [ErrorSource()], np.arange(count))
@@ -217,11 +254,13 @@ def _matched(entry: DatasetCard, dataset: Dataset | None, table: Combination) ->
         dataset = replace(dataset, points=np.arange(count))
     elif len(dataset) + dataset.unmeasured != count:
         raise InputError(
-            f"{entry.data or entry.nnpdf} has {len(dataset)} points, but {table.name} has {count} "
+            f"{entry.origin} has {len(dataset)} points, but {table.name} has {count} "
             "bins. Give one row per bin, in the table's order, with - for the value of a bin that "
             "was not measured. `pdffit data show` prints how a file is read."
         )
     table = table.select(dataset.points)
+    if measured.disorder and not checks.identifies_bins(dataset.kinematics, checks.edges_of(table)):
+        raise InputError(measured.disorder)
     checks.compare_with_bins(entry, dataset, table)
     checks.compare_units(entry, dataset, table)
     from_table = {

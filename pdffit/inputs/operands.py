@@ -99,14 +99,14 @@ def plan(entry: DatasetCard, recipe: Recipe | None, card: RunCard) -> Plan:
     operands = []
     for index, cards in enumerate(entry.fk):
         if recipe is None:
-            operands.append([*map(_listed, cards)])
+            operands.append([_listed(each, entry.name) for each in cards])
         else:
-            operands.append(_with_defaults(cards, recipe, _counterparts(entry, recipe, index)))
+            operands.append(_with_defaults(entry, index, cards, recipe))
     return Plan(operation or "join", operands, is_nnpdfs=bool(matches))
 
 
-def _listed(card: TableCard) -> Part:
-    cfactors = [*map(path_of, card.cfactors or [])]
+def _listed(card: TableCard, dataset: str) -> Part:
+    cfactors = [path_of(file, f"The C-factors of '{dataset}'") for file in card.cfactors or []]
     return Part(path_of(card.table), cfactors, card.factor, times_widths=card.times_widths)
 
 
@@ -119,8 +119,11 @@ def _counterparts(entry: DatasetCard, recipe: Recipe, index: int) -> list[str]:
     return recipe.tables[0][index : index + 1] if listed_flat else []
 
 
-def _with_defaults(cards: list[TableCard], recipe: Recipe, names: list[str]) -> list[Part]:
+def _with_defaults(
+    entry: DatasetCard, index: int, cards: list[TableCard], recipe: Recipe
+) -> list[Part]:
     """One table may stand for several of NNPDF's, joined."""
+    names = _counterparts(entry, recipe, index)
     groups = [[name] for name in names] if len(names) == len(cards) else [names] * len(cards)
     parts = []
     for card, group in zip(cards, groups, strict=True):
@@ -128,7 +131,7 @@ def _with_defaults(cards: list[TableCard], recipe: Recipe, names: list[str]) -> 
         kinds = [[nnpdf.cfactor_file(kind, name) for name in group] for kind in nnpdf.OWN_CFACTORS]
         found = [paths for paths in kinds if paths and all(map(Path.is_file, paths))]
         parts.append(
-            _listed(card)._replace(
+            _listed(card, entry.name)._replace(
                 conversion=recipe.factor * (norms.pop() if len(norms) == 1 else 1.0),
                 shared_cfactors=found if card.cfactors is None else (),
             )

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdffit.errors import InputError, UndecidedError, choices
+from pdffit.errors import InputError, UndecidedError
 from pdffit.experiment.readers import hepdata
 from pdffit.experiment.readers.columns import Column, Statements, assign_roles, value_columns
 from pdffit.experiment.readers.kinematics import Variable, block_kinematics, number_or_range
 from pdffit.files.cells import DASHES, Table
 from pdffit.files.names import column_key
 from pdffit.files.sheets import read_sheets
-from pdffit.files.tables import IsHeader, NoHeaderError, lines_of, parse_tables
+from pdffit.files.tables import IsHeader, NoHeaderError, lines_of, parse_tables, with_named_rows
 
 
 class Block(NamedTuple):
@@ -37,14 +37,21 @@ class Block(NamedTuple):
         return self.value.name if self.value else "", *words
 
 
-def read_tables(path: Path, is_header: IsHeader, needed: str) -> list[Table]:
-    """A sheet with no such header is passed over, unless all are."""
+def read_tables(
+    path: Path, is_header: IsHeader, needed: str, is_by_name: bool = False
+) -> list[Table]:
+    """A sheet with no such header is passed over, unless all are.
+
+    If rows will be chosen by their dataset's name, one such as #2 is found even without its quotes,
+    which a spreadsheet drops.
+    """
     sheets, tables, faults = read_sheets(path), [], []
     for name, text in sheets.items():
         if hepdata.is_hepdata_yaml(text):
             return hepdata.hepdata_tables(text, path)
         try:
-            found = parse_tables(path, lines_of(text, path), is_header, needed)
+            lines = with_named_rows(lines_of(text, path), "dataset", path, not is_by_name)
+            found = parse_tables(path, lines, is_header, needed)
         except NoHeaderError as fault:
             faults.append(fault)
             continue
@@ -132,16 +139,3 @@ def _must_choose(path: Path, groups: list[list[Block]], fault: str) -> InputErro
         f"{path}: {fault}. With the card's key or the flag --quantity, choose "
         f"{'; or '.join(options)}."
     )
-
-
-def rows_of_dataset(table: Table, name: str | None) -> Table:
-    """`pdffit pseudodata` writes all datasets of a card to one file, with all their columns."""
-    keys = [*map(column_key, table.header)]
-    names = table.cells(keys.index("dataset")) if "dataset" in keys else []
-    if name is None or len(set(names)) <= 1:
-        return table
-    if name not in names:
-        remedy = choices(name, dict.fromkeys(names))
-        raise InputError(f"{table.path} holds no dataset {name!r}. {remedy}")
-    rows = table.with_rows([index for index, own in enumerate(names) if own == name])
-    return rows.with_columns([i for i in range(len(keys)) if any(rows.cells(i))])

@@ -1,5 +1,6 @@
 """A covariance or correlation matrix, held against the uncertainties of its data file."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,12 +21,17 @@ from pdffit.experiment.readers.uncertainties import (
     likely_groups,
     quadrature,
 )
-from pdffit.files.matrices import read_matrix
+from pdffit.files.frames import FramePath, row_of
+from pdffit.files.matrices import matrix_labels, read_matrix
+from pdffit.files.order import first_descent, first_mismatch
 from pdffit.numerics import Array, first_true
 
 _ROUNDING = 0.02
 _CLOSE = 0.25
 """Columns that are within this share of the diagonal at every point are probably in the matrix."""
+
+Labels = Sequence[Sequence[str]]
+"""The cells of each column of the data by which a matrix may name its rows."""
 
 
 class CovarianceFile(NamedTuple):
@@ -36,9 +42,10 @@ class CovarianceFile(NamedTuple):
 
 
 def covariance_for(
-    path: Path, measurement: Measurement, columns: list[Uncertainty]
+    path: Path, measurement: Measurement, columns: list[Uncertainty], labels: Labels
 ) -> CovarianceFile:
-    matrix, data, values = _symmetric(path, measurement), measurement.path, measurement.values
+    matrix = _symmetric(path, _read_either_form(path, measurement, labels))
+    data, values = measurement.path, measurement.values
     errors = np.sqrt(np.diag(matrix))
     stated = [each for each in columns if each.column.stated == "matrix"]
     stated = stated or [each for each in columns if each.is_sigma and not each.column.stated]
@@ -52,7 +59,7 @@ def covariance_for(
         sigma = quadrature(stated)
         row = int(np.argmax(abs(sigma / errors - 1)))
         raise InputError(
-            f"{path}, row {row + 1}: the diagonal gives σ = {errors[row]:g}, but {data} has "
+            f"{row_of(path, row, 'row')}: the diagonal gives σ = {errors[row]:g}, but {data} has "
             f"{sigma[row]:g}. If the matrix lacks that part, add it with "
             f"`columns: {{{stated[0].name!r}: uncertainty}}`. If it is the total, say `ignore`."
         )
@@ -112,12 +119,28 @@ def _from_correlations(
     )
 
 
-def _read_either_form(path: Path, measurement: Measurement) -> Array:
+def _check_order(path: Path, size: int, data: Path, labels: Labels) -> None:
+    """Labels that the data have too must be in their order, and other numbers must rise."""
+    found = matrix_labels(path, size)
+    for own in found:
+        if any(len(own) == len(each) and [*own] == [*each] for each in labels):
+            continue
+        rows = [first_descent(own), *(first_mismatch(own, each) for each in (*labels, *found))]
+        if (row := next((each for each in rows if each is not None), None)) is not None:
+            raise InputError(
+                f"{path}: its rows or columns are labelled out of order, from {own[row]!r} on. "
+                f"Sort both as the rows of {data} are, or remove the labels."
+            )
+
+
+def _read_either_form(path: Path, measurement: Measurement, labels: Labels) -> Array:
     """A square matrix may have rows for the bins that were not measured, or not."""
     is_measured, size = measurement.is_measured, measurement.values.size
     limits.check(size, limits.CORRELATED_POINTS, "correlated points", measurement.path)
     try:
         matrix = read_matrix(path)
+        if len(matrix) == len(matrix.T):
+            _check_order(path, len(matrix), measurement.path, labels)
         if matrix.shape == (is_measured.size,) * 2:
             return matrix[np.ix_(is_measured, is_measured)]
         if matrix.shape == (size, size):
@@ -137,14 +160,15 @@ def _read_either_form(path: Path, measurement: Measurement) -> Array:
         return by_pairs
 
 
-def _symmetric(path: Path, measurement: Measurement) -> Array:
-    matrix, size = _read_either_form(path, measurement), measurement.values.size
+def _symmetric(path: Path, matrix: Array) -> Array:
+    size = len(matrix)
     if (row := first_true(np.diag(matrix) <= 0)) is not None:
-        raise InputError(f"{path}, row {row + 1}: the variance is not positive. Correct it.")
+        raise InputError(f"{row_of(path, row, 'row')}: the variance is not positive. Correct it.")
     errors = np.sqrt(np.diag(matrix))
     if (place := first_true(abs(matrix - matrix.T) > 1e-6 * np.outer(errors, errors))) is not None:
+        column = place % size + (not isinstance(path, FramePath))
         raise InputError(
-            f"{path}, row {place // size + 1}, column {place % size + 1}: the matrix is not "
+            f"{row_of(path, place // size, 'row')}, column {column}: the matrix is not "
             "symmetric. Fill in both triangles alike."
         )
     return (matrix + matrix.T) / 2

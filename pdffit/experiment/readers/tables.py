@@ -1,6 +1,5 @@
 """Users' own tables of data and kinematics, and those of HEPData."""
 
-import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdffit import limits
 from pdffit.errors import InputError, UndecidedError, first_few, warn
 from pdffit.experiment.dataset import Captions, Dataset
 from pdffit.experiment.readers import spellings, units
@@ -18,13 +16,13 @@ from pdffit.experiment.readers.blocks import (
     chosen_blocks,
     quantities,
     read_tables,
-    rows_of_dataset,
     without_rows,
 )
 from pdffit.experiment.readers.columns import Statements, check_distinct, check_statements
 from pdffit.experiment.readers.kinematics import Variable
 from pdffit.experiment.readers.matrix import covariance_for
 from pdffit.experiment.readers.matrix_by_pairs import LackingPointsError, Measurement
+from pdffit.experiment.readers.shared import DataFiles
 from pdffit.experiment.readers.spellings import DIS_VARIABLES
 from pdffit.experiment.readers.uncertainties import (
     Uncertainty,
@@ -35,9 +33,13 @@ from pdffit.experiment.readers.uncertainties import (
     without_totals,
 )
 from pdffit.files.cells import Table
+from pdffit.files.frames import FramePath, line_of
 from pdffit.files.names import column_key
-from pdffit.files.text import sha256
+from pdffit.files.order import disorder, names_numbering
 from pdffit.numerics import Array, first_true
+
+_LABEL_ROLES = ("kinematics", "ignored")
+"""The roles of the columns that may label a row."""
 
 
 class Reading(NamedTuple):
@@ -48,6 +50,17 @@ class Reading(NamedTuple):
     used: list[Uncertainty]
     in_matrix: list[Uncertainty]
     undecided: list[Uncertainty]
+
+    @property
+    def disorder(self) -> str:
+        """Where a column that the card does not speak of numbers the rows out of order."""
+        for block in self.blocks:
+            free = (c for c in block.columns if c.role in _LABEL_ROLES and not c.stated)
+            if found := disorder(
+                block.table, [c.places[0] for c in free if names_numbering(c.name)]
+            ):
+                return found
+        return ""
 
 
 def read_kinematics(
@@ -62,6 +75,14 @@ def read_kinematics(
         return set(needed) <= own or bool(own - {None} and Statements().is_header(names))
 
     tables = read_tables(path, is_header, f"the columns {', '.join(needed)}")
+    return kinematics_in(tables, needs_y, quantity)
+
+
+def kinematics_in(
+    tables: list[Table], needs_y: bool, quantity: Sequence[str]
+) -> tuple[dict[str, Array], list[int]]:
+    """Do as `read_kinematics` for the tables of a file, or for that of a frame."""
+    path, needed = tables[0].path, DIS_VARIABLES[: 2 + needs_y]
     blocks = blocks_of(tables, Statements())
     groups = quantities(blocks)
     same = {
@@ -100,20 +121,10 @@ def _kinematics(blocks: list[Block]) -> dict[str, Variable]:
     }
 
 
-def read_blocks(path: Path, name: str | None, statements: Statements) -> list[Block]:
-    values = tuple(key for key, role in statements.columns.items() if role == "value")
-    is_large = path.is_file() and path.stat().st_size > limits.MB
-    tables = _last_tables(path, values, sha256(path)) if is_large else _tables(path, values)
-    return blocks_of([rows_of_dataset(table, name) for table in tables], statements)
-
-
-def _tables(path: Path, values: tuple[str, ...], _digest: str = "") -> list[Table]:
-    needed = "the columns value and sigma (or those that the card's `columns` name)"
-    return read_tables(path, Statements(columns=dict.fromkeys(values, "value")).is_header, needed)
-
-
-_last_tables = functools.lru_cache(maxsize=1)(_tables)
-"""Many datasets may have their rows in one large file, which is then split into cells once."""
+def read_blocks(
+    path: Path, name: str | None, statements: Statements, files: DataFiles | None = None
+) -> list[Block]:
+    return blocks_of((files or DataFiles()).tables(path, name, statements), statements)
 
 
 def read_data(
@@ -122,12 +133,13 @@ def read_data(
     statements: Statements,
     covariance: Path | None = None,
     is_preview: bool = False,
+    files: DataFiles | None = None,
 ) -> Reading:
     """With no `name`, a file of several datasets is read whole.
 
     A preview takes an uncertainty as uncorrelated where a card would have to say how it acts.
     """
-    blocks = chosen_blocks(path, read_blocks(path, name, statements), statements.quantity)
+    blocks = chosen_blocks(path, read_blocks(path, name, statements, files), statements.quantity)
     check_statements(path, statements, [(block.table, block.columns) for block in blocks])
     try:
         return _read(path, name, blocks, statements, covariance, is_preview)
@@ -156,7 +168,7 @@ def _read(
         measurement = Measurement(
             path, values, unit, is_measured, _kinematics(blocks), statements.exclude
         )
-        matrix, in_matrix, note = covariance_for(covariance, measurement, found)
+        matrix, in_matrix, note = covariance_for(covariance, measurement, found, _labels(blocks))
         notes += [note] if note else []
     rest = [each for each in found if not any(each is other for other in in_matrix)]
     used = without_totals(path, rest, notes)
@@ -192,16 +204,24 @@ def _read(
     )
     if (row := first_true(~((dataset.sigma > 0) & (dataset.sigma < 1e150)))) is not None:
         raise InputError(
-            f"{path}, line {lines[row]}: the total uncertainty is {dataset.sigma[row]:g}. "
+            f"{line_of(path, lines[row])}: the total uncertainty is {dataset.sigma[row]:g}. "
             "Give one that is positive, or write - as the row's value to leave it out."
         )
-    notes += _repeated_rows(dataset, lines)
+    notes += _repeated_rows(path, dataset, lines)
     for note in notes:
         warn(f"{path}: {note}")
     return Reading(dataset, blocks, used, in_matrix, undecided)
 
 
-def _repeated_rows(dataset: Dataset, lines: list[int]) -> list[str]:
+def _labels(blocks: list[Block]) -> list[list[str]]:
+    cells = defaultdict(list)
+    for block in blocks:
+        for column in (column for column in block.columns if column.role in _LABEL_ROLES):
+            cells[column.name] += block.table.cells(column.places[0])
+    return list(cells.values())
+
+
+def _repeated_rows(path: Path, dataset: Dataset, lines: list[int]) -> list[str]:
     """Without kinematics, equal rows may well be different points."""
     if not dataset.kinematics:
         return []
@@ -210,8 +230,11 @@ def _repeated_rows(dataset: Dataset, lines: list[int]) -> list[str]:
     repeats = np.flatnonzero(firsts[groups] != np.arange(len(rows)))
     if not repeats.size:
         return []
+    where = "on the lines"
+    if isinstance(path, FramePath):
+        where, lines = "in the rows", [line - path.first_line for line in lines]
     pairs = [f"{lines[firsts[groups[row]]]} and {lines[row]}" for row in repeats[:4]]
-    return [f"the same point is on the lines {first_few(pairs)}, and counts twice. Remove one."]
+    return [f"the same point is {where} {first_few(pairs)}, and counts twice. Remove one."]
 
 
 def _rank(uncertainty: Uncertainty, statements: Statements) -> int:
