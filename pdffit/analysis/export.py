@@ -20,7 +20,8 @@ from pdffit.numerics import Array
 from pdffit.pdf.bands import ONE_SIGMA, with_mean
 from pdffit.pdf.kinds import KINDS, check_kind
 from pdffit.pdf.lhagrid import PARAMETERS_KEY, write_set
-from pdffit.pdf.partons import MZ, check_reach
+from pdffit.pdf.needs import Needs, check_needs
+from pdffit.pdf.partons import MZ, holdings_of
 from pdffit.qcd.coupling import lambda_for
 from pdffit.qcd.provenance import evolution_of
 from pdffit.qcd.replicas import Replicas
@@ -117,7 +118,7 @@ def export_source(
         )
     _check_choices(theory, source.n_members, None, positive)
     check_kind(source.central, KINDS[theory.kind], "the theory")
-    check_reach(source.central, theory.q0)
+    check_needs(holdings_of(source.central), Needs([theory.q0], x_min=float(X_KNOTS[0])))
     values = source.partons(NODES.x, np.full(NODES.count, theory.q0))
     knots, members = Tabulation(theory), Tabulated(source.name, values, theory.q0, theory)
     parameters, own_keys = source.parameters(), [dict[str, Any]() for _ in values]

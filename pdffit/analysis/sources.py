@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pdffit.analysis.evolved import Tabulated, evolved_down
-from pdffit.errors import InputError, warn
+from pdffit.errors import InputError, readable, warn
 from pdffit.likelihood.parameters import Values, alphas_values
 from pdffit.likelihood.predictions import Predictor
 from pdffit.locations import PathLike
@@ -21,7 +21,7 @@ from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.foreign import are_members_of_one_set, error_type_of, is_set, members_of, number_of
 from pdffit.pdf.kinds import Kind
 from pdffit.pdf.lhagrid import read_info
-from pdffit.pdf.needs import Needs, check_needs
+from pdffit.pdf.needs import Holdings, Needs, check_needs
 from pdffit.pdf.partons import AnyPDF, Partons, StatedTheory, as_partons, holdings_of, name_of
 from pdffit.pdf.sets import PDF, count_members
 from pdffit.qcd import engine
@@ -58,7 +58,7 @@ class Source(abc.ABC):
 
     def for_tables(self, predictor: Predictor) -> Array:
         """Return x·f as the predictor takes it, with the shape (members, its flavours, nodes)."""
-        x, q0, held = np.minimum(predictor.x, 1.0), predictor.q0, holdings_of(self.central)
+        x, q0, held = np.minimum(predictor.x, 1.0), predictor.q0, self._holdings(predictor)
         lowered = evolved_down(self.central, self.partons, q0)
 
         @cache
@@ -73,6 +73,9 @@ class Source(abc.ABC):
             lambda low: predictor.of_basis(xf()[0] * (x >= low)),
         )
         return xf()[:, predictor.rows]
+
+    def _holdings(self, predictor: Predictor) -> Holdings:
+        return holdings_of(self.central)
 
     def _evolution_basis(self, x: Array, q: float) -> Array:
         return TO_EVOLUTION @ self.partons(x, np.full(x.size, q))
@@ -118,6 +121,11 @@ class FitSource(Source):
         fixed = alphas_values(self.ensemble.definition.fixed_alphas)
         found = {name: np.full(self.n_members, value) for name, value in fixed.items()}
         return found | {name: with_mean(own) for name, own in self.ensemble.parameters.items()}
+
+    def _holdings(self, predictor: Predictor) -> Holdings:
+        """For the tables that it was fitted with, a fit lacks nothing."""
+        held, own = holdings_of(self.central), self.ensemble.definition.hashes.values()
+        return held._replace(unfitted=()) if predictor.files <= {name for name, _ in own} else held
 
     def _evolution_basis(self, x: Array, q: float) -> Array:
         if not self.replicas.is_at_q0(np.array([q])):
@@ -281,5 +289,6 @@ def open_sources(
         raise InputError("Give a list of one or more fits or LHAPDF sets.")
     named: dict[str, Source] = {}
     for number, source in enumerate((open_source(each, workers) for each in several), 1):
-        named[f"{source.name} ({number})" if source.name in named else source.name] = source
+        name = readable(source.name)
+        named[f"{name} ({number})" if name in named else name] = source
     return named

@@ -11,7 +11,8 @@ from pdffit.errors import InputError, explains_system_errors
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import PARTONS, VALENCE_NAMES, parton_weights
 from pdffit.pdf.kinds import common_kind
-from pdffit.pdf.partons import check_reach
+from pdffit.pdf.needs import Needs, check_needs
+from pdffit.pdf.partons import holdings_of
 from pdffit.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def plot(
 
     curves, truths = [], {}
     for (name, source), style in zip(opened.items(), styles, strict=True):
-        check_reach(source.central, scale)
+        check_needs(holdings_of(source.central), Needs([scale], terms))
         partons = source.partons(np.maximum(x, source.x_min), np.full(x.size, scale))
         curves.append(Curve(name, source.errors.band(quantity(partons, source.x_min)), *style))
         if isinstance(fit := source.central, Fit) and (truth := fit.ensemble.truth):

@@ -33,6 +33,8 @@ class Predictor:
     parameters: Sequence[TheoryParameter] = ()
     needed: tuple[str, ...] = ()
     """The `flavours` on which the datasets depend."""
+    files: frozenset[str] = frozenset()
+    """The names of the datasets' tables."""
 
     @property
     def size(self) -> int:
@@ -158,9 +160,11 @@ def predictor_of(
         _in_own_units(each, basis, x) if rescale else Contraction(Observable(each), basis, x)
         for each in map(Combination.of, positive)
     ]
-    used = {name for each in observables for table in each.tables for name in table.flavours}
-    needed = tuple(compress(flavours, basis[[*map(EVOLUTION.index, used)]].any(axis=0)))
-    return Predictor(q0, tuple(flavours), x, datasets, bounds, parameters, needed)
+    own = [table for each in observables for table in each.tables]
+    used = [EVOLUTION.index(name) for table in own for name in table.flavours]
+    needed = tuple(compress(flavours, basis[used].any(axis=0)))
+    files = frozenset(table.origin.name if table.origin else table.name for table in own)
+    return Predictor(q0, tuple(flavours), x, datasets, bounds, parameters, needed, files)
 
 
 def _in_own_units(table: Combination, basis: Array, x: Array) -> Contraction:

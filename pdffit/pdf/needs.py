@@ -131,5 +131,5 @@ def _check_x(held: Holdings, needs: Needs, above: Above | None) -> None:
         effect = f" That guess makes over {_NEGLIGIBLE:.1%} of {count} of {whole.size} predictions."
     warn(
         f"{held.name} starts at x = {held.x_min:g}, and is extrapolated to x = {needs.x_min:.2g}."
-        f"{effect} Use a set that reaches lower, or leave out the points at small x."
+        f"{effect} Use a set that reaches lower, or do not rely on results at such x."
     )

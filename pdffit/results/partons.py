@@ -132,6 +132,8 @@ class FitMember(Member):
         self.partons = fit
         fitted, definition = fit.ensemble.parameters, fit.ensemble.definition
         self.parameters = {name: float(own[self._members].mean()) for name, own in fitted.items()}
+        rows = zip(flavours.EVOLUTION[1:], definition.card.basis[1:], strict=True)  # No photon.
+        self.unfitted = [name for name, row in rows if not row.any()]
         self.stated_theory = StatedTheory(kind=definition.card.kind.name)
         if (evolution := definition.evolution) is not None:
             if ALPHAS_NAME in fitted:
