@@ -11,25 +11,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pdffit.analysis.comparison import SQRTS, X, check_scales, luminosity_for, sample
+from pdffit.analysis.impact_datasets import DatasetChange, chi2_changes, dataset_changes
 from pdffit.analysis.impact_direction import expected_sign
 from pdffit.analysis.luminosity import CHANNELS
 from pdffit.analysis.paired import (
     Estimate,
-    chi2_change,
     is_significant,
     log_error_ratio,
     shift_of_mean,
 )
-from pdffit.analysis.predictions import dataset_predictions
 from pdffit.analysis.sources import FitSource
 from pdffit.errors import InputError
-from pdffit.experiment.dataset import Dataset, split_by_dataset
-from pdffit.fitting.identity import same_datasets
-from pdffit.fitting.records import Definition
 from pdffit.inputs.loading import Inputs
-from pdffit.likelihood.goodness import Goodness
 from pdffit.numerics import Array, Mask
-from pdffit.pdf.bands import ErrorType, with_mean
 from pdffit.results.ensemble import spread
 from pdffit.results.fit import Fit
 from pdffit.results.moments import Moments, reported_moments
@@ -69,19 +63,6 @@ class Change(NamedTuple):
         return shift_of_mean(self.before, self.after).value
 
 
-class DatasetChange(NamedTuple):
-    dataset: Dataset
-    status: str
-    """One of "new", "removed" and "kept"."""
-    before: Array
-    after: Array
-    """Both hold the replicas' predictions, with the shape (replicas, points)."""
-    n_data_before: int
-    """How many points the baseline has under this name. A new dataset with some replaces them."""
-    missing_orders: Array | None
-    """The sources of the theory covariance, as (sources, points), if its fit has them."""
-
-
 @dataclass(frozen=True)
 class Impact:
     summary: dict[str, Any]
@@ -118,7 +99,7 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
             "Run the same command with more --replicas."
         )
     before, after = (FitSource(each, workers, numbers) for each in (baseline, fit))
-    datasets = _dataset_changes((before, old_inputs), (after, inputs))
+    datasets = dataset_changes((before, old_inputs), (after, inputs))
     partons, luminosities = _parton_changes(before, after)
     moments = {
         "before": reported_moments(before.replicas),
@@ -137,7 +118,7 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
         "parameters": _parameter_changes(before, after),
         "kind": fit.ensemble.definition.card.kind.name,
         "moments": _moment_changes(**moments),
-        **_chi2_changes(datasets),
+        **chi2_changes(datasets),
         "missing_orders": {
             "before": bool(definitions[0].missing_orders),
             "after": bool(definitions[1].missing_orders),
@@ -170,96 +151,6 @@ def _parameter_changes(before: FitSource, after: FitSource) -> dict[str, Any]:
         }
         for name, card in cards.items()
     }
-
-
-def _dataset_changes(
-    before: tuple[FitSource, Inputs], after: tuple[FitSource, Inputs]
-) -> list[DatasetChange]:
-    """Each fit has stored its predictions for its own datasets. Only the others need the tables."""
-    old, new = (source.ensemble.definition for source, _ in (before, after))
-    same = same_datasets(old, new)
-    old_points = {dataset.name: dataset.points for dataset in old.datasets}
-    unchanged = {
-        dataset.name
-        for dataset in new.datasets
-        if dataset.name in same and np.array_equal(dataset.points, old_points[dataset.name])
-    }
-    new_names = [dataset.name for dataset in new.datasets]
-    removed = [dataset for dataset in old.datasets if dataset.name not in new_names]
-    changed = [dataset for dataset in new.datasets if dataset.name not in unchanged]
-    first = _stored(before[0]) | _predicted(before[0], after[1], changed)
-    second = _stored(after[0]) | _predicted(after[0], before[1], removed)
-
-    def status(name: str) -> str:
-        if name not in new_names:
-            return "removed"
-        return "kept" if name in same else "new"
-
-    of_old, of_new = _missing_orders(old), _missing_orders(new)
-    return [
-        DatasetChange(
-            each,
-            status(each.name),
-            first[each.name],
-            second[each.name],
-            len(old_points.get(each.name, ())),
-            (of_new if each.name in new_names else of_old).get(each.name),
-        )
-        for each in (*new.datasets, *removed)
-    ]
-
-
-def _missing_orders(definition: Definition) -> dict[str, Array]:
-    if not definition.missing_orders:
-        return {}
-    return _by_name(definition.datasets, definition.missing_orders.shifts.toarray())
-
-
-def _stored(source: FitSource) -> dict[str, Array]:
-    return _by_name(source.ensemble.definition.datasets, source.ensemble.predictions)
-
-
-def _predicted(source: FitSource, inputs: Inputs, datasets: Sequence[Dataset]) -> dict[str, Array]:
-    names = [dataset.name for dataset in inputs.datasets]
-    chosen = [names.index(dataset.name) for dataset in datasets]
-    return _by_name(datasets, dataset_predictions(source, inputs, chosen)[1:]) if chosen else {}
-
-
-def _by_name(datasets: Sequence[Dataset], values: Array) -> dict[str, Array]:
-    parts = split_by_dataset(datasets, values)
-    return {dataset.name: part for dataset, part in zip(datasets, parts, strict=True)}
-
-
-def _chi2_changes(changes: Sequence[DatasetChange]) -> dict[str, Any]:
-    """One covariance serves before and after. It has missing orders if the dataset's fit has."""
-    datasets, kept = {}, []
-    for dataset, status, before, after, n_data_before, theory in changes:
-        goodness, shifts = Goodness([dataset]), ErrorType().shifts(with_mean(before))
-        first, second = (values.mean(axis=0) - dataset.values for values in (before, after))
-        covariance = goodness.covariance
-        if theory is not None:
-            theory = theory[theory.any(axis=1)]
-            covariance, shifts = covariance.plus(theory.T), np.vstack([shifts, theory])
-        change = chi2_change(covariance, dataset.values, before, after)
-        kept += [change] if status == "kept" else []
-        datasets[dataset.name] = {
-            "n_data": len(dataset),
-            "n_data_before": n_data_before,
-            "is_new": status == "new",
-            "is_removed": status == "removed",
-            "before": goodness(first).total,
-            "before_with_pdf_errors": goodness(first, shifts).total,
-            "after": goodness(second).total,
-            "before_with_theory": None if theory is None else goodness(first, theory).total,
-            "after_with_theory": None if theory is None else goodness(second, theory).total,
-            **_with_error(change),
-        }
-    total = Estimate(*(np.sum(part, axis=0) for part in zip(*kept, strict=True))) if kept else None
-    return {"datasets": datasets, "kept_datasets": total and _with_error(total)}
-
-
-def _with_error(change: Estimate) -> dict[str, float]:
-    return {"chi2_change": float(change.value), "chi2_change_error": float(change.noise)}
 
 
 def _parton_changes(

@@ -35,7 +35,7 @@ def _of_moments(summary: Mapping[str, Any]) -> Iterator[str]:
 def _of_datasets(summary: Mapping[str, Any]) -> Iterator[str]:
     datasets = summary["datasets"]
     kept = [name for name, own in datasets.items() if not (own["is_new"] or own["is_removed"])]
-    changed = [name for name, own in datasets.items() if name not in kept or _was_recut(own)]
+    changed = [name for name, own in datasets.items() if name not in kept or "n_data_before" in own]
     for name in changed[:_MOST_LISTED]:
         yield _of_dataset(name, datasets[name])
     if len(changed) > _MOST_LISTED:
@@ -48,16 +48,12 @@ def _of_datasets(summary: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def _was_recut(own: Mapping[str, Any]) -> bool:
-    return own.get("n_data_before", own["n_data"]) != own["n_data"]
-
-
 def _of_dataset(name: str, own: Mapping[str, Any]) -> str:
     before, after = fitted_chi2(own)
     points = f"{own['n_data']} points"
     if own["is_removed"]:
         chi2 = f"{before:.2f} when fitted, and {after:.2f} now that it is left out"
-    elif own.get("n_data_before"):
+    elif "n_data_before" in own:
         points += f" in the place of {own['n_data_before']}"
         chi2 = f"{before:.2f} with the baseline, and {after:.2f} after"
     else:
@@ -65,13 +61,13 @@ def _of_dataset(name: str, own: Mapping[str, Any]) -> str:
             f"{before:.2f} before the fit ({own['before_with_pdf_errors']:.2f} with PDF errors), "
             f"and {after:.2f} after"
         )
-    theory = "" if own.get("after_with_theory") is None else ", with missing orders"
+    theory = ", with missing orders" if "after_with_theory" in own else ""
     return f"{name}, {points}: χ²/N = {chi2}{theory}."
 
 
 def fitted_chi2(own: Mapping[str, Any]) -> tuple[float, float]:
     """Return a dataset's χ²/N before and after, with the missing orders if its fit has them."""
-    suffix = "" if own.get("after_with_theory") is None else "_with_theory"
+    suffix = "_with_theory" if "after_with_theory" in own else ""
     return own[f"before{suffix}"], own[f"after{suffix}"]
 
 

@@ -99,8 +99,11 @@ class FKTable:
     def predict(self, pdf: AnyPDF) -> Array:
         """Return one value per bin, from any object with `xfxQ(pid, x, Q)`."""
         check_kind(pdf, kind_of(self), self.name)
-        xf = evolution_basis(pdf, self.x, self.q0)
+        xf = evolution_basis(pdf, self.x, self.q0, self.flavours, self._contract)
         check_assumptions([self], xf, name_of(pdf))
+        return self._contract(xf)
+
+    def _contract(self, xf: Array) -> Array:
         bins, columns, weights = entries(self)
         for column in columns:
             weights = weights * xf.ravel()[column]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdffit.analysis.impact import Change, DatasetChange, Impact
+from pdffit.analysis.impact import Change, Impact
+from pdffit.analysis.impact_datasets import DatasetChange
 from pdffit.analysis.impact_text import (
     chi2_change_text,
     covariance_text,

@@ -33,7 +33,7 @@ def baseline(tmp_path_factory):
         ({"datasets": [LOW | {"error_scale": 2}]}, 1),
         ({"datasets": [LOW, HIGH]}, -1),
         ({"datasets": [PART, HIGH]}, 0),
-        ({"datasets": [LOW, HIGH], "cuts": {"x_max": 0.5}}, 0),
+        ({"datasets": [LOW | {"cuts": {"q2_max": 100, "x_min": 0.1}}]}, 0),
         ({"datasets": [LOW, HIGH], "tolerance": 2}, 0),
         ({"datasets": [HIGH | {"name": "low"}]}, 0),
     ],

@@ -51,7 +51,7 @@ def test_every_charged_lepton_is_accepted():
 def test_an_unpolarised_table_warns_unless_it_would_be_for_another_target():
     with pytest.warns(pdffit.PdffitWarning, match="'g,u'.*partons"):
         check_options(Options(partons=("g", "u")), "F2", UNPOLARISED)
-    with pytest.raises(pdffit.PdffitError, match="'lead'.*target"):
+    with pytest.raises(pdffit.PdffitError, match=r"'lead'.*target"):
         check_options(Options(target="lead"), "xf", UNPOLARISED)
 
 

@@ -1,0 +1,125 @@
+"""How the predictions and χ² of each dataset change in an impact study."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdffit.analysis.paired import (
+    Estimate,
+    chi2_change,
+)
+from pdffit.analysis.predictions import dataset_predictions
+from pdffit.analysis.sources import FitSource
+from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.fitting.identity import same_datasets
+from pdffit.fitting.records import Definition
+from pdffit.inputs.loading import Inputs
+from pdffit.likelihood.goodness import Goodness
+from pdffit.numerics import Array
+from pdffit.pdf.bands import ErrorType, with_mean
+
+
+class DatasetChange(NamedTuple):
+    dataset: Dataset
+    status: str
+    """One of "new", "removed" and "kept"."""
+    before: Array
+    after: Array
+    """Both hold the replicas' predictions, with the shape (replicas, points)."""
+    n_data_before: int
+    """How many points the baseline has under this name. A new dataset with some replaces them."""
+    missing_orders: Array | None
+    """The sources of the theory covariance, as (sources, points), if its fit has them."""
+
+
+def dataset_changes(
+    before: tuple[FitSource, Inputs], after: tuple[FitSource, Inputs]
+) -> list[DatasetChange]:
+    """Each fit has stored its predictions for its own datasets. Only the others need the tables."""
+    old, new = (source.ensemble.definition for source, _ in (before, after))
+    same = same_datasets(old, new)
+    old_points = {dataset.name: dataset.points for dataset in old.datasets}
+    unchanged = {
+        dataset.name
+        for dataset in new.datasets
+        if dataset.name in same and np.array_equal(dataset.points, old_points[dataset.name])
+    }
+    new_names = [dataset.name for dataset in new.datasets]
+    removed = [dataset for dataset in old.datasets if dataset.name not in new_names]
+    changed = [dataset for dataset in new.datasets if dataset.name not in unchanged]
+    first = _stored(before[0]) | _predicted(before[0], after[1], changed)
+    second = _stored(after[0]) | _predicted(after[0], before[1], removed)
+
+    def status(name: str) -> str:
+        if name not in new_names:
+            return "removed"
+        return "kept" if name in same else "new"
+
+    of_old, of_new = _missing_orders(old), _missing_orders(new)
+    return [
+        DatasetChange(
+            each,
+            status(each.name),
+            first[each.name],
+            second[each.name],
+            len(old_points.get(each.name, ())),
+            (of_new if each.name in new_names else of_old).get(each.name),
+        )
+        for each in (*new.datasets, *removed)
+    ]
+
+
+def _missing_orders(definition: Definition) -> dict[str, Array]:
+    if not definition.missing_orders:
+        return {}
+    return _by_name(definition.datasets, definition.missing_orders.shifts.toarray())
+
+
+def _stored(source: FitSource) -> dict[str, Array]:
+    return _by_name(source.ensemble.definition.datasets, source.ensemble.predictions)
+
+
+def _predicted(source: FitSource, inputs: Inputs, datasets: Sequence[Dataset]) -> dict[str, Array]:
+    names = [dataset.name for dataset in inputs.datasets]
+    chosen = [names.index(dataset.name) for dataset in datasets]
+    return _by_name(datasets, dataset_predictions(source, inputs, chosen)[1:]) if chosen else {}
+
+
+def _by_name(datasets: Sequence[Dataset], values: Array) -> dict[str, Array]:
+    parts = split_by_dataset(datasets, values)
+    return {dataset.name: part for dataset, part in zip(datasets, parts, strict=True)}
+
+
+def chi2_changes(changes: Sequence[DatasetChange]) -> dict[str, Any]:
+    """One covariance serves before and after. It has missing orders if the dataset's fit has."""
+    datasets, kept = {}, []
+    for dataset, status, before, after, n_data_before, theory in changes:
+        goodness, shifts = Goodness([dataset]), ErrorType().shifts(with_mean(before))
+        first, second = (values.mean(axis=0) - dataset.values for values in (before, after))
+        covariance = goodness.covariance
+        if theory is not None:
+            theory = theory[theory.any(axis=1)]
+            covariance, shifts = covariance.plus(theory.T), np.vstack([shifts, theory])
+        change = chi2_change(covariance, dataset.values, before, after)
+        kept += [change] if status == "kept" else []
+        own = datasets[dataset.name] = {
+            "n_data": len(dataset),
+            "is_new": status == "new",
+            "is_removed": status == "removed",
+            "before": goodness(first).total,
+            "before_with_pdf_errors": goodness(first, shifts).total,
+            "after": goodness(second).total,
+            **_with_error(change),
+        }
+        if n_data_before and (status == "new" or n_data_before != len(dataset)):
+            own["n_data_before"] = n_data_before
+        if theory is not None:
+            own["before_with_theory"] = goodness(first, theory).total
+            own["after_with_theory"] = goodness(second, theory).total
+    total = Estimate(*(np.sum(part, axis=0) for part in zip(*kept, strict=True))) if kept else None
+    return {"datasets": datasets, "kept_datasets": total and _with_error(total)}
+
+
+def _with_error(change: Estimate) -> dict[str, float]:
+    return {"chi2_change": float(change.value), "chi2_change_error": float(change.noise)}
