@@ -21,7 +21,7 @@ from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.foreign import are_members_of_one_set, error_type_of, is_set, members_of, number_of
 from pdffit.pdf.kinds import Kind
 from pdffit.pdf.lhagrid import read_info
-from pdffit.pdf.needs import Holdings, Needs, check_needs
+from pdffit.pdf.needs import Needs, check_needs
 from pdffit.pdf.partons import AnyPDF, Partons, StatedTheory, as_partons, holdings_of, name_of
 from pdffit.pdf.sets import PDF, count_members
 from pdffit.qcd import engine
@@ -43,6 +43,8 @@ class Source(abc.ABC):
     can_evolve = True
     is_whole = True
     """False for a set of which some members are missing."""
+    fitted_files: frozenset[str] = frozenset()
+    """For a fit or one of its members, the names of the fit's input files."""
 
     @property
     def x_min(self) -> float:
@@ -58,7 +60,9 @@ class Source(abc.ABC):
 
     def for_tables(self, predictor: Predictor) -> Array:
         """Return x·f as the predictor takes it, with the shape (members, its flavours, nodes)."""
-        x, q0, held = np.minimum(predictor.x, 1.0), predictor.q0, self._holdings(predictor)
+        x, q0, held = np.minimum(predictor.x, 1.0), predictor.q0, holdings_of(self.central)
+        if predictor.files <= self.fitted_files:  # For its own tables, a fit lacks nothing.
+            held = held._replace(unfitted=())
         lowered = evolved_down(self.central, self.partons, q0)
 
         @cache
@@ -73,9 +77,6 @@ class Source(abc.ABC):
             lambda low: predictor.of_basis(xf()[0] * (x >= low)),
         )
         return xf()[:, predictor.rows]
-
-    def _holdings(self, predictor: Predictor) -> Holdings:
-        return holdings_of(self.central)
 
     def _evolution_basis(self, x: Array, q: float) -> Array:
         return TO_EVOLUTION @ self.partons(x, np.full(x.size, q))
@@ -112,7 +113,7 @@ class FitSource(Source):
         self.ensemble = fit.ensemble if numbers is None else fit.ensemble.select(numbers)
         self.replicas = fit.partons if numbers is None else FittedPartons(self.ensemble, fit.name)
         self.n_members = 1 + len(self.ensemble.functions)
-        self.can_evolve = fit.partons.can_evolve
+        self.can_evolve, self.fitted_files = fit.partons.can_evolve, _files_of(fit)
 
     def partons(self, x: Array, q: Array) -> Array:
         return with_mean(self.replicas.at(x, q, self._workers))
@@ -121,11 +122,6 @@ class FitSource(Source):
         fixed = alphas_values(self.ensemble.definition.fixed_alphas)
         found = {name: np.full(self.n_members, value) for name, value in fixed.items()}
         return found | {name: with_mean(own) for name, own in self.ensemble.parameters.items()}
-
-    def _holdings(self, predictor: Predictor) -> Holdings:
-        """For the tables that it was fitted with, a fit lacks nothing."""
-        held, own = holdings_of(self.central), self.ensemble.definition.hashes.values()
-        return held._replace(unfitted=()) if predictor.files <= {name for name, _ in own} else held
 
     def _evolution_basis(self, x: Array, q: float) -> Array:
         if not self.replicas.is_at_q0(np.array([q])):
@@ -228,6 +224,10 @@ def parameters_of(pdf: AnyPDF) -> dict[str, float]:
     return {**own.parameters, **alphas_values(stated_alphas(own.stated_theory))}
 
 
+def _files_of(fit: Fit) -> frozenset[str]:
+    return frozenset(name for name, _ in fit.ensemble.definition.hashes.values())
+
+
 def _stated_by_all(members: Sequence[Values]) -> dict[str, Array]:
     names = (name for name in members[0] if all(name in each for each in members))
     return {name: np.array([each[name] for each in members]) for name in names}
@@ -257,7 +257,10 @@ def open_source(
         if (number := member or named if named is not None else member) is None:
             return FitSource(found, workers) if isinstance(found, Fit) else _SetSource(found)
         pdf = member_of(found, number)
-        return _ObjectSource([pdf], pdf.name if named is None else f"{pdf.name}/{number}")
+        alone = _ObjectSource([pdf], pdf.name if named is None else f"{pdf.name}/{number}")
+        if isinstance(found, Fit):
+            alone.fitted_files = _files_of(found)
+        return alone
     pdfs = (
         members_of(given) if is_set(given) else [*given] if isinstance(given, Sequence) else [given]
     )

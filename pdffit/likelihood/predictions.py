@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
@@ -162,7 +161,7 @@ def predictor_of(
     ]
     own = [table for each in observables for table in each.tables]
     used = [EVOLUTION.index(name) for table in own for name in table.flavours]
-    needed = tuple(compress(flavours, basis[used].any(axis=0)))
+    needed = tuple(name for k, name in enumerate(flavours) if basis[used, k].any())
     files = frozenset(table.origin.name if table.origin else table.name for table in own)
     return Predictor(q0, tuple(flavours), x, datasets, bounds, parameters, needed, files)
 

@@ -102,9 +102,10 @@ def test_an_id_that_two_sets_claim_is_refused():
         gluon(9001)
 
 
-@pytest.mark.skipif(os.geteuid() == 0, reason="root can read every folder")
 def test_a_folder_that_cannot_be_read_is_passed_over(monkeypatch):
     Path("closed").mkdir(mode=0)
+    if os.access("closed", os.R_OK):
+        pytest.skip("this user can read every folder")
     monkeypatch.setenv("LHAPDF_DATA_PATH", "closed")
     try:
         assert [*map(gluon, (500, 9000, "Own"))] == [1, 7, 7]
