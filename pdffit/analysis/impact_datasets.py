@@ -92,31 +92,34 @@ def _by_name(datasets: Sequence[Dataset], values: Array) -> dict[str, Array]:
 
 
 def chi2_changes(changes: Sequence[DatasetChange]) -> dict[str, Any]:
-    """One covariance serves before and after. It has missing orders if the dataset's fit has."""
+    """Return χ² with the experimental errors, and again `with_theory` for missing orders."""
+    has_theory = any(each.missing_orders is not None for each in changes)
+    experimental = _chi2_changes([each._replace(missing_orders=None) for each in changes])
+    return experimental | {"with_theory": _chi2_changes(changes) if has_theory else None}
+
+
+def _chi2_changes(changes: Sequence[DatasetChange]) -> dict[str, Any]:
+    """One covariance serves before and after."""
     datasets, kept = {}, []
     for dataset, status, before, after, n_data_before, theory in changes:
         goodness, shifts = Goodness([dataset]), ErrorType().shifts(with_mean(before))
         first, second = (values.mean(axis=0) - dataset.values for values in (before, after))
-        covariance = goodness.covariance
-        if theory is not None:
-            theory = theory[theory.any(axis=1)]
-            covariance, shifts = covariance.plus(theory.T), np.vstack([shifts, theory])
-        change = chi2_change(covariance, dataset.values, before, after)
+        sources = np.empty((0, len(dataset))) if theory is None else theory[theory.any(axis=1)]
+        change = chi2_change(goodness.covariance.plus(sources.T), dataset.values, before, after)
         kept += [change] if status == "kept" else []
         own = datasets[dataset.name] = {
             "n_data": len(dataset),
             "is_new": status == "new",
             "is_removed": status == "removed",
-            "before": goodness(first).total,
-            "before_with_pdf_errors": goodness(first, shifts).total,
-            "after": goodness(second).total,
+            "before": goodness(first, sources).total,
+            "before_with_pdf_errors": goodness(first, np.vstack([shifts, sources])).total,
+            "after": goodness(second, sources).total,
             **_with_error(change),
         }
         if n_data_before and (status == "new" or n_data_before != len(dataset)):
             own["n_data_before"] = n_data_before
         if theory is not None:
-            own["before_with_theory"] = goodness(first, theory).total
-            own["after_with_theory"] = goodness(second, theory).total
+            own["has_missing_orders"] = True
     total = Estimate(*(np.sum(part, axis=0) for part in zip(*kept, strict=True))) if kept else None
     return {"datasets": datasets, "kept_datasets": total and _with_error(total)}
 

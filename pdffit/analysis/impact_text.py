@@ -13,7 +13,7 @@ _MOST_LISTED = 5
 
 def describe_impact(summary: Mapping[str, Any]) -> list[str]:
     return [
-        *_of_datasets(summary),
+        *_of_datasets(as_fitted(summary)),
         *_of_parameters(summary),
         *_of_moments(summary),
         *_of_partons(summary),
@@ -49,7 +49,7 @@ def _of_datasets(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _of_dataset(name: str, own: Mapping[str, Any]) -> str:
-    before, after = fitted_chi2(own)
+    before, after = own["before"], own["after"]
     points = f"{own['n_data']} points"
     if own["is_removed"]:
         chi2 = f"{before:.2f} when fitted, and {after:.2f} now that it is left out"
@@ -61,14 +61,13 @@ def _of_dataset(name: str, own: Mapping[str, Any]) -> str:
             f"{before:.2f} before the fit ({own['before_with_pdf_errors']:.2f} with PDF errors), "
             f"and {after:.2f} after"
         )
-    theory = ", with missing orders" if "after_with_theory" in own else ""
+    theory = ", with missing orders" if own.get("has_missing_orders") else ""
     return f"{name}, {points}: χ²/N = {chi2}{theory}."
 
 
-def fitted_chi2(own: Mapping[str, Any]) -> tuple[float, float]:
-    """Return a dataset's χ²/N before and after, with the missing orders if its fit has them."""
-    suffix = "_with_theory" if "after_with_theory" in own else ""
-    return own[f"before{suffix}"], own[f"after{suffix}"]
+def as_fitted(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the summary with each χ² as its fit has it, and so with any missing orders."""
+    return {**summary, **(summary.get("with_theory") or {})}
 
 
 def covariance_text(summary: Mapping[str, Any]) -> str:

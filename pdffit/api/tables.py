@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pdffit.analysis.sources import one_pdf
 from pdffit.api.kinematics import points_of
+from pdffit.card.labels import check_index
 from pdffit.card.settings import listed
 from pdffit.errors import InputError, as_spelt, explains_system_errors
 from pdffit.files.cards import validate
@@ -204,6 +205,7 @@ def _read_as_it_is(path: Path) -> AnyTable:
 
 
 def _qcd_factors(table: AnyTable, cfactors: Any) -> Array | None:
+    check_index(cfactors, None, "The C-factors")
     given = (
         [*cfactors]
         if isinstance(cfactors, Iterable) and not isinstance(cfactors, str)

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from pdffit.analysis.impact import Change, Impact
 from pdffit.analysis.impact_datasets import DatasetChange
 from pdffit.analysis.impact_text import (
+    as_fitted,
     chi2_change_text,
     covariance_text,
     describe_impact,
-    fitted_chi2,
 )
 from pdffit.analysis.shifts import shifted_data
 from pdffit.files.cards import dump_card
@@ -90,9 +90,8 @@ def _changed_data(impact: Impact, changed: list[DatasetChange]) -> Iterator[Sect
     ]
     charts = []
     for number, (dataset, status, before, after, n_data_before, theory) in enumerate(changed, 1):
-        own = impact.summary["datasets"][dataset.name]
-        first, second = fitted_chi2(own)
-        chi2 = (f"{value:.3f}" for value in (first, own["before_with_pdf_errors"], second))
+        own = as_fitted(impact.summary)["datasets"][dataset.name]
+        chi2 = (f"{own[key]:.3f}" for key in ("before", "before_with_pdf_errors", "after"))
         what = f"replaces {n_data_before} points" if status == "new" and n_data_before else status
         what += "" if theory is None else "; χ² with missing orders"
         table.append((dataset.name, what, str(len(dataset)), *chi2))
@@ -149,10 +148,10 @@ def _correlations(impact: Impact, changed: list[DatasetChange], kind: Kind) -> I
 
 def _other_data(impact: Impact) -> Iterator[Section]:
     names = [each.dataset.name for each in impact.datasets if each.status == "kept"]
-    found = [impact.summary["datasets"][name] for name in names]
+    found = [as_fitted(impact.summary)["datasets"][name] for name in names]
     rises, errors = ([own[key] for own in found] for key in ("chi2_change", "chi2_change_error"))
     rows = [
-        (name, own["n_data"], *(f"{chi2:.3f}" for chi2 in fitted_chi2(own)), chi2_change_text(own))
+        (name, own["n_data"], f"{own['before']:.3f}", f"{own['after']:.3f}", chi2_change_text(own))
         for name, own in zip(names, found, strict=True)
     ]
     if rows:

@@ -38,6 +38,7 @@ def baseline(tmp_path_factory):
         ({"datasets": [HIGH | {"name": "low"}]}, 0),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*have spikes")  # Only the fits' data and settings matter here.
 def test_errors_have_a_direction_only_if_the_data_alone_change_one_way(baseline, keys, sign):
     fit = fitted("other", **keys)
     assert (expected_sign(baseline, fit), expected_sign(fit, baseline)) == (sign, -sign)
@@ -71,14 +72,15 @@ def test_a_replaced_dataset_and_missing_orders():
 
     old, new = (pdffit.load_fit(found[key]).summary["datasets"] for key in ("baseline", "fit"))
     before, after = (each["low"]["chi2_per_point_with_theory"] for each in (old, new))
-    own = found["datasets"]["low"]
-    assert [own["before_with_theory"], own["after_with_theory"]] == pytest.approx([before, after])
-    assert own["after"] == pytest.approx(new["low"]["chi2_per_point"])
+    own = found["with_theory"]["datasets"]["low"]
+    assert [own["before"], own["after"]] == pytest.approx([before, after])
+    assert found["datasets"]["low"]["after"] == pytest.approx(new["low"]["chi2_per_point"])
     change = (after - before) * own["n_data"]
-    assert found["kept_datasets"]["chi2_change"] == pytest.approx(change)
+    assert found["with_theory"]["kept_datasets"]["chi2_change"] == pytest.approx(change)
     assert found["expected_errors"] == "larger" and found["format_version"] == 4
 
     page = Path("study/impact.html").read_text()
     assert f"{new['high']['n_data']} points in the place of {old['high']['n_data']}" in page
+    assert f"changes by {change:+.1f}" in page
     assert "includes the covariance of missing higher orders" in page
     assert "tension with the new data" not in page
