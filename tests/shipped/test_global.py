@@ -1,5 +1,7 @@
 """The shipped cards `dis_full` and `global`, against NNPDF4.0's figures in the reference data."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,7 +22,8 @@ def theirs(reference):
 def test_dis_full_runs_offline_and_describes_its_data():
     summary = pdffit.fit("dis_full", replicas=20, report=False).summary
     assert (summary["n_data"], len(summary["datasets"])) == (3089, 19)
-    assert summary["chi2_per_point"] < 1.14 and summary["replicas"]["unconverged"] == 0
+    assert summary["chi2_per_point"] == pytest.approx(1.121, abs=0.015)  # As in release 0.5.
+    assert summary["replicas"]["unconverged"] == 0
 
 
 def test_predictions_match_nnpdfs(global_tables, reference, theirs):
@@ -44,10 +47,29 @@ def test_predictions_match_nnpdfs(global_tables, reference, theirs):
 
 
 def test_it_describes_the_data(global_fit, theirs):
-    assert global_fit.summary["n_data"] == 3728 and global_fit.summary["chi2_per_point"] <= 1.14
+    assert global_fit.summary["n_data"] == 3728
+    assert 1.124 <= global_fit.summary["chi2_per_point"] <= 1.14  # Release 0.5 had 1.132.
     assert global_fit.replicas["stop"].str.startswith("converged").sum() >= 99
     for name, own in global_fit.summary["datasets"].items():
         assert own["n_data"] < 20 or own["chi2_per_point"] < theirs["chi2_per_point"][name] + 0.5
+
+
+def test_replicas_that_stop_early_are_at_the_minimum(global_fit):
+    """The same replicas are fitted again, to a hundredth of the tolerance.
+
+    In release 0.5, 91 of 100 stopped early, after 2.4 steps on average. The first eight were then
+    0.006σ to 0.019σ from the tight minimum. A cost that is 0.1 too high, shared among the 54
+    effective parameters, would be 0.04σ.
+    """
+    replicas, summary = global_fit.replicas, global_fit.summary
+    is_early = replicas["stop"].str.startswith("converged: the last step")
+    assert is_early.mean() > 0.8 and is_early[:8].sum() >= 4 and replicas["iterations"].mean() < 3
+    card = {"extends": "global", "tolerance": summary["tolerance"]["value"]}
+    card["minimiser"] = {"tolerance": 1e-3, "prior": summary["prior_scale"]}
+    tight, usual = pdffit.fit(card, replicas=8, report=False), global_fit.ensemble.predictions
+    assert (tight.replicas["iterations"] > replicas["iterations"][:8]).all()
+    distances = (usual[:8] - tight.ensemble.predictions) / usual.std(axis=0)
+    assert np.sqrt((distances**2).mean(axis=1)).max() < 0.03
 
 
 def test_it_measures_the_tension_of_an_independent_prototype(global_fit):
@@ -81,7 +103,8 @@ def test_the_mean_gluon_is_positive(global_fit):
     assert (global_fit.xfxQ("g", x[:, None], [10, 100, 1e3, 1e4]) > 0).all()
 
 
-@pytest.mark.filterwarnings("ignore:With 50 components")  # It may be for bins below the cuts.
+# With 50 components the worst table, of E866, loses just the 10% at which the warning begins.
+@pytest.mark.filterwarnings("ignore:With 50 components.* of DYE866P.* more than 1[0-2]% too small")
 def test_its_chi2_is_its_summary_and_a_hessian_set_keeps_its_errors(global_fit):
     pdffit.export(global_fit, "Hessian", hessian=50)
     found = pdffit.chi2("global", [global_fit, "Hessian"])
@@ -93,7 +116,17 @@ def test_its_chi2_is_its_summary_and_a_hessian_set_keeps_its_errors(global_fit):
         expected | {"total": global_fit.summary["chi2_per_point"]}
     )
     errors = found.points.query("source == 'Hessian'")["error"].to_numpy()
-    assert np.mean(abs(errors / global_fit.predictions["std"] - 1) < 0.1) >= 0.95
+    # Half of the components are dropped, which took 1.5% off the median error in release 0.5.
+    ratios = errors / global_fit.predictions["std"]
+    assert ratios.median() == pytest.approx(0.985, abs=0.007)
+    assert np.mean(abs(ratios - 1) < 0.1) >= 0.98
+
+
+def test_too_few_components_get_a_warning_that_names_enough(global_fit):
+    """Release 0.5 needed about 50 of the 99."""
+    with pytest.warns(pdffit.PdffitWarning, match="With 30 components.* too small. Use") as said:
+        pdffit.export(global_fit, "Hessian", hessian=30)
+    assert 42 <= int(re.search(r"hessian[ =](\d+)", str(said[0].message))[1]) <= 58
 
 
 def test_the_page_is_small_and_easy_to_get_around(global_fit):
@@ -104,6 +137,13 @@ def test_the_page_is_small_and_easy_to_get_around(global_fit):
 
 
 def test_a_closure_test_runs_on_the_shipped_truth(global_tables):
+    """Release 0.5 gave a ratio of 0.87, and the partons a mean coverage of 0.74.
+
+    So the bands are a little too wide. The ratio's bounds are twice the error of three fits with
+    54 effective parameters, which is 1/√(2·3·54). Honest ensembles of eight would cover 0.62.
+    """
     found = pdffit.closure("global", fits=3, replicas=8)
     assert found["truth"] == "MSTW2008nlo_central_lowQ" and "c" in found["parton_space"]
-    assert abs(found["bias_variance_ratio"] - 1) < 0.25
+    assert found["bias_variance_ratio"] == pytest.approx(0.87, abs=0.11)
+    covered = [each["coverage"] for each in found["parton_space"].values()]
+    assert np.mean(covered) == pytest.approx(0.74, abs=0.1)

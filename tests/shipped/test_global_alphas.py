@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -36,11 +37,19 @@ def test_without_them(global_tables):
     assert found["alphas"]["error"] == pytest.approx(0.0005, rel=0.3)
 
 
-def test_a_closure_test_recovers_another_alphas(global_tables):
+def test_a_closure_test_recovers_another_alphas_with_pulls_of_the_right_size(global_tables):
+    """The bounds on the pulls and the scatter hold 99% of simulated tests with honest errors.
+
+    Those have Gaussian fits and replicas. With only eight replicas, their median rms pull is 1.21.
+    Release 0.5 gave 1.21, with a scatter and an error of 0.00045 each.
+    """
     card = {"extends": "global", "theory": {"alphas": "fit"}}
-    found = pdffit.closure(card, alphas=0.120, fits=4, replicas=8)["alphas"]
-    # One fit has the error 0.0005, so this is three errors of the mean. The manual has more fits.
-    assert found["mean"] == pytest.approx(0.120, abs=3 * 0.0005 / 4**0.5)
+    found = pdffit.closure(card, alphas=0.120, fits=24, replicas=8)["alphas"]
+    # One fit has the error 0.0005, so this is three errors of the mean.
+    assert found["mean"] == pytest.approx(0.120, abs=3 * 0.0005 / 24**0.5)
+    error = np.sqrt(np.mean(np.square(found["errors"])))
+    assert 0.73 < found["rms_pull"] < 2.05 and 0.66 < np.std(found["values"], ddof=1) / error < 1.53
+    assert error == pytest.approx(0.00045, rel=0.16)  # All the replicas measure it to 5.5%.
 
 
 class Neopdf:

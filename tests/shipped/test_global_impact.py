@@ -67,28 +67,42 @@ def with_and_without_lhcb(replicas, **keys):
     return whole, pdffit.fit(card, "refit", report=False)
 
 
-def test_the_chi2_of_lhcb_left_out_by_linear_algebra_agrees_with_a_refit(global_tables):
-    """The linear algebra has one Gaussian prior. So has the refit, once the exponents are fixed.
+def linear_chi2_over_the_refits(whole, refit):
+    table = pdffit.chi2({"extends": "global", "only": "LHCB"}, refit, pdf_errors=True).table
+    linear = whole.tension.set_index("experiment")["chi2_left_out"]["LHCB"]
+    return linear / table["chi2_per_point_with_pdf_errors"].iloc[-1]
 
-    With their ranges, its replicas scatter more, and its χ²/N is a tenth lower.
-    """
+
+def test_the_chi2_of_lhcb_left_out_by_linear_algebra_agrees_with_a_refit(global_tables):
+    """The linear algebra has one Gaussian prior, as has a refit whose exponents are fixed."""
     middles = {name: np.mean(ranges, axis=1) for name, ranges in USUAL_RANGES.items()}
     shapes = {name: {"alpha": alpha, "beta": beta} for name, (alpha, beta) in middles.items()}
     whole, refit = with_and_without_lhcb(1, model={"shapes": shapes})
-    table = pdffit.chi2({"extends": "global", "only": "LHCB"}, refit, pdf_errors=True).table
-    found = whole.tension.set_index("experiment")["chi2_left_out"]["LHCB"]
-    assert found == pytest.approx(table["chi2_per_point_with_pdf_errors"].iloc[-1], rel=0.1)
+    assert linear_chi2_over_the_refits(whole, refit) == pytest.approx(1, abs=0.1)
 
 
-def test_the_shifts_without_lhcb_by_linear_algebra_agree_with_a_refit(global_tables):
-    """Above x = 0.6, the linear estimate of d's shift is half of the refit's."""
+def test_the_shipped_card_without_lhcb_by_linear_algebra_and_by_a_refit(global_tables):
+    """The figures are those of release 0.5."""
     whole, refit = with_and_without_lhcb(40)
-    rows = whole.sensitivity.query("experiment == 'LHCB' and 1e-4 < x < 0.6")
-    for parton in ("g", "u", "d", "s", "ubar", "dbar", "sbar", "c"):
-        own = rows[rows["parton"] == parton]
+    # The exponents' ranges scatter the refit's replicas more than one Gaussian prior does. Its
+    # larger PDF errors give χ²/N = 1.43, where the linear algebra has 1.66.
+    assert linear_chi2_over_the_refits(whole, refit) == pytest.approx(1.16, abs=0.08)
+
+    rows = whole.sensitivity.query("experiment == 'LHCB' and 1e-4 < x < 0.8").copy()
+    for parton, own in rows.groupby("parton"):
         before, after = (fit.xf(parton, own["x"]) for fit in (whole, refit))
         shifts = (after.mean(axis=0) - before.mean(axis=0)) / before.std(axis=0, ddof=1)
-        np.testing.assert_allclose(own["shift"], shifts, atol=1, err_msg=parton)
+        rows.loc[own.index, "refit"] = shifts
+    rows = rows.query("parton in ('g', 'u', 'd', 's', 'ubar', 'dbar', 'sbar', 'c')")
+    far_d = rows.eval("parton == 'd' and x > 0.6")
+    near, far = rows[~far_d], rows[far_d]
+    np.testing.assert_allclose(near["shift"], near["refit"], atol=1)
+    # The shifts reach 4σ, and their sizes agree in a fit through the origin.
+    slope = near["shift"] @ near["refit"] / (near["refit"] @ near["refit"])
+    assert slope == pytest.approx(1, abs=0.15)
+    # The linear estimate has no positivity, and finds half of d's shift above x = 0.6.
+    assert far["refit"].mean() == pytest.approx(-1.8, abs=0.5)
+    assert far["shift"].mean() / far["refit"].mean() == pytest.approx(0.52, abs=0.15)
 
 
 def test_a_fit_without_the_lhc_predicts_it(global_tables):
@@ -97,4 +111,5 @@ def test_a_fit_without_the_lhc_predicts_it(global_tables):
     card = {"extends": "global", "without": list(fit.summary["datasets"])}
     total = pdffit.chi2(card, fit, pdf_errors=True).table.iloc[-1]
     assert total["n_data"] == 386 and total["chi2_per_point"] > 2.5
-    assert total["chi2_per_point_with_pdf_errors"] <= 1.45
+    # Release 0.5 had 1.36. Errors that were much too wide would bring it nearer to zero.
+    assert 1.27 <= total["chi2_per_point_with_pdf_errors"] <= 1.45
