@@ -114,4 +114,5 @@ def test_jams_set_is_evolved_down_and_compared(reference, helicity_fit):
     bands = pdffit.compare([helicity_fit, jam], q=10**0.5, card=SMALL | {"without": "axial*"})
     assert list(bands["flavour"].unique()) == ["g", "Sigma", "u+", "d+", "s+"]
     assert pd.read_csv("comparison/chi2.csv")["chi2_per_point"].max() < 1.5
-    assert len(pdffit.pseudodata("helicity", truth=jam)) == 205
+    with pytest.warns(pdffit.PdffitWarning, match=r"starts at x = 1e-06.* 2 of 205"):
+        assert len(pdffit.pseudodata("helicity", truth=jam)) == 205
