@@ -7,7 +7,6 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import (
     AfterValidator,
     BeforeValidator,
-    Field,
     PlainSerializer,
     ValidationInfo,
     WrapValidator,
@@ -43,6 +42,13 @@ def with_resolved_names(section: Any) -> dict[str, Any]:
 
 def _text(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
+
+
+def _file_name(value: Any) -> Any:
+    """Pydantic's own check of the length would refuse a path that is not UTF-8."""
+    if isinstance(value, str) and not value:
+        raise ValueError("the name is empty. Give that of a file or a folder")
+    return _text(value)
 
 
 def _beside_card(name: str, info: ValidationInfo) -> str:
@@ -87,10 +93,8 @@ def _set_name(source: Any) -> str:
     return source if isinstance(source, str) else f"<{type(source).__name__} object>"
 
 
-File = Annotated[str, Field(min_length=1), BeforeValidator(_text), AfterValidator(_beside_card)]
-Folder = Annotated[
-    str, Field(min_length=1), BeforeValidator(_text), WrapValidator(_folder_beside_card)
-]
+File = Annotated[str, BeforeValidator(_file_name), AfterValidator(_beside_card)]
+Folder = Annotated[str, BeforeValidator(_file_name), WrapValidator(_folder_beside_card)]
 Numbers = Annotated[File, BeforeValidator(lambda v: as_file(v) if is_numbers(v) else v)]
 """A file of numbers, or from Python an array or a frame."""
 Files = Annotated[list[Numbers], BeforeValidator(lambda v: [v] if is_numbers(v) else listed(v))]
