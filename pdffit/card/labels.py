@@ -14,7 +14,7 @@ def check_labels(card: Mapping[str, Any]) -> None:
     frames = {}
     for entry in _mappings(card.get("datasets")):
         name, data = str(entry.get("name", entry.get("nnpdf"))), entry.get("data")
-        frames[name] = data = data if _is_labelled(data) and data.ndim == 2 else None
+        frames[name] = data = data if hasattr(data, "columns") and _is_labelled(data) else None
         check_index(data, None, f"The data frame of '{name}'")
         _check_matrix(entry.get("covariance"), data, f"The covariance of '{name}'")
         _check_excluded(entry.get("exclude"), data, name)

@@ -124,7 +124,7 @@ def _compare(path: Path, file: FactorFile, dataset: Dataset) -> None:
                 rows.append(outside(typed, edges, name))
         if rows and None not in rows:
             message = (
-                f"{row_of(path, dataset.points[rows[0]])}: {name} is "
+                f"{row_of(path, int(dataset.points[rows[0]]))}: {name} is "
                 f"{typed[:, rows[0]].mean():g}, but {column(dataset, name)[rows[0]]:g} in "
                 f"'{dataset.name}'. Put the rows in the order of that table's bins."
             )

@@ -214,7 +214,7 @@ def _read(
 
 
 def _labels(blocks: list[Block]) -> list[list[str]]:
-    cells = defaultdict(list)
+    cells: dict[str, list[str]] = defaultdict(list)
     for block in blocks:
         for column in (column for column in block.columns if column.role in _LABEL_ROLES):
             cells[column.name] += block.table.cells(column.places[0])
