@@ -19,15 +19,15 @@ from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array
 from pdffit.pdf.bands import ONE_SIGMA, with_mean
 from pdffit.pdf.kinds import KINDS, check_kind
-from pdffit.pdf.lhagrid import PARAMETERS_KEY, write_set
+from pdffit.pdf.lhagrid import PARAMETERS_KEY, UNFITTED_KEY, member_path, read_info, write_set
 from pdffit.pdf.needs import Needs, check_needs
-from pdffit.pdf.partons import MZ, holdings_of
+from pdffit.pdf.partons import MZ, Partons, holdings_of
 from pdffit.qcd.coupling import lambda_for
 from pdffit.qcd.provenance import evolution_of
 from pdffit.qcd.replicas import Replicas
 from pdffit.qcd.tabulate import X_KNOTS, Tabulation
 from pdffit.qcd.theory import Evolution
-from pdffit.results.partons import FittedPartons
+from pdffit.results.partons import FitMember, FittedPartons
 from pdffit.version import __version__
 
 VARIANCE_KEPT = "PdffitVarianceKept"
@@ -59,8 +59,9 @@ def _exported_files(folder: Path) -> list[Path]:
     """List the files of the set that pdffit wrote in a folder. Refuse a folder of other files."""
     for info in sorted(folder.glob("[!.]*.info")):
         if info.is_file() and _OWN_DESCRIPTION.search(info.read_bytes()):
-            member = re.compile(rf"{re.escape(info.stem)}_\d{{4,}}\.dat")
-            return [info, *(path for path in folder.iterdir() if member.fullmatch(path.name))]
+            numbers = range(int(read_info(info).number("NumMembers", 0)))
+            members = (member_path(folder, info.stem, number) for number in numbers)
+            return [info, *filter(Path.is_file, members)]
     if any(folder.glob("[!.]*")):
         raise OutputError(
             f"{folder} has files in it, and no set that pdffit exported, so it is never replaced. "
@@ -92,7 +93,7 @@ def export_fit(
         about += ". Each member has its own alpha_s, which must be used with it"
         couplings = layout.combine(couplings)
     theory, own_keys = _with_couplings(knots, couplings, own_keys)
-    keys = layout.keys | {"PdffitTolerance": tolerance} | theory
+    keys = layout.keys | {"PdffitTolerance": tolerance} | _held_keys(FitMember(fit, 0)) | theory
     _write(
         folder, f"Fitted with pdffit {__version__}. {about}", keys, knots, layout.members, own_keys
     )
@@ -129,11 +130,17 @@ def export_source(
     for number, own in enumerate(own_keys if parameters else ()):
         own[PARAMETERS_KEY] = {name: float(each[number]) for name, each in parameters.items()}
     keys |= {"ErrorType": source.errors.kind, "ErrorConfLevel": source.errors.level}
-    keys |= {"ForcePositive": 1} if positive else {}
+    keys |= _held_keys(source.central) | ({"ForcePositive": 1} if positive else {})
     evolved = itertools.chain.from_iterable(_evolved(members, knots, workers))
     clipped = (each.clip(min=0) if positive else each for each in evolved)
     about = f"{source.name}, evolved from {theory.q0:g} GeV with pdffit {__version__}"
     _write(folder, about, keys, knots, enumerate(clipped), own_keys)
+
+
+def _held_keys(pdf: Partons) -> dict[str, Any]:
+    """A set says of itself what its source said, so that it gets the same warnings."""
+    unfitted = {UNFITTED_KEY: " ".join(pdf.unfitted)} if pdf.unfitted else {}
+    return {"Particle": pdf.particle, **unfitted}
 
 
 def _write(

@@ -88,6 +88,8 @@ def _check(card: RunCard, replica: int | None, writes_card: bool, paths: list[Pa
         raise InputError("The card has no `pseudodata` section. Add one, or give a truth.")
     if replica is not None and not (card.resample and replica >= 1):
         raise InputError("Replicas count from 1, and have data of their own only at `level: 2`.")
+    for folder in filter(Path.is_dir, paths):
+        raise InputError(f"{folder} is a folder. Give the name of a file.")
     if not writes_card:
         return
     if len({path.resolve() for path in paths}) < 2:

@@ -14,9 +14,11 @@ from pdffit.locations import expand
 from pdffit.pdf.finding import find_set
 from pdffit.pdf.sets import PDF
 from pdffit.results.partons import FitMember
+from pdffit.results.store import Store
+from pdffit.results.written import CARD, written_files
 from pdffit.runs.cards import inputs_of
 
-_STORED = ("*.info", "*_[0-9][0-9][0-9][0-9].dat", "*.npz", "replicas/*.npz")
+_STORED = ("*.info", "*_[0-9][0-9][0-9][0-9].dat", "*.npz")
 """The files that are read in the folder of a set or a fit."""
 
 
@@ -27,6 +29,8 @@ def files_read(card: CardSource | None, sources: Any = ()) -> list[Path]:
         loaded = load_card(card)
         truth = loaded.pseudodata.truth if loaded.pseudodata else ()
         paths += [*inputs_of(card, loaded), *_places([truth, loaded.t0])]
+    fits = [path for path in paths if Store(path).has_record()]
+    paths += [file for folder in fits for file in (folder / CARD, *written_files(folder))]
     return paths + [file for path in paths for pattern in _STORED for file in path.glob(pattern)]
 
 

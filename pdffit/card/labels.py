@@ -3,10 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from pdffit.card.settings import matching
 from pdffit.errors import InputError
 from pdffit.experiment.readers import spellings
 from pdffit.files.order import first_descent, first_mismatch, names_numbering
+from pdffit.numerics import first_true
+
+_SAME = 0.01
+"""Kinematics that were rounded differ by less than this share."""
 
 
 def check_labels(card: Mapping[str, Any]) -> None:
@@ -79,6 +85,7 @@ def _check_order(index: Any, data: Any, title: str) -> None:
     columns = [] if data is None or is_default else [column for _, column in data.items()]
     if data is not None and any(index.tolist() == each.tolist() for each in (data.index, *columns)):
         return
+    _check_named_levels(index, data, title)
     rows = [] if data is None else [first_mismatch(index, data.index)]
     for level in map(index.get_level_values, range(index.nlevels)):
         if not level.name or names_numbering(str(level.name)):
@@ -91,6 +98,21 @@ def _check_order(index: Any, data: Any, title: str) -> None:
             "with `.sort_index()` or `.loc`. If the positions are right, drop the labels, with "
             "`.to_numpy()` or, for the data, `.reset_index(drop=True)`."
         )
+
+
+def _check_named_levels(index: Any, data: Any, title: str) -> None:
+    """An index with the name of one of the data's columns must hold that column's values."""
+    if data is None or len(data) != len(index):
+        return
+    for name in (name for name in index.names if [*data.columns].count(name) == 1):
+        own, theirs = index.get_level_values(name).to_numpy(), data[name].to_numpy()
+        are_numbers = {own.dtype.kind, theirs.dtype.kind} <= set("iuf")
+        differs = ~np.isclose(own, theirs, rtol=_SAME, atol=0) if are_numbers else own != theirs
+        if (row := first_true(differs)) is not None and set(own) != set(theirs):
+            raise InputError(
+                f"{title}, row {row} (counted from 0): {name} is {own[row]}, but the data have "
+                f"{theirs[row]}. Give one row for each point of the data."
+            )
 
 
 def _check_matrix(matrix: Any, data: Any, title: str) -> None:

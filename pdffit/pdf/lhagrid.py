@@ -15,9 +15,10 @@ from pdffit.files.numbers import parse_block, parse_row, scientific_rows
 from pdffit.files.output import replace_folder
 from pdffit.files.text import read_text
 from pdffit.numerics import Array
-from pdffit.pdf.flavours import GLUON
+from pdffit.pdf.flavours import GLUON, PROTON
 from pdffit.pdf.interpolation import Subgrid
 
+UNFITTED_KEY = "PdffitUnfitted"
 PARAMETERS_KEY = "PdffitParameters"
 _REMEDY = "The file is truncated or damaged: install the set again."
 
@@ -152,7 +153,7 @@ def write_set(
             "Format": "lhagrid1",
             "DataVersion": 1,
             "NumMembers": count,
-            "Particle": 2212,
+            "Particle": info.get("Particle", PROTON),
             "Flavors": list(subgrids[0].pids),
             "XMin": float(subgrids[0].x[0]),
             "XMax": float(subgrids[0].x[-1]),

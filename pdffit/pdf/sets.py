@@ -12,7 +12,7 @@ from pdffit.errors import InputError
 from pdffit.numerics import Array
 from pdffit.pdf import interpolation
 from pdffit.pdf.flavours import PROTON
-from pdffit.pdf.lhagrid import member_path, read_info, read_member, read_parameters
+from pdffit.pdf.lhagrid import UNFITTED_KEY, member_path, read_info, read_member, read_parameters
 from pdffit.pdf.partons import MZ, Partons, StatedTheory, marked_kind
 
 _FLOORS = {0: -np.inf, 1: 0.0, 2: 1e-10}
@@ -41,6 +41,7 @@ class PDF(Partons):
         self.x_min = float(self.subgrids[0].x[0])
         self.pids = frozenset(pid for grid in self.subgrids for pid in grid.pids)
         self.particle = int(self.info.number("Particle", PROTON))
+        self.unfitted = self.info.text(UNFITTED_KEY).split()
         self._floor = _FLOORS.get(int(self.info.number("ForcePositive", 0)), -np.inf)
         self.stated_theory, self.parameters = self._theory(path), read_parameters(self.info)
         interpolator = self.info.text("Interpolator", "logcubic")

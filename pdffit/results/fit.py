@@ -140,7 +140,10 @@ def fit_or_set(source: Fit | PathLike | int) -> tuple[Fit | Path, int | None]:
         return load_fit(source), None
     whole, _, last = os.fspath(source).rpartition("/")
     if whole and last.isdecimal() and not is_there:
-        return fit_or_set(whole)[0], int(last)
+        found, named = fit_or_set(whole)
+        if named not in (None, int(last)):
+            raise InputError(f"{source} names the members {named} and {last}. Give only one.")
+        return found, int(last)
     return find_set(source)
 
 

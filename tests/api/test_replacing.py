@@ -1,5 +1,6 @@
 """`--force` replaces only what pdffit wrote, and never an input."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -58,3 +59,18 @@ def test_a_new_comparison_takes_the_place_of_the_old_one_and_of_nothing_else():
     left = {path.name for path in everything() if path.parts[0] != "Low"}
     own = {f"comparison.{kind}" for kind in ("html", "csv", "png", "pdf")}
     assert left == own | {path.name for path in mine}
+
+
+@pytest.mark.parametrize("name", ["card.yaml", "summary.json", "replicas/replica_0001.npz"])
+def test_no_file_of_a_fit_that_is_read_is_replaced(small_fit, name):
+    shutil.copytree(small_fit.folder, "fit")
+    with pytest.raises(pdffit.PdffitError, match="is an input"):
+        pdffit.pseudodata("paper", f"fit/{name}", truth="fit", overwrite=True)
+
+
+def test_a_table_stays_if_its_card_cannot_be_written():
+    table = write("data.csv", "Mine.")
+    Path("card").mkdir()
+    with pytest.raises(pdffit.PdffitError, match="card is a folder"):
+        pdffit.pseudodata("paper", table, card_file="card", overwrite=True)
+    assert table.read_text() == "Mine."

@@ -157,3 +157,9 @@ def test_kinematics_are_read_as_a_files_are(form):
         points_of(form({"x": [0.1], "xbj": [0.2], "q2": [4]}), False, [])
     with pytest.raises(pdffit.PdffitError, match=r"The kinematics, row 1 .* column 'q2'"):
         points_of(form({"x": [0.1, 0.2], "q2": [4, np.nan]}), False, [])
+
+
+def test_factors_labelled_by_other_kinematics_are_refused(points):
+    inputs_of(points, pd.Series(1.1, points["x"].round(5)))
+    with pytest.raises(pdffit.PdffitError, match=r"row 0 .*: x is .*, but the data have"):
+        inputs_of(points, pd.Series(1.1, 2 * points["x"]))

@@ -123,3 +123,9 @@ def test_a_fit_does_not_hide_a_set_in_silence(name, smooth_fit):
     with pytest.warns(pdffit.PdffitWarning, match=f"{name} is both the fit .*share/Listed"):
         assert gluon(name) == gluon(smooth_fit)
     assert gluon(f"./{name}") == gluon(smooth_fit)
+
+
+def test_an_id_and_a_slash_must_name_one_member():
+    assert gluon("500/2") == gluon("502/2") == 3
+    with pytest.raises(pdffit.PdffitError, match="names the members 1 and 2"):
+        gluon("501/2")

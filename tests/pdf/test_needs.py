@@ -127,3 +127,12 @@ def test_a_fit_says_which_needed_flavours_it_left_out(smooth_fit, caplog):
 def test_an_export_does_not_hide_that_a_set_was_continued():
     with pytest.warns(pdffit.PdffitWarning, match="starts at x = 0.001, .* to x = 1e-09"):
         pdffit.export(toy_set(x_min=1e-3), "Wider", theory="dis_fonll", workers=1)
+
+
+@pytest.mark.long
+def test_an_export_keeps_the_particle_and_the_flavours_that_were_left_out(smooth_set, caplog):
+    with pytest.warns(pdffit.PdffitWarning, match="Particle: 211"):
+        pdffit.export(toy_set(x_min=1e-9, particle=211), "Pion", theory="dis_fonll", workers=1)
+    assert "Particle: 211\n" in Path("Pion/Pion.info").read_text()
+    pdffit.predict(PAPER_TABLE, smooth_set)
+    assert "left out T3" in caplog.text
