@@ -12,13 +12,13 @@ from typing import Any
 import click
 import numpy as np
 
-from pdffit.analysis.evolved import NODES, Tabulated
 from pdffit.pdf.flavours import PIDS
 from pdffit.pdf.interpolation import Subgrid
 from pdffit.pdf.lhagrid import Info, read_member, write_set
 from pdffit.pdf.toy import ToyHelicity
 from pdffit.qcd.tabulate import Tabulation
 from pdffit.qcd.theory import Evolution, load_theory
+from pdffit.sources.evolved import NODES, Tabulated
 
 NLO = {"OrderQCD": 1, "FlavorScheme": "variable", "NumFlavors": 5, "ErrorType": "replicas"}
 NNPDF = {

@@ -1,1 +1,1 @@
-"""What is computed from a finished fit or a PDF set."""
+"""Studies of finished fits and PDF sets."""

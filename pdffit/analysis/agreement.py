@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from scipy import sparse
 
-from pdffit.analysis.predictions import member_predictions
-from pdffit.analysis.sources import Source, parameters_of
 from pdffit.card.theory import TheoryCard
 from pdffit.errors import first_few, inform, warn
 from pdffit.experiment.dataset import Dataset
@@ -20,6 +18,8 @@ from pdffit.likelihood.predictions import Predictor
 from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.results.columns import as_frame, data_columns
 from pdffit.results.fit import Fit
+from pdffit.sources.opening import Source, parameters_of
+from pdffit.sources.predictions import member_predictions
 
 if TYPE_CHECKING:
     import pandas as pd

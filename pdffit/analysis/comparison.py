@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pdffit.analysis.luminosity import Luminosity
-from pdffit.analysis.sources import Source
 from pdffit.errors import InputError, warn
 from pdffit.numerics import Array
 from pdffit.pdf.bands import Band
@@ -14,6 +13,7 @@ from pdffit.pdf.flavours import weights_of
 from pdffit.pdf.kinds import Kind
 from pdffit.pdf.needs import Needs, check_needs
 from pdffit.pdf.partons import holdings_of
+from pdffit.sources.opening import Source
 
 X = np.concatenate([np.logspace(-4, -1, 75, endpoint=False), np.arange(10, 100, 2) / 100])
 SQRTS = 13600.0

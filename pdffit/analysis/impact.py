@@ -20,7 +20,6 @@ from pdffit.analysis.paired import (
     log_error_ratio,
     shift_of_mean,
 )
-from pdffit.analysis.sources import FitSource
 from pdffit.errors import InputError
 from pdffit.inputs.loading import Inputs
 from pdffit.numerics import Array, Mask
@@ -28,6 +27,7 @@ from pdffit.results.ensemble import spread
 from pdffit.results.fit import Fit
 from pdffit.results.moments import Moments, reported_moments
 from pdffit.results.summary import alphas_summary, parameter_summaries
+from pdffit.sources.opening import FitSource
 
 if TYPE_CHECKING:
     import pandas as pd

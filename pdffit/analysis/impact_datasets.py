@@ -9,8 +9,6 @@ from pdffit.analysis.paired import (
     Estimate,
     chi2_change,
 )
-from pdffit.analysis.predictions import dataset_predictions
-from pdffit.analysis.sources import FitSource
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.fitting.identity import same_datasets
 from pdffit.fitting.records import Definition
@@ -18,6 +16,8 @@ from pdffit.inputs.loading import Inputs
 from pdffit.likelihood.goodness import Goodness
 from pdffit.numerics import Array
 from pdffit.pdf.bands import ErrorType, with_mean
+from pdffit.sources.opening import FitSource
+from pdffit.sources.predictions import dataset_predictions
 
 
 class DatasetChange(NamedTuple):

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdffit.analysis.evolved import NODES, Tabulated
-from pdffit.analysis.sources import EvolvedPDF, SourceLike, open_source
 from pdffit.errors import InputError
 from pdffit.fitting.problem import Problem
 from pdffit.fitting.records import Definition
@@ -18,6 +16,8 @@ from pdffit.numerics import Array
 from pdffit.pdf.kinds import check_kind
 from pdffit.results.columns import as_frame, data_columns
 from pdffit.results.partons import rotation_of
+from pdffit.sources.evolved import NODES, Tabulated
+from pdffit.sources.opening import EvolvedPDF, SourceLike, open_source
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from pdffit.analysis.comparison import X, check_scales
-from pdffit.analysis.sources import SourceLike, open_sources
 from pdffit.errors import InputError, explains_system_errors
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import PARTONS, VALENCE_NAMES, parton_weights
@@ -14,6 +13,7 @@ from pdffit.pdf.kinds import common_kind
 from pdffit.pdf.needs import Needs, check_needs
 from pdffit.pdf.partons import holdings_of
 from pdffit.results.fit import Fit
+from pdffit.sources.opening import SourceLike, open_sources
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,9 +9,6 @@ import numpy as np
 
 from pdffit.analysis.agreement import Agreement, Measurements, agreement
 from pdffit.analysis.comparison import check_scales, compare_sources
-from pdffit.analysis.export import export_fit, export_source, new_set_folder
-from pdffit.analysis.predictions import member_predictions
-from pdffit.analysis.sources import FitSource, SourceLike, open_source, open_sources
 from pdffit.api.reading import files_read
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
@@ -31,6 +28,9 @@ from pdffit.results.partons import FittedPartons
 from pdffit.runs.baseline import Search, projected_datasets
 from pdffit.runs.cards import default_folder
 from pdffit.runs.prepare import card_theory, prepare
+from pdffit.sources.export import export_fit, export_source, new_set_folder
+from pdffit.sources.opening import FitSource, SourceLike, open_source, open_sources
+from pdffit.sources.predictions import member_predictions
 
 if TYPE_CHECKING:
     import pandas as pd

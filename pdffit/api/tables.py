@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdffit.analysis.sources import one_pdf
 from pdffit.api.kinematics import points_of
 from pdffit.card.labels import check_index
 from pdffit.card.settings import listed
@@ -37,6 +36,7 @@ from pdffit.qcd.theory import Theory, load_theory
 from pdffit.qcd.variations.of_dis import dis_variations
 from pdffit.qcd.variations.ratios import SCALES, ratios_of
 from pdffit.results.fit import Fit
+from pdffit.sources.opening import one_pdf
 
 if TYPE_CHECKING:
     import pandas as pd

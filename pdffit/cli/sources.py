@@ -76,9 +76,9 @@ def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any
 @options.workers
 def export(folder: str, output: Path, force: bool, **settings: Any) -> None:
     """Write SOURCE, such as a fit's folder, as an LHAPDF 6 set. A fit is evolved first."""
-    from pdffit.analysis.export import VARIANCE_KEPT
     from pdffit.pdf.finding import find_set
     from pdffit.pdf.lhagrid import read_info
+    from pdffit.sources.export import VARIANCE_KEPT
 
     written = pdffit.export(folder, output, overwrite=force, **settings)
     click.echo(f"Wrote {written}")

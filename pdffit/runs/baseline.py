@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.predictions import dataset_predictions
-from pdffit.analysis.sources import open_source
 from pdffit.card.loading import base_of, load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import OutputError, PdffitError, first_few, inform, warn
@@ -30,6 +28,8 @@ from pdffit.runs.cards import default_folder, replica_numbers
 from pdffit.runs.folders import check_baseline
 from pdffit.runs.prepare import Prepared, prepare
 from pdffit.runs.replicas import run_fit
+from pdffit.sources.opening import open_source
+from pdffit.sources.predictions import dataset_predictions
 
 
 class Search(NamedTuple):

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.evolved import reaching
-from pdffit.analysis.sources import one_pdf, parameters_of
 from pdffit.card.run import RunCard
 from pdffit.errors import InputError, require
 from pdffit.experiment import pseudodata
@@ -42,6 +40,8 @@ from pdffit.pdf.partons import AnyPDF, name_of
 from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.qcd.provenance import compare_with_source
 from pdffit.qcd.theory import Evolution
+from pdffit.sources.evolved import reaching
+from pdffit.sources.opening import one_pdf, parameters_of
 from pdffit.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pineappl", "nnpdf-data")

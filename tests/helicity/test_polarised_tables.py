@@ -11,7 +11,6 @@ from scipy.integrate import quad
 
 import pdffit
 from helpers import PAPER_TABLE, cli
-from pdffit.analysis.evolved import NODES, Tabulated
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.corrections import corrected
 from pdffit.numerics import gauss_legendre
@@ -20,6 +19,7 @@ from pdffit.pdf.toy import ToyHelicity
 from pdffit.qcd.dis.polarised import _with_target_mass
 from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.theory import Evolution, load_theory
+from pdffit.sources.evolved import NODES, Tabulated
 
 TOY = ToyHelicity()
 NLO = {"kind": "helicity", "order": "NLO", "q0": 1.0}

@@ -15,7 +15,7 @@ import pytest
 
 import pdffit
 from helpers import FIXTURES, PAPER_TABLE, ROOT, SMOOTH, python
-from pdffit.analysis.sources import open_source
+from pdffit.sources.opening import open_source
 
 if os.environ.get("PDFFIT_NEEDS_LHAPDF"):
     import lhapdf

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdffit.analysis.sources import Source
 from pdffit.fk.assumptions import check_assumptions
 from pdffit.fk.observables import Observable
 from pdffit.fk.table import kind_of
@@ -21,6 +20,7 @@ from pdffit.likelihood.predictions import Predictor, predictor_of
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
 from pdffit.pdf.kinds import check_kind
+from pdffit.sources.opening import Source
 
 
 def member_predictions(

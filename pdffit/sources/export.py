@@ -10,9 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.evolved import NODES, Tabulated
-from pdffit.analysis.hessian import principal_components, report_loss, typical_partons
-from pdffit.analysis.sources import Source
 from pdffit.errors import InputError, OutputError, inform, readable
 from pdffit.files.output import replace_folder
 from pdffit.likelihood.parameters import ALPHAS_NAME
@@ -28,6 +25,9 @@ from pdffit.qcd.replicas import Replicas
 from pdffit.qcd.tabulate import X_KNOTS, Tabulation
 from pdffit.qcd.theory import Evolution
 from pdffit.results.partons import FitMember, FittedPartons
+from pdffit.sources.evolved import NODES, Tabulated
+from pdffit.sources.hessian import principal_components, report_loss, typical_partons
+from pdffit.sources.opening import Source
 from pdffit.version import __version__
 
 VARIANCE_KEPT = "PdffitVarianceKept"

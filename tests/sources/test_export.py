@@ -18,9 +18,9 @@ from helpers import (
     write,
     write_set,
 )
-from pdffit.analysis.hessian import principal_components
 from pdffit.card.loading import load_card
 from pdffit.pdf.lhagrid import read_info
+from pdffit.sources.hessian import principal_components
 
 pytestmark = pytest.mark.long
 

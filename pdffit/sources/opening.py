@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from pdffit.analysis.evolved import Tabulated, evolved_down
 from pdffit.errors import InputError, readable, warn
 from pdffit.likelihood.parameters import Values, alphas_values
 from pdffit.likelihood.predictions import Predictor
@@ -29,6 +28,7 @@ from pdffit.qcd.provenance import stated_alphas
 from pdffit.qcd.replicas import Member
 from pdffit.results.fit import Fit, fit_or_set, member_of
 from pdffit.results.partons import FittedPartons
+from pdffit.sources.evolved import Tabulated, evolved_down
 
 SourceLike = PathLike | int | AnyPDF | Sequence[AnyPDF]
 """A fit, its folder, a set by name, ID, folder or object, any PDF object, or a list of members."""
