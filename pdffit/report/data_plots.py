@@ -26,13 +26,14 @@ from pdffit.results.ensemble import spread
 
 _MOST_POINTS = 3000
 _SERIES_COLOURS = ("C0", "C3", "C2", "C1", "C4")
-_THEORY_COLOURS = ("C0", "C1")
 
 
 class PredictionBand(NamedTuple):
     label: str
     mean: Array
     std: Array
+    scales: tuple[Array, Array] | None = None
+    """The lowest and the highest prediction as the scales vary, with NaN where none is known."""
 
     @classmethod
     def of_replicas(cls, label: str, values: Array) -> "PredictionBand":
@@ -54,7 +55,7 @@ class DataPlot(NamedTuple):
     def colour(self, theory: int, series: int) -> str:
         """Colours tell the theories apart if there are several, and otherwise the series."""
         if len(self.theories) > 1:
-            return _THEORY_COLOURS[theory]
+            return f"C{theory}"
         return _SERIES_COLOURS[series % len(_SERIES_COLOURS)]
 
 
@@ -67,7 +68,7 @@ def data_plot(dataset: Dataset, data: Shifted, theories: Sequence[PredictionBand
         axis=axis,
         value=data.values[rows],
         sigma=data.sigma[rows],
-        theories=[PredictionBand(label, mean[rows], std[rows]) for label, mean, std in theories],
+        theories=[PredictionBand(t.label, t.mean[rows], t.std[rows]) for t in theories],
         series=split_into_series(dataset, axis, group),
         axis_label=plain(axis_label),
         value_label=plain(value_label(dataset.name, dataset.captions.value), 48),
@@ -115,7 +116,7 @@ def _draw_values(axes: Axes, plot: DataPlot, is_wide: bool) -> None:
             notes.append(Label(*end, f"{each.label}{note}", colour))
     theories = [
         PredictionBand(name, mean * factors + shifts, std * factors)
-        for name, mean, std in plot.theories
+        for name, mean, std, _ in plot.theories
     ]
     if is_wide:
         _join_series(axes, plot, theories[-1].mean)
@@ -159,7 +160,7 @@ def _draw_ratios(axes: Axes, plot: DataPlot, places: Array) -> None:
     divisor, origin = (base.mean, 0.0) if is_ratio else (1.0, base.mean)
     theories = [
         PredictionBand(name, (m - origin) / divisor, std / divisor)
-        for name, m, std in plot.theories
+        for name, m, std, _ in plot.theories
     ]
     values, sigma = (plot.value - origin) / divisor, plot.sigma / divisor
     axes.axhline(float(is_ratio), color="0.6", linewidth=0.6)
