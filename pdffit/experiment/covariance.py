@@ -86,10 +86,15 @@ class Covariance:
         return self._update.nuisances(self._whiten_blocks(differences))
 
     @property
+    def nuisance_covariance(self) -> Array:
+        """The covariance that the data leave to the shifts of the columns of `plus`."""
+        assert self._update is not None
+        return self._update.posterior
+
+    @property
     def nuisance_errors(self) -> Array:
         """The error that the data leave to the shift of each column of `plus`, in its σ."""
-        assert self._update is not None
-        return np.sqrt(self._update.posterior.diagonal())
+        return np.sqrt(self.nuisance_covariance.diagonal())
 
     def matrix(self) -> Array:
         """Return the whole matrix."""

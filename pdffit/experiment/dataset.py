@@ -20,6 +20,8 @@ class ErrorSource(NamedTuple):
     """Sources with the same name here are one source, across datasets."""
     statistical: bool = False
     """A correlated source may be part of the statistical error, and so shift no plotted point."""
+    name: str = ""
+    """What the data's file calls the source. It serves tables and plots, and changes no result."""
 
 
 class Captions(NamedTuple):

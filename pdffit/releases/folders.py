@@ -7,6 +7,7 @@ from scipy import sparse
 
 from pdffit.card.resolve import resolved, translated
 from pdffit.card.run import RunCard
+from pdffit.experiment.dataset import ErrorSource
 from pdffit.files.arrays import Contents
 from pdffit.files.cards import validate
 from pdffit.likelihood.parameters import ALPHAS_NAME, ALPHAS_SOURCE, alphas_values
@@ -15,7 +16,7 @@ from pdffit.likelihood.parameters import ALPHAS_NAME, ALPHAS_SOURCE, alphas_valu
 def upgraded_record(header: dict[str, Any], arrays: dict[str, Any]) -> Contents:
     """Upgrade the content of setup.npz. Each step leaves alone what a later version wrote."""
     header, arrays = _to_version_4(_to_version_3(_to_version_2(header)), arrays)
-    return _to_version_5(header), arrays
+    return _to_version_6(_to_version_5(header)), arrays
 
 
 def _to_version_2(header: dict[str, Any]) -> dict[str, Any]:
@@ -50,6 +51,15 @@ def _to_version_5(header: dict[str, Any]) -> dict[str, Any]:
         ("sources_bring_parameters", "compiles_descent", "saves_jacobians"), False
     )
     return header | {"procedure": added | header["procedure"]}
+
+
+def _to_version_6(header: dict[str, Any]) -> dict[str, Any]:
+    """The sources of uncertainty had no names."""
+    datasets = [
+        own | {"sources": [ErrorSource(*source) for source in own["sources"]]}
+        for own in header["datasets"]
+    ]
+    return header | {"datasets": datasets}
 
 
 def upgraded_replica(header: dict[str, Any]) -> dict[str, Any]:

@@ -28,7 +28,7 @@ from pdffit.qcd.theory import Evolution
 from pdffit.releases.folders import upgraded_record, upgraded_replica
 from pdffit.solver import Stop
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _PLAIN = ("is_closure", "q0", "versions", "resolved", "truncated")
 _SPARSE = ("data", "indices", "indptr")
 _REPLICA_ARRAYS = ("data", "training", "predictions", "history")

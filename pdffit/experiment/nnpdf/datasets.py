@@ -31,6 +31,8 @@ _UNCORRELATED = ("UNCORR", "THEORYUNCORR")
 _WITHIN_DATASET = ("CORR", "THEORYCORR")
 _STATISTICAL = re.compile(r"(?!.*(MC|Monte|JES)).*[Ss]tatistical")
 _FEW = 4
+_CACHE_LAYOUT = "named sources"
+"""Change this when a parsed dataset holds something new, so that the cache is filled again."""
 _PROCESSES = {
     **{"DY NC": "Drell-Yan, Z/γ", "DY CC": "Drell-Yan, W", "DY": "Drell-Yan"},
     **{"TOP": "Top pairs", "SINGLETOP": "Single top", "PHOTON": "Photons"},
@@ -96,7 +98,7 @@ def _preload(_: None, pair: tuple[str, str | None]) -> None:
 
 
 def _key(name: str, variant: str | None) -> tuple[str | None, ...]:
-    return __version__, _release(), name, variant
+    return __version__, _CACHE_LAYOUT, _release(), name, variant
 
 
 @functools.cache
@@ -259,7 +261,7 @@ def _uncertainties(paths: list[Path]) -> tuple[Array, list[ErrorSource]]:
         # The keys in the bins do not always spell the definitions; their order is what counts.
         keys = list(dict.fromkeys(key for row in content["bins"] for key in row))
         block = np.array([[_float(row.get(key)) for key in keys] for row in content["bins"]])
-        for column, definition in zip(block.T, content["definitions"].values(), strict=True):
+        for column, (name, definition) in zip(block.T, content["definitions"].items(), strict=True):
             kind = definition["type"]
             if kind != "SKIP":
                 seen[kind] += 1
@@ -267,7 +269,7 @@ def _uncertainties(paths: list[Path]) -> tuple[Array, list[ErrorSource]]:
                 shared_as = kind + (f"#{seen[kind]}" if seen[kind] > 1 else "") if named else None
                 how = (kind not in _UNCORRELATED, definition["treatment"] == "MULT", shared_as)
                 is_statistical = _STATISTICAL.match(definition.get("description", ""))
-                sources.append(ErrorSource(*how, how[0] and bool(is_statistical)))
+                sources.append(ErrorSource(*how, how[0] and bool(is_statistical), name))
                 blocks.append(np.nan_to_num(column))
     return np.column_stack(blocks), sources
 
