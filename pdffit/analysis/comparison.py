@@ -1,11 +1,12 @@
-"""The numbers that set fits and LHAPDF sets side by side."""
+"""Sources side by side: the one record of a comparison, an impact study and a profiling."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.luminosity import Luminosity
+from pdffit.analysis.luminosity import CHANNELS, Luminosity
+from pdffit.analysis.paired import log_error_ratio, shift_of_mean
 from pdffit.errors import InputError, warn
 from pdffit.numerics import Array
 from pdffit.pdf.bands import Band
@@ -23,26 +24,134 @@ _HIGHEST_SHARE = 0.45
 """The highest mass of a luminosity, as a share of √s."""
 _MASSES = 30
 
-Bands = dict[str, Band]
-"""By source."""
+
+class Measured(NamedTuple):
+    """Some values and their Monte Carlo noise, both with the shape (quantities, along)."""
+
+    values: Array
+    noise: Array
+
+
+class Quantities(NamedTuple):
+    """Partons along x, or luminosities along the mass. The first source is the reference."""
+
+    names: Sequence[str]
+    along: Array
+    bands: dict[str, Band]
+    """Each source's band has the shape (names, along), and is NaN where a set has no value."""
+    replicas: dict[str, Array]
+    """The replicas of the sources that have them, on a further first axis."""
+    is_paired: bool
+    """Whether each source is the reference but for a change, replica by replica."""
+
+    @property
+    def reference(self) -> str:
+        return next(iter(self.bands))
+
+    @property
+    def others(self) -> list[str]:
+        return [*self.bands][1:]
+
+    def error_ratio(self, name: str) -> Measured:
+        """Return a source's errors over the reference's. Pairing keeps the noise small."""
+        if pair := self._pair(name):
+            logs = log_error_ratio(*pair)
+            return Measured(np.exp(logs.value), np.exp(logs.value) * logs.noise)
+        ratio = self._width(name) / self._reference_width()
+        noise = np.hypot(self._noise_of_errors(name), self._noise_of_errors(self.reference))
+        return Measured(ratio, np.full(ratio.shape, 0.0 if name == self.reference else noise))
+
+    def shift(self, name: str) -> Measured:
+        """Return the change of the central value, in units of the reference's error."""
+        if pair := self._pair(name):
+            found = shift_of_mean(*pair)
+            return Measured(found.value, found.noise)
+        change = self.bands[name].central - self.bands[self.reference].central
+        return Measured(2 * change / self._reference_width(), np.zeros(change.shape))
+
+    def distance(self, name: str) -> Array:
+        """Return the difference from the reference, in both errors added in quadrature.
+
+        An error that is not known counts as zero.
+        """
+        band, reference = self.bands[name].or_line(), self.bands[self.reference].or_line()
+        error = np.hypot(band.high - band.low, reference.high - reference.low) / 2
+        is_known = error > 1e-12 * abs(band.central)
+        return (band.central - reference.central) / np.where(is_known, error, np.nan)
+
+    def varying(self) -> "Quantities":
+        """Leave out what has no error in the reference, such as charm below its mass."""
+        errors = np.nan_to_num(self._width(self.reference)).max(axis=1) / 2
+        sizes = np.nan_to_num(np.abs(self.bands[self.reference])).max(axis=(0, 2))
+        kept = errors > 1e-9 * sizes.clip(min=1e-6 * errors.max())
+        return self._replace(
+            names=np.array(self.names)[kept].tolist(),
+            bands={name: Band(*(side[kept] for side in own)) for name, own in self.bands.items()},
+            replicas={name: own[:, kept] for name, own in self.replicas.items()},
+        )
+
+    def _pair(self, name: str) -> tuple[Array, Array] | None:
+        if self.is_paired and {name, self.reference} <= self.replicas.keys():
+            return self.replicas[self.reference], self.replicas[name]
+        return None
+
+    def _width(self, name: str) -> Array:
+        return self.bands[name].high - self.bands[name].low
+
+    def _reference_width(self) -> Array:
+        width, central = self._width(self.reference), self.bands[self.reference].central
+        return np.where(width > 1e-12 * abs(central), width, np.nan)
+
+    def _noise_of_errors(self, name: str) -> float:
+        """The standard deviation of n Gaussian replicas is itself uncertain by 1/√(2(n − 1))."""
+        return (2 * (len(self.replicas[name]) - 1)) ** -0.5 if name in self.replicas else 0.0
 
 
 class Comparison(NamedTuple):
-    functions: dict[float, Bands]
-    """At each scale: (the kind's partons, X). NaN where a set has no value."""
+    partons: dict[float, Quantities]
+    """They hold x·f, at each scale in GeV."""
+    luminosities: Quantities | None
+    """None unless all sources reach high enough masses."""
     sqrts: float
-    masses: Array
-    """Empty unless all sources reach them."""
-    luminosities: Bands
-    """Each has the shape (CHANNELS, masses)."""
-    noise: dict[str, float]
-    """The relative Monte Carlo uncertainty of each source's errors. A Hessian set has none."""
     kind: Kind
 
-    def noise_of_ratio(self, name: str) -> float:
-        """Return that of the ratio of a source's errors to the first's, if they are independent."""
-        first = next(iter(self.noise))
-        return 0.0 if name == first else float(np.hypot(self.noise[name], self.noise[first]))
+
+def compare_sources(
+    sources: Mapping[str, Source],
+    scales: Sequence[float],
+    kind: Kind,
+    *,
+    sqrts: float = SQRTS,
+    partons: Sequence[str] | None = None,
+    paired: bool = False,
+) -> Comparison:
+    """Set the sources beside the first of them, with all of the kind's partons by default.
+
+    Sources are `paired` if each is the first but for a change, as a fit with the same seed or a
+    profiled set is. They must then have the same replicas, if any, in the same order.
+    """
+    names, luminosity = partons or kind.partons, _luminosity_for(sources, sqrts, kind)
+    samples = {name: _sample(each, names, scales, luminosity) for name, each in sources.items()}
+
+    def collect(index: int, names: Sequence[str], along: Array) -> Quantities:
+        bands, replicas = {}, {}
+        for name, source in sources.items():
+            bands[name] = source.errors.band(members := samples[name][index])
+            if source.errors.kind == "replicas" and source.errors.has_errors(source.n_members):
+                replicas[name] = members[1:]
+        found = Quantities(names, along, bands, replicas, paired)
+        return found.varying() if paired else found
+
+    functions = {q: collect(index, names, X) for index, q in enumerate(scales)}
+    luminosities = collect(-1, CHANNELS, luminosity.masses) if luminosity.masses.size else None
+    return Comparison(functions, luminosities, sqrts, kind)
+
+
+def usual_scales(sources: Mapping[str, Source], kind: Kind) -> list[float]:
+    """Return the lowest scale that all sources have, and the kind's own if all reach it."""
+    (lowest,) = check_scales(sources, [])
+    reach = all(s.can_evolve and s.central.q_max >= kind.shown_scale for s in sources.values())
+    return [lowest, kind.shown_scale] if reach and kind.shown_scale > lowest else [lowest]
 
 
 def check_scales(sources: Mapping[str, Source], scales: Sequence[float]) -> list[float]:
@@ -62,25 +171,10 @@ def check_scales(sources: Mapping[str, Source], scales: Sequence[float]) -> list
     return list(dict.fromkeys(map(float, scales or [low])))
 
 
-def compare_sources(
-    sources: Mapping[str, Source], scales: list[float], sqrts: float, kind: Kind
-) -> Comparison:
-    luminosity = luminosity_for(sources, sqrts, kind)
-    found = Comparison({scale: {} for scale in scales}, sqrts, luminosity.masses, {}, {}, kind)
-    for name, source in sources.items():
-        functions, luminosities = sample(source, kind.partons, scales, luminosity)
-        for scale, values in zip(scales, functions, strict=True):
-            found.functions[scale][name] = source.errors.band(values)
-        if luminosity.masses.size:
-            found.luminosities[name] = source.errors.band(luminosities)
-        found.noise[name] = _noise_of_errors(source)
-    return found
-
-
-def sample(
-    source: Source, partons: Sequence[str], scales: list[float], luminosity: Luminosity
-) -> tuple[list[Array], Array]:
-    """Return all members' x·f (members, partons, X) at each scale, and their luminosities."""
+def _sample(
+    source: Source, partons: Sequence[str], scales: Sequence[float], luminosity: Luminosity
+) -> list[Array]:
+    """Return all members' x·f (members, partons, X) at each scale, and then their luminosities."""
     x = np.append(np.tile(X, len(scales)), luminosity.x)
     q = np.append(np.repeat(scales, X.size), luminosity.q)
     check_needs(holdings_of(source.central), Needs(scales, partons))
@@ -90,17 +184,10 @@ def sample(
     values[..., x < source.x_min * (1 - 1e-9)] = np.nan
     *at_scales, rest = np.split(values, X.size * np.arange(1, len(scales) + 1), axis=-1)
     luminosities = luminosity(rest) if luminosity.masses.size else rest
-    return [weights_of(partons) @ part for part in at_scales], luminosities
+    return [*(weights_of(partons) @ part for part in at_scales), luminosities]
 
 
-def _noise_of_errors(source: Source) -> float:
-    """The standard deviation of n Gaussian replicas is itself uncertain by 1/√(2(n − 1))."""
-    if source.errors.kind != "replicas" or source.n_members < 3:
-        return 0.0
-    return float(2 * (source.n_members - 2)) ** -0.5
-
-
-def luminosity_for(sources: Mapping[str, Source], sqrts: float, kind: Kind) -> Luminosity:
+def _luminosity_for(sources: Mapping[str, Source], sqrts: float, kind: Kind) -> Luminosity:
     if not kind.is_density and sqrts != SQRTS:
         raise InputError(f"{NO_LUMINOSITIES} Drop --sqrts.")
     return Luminosity(_masses(sources, sqrts) if kind.is_density else np.empty(0), sqrts)
@@ -114,21 +201,3 @@ def _masses(sources: Mapping[str, Source], sqrts: float) -> Array:
     high = min(_HIGHEST_SHARE * sqrts, *(source.central.q_max for source in everyone))
     is_possible = high > 2 * low and all(source.can_evolve for source in everyone)
     return np.geomspace(low, high, _MASSES) if is_possible else np.empty(0)
-
-
-def distance(band: Band, reference: Band) -> Array:
-    """The difference of the central values, in their two errors added in quadrature.
-
-    An error that is not known counts as zero.
-    """
-    band, reference = band.or_line(), reference.or_line()
-    error = np.hypot(band.high - band.low, reference.high - reference.low) / 2
-    return (band.central - reference.central) / np.where(
-        error > 1e-12 * abs(band.central), error, np.nan
-    )
-
-
-def error_ratio(band: Band, reference: Band) -> Array:
-    """Return the ratio of the bands' widths. It is NaN where the reference has none."""
-    width = reference.high - reference.low
-    return (band.high - band.low) / np.where(width > 1e-12 * abs(reference.central), width, np.nan)

@@ -4,16 +4,15 @@ Both fits have the same seed, so replica r of one is replica r of the other, but
 Only the replicas that both fits kept are compared.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdffit.analysis.comparison import SQRTS, X, check_scales, luminosity_for, sample
+from pdffit.analysis.comparison import Comparison, Quantities, X, compare_sources, usual_scales
 from pdffit.analysis.impact_datasets import DatasetChange, chi2_changes, dataset_changes
 from pdffit.analysis.impact_direction import expected_sign
-from pdffit.analysis.luminosity import CHANNELS
 from pdffit.analysis.paired import (
     Estimate,
     is_significant,
@@ -22,7 +21,7 @@ from pdffit.analysis.paired import (
 )
 from pdffit.errors import InputError
 from pdffit.inputs.loading import Inputs
-from pdffit.numerics import Array, Mask
+from pdffit.numerics import Mask
 from pdffit.results.ensemble import spread
 from pdffit.results.fit import Fit
 from pdffit.results.moments import Moments, reported_moments
@@ -39,38 +38,13 @@ NEGLIGIBLE = {"error_ratio": 0.02, "shift": 0.1}
 """A change of the error by this share, or a shift by this many σ, is not worth reporting."""
 
 
-class Change(NamedTuple):
-    """How some quantities change along x or along a mass. The arrays are (quantities, along)."""
-
-    names: Sequence[str]
-    along: Array
-    before: Array
-    after: Array
-    """Both hold the replicas, on a further first axis."""
-
-    @property
-    def error_ratio(self) -> Array:
-        return np.exp(log_error_ratio(self.before, self.after).value)
-
-    @property
-    def noise(self) -> Array:
-        """The Monte Carlo uncertainty of the ratio, which the pairing of replicas keeps small."""
-        return self.error_ratio * log_error_ratio(self.before, self.after).noise
-
-    @property
-    def shift(self) -> Array:
-        """The change of the mean, in units of the baseline's error."""
-        return shift_of_mean(self.before, self.after).value
-
-
 @dataclass(frozen=True)
 class Impact:
     summary: dict[str, Any]
     """The content of impact.json."""
     datasets: list[DatasetChange]
-    partons: dict[float, Change]
-    """There is one for each scale."""
-    luminosities: Change | None
+    comparison: Comparison
+    """Its sources are "before" and "after"."""
     moments: dict[str, Moments]
     """They are "before" and "after"."""
 
@@ -80,11 +54,11 @@ class Impact:
 
         frames = [
             pd.DataFrame(
-                {"parton": np.repeat(change.names, X.size), "q": q}
-                | {"x": np.tile(X, len(change.names)), "error_ratio": change.error_ratio.ravel()}
-                | {"shift": change.shift.ravel()}
+                {"parton": np.repeat(each.names, X.size), "q": q, "x": np.tile(X, len(each.names))}
+                | {"error_ratio": each.error_ratio("after").values.ravel()}
+                | {"shift": each.shift("after").values.ravel()}
             )
-            for q, change in self.partons.items()
+            for q, each in self.comparison.partons.items()
         ]
         return pd.concat(frames, ignore_index=True)
 
@@ -100,7 +74,9 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
         )
     before, after = (FitSource(each, workers, numbers) for each in (baseline, fit))
     datasets = dataset_changes((before, old_inputs), (after, inputs))
-    partons, luminosities = _parton_changes(before, after)
+    sources, card = {"before": before, "after": after}, baseline.ensemble.definition.card
+    scales, names = usual_scales(sources, card.kind), card.kind.shown_partons(card.model.flavours)
+    comparison = compare_sources(sources, scales, card.kind, partons=names, paired=True)
     moments = {
         "before": reported_moments(before.replicas),
         "after": reported_moments(after.replicas),
@@ -124,9 +100,9 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
             "after": bool(definitions[1].missing_orders),
         },
         "has_positivity": bool(definitions[1].card.positivity),
-        **_largest_changes(partons, expected_sign(baseline, fit)),
+        **_largest_changes(comparison.partons, expected_sign(baseline, fit)),
     }
-    return Impact(summary, datasets, partons, luminosities, moments)
+    return Impact(summary, datasets, comparison, moments)
 
 
 def _moment_changes(before: Moments, after: Moments) -> list[dict[str, Any]]:
@@ -153,40 +129,13 @@ def _parameter_changes(before: FitSource, after: FitSource) -> dict[str, Any]:
     }
 
 
-def _parton_changes(
-    before: FitSource, after: FitSource
-) -> tuple[dict[float, Change], Change | None]:
-    sources = {"before": before, "after": after}
-    scales = check_scales(sources, [])
-    card = before.ensemble.definition.card
-    if before.can_evolve and after.can_evolve and card.kind.shown_scale > scales[0]:
-        scales.append(card.kind.shown_scale)
-    luminosity = luminosity_for(sources, SQRTS, card.kind)
-    names = card.kind.shown_partons(card.model.flavours)
-    first, second = (sample(source, names, scales, luminosity) for source in (before, after))
-    partons = {
-        q: _change(names, X, one[1:], other[1:])
-        for q, one, other in zip(scales, first[0], second[0], strict=True)
-    }
-    if not luminosity.masses.size:
-        return partons, None
-    return partons, _change(CHANNELS, luminosity.masses, first[1][1:], second[1][1:])
-
-
-def _change(names: Sequence[str], along: Array, before: Array, after: Array) -> Change:
-    """A quantity with no spread, such as charm below its mass, is left out."""
-    errors = spread(before)
-    varies = errors.max(axis=1) > 1e-9 * abs(before).max(axis=(0, 2)).clip(min=1e-6 * errors.max())
-    return Change(np.array(names)[varies].tolist(), along, before[:, varies], after[:, varies])
-
-
-def _largest_changes(partons: Mapping[float, Change], expected: int) -> dict[str, Any]:
+def _largest_changes(partons: Mapping[float, Quantities], expected: int) -> dict[str, Any]:
     """Search all partons and scales. A significant change goes before a larger one that is not."""
     inside = (HEADLINE_RANGE[0] <= X) & (HEADLINE_RANGE[1] >= X)
     places = [(q, name, x) for q, each in partons.items() for name in each.names for x in X[inside]]
     before, after = (
         np.hstack([values[..., inside].reshape(len(values), -1) for values in side])
-        for side in zip(*((each.before, each.after) for each in partons.values()), strict=True)
+        for side in zip(*(each.replicas.values() for each in partons.values()), strict=True)
     )
     logs, shifts = log_error_ratio(before, after), shift_of_mean(before, after)
 

@@ -116,7 +116,7 @@ def compare(
             if card is not None:
                 search = Search(None, default_folder(card), workers)
                 found = agreement(_measurements(card, load_card(card), search), opened)
-            comparison = compare_sources(opened, scales, sqrts, kind)
+            comparison = compare_sources(opened, scales, kind, sqrts=sqrts)
             return write_comparison(comparison, found, draft, workers)
 
 

@@ -1,6 +1,5 @@
 """The page and the tables of a comparison."""
 
-from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -8,14 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pdffit.analysis.agreement import Agreement
-from pdffit.analysis.comparison import NO_LUMINOSITIES, Bands, Comparison, X, distance, error_ratio
-from pdffit.analysis.luminosity import CHANNELS
+from pdffit.analysis.comparison import Comparison, Quantities
 from pdffit.files.output import starts_with, write_csv
-from pdffit.numerics import Array
-from pdffit.report import function_plots
 from pdffit.report.canvas import Chart
+from pdffit.report.comparison_sections import luminosity_section, parton_sections
 from pdffit.report.fit_plots import CHI2_CAPTION, chi2_figure
-from pdffit.report.function_plots import Curves, Ratio, function_titles, symbol
 from pdffit.report.page import Section, write_page
 from pdffit.results.written import plots_of
 
@@ -38,77 +34,30 @@ def comparison_files(folder: Path) -> list[Path]:
 def write_comparison(
     found: Comparison, agreement: Agreement | None, folder: Path, workers: int | None
 ) -> pd.DataFrame:
-    """Returns the bands of the functions."""
-    sections, frames, kind = [], [], found.kind
-    for index, (q, bands) in enumerate(found.functions.items()):
-        frames.append(_frame(found, bands, "flavour", kind.partons, "x", X).assign(q=q))
-        titles = function_titles(kind.partons, q, kind)
-        curves = Curves(X, titles, bands, next(iter(bands)), ratios=kind.is_density)
-        stem = f"comparison_{index + 1}" if index else "comparison"
-        sections.append(Section(f"Q = {q:g} GeV", charts=list(_charts(found, stem, curves))))
-    frame = pd.concat(frames, ignore_index=True)
-    write_csv(folder / "comparison.csv", frame)
-    sections.append(_luminosities(found, folder))
+    """Write the page and its tables, and return the bands of the partons."""
+    frames = [_frame(own, "flavour", "x").assign(q=q) for q, own in found.partons.items()]
+    write_csv(folder / "comparison.csv", frame := pd.concat(frames, ignore_index=True))
+    if found.luminosities is not None:
+        write_csv(folder / "luminosities.csv", _frame(found.luminosities, "channel", "mass"))
+    sections = [*parton_sections(found), luminosity_section(found)]
     if agreement is not None:
         write_csv(folder / "chi2.csv", agreement.table)
         sections.append(_chi2(agreement.table))
-    write_page(folder / PAGE, f"Comparison: {', '.join(bands)}", sections, workers)
+    title = f"Comparison: {', '.join(frame['source'].unique())}"
+    write_page(folder / PAGE, title, sections, workers)
     return frame
 
 
-def _frame(
-    found: Comparison, bands: Bands, kind: str, names: Sequence[str], axis: str, along: Array
-) -> pd.DataFrame:
-    places, first = {kind: np.repeat(names, along.size), axis: np.tile(along, len(names))}, None
-    frames = []
-    for name, band in bands.items():
-        first = first or band
-        sides = band._asdict() | {"distance": distance(band, first)}
-        sides["error_ratio"] = error_ratio(band, first)
-        sides["error_ratio_noise"] = np.full(band.low.shape, found.noise_of_ratio(name))
+def _frame(found: Quantities, quantity: str, axis: str) -> pd.DataFrame:
+    names, along, frames = found.names, found.along, []
+    places = {quantity: np.repeat(names, along.size), axis: np.tile(along, len(names))}
+    for name, band in found.bands.items():
+        sides = band._asdict() | {"distance": found.distance(name)}
+        sides["error_ratio"], sides["error_ratio_noise"] = found.error_ratio(name)
         frames.append(
             pd.DataFrame({"source": name, **places, **{k: v.ravel() for k, v in sides.items()}})
         )
     return pd.concat(frames, ignore_index=True)
-
-
-def _charts(found: Comparison, stem: str, curves: Curves) -> Iterator[Chart]:
-    below = function_plots.lower_caption(curves, curves.reference)
-    caption = f"Central values with 68% bands. {below}"
-    yield Chart(stem, caption, partial(function_plots.bands_figure, curves))
-    has_errors = any((band.high > band.low).any() for band in curves.bands.values())
-    if len(curves.bands) > 1 and has_errors:
-        caption = f"The difference from {curves.reference}, over both errors added in quadrature."
-        yield Chart(f"{stem}_sigmas", caption, partial(function_plots.distances_figure, curves))
-    reference = curves.bands[curves.reference]
-    ratios = {
-        name: Ratio(error_ratio(band, reference), found.noise_of_ratio(name))
-        for name, band in curves.bands.items()
-        if name != curves.reference
-    }
-    if ratios := {name: each for name, each in ratios.items() if np.isfinite(each.values).any()}:
-        caption = (
-            f"The ratio of each source's errors to those of {curves.reference}. The grey band is "
-            f"the Monte Carlo noise of independent replicas, ± "
-            f"{max(each.noise for each in ratios.values()):.0%}. Two fits with one seed have less."
-        )
-        yield Chart(
-            f"{stem}_errors", caption, partial(function_plots.errors_figure, curves, ratios)
-        )
-
-
-def _luminosities(found: Comparison, folder: Path) -> Section:
-    bands, title = found.luminosities, f"Luminosities at {found.sqrts / 1000:g} TeV"
-    if not found.kind.is_density:
-        return Section("Luminosities", NO_LUMINOSITIES)
-    if not bands:
-        return Section(title, "None: they need every source at scales well above 10 GeV.")
-    write_csv(
-        folder / "luminosities.csv", _frame(found, bands, "channel", CHANNELS, "mass", found.masses)
-    )
-    titles = [f"{symbol(channel)} luminosity" for channel in CHANNELS]
-    curves = Curves(found.masses, titles, bands, next(iter(bands)), "M [GeV]", "L [GeV⁻²]")
-    return Section(title, charts=list(_charts(found, "luminosities", curves)))
 
 
 def _chi2(table: pd.DataFrame) -> Section:

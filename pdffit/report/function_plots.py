@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pdffit.analysis.comparison import distance
 from pdffit.numerics import Array, Mask
 from pdffit.pdf.bands import Band
 from pdffit.pdf.kinds import UNPOLARISED, Kind
@@ -27,11 +26,29 @@ _LEAST_REACH = 0.08
 _HATCHES = (None, "///", "\\\\\\", "...", "|||")
 
 
-class Ratio(NamedTuple):
-    """The ratio of two sources' errors, and its Monte Carlo noise."""
+class Lines(NamedTuple):
+    """What a row of panels shows of each source, such as its errors over the reference's."""
 
-    values: Array
-    noise: float
+    label: str
+    centre: float
+    """The value that means no change."""
+    reach: tuple[float, float]
+    """The least and the most by which the axis extends from the centre."""
+    values: Mapping[str, Array]
+    noise: Mapping[str, Array]
+    """The half width of a band about a source's line, if it has one."""
+    grey: float = 0.0
+    """The half width of a grey band about the centre."""
+
+    def limits(self, k: int) -> tuple[float, float]:
+        """Panels share their range, so that a small change looks small, but for their peaks."""
+        changes = np.nan_to_num(np.array([*self.values.values()]) - self.centre)
+        low, high = np.percentile(changes, [2, 98])
+        sides = np.array([-min(low, changes[:, k].min()), max(high, changes[:, k].max())])
+        down, up = np.clip(1.15 * sides + 0.1 * sides.max(), *self.reach)
+        if not self.centre:
+            return -max(down, up), max(down, up)
+        return max(self.centre - down, 0.0), self.centre + up
 
 
 class Curves(NamedTuple):
@@ -121,40 +138,24 @@ def linear_figure(curves: Curves) -> Figure:
     return figure
 
 
-def distances_figure(curves: Curves) -> Figure:
-    reference = curves.bands[curves.reference]
-    sigmas = {n: distance(b, reference) for n, b in curves.bands.items() if n != curves.reference}
-    return _lines_figure(curves, sigmas, "difference / σ", (0.0, 1.0), (2.5, 10.0))
-
-
-def errors_figure(curves: Curves, ratios: Mapping[str, Ratio]) -> Figure:
-    lines = {name: ratio.values for name, ratio in ratios.items()}
-    noise = max(ratio.noise for ratio in ratios.values())
-    return _lines_figure(curves, lines, "ratio of errors", (1.0, noise), (0.3, 3.0))
-
-
-def _lines_figure(
-    curves: Curves,
-    lines: Mapping[str, Array],
-    label: str,
-    grey: tuple[float, float],
-    reach: tuple[float, float],
-) -> Figure:
-    """`grey` is the centre and half width of a band, and `reach` bounds the axis about it."""
-    (figure, panels), (centre, half) = _grid(curves, 2.3), grey
-    for k, (axes,) in zip(curves.shown(), panels, strict=True):
-        axes.axhspan(centre - half, centre + half, color="0.9")
-        for name, values in lines.items():
-            colour = f"C{list(curves.bands).index(name)}"
-            axes.plot(curves.x, values[k], color=colour, label=plain(name, 60))
-        widest = 1.1 * max(
-            np.nan_to_num(abs(values[k] - centre)).max() for values in lines.values()
-        )
-        widest = float(np.clip(widest, *reach))
-        axes.set(title=curves.titles[k], xlabel=curves.x_label, ylabel=label)
-        lowest = max(centre - widest, 0.0) if centre else -widest
-        axes.set(xlim=(curves.x[0], curves.x[-1]), ylim=(lowest, centre + widest))
-        logarithmic(axes)
+def lines_figure(curves: Curves, *rows: Lines) -> Figure:
+    """Draw a panel of each of the rows for each quantity, in the colours of the sources' bands."""
+    figure, panels = _grid(curves, 1.5 + 0.8 * len(rows), (1.3, 1.0)[: len(rows)])
+    for k, column in zip(curves.shown(), panels, strict=True):
+        for axes, row in zip(column, rows, strict=True):
+            axes.axhspan(row.centre - row.grey, row.centre + row.grey, color="0.9")
+            axes.axhline(row.centre, color="0.5", linewidth=0.8)
+            for name, values in row.values.items():
+                colour = f"C{list(curves.bands).index(name)}"
+                if name in row.noise:
+                    low, high = values[k] - row.noise[name][k], values[k] + row.noise[name][k]
+                    axes.fill_between(curves.x, low, high, color=colour, alpha=0.3, linewidth=0)
+                axes.plot(curves.x, values[k], color=colour, label=plain(name, 60))
+            axes.set(ylabel=row.label, ylim=row.limits(k))
+            axes.locator_params("y", nbins=4)
+        column[0].set(title=curves.titles[k], xlim=(curves.x[0], curves.x[-1]))
+        column[-1].set_xlabel(curves.x_label)
+        logarithmic(column[-1])
     legend_above(figure, panels[0][0], _LEGEND_COLUMNS)
     return figure
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdffit.analysis.impact import Change, Impact
+from pdffit.analysis.impact import Impact
 from pdffit.analysis.impact_datasets import DatasetChange
 from pdffit.analysis.impact_text import (
     as_fitted,
@@ -20,28 +20,17 @@ from pdffit.analysis.shifts import shifted_data
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
 from pdffit.numerics import correlations
-from pdffit.pdf.bands import band_of_replicas
 from pdffit.pdf.kinds import Kind
-from pdffit.report.canvas import Chart, bar_panel, grid_of, logarithmic
+from pdffit.report.canvas import Chart, bar_panel
+from pdffit.report.comparison_sections import luminosity_section, parton_sections
 from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
-from pdffit.report.function_plots import (
-    Curves,
-    bands_figure,
-    correlation_figure,
-    function_titles,
-    lower_caption,
-    symbol,
-)
+from pdffit.report.function_plots import correlation_figure, function_titles
 from pdffit.report.moments_section import moments_section
 from pdffit.report.page import Section, write_page
 from pdffit.results.fit import Fit
 from pdffit.results.summary import with_error
 
 _MOST_CORRELATED_POINTS = 60
-_CHANGE_CAPTION = (
-    "Above: the error after the change, over the error before, with its Monte Carlo noise. Below: "
-    "the shift of the mean, in units of the error before."
-)
 _TENSION = {
     "smaller": " A large rise shows a tension with the new data.",
     "larger": " A large fall shows a tension with the data that were taken away.",
@@ -61,11 +50,8 @@ def write_impact_page(impact: Impact, fit: Fit, path: Path, workers: int | None)
         *_parameters(summary["parameters"]),
         *([] if kind.is_density else [moments_section(impact.moments, kind)]),
         *_changed_data(impact, changed),
-        *(
-            Section(f"Partons at {q:.4g} GeV", charts=_parton_charts(number, q, change, kind))
-            for number, (q, change) in enumerate(impact.partons.items(), 1)
-        ),
-        *_luminosities(impact.luminosities),
+        *parton_sections(impact.comparison),
+        *([luminosity_section(impact.comparison)] if impact.comparison.luminosities else []),
         *_correlations(impact, changed, kind),
         *_other_data(impact),
         Section("Card", listing=dump_card(fit.ensemble.definition.card)),
@@ -109,35 +95,15 @@ def _changed_data(impact: Impact, changed: list[DatasetChange]) -> Iterator[Sect
     yield Section("The data that were added or removed", table=table, charts=charts)
 
 
-def _parton_charts(number: int, q: float, change: Change, kind: Kind) -> list[Chart]:
-    titles = function_titles(change.names, q, kind)
-    bands = {"before": band_of_replicas(change.before), "after": band_of_replicas(change.after)}
-    curves = Curves(change.along, titles, bands, "before", ratios=kind.is_density)
-    caption = f"The partons before and after the change. {lower_caption(curves, 'the mean before')}"
-    return [
-        Chart(f"partons_{number}", _CHANGE_CAPTION, partial(change_figure, change, titles, "x")),
-        Chart(f"functions_{number}", caption, partial(bands_figure, curves)),
-    ]
-
-
-def _luminosities(change: Change | None) -> Iterator[Section]:
-    if change is not None:
-        titles = [f"{symbol(name)} luminosity" for name in change.names]
-        draw = partial(change_figure, change, titles, "M [GeV]")
-        yield Section(
-            "Luminosities at 13.6 TeV", charts=[Chart("luminosities", _CHANGE_CAPTION, draw)]
-        )
-
-
 def _correlations(impact: Impact, changed: list[DatasetChange], kind: Kind) -> Iterator[Section]:
     if not changed:
         return
     points = np.hstack([each.before for each in changed])
     points = points[:, :: -(-points.shape[1] // _MOST_CORRELATED_POINTS)]
-    q, change = list(impact.partons.items())[-1]
-    lines = correlations(points, change.before).swapaxes(0, 1)
-    titles, noise = function_titles(change.names, q, kind), len(points) ** -0.5
-    draw = partial(correlation_figure, change.along, lines, titles, noise)
+    q, partons = list(impact.comparison.partons.items())[-1]
+    lines = correlations(points, partons.replicas["before"]).swapaxes(0, 1)
+    titles, noise = function_titles(partons.names, q, kind), len(points) ** -0.5
+    draw = partial(correlation_figure, partons.along, lines, titles, noise)
     caption = (
         "Each line is a point of a dataset that was added, replaced or removed: the correlation of "
         "its prediction with the parton, over the baseline's replicas. Where that is near ±1, the "
@@ -166,32 +132,6 @@ def _other_data(impact: Impact) -> Iterator[Section]:
             [covariance.strip()] if covariance else [],
             table=[header, *rows],
         )
-
-
-def change_figure(change: Change, titles: Sequence[str], x_label: str) -> Figure:
-    """The panels share their ranges, so that a small change looks small, but for their peaks."""
-    figure, panels = grid_of(len(titles), 3.0, (1.3, 1.0))
-    x, ratios, noises, shifts = change.along, change.error_ratio, change.noise, change.shift
-    low, high = np.nanpercentile(ratios, [2, 98])
-    margin = 0.15 * max(high - low, 0.1)
-    limits = (max(min(low, 0.95) - margin, 0.0), max(high, 1.05) + margin)
-    reach = max(1.2 * np.nanpercentile(abs(shifts), 98), 0.5)
-    for index, (top, bottom) in enumerate(panels):
-        ratio, noise = ratios[index], noises[index]
-        peaks = (np.nanmin(ratio) - margin, np.nanmax(ratio) + margin)
-        own = (max(min(limits[0], peaks[0]), 0.0), max(limits[1], peaks[1]))
-        widest = max(reach, 1.15 * np.nanmax(abs(shifts[index])))
-        top.axhline(1, color="0.5", linewidth=0.8)
-        top.fill_between(x, ratio - noise, ratio + noise, alpha=0.3, linewidth=0)
-        top.plot(x, ratio)
-        top.set(title=titles[index], ylabel="ratio of errors", xlim=(x[0], x[-1]), ylim=own)
-        bottom.axhline(0, color="0.5", linewidth=0.8)
-        bottom.plot(x, shifts[index], color="C3")
-        bottom.set(xlabel=x_label, ylabel="shift / σ", ylim=(-widest, widest))
-        logarithmic(bottom)
-        for axes in (top, bottom):
-            axes.locator_params("y", nbins=4)
-    return figure
 
 
 def chi2_change_figure(

@@ -1,0 +1,93 @@
+"""The sections that set sources' partons and luminosities side by side, on any page."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from pdffit.analysis.comparison import NO_LUMINOSITIES, Comparison, Measured, Quantities
+from pdffit.report.canvas import Chart
+from pdffit.report.function_plots import (
+    Curves,
+    Lines,
+    bands_figure,
+    function_titles,
+    lines_figure,
+    lower_caption,
+    symbol,
+)
+from pdffit.report.page import Section
+
+
+def parton_sections(found: Comparison) -> Iterator[Section]:
+    """Yield a section for each scale, with the bands and how they differ from the reference's."""
+    for number, (q, partons) in enumerate(found.partons.items(), 1):
+        titles, ratios = function_titles(partons.names, q, found.kind), found.kind.is_density
+        curves = Curves(partons.along, titles, partons.bands, partons.reference, ratios=ratios)
+        if partons.is_paired:
+            changes = _changes(f"partons_{number}", partons, curves)
+            charts = [changes, _bands(f"functions_{number}", curves)]
+        else:
+            stem = f"comparison_{number}" if number > 1 else "comparison"
+            charts = [*_independent(stem, partons, curves)]
+        yield Section(f"Partons at {q:.4g} GeV", charts=charts)
+
+
+def luminosity_section(found: Comparison) -> Section:
+    own, title = found.luminosities, f"Luminosities at {found.sqrts / 1000:g} TeV"
+    if not found.kind.is_density:
+        return Section("Luminosities", NO_LUMINOSITIES)
+    if own is None:
+        return Section(title, "None: they need every source at scales well above 10 GeV.")
+    titles = [f"{symbol(channel)} luminosity" for channel in own.names]
+    curves = Curves(own.along, titles, own.bands, own.reference, "M [GeV]", "L [GeV⁻²]")
+    if own.is_paired:
+        return Section(title, charts=[_changes("luminosities", own, curves)])
+    return Section(title, charts=[*_independent("luminosities", own, curves)])
+
+
+def _bands(stem: str, curves: Curves) -> Chart:
+    caption = f"Central values with 68% bands. {lower_caption(curves, f'“{curves.reference}”')}"
+    return Chart(stem, caption, partial(bands_figure, curves))
+
+
+def _changes(stem: str, found: Quantities, curves: Curves) -> Chart:
+    """Paired sources share their noise, so small changes of an error or a mean can be seen."""
+    rows = (
+        _paired_lines("ratio of errors", 1.0, 0.07, found.error_ratio, found.others),
+        _paired_lines("shift / σ", 0.0, 0.5, found.shift, found.others),
+    )
+    caption = (
+        f"Above: the error, over that of “{found.reference}”. Below: the shift of the central "
+        f"value, in units of the error of “{found.reference}”."
+    )
+    caption += " The bands are the Monte Carlo noise." if found.replicas else ""
+    return Chart(stem, caption, partial(lines_figure, curves, *rows))
+
+
+def _paired_lines(
+    label: str, centre: float, least: float, measure: Callable[[str], Measured], names: list[str]
+) -> Lines:
+    found = {name: measure(name) for name in names}
+    values = {name: own.values for name, own in found.items()}
+    return Lines(label, centre, (least, np.inf), values, {n: own.noise for n, own in found.items()})
+
+
+def _independent(stem: str, found: Quantities, curves: Curves) -> Iterator[Chart]:
+    yield _bands(stem, curves)
+    if found.others and any((band.high > band.low).any() for band in found.bands.values()):
+        distances = {name: found.distance(name) for name in found.others}
+        row = Lines("difference / σ", 0.0, (2.5, 10.0), distances, {}, grey=1.0)
+        caption = f"The difference from “{found.reference}”, over both errors added in quadrature."
+        yield Chart(f"{stem}_sigmas", caption, partial(lines_figure, curves, row))
+    ratios = {name: found.error_ratio(name) for name in found.others}
+    if known := {name: own.values for name, own in ratios.items() if np.isfinite(own.values).any()}:
+        noise = max(ratios[name].noise.max() for name in known)
+        row = Lines("ratio of errors", 1.0, (0.3, 3.0), known, {}, grey=noise)
+        caption = f"The ratio of each source's errors to those of “{found.reference}”."
+        if noise:
+            caption += (
+                f" The grey band is the Monte Carlo noise of independent replicas, ± {noise:.0%}. "
+                "Two fits with one seed have less."
+            )
+        yield Chart(f"{stem}_errors", caption, partial(lines_figure, curves, row))
