@@ -20,7 +20,12 @@ from pdffit.pdf.interpolation import Subgrid
 
 UNFITTED_KEY = "PdffitUnfitted"
 PARAMETERS_KEY = "PdffitParameters"
+TOLERANCE_KEY = "PdffitTolerance"
 _REMEDY = "The file is truncated or damaged: install the set again."
+
+
+class Verbatim(str):
+    """All that follows a key's colon in a file, which is written again as it stands."""
 
 
 class Info:
@@ -29,14 +34,19 @@ class Info:
     def __init__(self, path: Path, lines: Iterable[str], parent: "Info | None" = None) -> None:
         self.path = path
         self.entries: dict[str, tuple[Path, str]] = dict(parent.entries) if parent else {}
+        self.own: dict[str, Verbatim] = {}
+        """The keys of this file alone, without those of the `parent`."""
         key = None
-        for line in lines:
-            line = re.sub(r"(^|\s)#.*", "", line)
+        for whole in lines:
+            line = re.sub(r"(^|\s)#.*", "", whole)
             if match := re.match(r"(\w+)\s*:(.*)", line):
                 key = match[1]
                 self.entries[key] = (path, match[2].strip())
+                self.own[key] = Verbatim(whole.partition(":")[2].strip())
             elif key is not None:
                 self.entries[key] = (path, f"{self.entries[key][1]} {line.strip()}".strip())
+                if line.strip() not in ("", "---", "..."):
+                    self.own[key] = Verbatim(f"{self.own[key]}\n{whole.rstrip()}")
 
     def text(self, key: str, default: str = "") -> str:
         return self.entries[key][1].strip("\"'") if key in self.entries else default
@@ -154,7 +164,7 @@ def write_set(
             "DataVersion": 1,
             "NumMembers": count,
             "Particle": info.get("Particle", PROTON),
-            "Flavors": list(subgrids[0].pids),
+            "Flavors": [*dict.fromkeys(pid for grid in subgrids for pid in grid.pids)],
             "XMin": float(subgrids[0].x[0]),
             "XMax": float(subgrids[0].x[-1]),
             "QMin": float(subgrids[0].q[0]),
@@ -168,6 +178,8 @@ def _format_keys(keys: Mapping[str, Any]) -> str:
 
 
 def _format(value: Any) -> str:
+    if isinstance(value, Verbatim):
+        return value
     if isinstance(value, list):
         return f"[{', '.join(map(_format, value))}]"
     if isinstance(value, dict):  # Its keys are users' names, which the quotes keep as text.

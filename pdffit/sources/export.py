@@ -16,7 +16,14 @@ from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array
 from pdffit.pdf.bands import ONE_SIGMA, with_mean
 from pdffit.pdf.kinds import KINDS, check_kind
-from pdffit.pdf.lhagrid import PARAMETERS_KEY, UNFITTED_KEY, member_path, read_info, write_set
+from pdffit.pdf.lhagrid import (
+    PARAMETERS_KEY,
+    TOLERANCE_KEY,
+    UNFITTED_KEY,
+    member_path,
+    read_info,
+    write_set,
+)
 from pdffit.pdf.needs import Needs, check_needs
 from pdffit.pdf.partons import MZ, Partons, holdings_of
 from pdffit.qcd.coupling import lambda_for
@@ -31,7 +38,7 @@ from pdffit.sources.opening import Source
 from pdffit.version import __version__
 
 VARIANCE_KEPT = "PdffitVarianceKept"
-_ERROR_LOSS = "PdffitWorstErrorLoss"
+ERROR_LOSS = "PdffitWorstErrorLoss"
 _OWN_DESCRIPTION = re.compile(rb'(?m)^SetDesc: "(Fitted|.*, evolved from .* GeV) with pdffit \d')
 _X_RANGE = (1e-5, 0.9)
 _BATCH = 100
@@ -93,7 +100,7 @@ def export_fit(
         about += ". Each member has its own alpha_s, which must be used with it"
         couplings = layout.combine(couplings)
     theory, own_keys = _with_couplings(knots, couplings, own_keys)
-    keys = layout.keys | {"PdffitTolerance": tolerance} | _held_keys(FitMember(fit, 0)) | theory
+    keys = layout.keys | {TOLERANCE_KEY: tolerance} | _held_keys(FitMember(fit, 0)) | theory
     _write(
         folder, f"Fitted with pdffit {__version__}. {about}", keys, knots, layout.members, own_keys
     )
@@ -164,11 +171,11 @@ def _with_couplings(
     if len(couplings) == 1:
         return knots.info() | knots.coupling_keys(couplings[0]), own_keys
     rows = zip(own_keys, couplings, strict=True)
-    whole = knots.info() | _coupling_of_set(knots.theory, knots.q, couplings[0])
+    whole = knots.info() | coupling_of_set(knots.theory, knots.q, couplings[0])
     return whole, [own | knots.coupling_keys(row) for own, row in rows]
 
 
-def _coupling_of_set(theory: Evolution, q: Array, couplings: Array) -> dict[str, Any]:
+def coupling_of_set(theory: Evolution, q: Array, couplings: Array) -> dict[str, Any]:
     """Return keys with which LHAPDF gives an αs for the set as a whole, beside its members' own.
 
     A table in the .info file will not do, because NeoPDF would prefer it to each member's. Nor
@@ -221,7 +228,7 @@ def _hessian_layout(
         members = members + np.tensordot(weights[:, index * _BATCH :][:, :_BATCH], values, 1)
     share = components.shares[:count].sum()
     keys = {"ErrorType": "symmhessian", "ErrorConfLevel": ONE_SIGMA, VARIANCE_KEPT: share}
-    keys[_ERROR_LOSS] = report_loss(components, count, fit.ensemble, partons, workers)
+    keys[ERROR_LOSS] = report_loss(components, count, fit.ensemble, partons, workers)
     about = (
         f"Member 0 is the mean of the replicas, and {count} principal components keep {share:.1%} "
         "of their variance"
