@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pdffit.api.fits import closure, fit, write_report
     from pdffit.api.impact import impact
     from pdffit.api.likelihood import load_likelihood, objective
+    from pdffit.api.moments import moment
     from pdffit.api.plot import plot
     from pdffit.api.pseudodata import pseudodata
     from pdffit.api.sources import chi2, compare, export, predict
@@ -44,6 +45,7 @@ __all__ = [
     "load_likelihood",
     "load_pdf",
     "load_points",
+    "moment",
     "objective",
     "plot",
     "predict",
@@ -61,6 +63,7 @@ _HOMES = {
     "api.likelihood": ("load_likelihood", "objective"),
     "api.pseudodata": ("pseudodata",),
     "api.impact": ("impact",),
+    "api.moments": ("moment",),
     "api.plot": ("plot",),
     "api.sources": ("chi2", "compare", "export", "predict"),
     "api.tables": ("build_table", "evolve_grid", "fetch_grids", "variations"),

@@ -1,7 +1,7 @@
-"""Truncated moments, ∫ x^(n−1) f dx from x_min to 1, for each replica."""
+"""Truncated moments, ∫ x^(n−1) f dx from x_min to 1, for each replica or member."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,13 +40,26 @@ class Moments(NamedTuple):
 def truncated_moments(
     fit: FittedPartons, partons: Sequence[str], q: float, limits: Sequence[float], n: float
 ) -> Array:
-    """Return the moments, with the shape (replicas, partons, limits)."""
+    """Return a fit's moments, with the shape (replicas, partons, limits)."""
+    return integrate(lambda x, scales: fit.at(x, scales, 1), partons, q, limits, n)
+
+
+def integrate(
+    xf: Callable[[Array, Array], Array],
+    partons: Sequence[str],
+    q: float,
+    limits: Sequence[float],
+    n: float,
+) -> Array:
+    """Return the moments of `xf`, which gives x·f (members, PIDS, points) at pairs (x, Q)."""
     if not all(MIN_X <= limit < 1 for limit in limits):
-        raise InputError(f"Give x_min from {MIN_X:g} up to 1. The fit says nothing below that.")
+        raise InputError(f"Give x_min from {MIN_X:g} up to 1. Moments reach no lower than that.")
+    if not np.isfinite(n):
+        raise InputError(f"n is {n}. Give 1 for the number of partons, or 2 for their momentum.")
     weights, edges = weights_of(partons), np.union1d(limits, _EDGES[min(limits) < _EDGES])
     log_x, d_log_x = gauss_legendre(_POINTS, np.log(edges[:-1]), np.log(edges[1:]))
     x = np.exp(log_x).ravel()
-    terms = weights @ fit.at(x, np.full(x.size, q), 1) * (x ** (n - 1) * d_log_x.ravel())
+    terms = weights @ xf(x, np.full(x.size, q)) * (x ** (n - 1) * d_log_x.ravel())
     return terms @ (x[:, None] > np.array(limits))
 
 
