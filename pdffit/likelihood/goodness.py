@@ -8,6 +8,8 @@ import numpy as np
 from pdffit.experiment.covariance import Covariance, covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.experiment.low_rank import Matrix, acting_columns
+from pdffit.likelihood.missing_orders import Sources
+from pdffit.likelihood.nuisances import Nuisances, nuisances_of
 from pdffit.numerics import Array
 
 
@@ -41,6 +43,17 @@ class Goodness:
             for own, rows in zip(self._own, parts, strict=True)
         ]
         return Chi2(_per_point(self.covariance, differences, shifts.T), by_dataset)
+
+    def nuisances(self, prediction: Array, theory: Sources | None = None) -> Nuisances:
+        return nuisances_of(self._datasets, prediction, theory, covariance=self.covariance)
+
+    def own_nuisances(self, prediction: Array, theory: Sources | None = None) -> list[Nuisances]:
+        """Fit the shifts to each dataset alone, as its own χ² knows nothing of the others."""
+        found, parts = [], split_by_dataset(self._datasets, np.arange(prediction.size))
+        for dataset, own, rows in zip(self._datasets, self._own, parts, strict=True):
+            acting = theory.at(slice(rows[0], rows[-1] + 1)) if theory else None
+            found.append(nuisances_of([dataset], prediction[rows], acting, covariance=own))
+        return found
 
 
 def _per_point(covariance: Covariance, differences: Array, columns: Matrix) -> float:

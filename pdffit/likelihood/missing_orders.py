@@ -13,6 +13,7 @@ from scipy import sparse
 
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, point_at
+from pdffit.experiment.low_rank import acting_columns
 from pdffit.likelihood.predictions import Predictor
 from pdffit.numerics import Array, first_true
 from pdffit.qcd.variations.ratios import Ratios
@@ -28,6 +29,11 @@ class Sources:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def at(self, points: slice) -> "Sources":
+        """Keep these points, and the sources that act on them."""
+        acting, columns = acting_columns(self.shifts[:, points].T)
+        return Sources([self.names[row] for row in acting], sparse.csr_array(columns.T))
 
     @classmethod
     def none(cls, n_points: int) -> "Sources":

@@ -76,10 +76,12 @@ class Nuisances:
     def pdf_shifts(self) -> Array:
         return self.shifts[self.shifts.size - len(self.pdf_covariance) :]
 
+    def chi2_parts(self) -> dict[str, float]:
+        return {"chi2_residuals": self.residual_chi2, "chi2_shifts": self.penalty}
+
     def columns(self) -> dict[str, Any]:
         """Return the columns of nuisances.csv."""
-        texts = {"name": self.names, "kind": self.kinds, "dataset": self.owners}
-        name, kind, dataset = (np.array(each, dtype=object) for each in texts.values())
+        name, kind, dataset = (np.array(t, object) for t in (self.names, self.kinds, self.owners))
         numbers = {"shift": self.shifts, "error": self.errors}
         return {"name": name, "kind": kind, **numbers, "dataset": dataset}
 
@@ -112,9 +114,9 @@ def nuisances_of(
     A `tolerance` T puts the PDFs' errors at Δχ² = T². Give the `covariance` of the datasets if it
     is at hand.
     """
-    covariance, nothing = covariance or covariance_of(datasets), Sources([], np.empty((0, 0)))
+    covariance, nothing = covariance or covariance_of(datasets), Sources.none(prediction.size)
     theory, pdf = theory or nothing, pdf or nothing
-    of_theory, of_pdf = (_as_columns(each, prediction.size) for each in (theory, pdf))
+    of_theory, of_pdf = (sparse.csr_array(each.shifts.T) for each in (theory, pdf))
     further = compact(sparse.hstack([of_theory, of_pdf / tolerance], format="csr"))
     names, owners, of_data = _data_sources(datasets)
     data = np.concatenate([dataset.values for dataset in datasets])
@@ -145,10 +147,6 @@ def with_t0(datasets: Sequence[Dataset], t0: Array) -> list[Dataset]:
     """Keep the data, and let their multiplicative uncertainties follow the predictions `t0`."""
     parts = zip(datasets, split_by_dataset(datasets, t0), strict=True)
     return [replace(dataset.centred_on(own), values=dataset.values) for dataset, own in parts]
-
-
-def _as_columns(sources: Sources, n_points: int) -> Matrix:
-    return sparse.csr_array(sources.shifts.T if sources.names else (n_points, 0))
 
 
 def _further_shifts(covariance: Covariance, columns: Matrix, misses: Array) -> tuple[Array, Array]:

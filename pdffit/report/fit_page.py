@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.shifts import shifted_data
 from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
+from pdffit.likelihood.nuisances import nuisances_of
 from pdffit.numerics import Array, one_thread
 from pdffit.report import fit_plots
 from pdffit.report.canvas import Chart
 from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
+from pdffit.report.nuisance_section import nuisance_section
 from pdffit.report.page import Link, Section, charts_of, drawing_pool, finish_page
 from pdffit.report.parameter_section import parameter_section
 from pdffit.report.pdf_sections import (
@@ -79,6 +80,7 @@ def _sections(fit: Fit, listed: Sequence[_Entry], evolved: Functions | None) -> 
     yield from momentum_section(fit)
     yield from tension_section(ensemble, fit.summary)
     yield from _chi2(by_process, entries)
+    yield from nuisance_section({fit.name: fit.fitted_shifts})
     yield from missing_orders_section(ensemble.definition)
     yield from _plane(by_process)
     for process, own in by_process.items():
@@ -93,14 +95,16 @@ def _sections(fit: Fit, listed: Sequence[_Entry], evolved: Functions | None) -> 
 def _entries(fit: Fit) -> Iterator[_Entry]:
     datasets, predictions = fit.ensemble.definition.datasets, fit.ensemble.predictions
     parts = split_by_dataset(datasets, predictions)
-    shifted = shifted_data(datasets, predictions.mean(axis=0))
+    # The captions give the experimental χ², so the plots leave out the shifts of the theory.
+    has_theory, mean = bool(fit.ensemble.definition.missing_orders), predictions.mean(axis=0)
+    shifted = (nuisances_of(datasets, mean) if has_theory else fit.fitted_shifts).shifted()
     for number, (dataset, values, data) in enumerate(zip(datasets, parts, shifted, strict=True), 1):
         summary, theory = (
             fit.summary["datasets"][dataset.name],
             PredictionBand.of_replicas("fit", values),
         )
         # The dataset's own χ² does not know of the others, so neither does its penalty.
-        penalty = shifted_data([dataset], theory.mean)[0].penalty / len(dataset)
+        penalty = nuisances_of([dataset], theory.mean).penalty / len(dataset)
         caption = f"{len(dataset)} points" if len(dataset) > 1 else "One point"
         caption += f", χ²/N = {summary['chi2_per_point']:.3g}"
         if data.is_shifted:

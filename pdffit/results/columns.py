@@ -9,6 +9,7 @@ from pdffit.card.theory import REPLICA_COLUMNS
 from pdffit.experiment.dataset import Dataset
 from pdffit.files.output import Columns
 from pdffit.fitting.records import CentralFit
+from pdffit.likelihood.nuisances import Nuisances
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.results.ensemble import Ensemble, spread
 from pdffit.results.moments import Moments
@@ -66,6 +67,13 @@ def data_columns(datasets: Sequence[Dataset]) -> Columns:
         "sigma": [each.sigma for each in datasets],
     }
     return {name: np.concatenate(column) for name, column in parts.items()}
+
+
+def shifted_columns(nuisances: Nuisances) -> Columns:
+    """Each point has a row with its value before and after the shifts, and its prediction."""
+    data = data_columns(nuisances.datasets)
+    published = {name: data[name] for name in ("dataset", "point", "value", "sigma")}
+    return published | nuisances.point_columns() | {"prediction": nuisances.prediction}
 
 
 def tension_columns(central: CentralFit) -> Columns | None:

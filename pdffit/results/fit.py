@@ -23,6 +23,7 @@ from pdffit.results.columns import (
     prediction_columns,
     replica_columns,
     sensitivity_columns,
+    shifted_columns,
     tension_columns,
 )
 from pdffit.results.judging import judge_replicas
@@ -40,9 +41,10 @@ LEFT_OUT = "It is left out: run the fit again to refit it."
 class Fit(FitMember):
     """A fit, as `pdffit.fit` and `pdffit.load_fit` return it.
 
-    `summary`, `replicas`, `functions` and `predictions` hold what the files of those names in
-    `folder` do, the last three as data frames. So do `tension` and `sensitivity`, which are None
-    where nothing was measured. Averages hold only the replicas with the status ok.
+    `summary`, `replicas`, `functions`, `predictions`, `nuisances` and `shifted_data` hold what the
+    files of those names in `folder` do, all but the first as data frames. So do `tension` and
+    `sensitivity`, which are None where nothing was measured. Averages hold only the replicas with
+    the status ok.
     A fit is also a PDF: `xfxQ`, `xfxQ2` and `alphasQ` give the mean of its replicas.
     """
 
@@ -55,7 +57,9 @@ class Fit(FitMember):
         with one_thread():
             goodness, replicas = Goodness(definition.datasets), store.replicas(LEFT_OUT)
             self.ensemble = judge_replicas(record, replicas, goodness.covariance, self.folder)
-            self.summary: dict[str, Any] = summarise(self.ensemble, goodness)
+            mean = self.ensemble.predictions.mean(axis=0)
+            self.fitted_shifts = goodness.nuisances(mean, definition.missing_orders)
+            self.summary: dict[str, Any] = summarise(self.ensemble, goodness, self.fitted_shifts)
         self.card: dict[str, Any] = definition.card.model_dump(mode="json")
         self.q0: float = definition.q0
         self.partons = FittedPartons(self.ensemble, readable(self.folder.absolute().name))
@@ -102,6 +106,14 @@ class Fit(FitMember):
     @cached_property
     def predictions(self) -> "pd.DataFrame":
         return as_frame(prediction_columns(self.ensemble))
+
+    @cached_property
+    def nuisances(self) -> "pd.DataFrame":
+        return as_frame(self.fitted_shifts.columns())
+
+    @cached_property
+    def shifted_data(self) -> "pd.DataFrame":
+        return as_frame(shifted_columns(self.fitted_shifts))
 
     @cached_property
     def tension(self) -> "pd.DataFrame | None":
@@ -164,6 +176,8 @@ def write_tables(fit: Fit) -> None:
         "replicas": replica_columns(fit.ensemble),
         "functions": function_columns(fit.ensemble),
         "predictions": prediction_columns(fit.ensemble),
+        "nuisances": fit.fitted_shifts.columns(),
+        "shifted_data": shifted_columns(fit.fitted_shifts),
         "moments": moment_columns(reported_moments(fit.partons)),
         "tension": tension_columns(fit.ensemble.central),
         "sensitivity": sensitivity_columns(fit.ensemble),

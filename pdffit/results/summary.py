@@ -9,6 +9,7 @@ import numpy as np
 from pdffit.fitting.records import CentralFit
 from pdffit.fk.variations import ALPHAS_RANGE
 from pdffit.likelihood.goodness import Goodness
+from pdffit.likelihood.nuisances import Nuisances
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.model.forms import n_parameters_of
 from pdffit.results.encoding import FORMAT_VERSION
@@ -22,7 +23,7 @@ _CLEARLY = 3.0
 """A tension is clearly above the tolerance if it is this many of its errors above."""
 
 
-def summarise(ensemble: Ensemble, goodness: Goodness) -> dict[str, Any]:
+def summarise(ensemble: Ensemble, goodness: Goodness, nuisances: Nuisances) -> dict[str, Any]:
     """Return the content of summary.json."""
     definition, rows = ensemble.definition, ensemble.rows
     difference = ensemble.predictions.mean(axis=0) - definition.data
@@ -49,6 +50,7 @@ def summarise(ensemble: Ensemble, goodness: Goodness) -> dict[str, Any]:
         "n_parameters": n_parameters_of(definition.card.model),
         "chi2_per_point": chi2.total,
         "chi2_per_point_with_theory": with_theory.total if with_theory else None,
+        **nuisances.chi2_parts(),
         "alphas": alphas_summary(ensemble),
         "parameters": parameter_summaries(ensemble),
         "tolerance": _tolerance_summary(ensemble.central),

@@ -10,7 +10,7 @@ REPLICA_NAME = re.compile(r"(?:fit_(\d+)_)?replica_(\d+)\.npz")
 _PAGE = "report.html"
 _TABLES = (
     *("summary.json", "replicas.csv", "functions.csv", "predictions.csv", "moments.csv"),
-    *("tension.csv", "sensitivity.csv"),
+    *("tension.csv", "sensitivity.csv", "nuisances.csv", "shifted_data.csv"),
 )
 
 
