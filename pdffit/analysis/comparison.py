@@ -7,7 +7,7 @@ import numpy as np
 
 from pdffit.analysis.luminosity import CHANNELS, Luminosity
 from pdffit.analysis.paired import log_error_ratio, shift_of_mean
-from pdffit.errors import InputError, warn
+from pdffit.errors import InputError, readable, warn
 from pdffit.numerics import Array
 from pdffit.pdf.bands import Band
 from pdffit.pdf.flavours import weights_of
@@ -145,6 +145,24 @@ def compare_sources(
     functions = {q: collect(index, names, X) for index, q in enumerate(scales)}
     luminosities = collect(-1, CHANNELS, luminosity.masses) if luminosity.masses.size else None
     return Comparison(functions, luminosities, sqrts, kind)
+
+
+def with_labels(
+    sources: Mapping[str, Source], labels: str | Sequence[str] | None
+) -> Mapping[str, Source]:
+    """Return the sources under the user's labels, if there are any. A single one needs no list."""
+    given = [labels] if isinstance(labels, str) else [] if labels is None else [*labels]
+    if not given:
+        return sources
+    if len(given) != len(sources):
+        raise InputError(
+            f"The number of labels is {len(given)}, and that of sources {len(sources)}. Give one "
+            "label for each source, in their order."
+        )
+    names = [readable(str(label)) for label in given]
+    if len({name.strip() for name in names} - {""}) < len(names):
+        raise InputError(f"A label is empty or comes twice in {names}. Give each source its own.")
+    return dict(zip(names, sources.values(), strict=True))
 
 
 def usual_scales(sources: Mapping[str, Source], kind: Kind) -> list[float]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdffit.analysis.agreement import Agreement, Measurements, agreement
-from pdffit.analysis.comparison import check_scales, compare_sources
+from pdffit.analysis.comparison import check_scales, compare_sources, with_labels
 from pdffit.api.reading import files_read
 from pdffit.card.loading import load_card
 from pdffit.card.run import CardSource, RunCard
@@ -94,6 +94,7 @@ def compare(
     *,
     q: float | Sequence[float] | None = None,
     card: CardSource | None = None,
+    labels: str | Sequence[str] | None = None,
     sqrts: float = 13600.0,
     overwrite: bool = False,
     workers: int | None = None,
@@ -102,14 +103,15 @@ def compare(
 
     Args:
         q: one or more scales in GeV, by default the lowest that all sources have.
-        card: a run card, on whose data the sources' χ² are set side by side.
+        card: a run card, whose datasets are drawn against the sources, with χ² and pulls.
+        labels: one for each source, which names it in the figures and the tables, as plain text.
         sqrts: the collider's energy in GeV, for the parton luminosities.
     """
     from pdffit.report.comparison_page import comparison_files, write_comparison
 
     inputs = files_read(card, sources)
     with replace_folder(expand(output), comparison_files, overwrite, inputs) as draft:
-        opened, found = open_sources(sources, workers), None
+        opened, found = with_labels(open_sources(sources, workers), labels), None
         kind = common_kind([each.central for each in opened.values()])
         scales = check_scales(opened, [] if q is None else np.ravel(q).tolist())
         with one_thread():

@@ -54,7 +54,10 @@ def chi2(
     multiple=True,
     help="In GeV; repeat it for several. Default: the lowest that all have.",
 )
-@click.option("--card", metavar="CARD", help="Also set the χ² on this card's data side by side.")
+@click.option("--card", metavar="CARD", help="Also draw this card's data, and give their χ².")
+@click.option(
+    "--label", "labels", metavar="TEXT", multiple=True, help="Give one for each source, in order."
+)
 @click.option("--sqrts", type=float, default=13600, help="For luminosities. Default: 13600 GeV.")
 @options.force
 @options.workers

@@ -16,14 +16,14 @@ from pdffit.analysis.impact_text import (
     covariance_text,
     describe_impact,
 )
-from pdffit.analysis.shifts import shifted_data
 from pdffit.files.cards import dump_card
-from pdffit.files.output import file_stem
+from pdffit.likelihood.nuisances import nuisances_of
 from pdffit.numerics import correlations
 from pdffit.pdf.kinds import Kind
+from pdffit.report.agreement_sections import data_chart
 from pdffit.report.canvas import Chart, bar_panel
 from pdffit.report.comparison_sections import luminosity_section, parton_sections
-from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
+from pdffit.report.data_plots import PredictionBand
 from pdffit.report.function_plots import correlation_figure, function_titles
 from pdffit.report.moments_section import moments_section
 from pdffit.report.page import Section, write_page
@@ -82,16 +82,12 @@ def _changed_data(impact: Impact, changed: list[DatasetChange]) -> Iterator[Sect
         what += "" if theory is None else "; χ² with missing orders"
         table.append((dataset.name, what, str(len(dataset)), *chi2))
         fitted = before if status == "removed" else after
-        (shifted,) = shifted_data([dataset], fitted.mean(axis=0))
+        (shifted,) = nuisances_of([dataset], fitted.mean(axis=0)).shifted()
         theories = [
             PredictionBand.of_replicas("before", before),
             PredictionBand.of_replicas("after", after),
         ]
-        draw = partial(data_figure, data_plot(dataset, shifted, theories))
-        caption = f"The predictions before and after, with their PDF errors. {shifted.caption}"
-        charts.append(
-            Chart(f"data_{number:02d}_{file_stem(dataset.name)}", caption, draw, dataset.name)
-        )
+        charts.append(data_chart(number, dataset, shifted, theories))
     yield Section("The data that were added or removed", table=table, charts=charts)
 
 
