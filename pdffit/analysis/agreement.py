@@ -1,25 +1,29 @@
 """How well fits and sets describe a card's data, with no fit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
-from scipy import sparse
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc
 
+from pdffit.analysis.measurements import Measurements
 from pdffit.card.theory import TheoryCard
 from pdffit.errors import first_few, inform, warn
 from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.low_rank import rows_of
 from pdffit.files.output import html_table
 from pdffit.inputs.loading import Inputs
-from pdffit.likelihood.goodness import Goodness
+from pdffit.likelihood.goodness import Chi2, Goodness
+from pdffit.likelihood.missing_orders import Sources
+from pdffit.likelihood.nuisances import Nuisances
 from pdffit.likelihood.parameters import ALPHAS_NAME
-from pdffit.likelihood.predictions import Predictor
+from pdffit.numerics import Array
 from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.results.columns import as_frame, data_columns
 from pdffit.results.fit import Fit
 from pdffit.sources.opening import Source, parameters_of
-from pdffit.sources.predictions import member_predictions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,16 +32,33 @@ TOTAL = "total"
 _ROWS_SHOWN = 16
 
 
+class Detail(NamedTuple):
+    """What the figures of the data need from one source."""
+
+    members: Array
+    """The predictions, with the shape (members, points)."""
+    best: Array
+    error: Array
+    nuisances: Nuisances
+    scales: Array | None
+    """The predictions for 7 pairs of scales, if they were asked for and a grid has them."""
+
+
 @dataclass(frozen=True)
 class Agreement:
     """What `pdffit.chi2` returns."""
 
     table: "pd.DataFrame"
-    """A frame with the columns source, dataset, n_data and chi2_per_point, and any χ² with further
-    errors. Each source ends with the dataset "total"."""
+    """A frame with the columns source, dataset, n_data and chi2_per_point, any χ² with further
+    errors, the p_value of each, and the two parts of χ², chi2_residuals and chi2_shifts. Each
+    source ends with the dataset "total"."""
     points: "pd.DataFrame"
     """A frame with the columns source, dataset, point, the kinematics, value, sigma, prediction,
-    its PDF error, and the pull (prediction − value)/sigma."""
+    its PDF error, the pull (prediction − value)/sigma, shifted_value and shifted_sigma."""
+    nuisances: "pd.DataFrame" = field(default_factory=lambda: as_frame({}))
+    """A frame with the columns source, name, kind, shift, error and dataset. It has a row for each
+    correlated uncertainty of the data or the theory, with the PDFs held at their central values."""
+    details: Mapping[str, Detail] = field(default_factory=dict, repr=False)
 
     def _repr_html_(self) -> str:
         """Show each source's total, after as many of the datasets with the largest χ²/N as fit."""
@@ -54,49 +75,76 @@ class Agreement:
         )
 
 
-class Measurements(NamedTuple):
-    datasets: list[Dataset]
-    inputs: Inputs
-    predictor: Predictor
-    theory: TheoryCard
-    theory_errors: sparse.csr_array
-    """The sources of the covariance of missing orders, if the card asks for it."""
-
-
 def agreement(
-    measured: Measurements, sources: Mapping[str, Source], pdf_errors: bool = False
+    measured: Measurements,
+    sources: Mapping[str, Source],
+    pdf_errors: bool = False,
+    with_scales: bool = False,
 ) -> Agreement:
-    import pandas as pd
-
-    datasets, inputs, predictor, theory, theory_errors = measured
-    fixed = theory.alphas if isinstance(theory.alphas, float) else None
-    data, goodness, tables, points = as_frame(data_columns(datasets)), Goodness(datasets), [], []
+    datasets, goodness = measured.datasets, Goodness(measured.datasets)
+    data, details = as_frame(data_columns(datasets)), {}
+    theory = Sources(
+        [*getattr(measured, "theory_names", map(str, range(measured.theory_errors.shape[0])))],
+        measured.theory_errors,
+    )
+    tables, points, nuisances = {}, {}, {}
     for name, source in sources.items():
-        values = member_predictions(source, inputs.observables, predictor, fixed)
-        own = parameters_of(source.central).get(ALPHAS_NAME)
-        if fixed and own and abs(own - fixed) > SAME_ALPHAS:
-            inform(f"{name} is used with its own αs(MZ) = {own:.4f}, and not with the card's.")
-        difference = (best := source.best(values)) - data["value"].to_numpy()
-        chi2 = {"chi2_per_point": goodness(difference)}
-        if theory.missing_orders:
-            chi2["chi2_per_point_with_theory"] = goodness(difference, theory_errors)
+        members = measured.predictions(source)
+        _inform_of_own_alphas(name, source, measured.theory)
+        best, error = source.best(members), source.errors.error(members)
+        difference = best - data["value"].to_numpy()
+        chi2 = {"": goodness(difference)}
+        if measured.theory.missing_orders:
+            chi2["_with_theory"] = goodness(difference, theory.shifts)
         if pdf_errors:
             source.warn_without_errors()
-            _warn_of_fitted_datasets(source, datasets, inputs)
-            shifts = rows_of(source.errors.shifts(values), theory_errors)
-            chi2["chi2_per_point_with_pdf_errors"] = goodness(difference, shifts)
-        columns = {
-            "source": name,
-            "dataset": [*(dataset.name for dataset in datasets), TOTAL],
-            "n_data": [*map(len, datasets), len(data)],
-        }
-        tables.append(
-            pd.DataFrame(columns | {k: [*v.by_dataset, v.total] for k, v in chi2.items()})
+            _warn_of_fitted_datasets(source, datasets, measured.inputs)
+            shifts = rows_of(source.errors.shifts(members), theory.shifts)
+            chi2["_with_pdf_errors"] = goodness(difference, shifts)
+        fitted = goodness.nuisances(best, theory)
+        tables[name] = _table(datasets, chi2, [*goodness.own_nuisances(best, theory), fitted])
+        pull = difference / data["sigma"]
+        points[name] = data.assign(
+            prediction=best, error=error, pull=pull, **fitted.point_columns()
         )
-        found = {"prediction": best, "error": source.errors.error(values)}
-        points.append(data.assign(**found, pull=difference / data["sigma"]))
-        points[-1].insert(0, "source", name)
-    return Agreement(pd.concat(tables, ignore_index=True), pd.concat(points, ignore_index=True))
+        nuisances[name] = as_frame(fitted.columns())
+        scales = measured.scale_predictions(source) if with_scales else None
+        details[name] = Detail(members, best, error, fitted, scales)
+    return Agreement(_joined(tables), _joined(points), _joined(nuisances), details)
+
+
+def p_value(chi2: ArrayLike, n_data: ArrayLike) -> Array:
+    """Return the probability of a larger χ², with one degree of freedom for each point."""
+    return chdtrc(n_data, chi2)
+
+
+def _table(
+    datasets: Sequence[Dataset], chi2: Mapping[str, Chi2], fitted: Sequence[Nuisances]
+) -> "pd.DataFrame":
+    """Each key of `chi2` ends the names of two columns."""
+    counts = np.array([*map(len, datasets), sum(map(len, datasets))])
+    per_point = {ending: np.array([*own.by_dataset, own.total]) for ending, own in chi2.items()}
+    parts = [own.chi2_parts() for own in fitted]
+    return as_frame(
+        {"dataset": [*(dataset.name for dataset in datasets), TOTAL], "n_data": counts}
+        | {f"chi2_per_point{ending}": own for ending, own in per_point.items()}
+        | {f"p_value{ending}": p_value(own * counts, counts) for ending, own in per_point.items()}
+        | {name: [own[name] for own in parts] for name in parts[0]}
+    )
+
+
+def _joined(frames: Mapping[str, "pd.DataFrame"]) -> "pd.DataFrame":
+    import pandas as pd
+
+    for name, frame in frames.items():
+        frame.insert(0, "source", name)
+    return pd.concat(frames.values(), ignore_index=True)
+
+
+def _inform_of_own_alphas(name: str, source: Source, theory: TheoryCard) -> None:
+    own = parameters_of(source.central).get(ALPHAS_NAME)
+    if isinstance(theory.alphas, float) and own and abs(own - theory.alphas) > SAME_ALPHAS:
+        inform(f"{name} is used with its own αs(MZ) = {own:.4f}, and not with the card's.")
 
 
 def _warn_of_fitted_datasets(source: Source, datasets: Sequence[Dataset], inputs: Inputs) -> None:
