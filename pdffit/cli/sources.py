@@ -8,6 +8,7 @@ import click
 import pdffit
 from pdffit.cli import options
 from pdffit.files.output import check_free, format_csv, write_csv
+from pdffit.locations import expand
 
 _SOURCES = click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
 
@@ -27,6 +28,18 @@ def predict(table: str, source: str, **settings: Any) -> None:
 @_SOURCES
 @options.output("FILE.csv", "Write the table there, and print the totals alone.")
 @click.option("--pdf-errors", is_flag=True, help="Also give χ² with the sources' own errors.")
+@click.option(
+    "--nuisances",
+    metavar="FILE.csv",
+    type=click.Path(path_type=Path),
+    help="Write the shift and the error of each correlated uncertainty there.",
+)
+@click.option(
+    "--points",
+    metavar="FILE.csv",
+    type=click.Path(path_type=Path),
+    help="Write each point's prediction, pull and shifted value there.",
+)
 @options.baseline
 @options.force
 @options.workers
@@ -34,14 +47,20 @@ def chi2(
     card: str, sources: tuple[str, ...], output: Path | None, force: bool, **settings: Any
 ) -> None:
     """Print the χ² of fits and LHAPDF sets against the data of CARD, by dataset, as CSV."""
-    if output is not None:
+    wanted = {"table": output} | {name: settings.pop(name) for name in ("nuisances", "points")}
+    files = {name: expand(path) for name, path in wanted.items() if path is not None}
+    if len({path.resolve() for path in files.values()}) < len(files):
+        raise click.UsageError("Give -o, --nuisances and --points each a file of its own.")
+    if files:
         from pdffit.api.reading import files_read
 
-        check_free(output, force, files_read(card, sources))
-    table = pdffit.chi2(card, sources, **settings).table
-    if output is not None:
-        write_csv(output, table)
-        table = table.groupby("source", sort=False).tail(1)
+        inputs = files_read(card, sources)
+        for path in files.values():
+            check_free(path, force, inputs)
+    found = pdffit.chi2(card, sources, **settings)
+    for name, path in files.items():
+        write_csv(path, getattr(found, name))
+    table = found.table if output is None else found.table.groupby("source", sort=False).tail(1)
     click.echo(format_csv(table), nl=False)
 
 
