@@ -2,6 +2,10 @@
 
 import re
 
+import numpy as np
+
+from pdffit.numerics import Array
+
 _SUBSTITUTIONS = (
     (r"^abs_(\w+)", r"|\1|"),
     (r"(?<![A-Za-z])eta(?![a-z])", "η"),
@@ -48,3 +52,9 @@ def boson_of(table_name: str) -> str:
     """Return "W⁺" or "W⁻" if the name of a table says that it is for one of them, or else ""."""
     found = re.findall(r"(?<![a-z])w(p|m|plus|minus)(?![a-z])", table_name.lower())
     return "" if len(found) != 1 else "W⁺" if found[0].startswith("p") else "W⁻"
+
+
+def bins_of(values: Array, low: Array, high: Array) -> list[list[float]]:
+    """Return each distinct bin of a variable as its value and two edges, as captions keep it."""
+    rows = np.column_stack([values, low, high])
+    return np.unique(rows[np.isfinite(rows).all(axis=1) & (low < high)], axis=0).tolist()
