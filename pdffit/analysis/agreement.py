@@ -42,6 +42,8 @@ class Detail(NamedTuple):
     nuisances: Nuisances
     scales: Array | None
     """The predictions for 7 pairs of scales, if they were asked for and a grid has them."""
+    fitted: list[str]
+    """The datasets that the source was fitted to, if PDF errors were asked for."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,16 @@ def agreement(
     sources: Mapping[str, Source],
     pdf_errors: bool = False,
     with_scales: bool = False,
+    warns: bool = True,
+    predictions: Mapping[str, Array] | None = None,
 ) -> Agreement:
+    """Compare each source with the data.
+
+    Args:
+        warns: warn where χ² with PDF errors means little. A page says so itself.
+        predictions: the members' predictions of those sources for which they are known already.
+    """
+    known = predictions or {}
     datasets, goodness = measured.datasets, Goodness(measured.datasets)
     data, details = as_frame(data_columns(datasets)), {}
     theory = Sources(
@@ -89,16 +100,18 @@ def agreement(
     )
     tables, points, nuisances = {}, {}, {}
     for name, source in sources.items():
-        members = measured.predictions(source)
+        members = known[name] if name in known else measured.predictions(source)
         _inform_of_own_alphas(name, source, measured.theory)
         best, error = source.best(members), source.errors.error(members)
         difference = best - data["value"].to_numpy()
         chi2 = {"": goodness(difference)}
         if measured.theory.missing_orders:
             chi2["_with_theory"] = goodness(difference, theory.shifts)
-        if pdf_errors:
+        seen = _fitted_datasets(source, datasets, measured.inputs) if pdf_errors else []
+        if pdf_errors and warns:
             source.warn_without_errors()
-            _warn_of_fitted_datasets(source, datasets, measured.inputs)
+            _warn_of_fitted_datasets(source, seen, len(datasets))
+        if pdf_errors:
             shifts = rows_of(source.errors.shifts(members), theory.shifts)
             chi2["_with_pdf_errors"] = goodness(difference, shifts)
         fitted = goodness.nuisances(best, theory)
@@ -109,7 +122,7 @@ def agreement(
         )
         nuisances[name] = as_frame(fitted.columns())
         scales = measured.scale_predictions(source) if with_scales else None
-        details[name] = Detail(members, best, error, fitted, scales)
+        details[name] = Detail(members, best, error, fitted, scales, seen)
     return Agreement(_joined(tables), _joined(points), _joined(nuisances), details)
 
 
@@ -147,22 +160,23 @@ def _inform_of_own_alphas(name: str, source: Source, theory: TheoryCard) -> None
         inform(f"{name} is used with its own αs(MZ) = {own:.4f}, and not with the card's.")
 
 
-def _warn_of_fitted_datasets(source: Source, datasets: Sequence[Dataset], inputs: Inputs) -> None:
+def _fitted_datasets(source: Source, datasets: Sequence[Dataset], inputs: Inputs) -> list[str]:
     """A dataset is known by its name, or by the content of its data."""
     if not isinstance(source.central, Fit):
-        return
+        return []
     definition = source.central.ensemble.definition
     names = {dataset.name for dataset in definition.datasets}
     digests = {digest for _, digest in definition.hashes.values()}
-    fitted = [
+    return [
         dataset.name
         for dataset in datasets
         if dataset.name in names or inputs.data_digest(dataset.name) in digests
     ]
+
+
+def _warn_of_fitted_datasets(source: Source, fitted: Sequence[str], n_datasets: int) -> None:
     if fitted:
-        which = (
-            "all of these datasets" if len(fitted) == len(datasets) > 3 else first_few(fitted, 100)
-        )
+        which = "all of these datasets" if len(fitted) == n_datasets > 3 else first_few(fitted, 100)
         warn(
             f"{source.name} was fitted to {which}. Their errors are in its PDF errors too, and so "
             "count twice. χ² with PDF errors is a test only for data that were not fitted."
