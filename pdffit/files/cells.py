@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,22 @@ _COMMA_NUMBER = re.compile(r"[-+−]?\d*,\d+([eEdD][-+−]?\d+)?\s*%?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 
 
+Role = Literal["value", "uncertainty", "kinematics", "ignored"]
+
+
+class Declaration(NamedTuple):
+    """What a file itself says of a column, so that nothing is inferred from the column's name."""
+
+    role: Role
+    source: str | None = None
+    """The name under which an uncertainty is correlated, within the file and with others."""
+    multiplicative: bool = False
+    side: str = ""
+    """The sign of one half of a pair. The upper half comes first, and the lower one next."""
+    is_percent: bool = False
+    factor: float = 1.0
+
+
 @dataclass(frozen=True)
 class Table:
     """Cells become numbers column by column, so unused columns may hold anything."""
@@ -38,6 +55,8 @@ class Table:
     """The number of leading columns that are independent variables, if the file says so."""
     may_omit_rows: bool = True
     """Whether a dash as a row's value leaves that row out."""
+    declared: list[Declaration] = field(default_factory=list)
+    """One for each column, if the format has them."""
 
     def place(self, row: int, column: int) -> str:
         name = repr(self.header[column]) if self.header else column + 1
@@ -48,7 +67,8 @@ class Table:
 
     def with_columns(self, kept: Sequence[int]) -> "Table":
         rows = [[row[i] for i in kept] for row in self.rows]
-        return replace(self, header=[self.header[i] for i in kept], rows=rows)
+        declared = [self.declared[i] for i in kept] if self.declared else []
+        return replace(self, header=[self.header[i] for i in kept], rows=rows, declared=declared)
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]

@@ -20,8 +20,13 @@ _BINARY = {
     b"\x93NUMPY": ("a NumPy array", "Save it with numpy.savetxt."),
     b"\x04\x22\x4d\x18": ("compressed with LZ4, as PineAPPL tables are", "List those under `fk`."),
 }
+_XFITTER = r"^[ \t]*[&$]Data(?=\s|$)"
 _TEXT = {
-    r"^\s*&Data\b": ("an xFitter data file", "Copy its numbers below a header of column names."),
+    _XFITTER: ("an xFitter data file", "List it under `data`."),
+    r"^[ \t]*&StatCorr\b": (
+        "a file of xFitter's correlations",
+        "Save its numbers as a square matrix, and list that under `covariance`.",
+    ),
     r"^(# )?BEGIN YODA": ("a YODA file", _FROM_HEPDATA),
     r'\A\s*[\[{]\s*["{]': ("JSON", _FROM_HEPDATA),
     r"\A\s*<(!doctype|html|\?xml)": ("a web page or XML", "Download the table itself, as CSV."),
@@ -33,7 +38,11 @@ _TEXT = {
 }
 
 
-def read_sheets(path: Path) -> dict[str, str]:
+def is_xfitter(text: str) -> bool:
+    return re.search(_XFITTER, text[:200_000], re.MULTILINE | re.IGNORECASE) is not None
+
+
+def read_sheets(path: Path, takes_xfitter: bool = False) -> dict[str, str]:
     """The text of each sheet that holds anything. A text file is one sheet, with no name."""
     with opened(path, limits.TABLE_BYTES) as stream:
         start = stream.read(8)
@@ -44,6 +53,8 @@ def read_sheets(path: Path) -> dict[str, str]:
         if start.startswith(magic):
             raise _other_format(path, *known)
     text = read_text(path, limits.TABLE_BYTES, has_names=True)
+    if takes_xfitter and is_xfitter(text):
+        return {"": text}
     for pattern, known in _TEXT.items():
         if re.search(pattern, text[:20_000], re.MULTILINE | re.IGNORECASE):
             raise _other_format(path, *known)

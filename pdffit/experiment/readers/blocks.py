@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pdffit.errors import InputError, UndecidedError
-from pdffit.experiment.readers import hepdata
+from pdffit.experiment.readers import hepdata, xfitter
 from pdffit.experiment.readers.columns import Column, Statements, assign_roles, value_columns
 from pdffit.experiment.readers.kinematics import Variable, block_kinematics, number_or_range
 from pdffit.files.cells import DASHES, Table
 from pdffit.files.names import column_key
-from pdffit.files.sheets import read_sheets
+from pdffit.files.sheets import is_xfitter, read_sheets
 from pdffit.files.tables import IsHeader, NoHeaderError, lines_of, parse_tables, with_named_rows
 
 
@@ -38,15 +38,21 @@ class Block(NamedTuple):
 
 
 def read_tables(
-    path: Path, is_header: IsHeader, needed: str, is_by_name: bool = False
+    path: Path,
+    is_header: IsHeader,
+    needed: str,
+    is_by_name: bool = False,
+    takes_xfitter: bool = True,
 ) -> list[Table]:
     """A sheet with no such header is passed over, unless all are.
 
     If rows will be chosen by their dataset's name, one such as #2 is found even without its quotes,
     which a spreadsheet drops.
     """
-    sheets, tables, faults = read_sheets(path), [], []
+    sheets, tables, faults = read_sheets(path, takes_xfitter), [], []
     for name, text in sheets.items():
+        if takes_xfitter and is_xfitter(text):
+            return [xfitter.xfitter_table(text, path)]
         if hepdata.is_hepdata_yaml(text):
             return hepdata.hepdata_tables(text, path)
         try:

@@ -9,15 +9,14 @@ from typing import Annotated, Literal, NamedTuple
 
 import pydantic
 
-from pdffit.errors import InputError, choices
-from pdffit.experiment.readers import spellings
+from pdffit.errors import InputError, UndecidedError, choices
+from pdffit.experiment.readers import patterns, spellings
 from pdffit.files.cards import Schema
-from pdffit.files.cells import DASHES, FAILED_FORMULAS, Table
-from pdffit.files.names import column_key
+from pdffit.files.cells import DASHES, FAILED_FORMULAS, Declaration, Role, Table
+from pdffit.files.names import column_key, without_unit
 
 Stated = Literal["value", "uncertainty", "matrix", "kinematics", "x", "q2", "y", "ignore"]
 """What a card can say of a column. A `matrix` column is an uncertainty that the matrix holds."""
-Role = Literal["value", "uncertainty", "kinematics", "ignored"]
 
 
 class Systematic(Schema):
@@ -48,7 +47,41 @@ class Statements:
 
     @cached_property
     def _systematics(self) -> dict[str, Systematic]:
-        return {column_key(key): how for key, how in [*self.systematics.items()][::-1]}
+        named = (item for item in self.systematics.items() if not patterns.has_wildcard(item[0]))
+        return {column_key(key): how for key, how in [*named][::-1]}
+
+    def by_wildcard(self, table: Table, names: tuple[str, ...], is_open: bool) -> Systematic | None:
+        """Return what the keys with a wildcard say of a column, whose own name is the first.
+
+        Patterns hold only if the column `is_open` to them, and the longest wins. A key that spells
+        the column's name, as names are compared, holds in any case.
+        """
+        keys = [key for key in self.systematics if patterns.has_wildcard(key)]
+        if not keys:
+            return None
+        wild, name = patterns.patterns_among(keys, table.header), names[0]
+        spelled = [key for key in keys if column_key(key) and _is_among(key, names)]
+        if literal := [key for key in spelled if key not in wild]:
+            return self.systematics[literal[0]]
+        found = [key for key in wild if key in spelled or (is_open and patterns.matches(key, name))]
+        if not found:
+            return None
+        key, *others = sorted(found, key=patterns.length, reverse=True)
+        how = self.systematics[key]
+        for other in others:
+            if patterns.length(other) == patterns.length(key) and self.systematics[other] != how:
+                raise InputError(
+                    f"{table.path}: the patterns {key!r} and {other!r} of `systematics` both match "
+                    f"{name!r}, and differ. List that column by its name."
+                )
+        if how.shared_as and "*" not in how.shared_as and key not in spelled:
+            raise InputError(
+                f"{table.path}: `shared_as: {how.shared_as}` would make one source of all the "
+                f"columns {key!r}. Write `shared_as: '{how.shared_as}_*'`, where * stands for each "
+                "column's name, or list the columns by name."
+            )
+        shared_as = how.shared_as and how.shared_as.replace("*", without_unit(name).strip())
+        return how.model_copy(update={"shared_as": shared_as})
 
     def is_header(self, names: list[str]) -> bool:
         named = any(column_key(n) in spellings.VALUE or self.role(n) == "value" for n in names)
@@ -68,6 +101,7 @@ class Column(NamedTuple):
     how: Systematic | None = None
     is_guess: bool = False
     """For numbers under a name that says nothing."""
+    declared: Declaration | None = None
 
 
 def pairs_in(header: list[str], independent: int | None = None) -> dict[tuple[int, int], str]:
@@ -125,11 +159,25 @@ def value_columns(table: Table, statements: Statements) -> list[int]:
     for start in sorted(place for place in paired if place - 1 not in paired) if not found else ():
         # An uncertainty with one column, such as `stat`, may stand before the first pair.
         before = start - 1
-        while before > 0 and _is_lone_error(table.header[before], statements):
+        while before > 0 and _is_passed_over(table, table.header[before], statements):
             before -= 1
         if before >= 0 and before not in paired:
             found.append(before)
     return found
+
+
+def _is_passed_over(table: Table, name: str, statements: Statements) -> bool:
+    """Tell whether a column before a pair is an uncertainty. A pattern alone does not settle it."""
+    is_open = spellings.looks_like_an_error(name) and column_key(name) not in spellings.SIGMA
+    if _is_lone_error(name, statements) or statements.by_wildcard(table, (name,), is_open):
+        return True
+    for key in patterns.patterns_among(statements.systematics, table.header):
+        if patterns.length(key) and patterns.matches(key, name):
+            raise UndecidedError(
+                f"{table.path}: {name!r} stands where the measurement would, but matches {key!r} "
+                "of `systematics`. Name the measurement, as in `columns: {F2: value}`."
+            )
+    return False
 
 
 def _is_lone_error(name: str, statements: Statements) -> bool:
@@ -139,18 +187,19 @@ def _is_lone_error(name: str, statements: Statements) -> bool:
 
 def assign_roles(table: Table, statements: Statements, value: int | None) -> list[Column]:
     """`value` is the place of the measurement, if there is one."""
-    found = pairs_in(table.header, table.independent)
+    found = _declared_pairs(table) if table.declared else pairs_in(table.header, table.independent)
     pairs = {min(places): (label, places) for places, label in found.items()}
     independent = _count_independent(table, statements, value)
     columns, index = [], 0
     while index < len(table.header):
         name, places = pairs.get(index, (table.header[index], (index,)))
         names = (name, *(table.header[place] for place in places))
-        column = Column(
-            name, places, "uncertainty", statements.role(*names), statements.systematic(*names)
-        )
+        named = statements.systematic(*names)
+        how = named or statements.by_wildcard(table, names, is_open=False)
+        declared = table.declared[index] if table.declared else None
+        column = Column(name, places, "uncertainty", statements.role(*names), how, False, declared)
         if index == value:
-            column = Column(name, places, "value")
+            column = Column(name, places, "value", declared=declared)
         elif column.stated is not None:
             roles: dict[str, Role] = {
                 "ignore": "ignored",
@@ -158,11 +207,35 @@ def assign_roles(table: Table, statements: Statements, value: int | None) -> lis
                 "matrix": "uncertainty",
             }
             column = column._replace(role=roles.get(column.stated, "kinematics"))
+        elif declared:
+            column = column._replace(role="ignored" if declared.role == "value" else declared.role)
         elif column.how is None and len(places) == 1:
             column = _by_name(table, column, is_independent=index < independent)
-        columns.append(column)
+        is_open = column.role == "uncertainty" or column.is_guess
+        if is_open and not named and (how := statements.by_wildcard(table, names, is_open)):
+            column = column._replace(role="uncertainty", how=how, is_guess=False)
+        columns.append(column._replace(how=_with_declaration(column)))
         index += len(places)
     return columns
+
+
+def _declared_pairs(table: Table) -> dict[tuple[int, int], str]:
+    sides = enumerate(table.declared)
+    return {(i, i + 1): each.source or "" for i, each in sides if each.side == "+"}
+
+
+def _with_declaration(column: Column) -> Systematic | None:
+    """Return how an uncertainty acts: as the card says, and in all else as its file declares."""
+    if column.declared is None or column.declared.role != "uncertainty":
+        return column.how
+    source, stated = column.declared.source, column.how or Systematic()
+    correlated = source is not None if stated.correlated is None else stated.correlated
+    own = Systematic(
+        correlated=correlated,
+        multiplicative=column.declared.multiplicative,
+        shared_as=source if correlated else None,
+    )
+    return own.model_copy(update=stated.model_dump(exclude_none=True))
 
 
 def _count_independent(table: Table, statements: Statements, value: int | None) -> int:
@@ -201,20 +274,25 @@ def check_statements(
     path: object, statements: Statements, blocks: list[tuple[Table, list[Column]]]
 ) -> None:
     """Each name in the card must be a column's, and one that it can be."""
-    errors, everything = [], []
+    errors, labels, everything = [], [], []
     for table, columns in blocks:
         everything += [*table.header, *(column.name for column in columns)]
         for column in (column for column in columns if column.role == "uncertainty"):
+            labels.append(column.name)
             errors += [column.name, *(table.header[place] for place in column.places)]
     for key in statements.columns:
         if not _is_among(key, tuple(everything)):
             raise InputError(
                 f"{path}: no column {key!r}. {choices(key, dict.fromkeys(everything))}"
             )
+    wild = patterns.patterns_among(statements.systematics, everything)
     for key in statements.systematics:
+        if key in wild and any(patterns.matches(key, name) for name in labels):
+            continue
         if not _is_among(key, tuple(errors)):
             remedy = choices(key, dict.fromkeys(errors)) if errors else "Remove it from the card."
-            raise InputError(f"{path}: no column of systematics {key!r}. {remedy}")
+            verb = "matches " if key in wild else ""
+            raise InputError(f"{path}: no column of systematics {verb}{key!r}. {remedy}")
 
 
 def check_distinct(table: Table, places: list[int]) -> None:

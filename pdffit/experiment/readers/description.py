@@ -118,7 +118,7 @@ def _role(column: Column, reading: Reading) -> str:
         return "uncertainty: correlated or not, as a card must say"
     for each in reading.used:
         if each.name == column.name:
-            correlated, multiplicative, shared_as, _ = each.source
+            correlated, multiplicative, shared_as = each.source[:3]
             words = ["correlated" if correlated else "uncorrelated"]
             words += ["multiplicative" if multiplicative else "additive"]
             if each.is_relative:

@@ -80,7 +80,9 @@ def read_pairs(path: Path, measurement: Measurement) -> Array | None:
 
 def parse_pairs(path: Path) -> Pairs | None:
     try:
-        tables = read_tables(path, lambda names: len(names) > 2 and not holds_numbers(names), "")
+        tables = read_tables(
+            path, lambda names: len(names) > 2 and not holds_numbers(names), "", takes_xfitter=False
+        )
     except NoHeaderError:
         return None
     found = [pairs for pairs in map(_pairs_of, tables) if pairs is not None]

@@ -263,7 +263,8 @@ def _measurement(path: Path, blocks: list[Block]) -> tuple[Array, list[Uncertain
                 f"{path}: cannot tell which column is the measurement. Name it in the card, as in "
                 "`columns: {F2: value}`."
             )
-        seen_units.add(unit := units.unit_of(block.value.name, path))
+        unit = units.Unit() if table.declared else units.unit_of(block.value.name, path)
+        seen_units.add(unit)
         values[rows] = table.numbers(block.value.places[0])
         own = [
             read_uncertainty(table, c, values[rows], unit)
@@ -282,7 +283,7 @@ def _measurement(path: Path, blocks: list[Block]) -> tuple[Array, list[Uncertain
 
 
 def _check_columns(block: Block, found: list[Uncertainty]) -> None:
-    single = [each for each in found if len(each.column.places) == 1]
+    single = [each for each in found if len(each.column.places) == 1 and not each.column.declared]
     places = defaultdict(list)
     for each in single:
         places["sigma" if each.is_sigma else column_key(each.name)].append(each.column.places[0])

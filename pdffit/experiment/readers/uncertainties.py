@@ -34,22 +34,25 @@ class Uncertainty(NamedTuple):
 
     @property
     def is_sigma(self) -> bool:
-        return len(self.column.places) == 1 and column_key(self.name) in spellings.SIGMA
+        is_plain = len(self.column.places) == 1 and not self.column.declared
+        return is_plain and column_key(self.name) in spellings.SIGMA
 
     @property
     def source(self) -> ErrorSource:
         if (how := self.column.how) is None:
-            return ErrorSource()
+            return ErrorSource(name=self.name)
         usually = not (spellings.says_uncorrelated(self.name) or self.is_sigma)
         correlated = usually if how.correlated is None else how.correlated
         multiplicative = self.is_relative if how.multiplicative is None else how.multiplicative
         statistical = correlated and spellings.is_statistical(self.name)
-        return ErrorSource(correlated, multiplicative, how.shared_as, statistical)
+        return ErrorSource(correlated, multiplicative, how.shared_as, statistical, self.name)
 
 
 def read_uncertainty(table: Table, column: Column, values: Array, unit: units.Unit) -> Uncertainty:
     """In the `unit` of the `values`. A pair becomes the mean size of its two shifts, with the sign
     of their difference. An empty side counts as zero, and the values stay put."""
+    if column.declared:
+        return _as_declared(table, column, values)
     is_pair = len(column.places) == 2
     share, factor = _meaning(table, column, unit)
     # A percentage that is correlated scales all values alike, so it follows their signs.
@@ -73,6 +76,20 @@ def read_uncertainty(table: Table, column: Column, values: Array, unit: units.Un
         shifts = np.where(sides[0] < sides[1], -1, 1) * (abs(sides[0]) + abs(sides[1])) / 2
     sigmas, rounding = units.sigmas_of(column.name), np.mean(units_of_digit, axis=0) / 2
     return Uncertainty(column, shifts / sigmas, is_relative, rounding / sigmas)
+
+
+def _as_declared(table: Table, column: Column, values: Array) -> Uncertainty:
+    """A pair becomes half the difference of its sides, as in xFitter."""
+    is_correlated = Uncertainty(column, values, False, values).source.correlated
+    percent = 0.01 * (values if is_correlated else abs(values))
+    sides, units_of_digit = [], []
+    for place in column.places:
+        declared = table.declared[place]
+        sizes = declared.factor * (percent if declared.is_percent else np.ones(len(values)))
+        sides.append(table.numbers(place) * sizes)
+        units_of_digit.append(abs(sizes) * [*map(_last_digit, table.cells(place))])
+    shifts = sides[0] if len(sides) == 1 else (sides[0] - sides[1]) / 2
+    return Uncertainty(column, shifts, declared.is_percent, np.mean(units_of_digit, axis=0) / 2)
 
 
 def _last_digit(cell: str) -> float:
@@ -158,7 +175,7 @@ def without_totals(path: Path, found: list[Uncertainty], notes: list[str]) -> li
     for total in sorted(found, key=lambda each: not spellings.is_grand_total(each.name)):
         is_named = spellings.says_total(total.name)
         is_vague = spellings.is_generic(total.name) or column_key(total.name) in ("sys", "syst")
-        if total.column.stated or not (is_named or is_vague):
+        if total.column.stated or total.column.declared or not (is_named or is_vague):
             continue
         others = [each for each in kept if each is not total]
         leaves = [each for each in others if not spellings.says_total(each.name)]
