@@ -1,33 +1,29 @@
 """Use fits and LHAPDF sets: predict, test against data, compare, export."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdffit.analysis.agreement import Agreement, Measurements, agreement
+from pdffit.analysis.agreement import Agreement, agreement
 from pdffit.analysis.comparison import check_scales, compare_sources, with_labels
 from pdffit.api.reading import files_read
 from pdffit.card.loading import load_card
-from pdffit.card.run import CardSource, RunCard
+from pdffit.card.run import CardSource
 from pdffit.errors import InputError, explains_system_errors
 from pdffit.files.output import check_not_input, replace_folder
 from pdffit.fk.observables import combine
 from pdffit.fk.table import FKTable
-from pdffit.inputs.loading import read_inputs
 from pdffit.inputs.operands import table_for
-from pdffit.inputs.settling import settle
-from pdffit.likelihood.predictions import predictor_of
 from pdffit.locations import PathLike, expand, find_input
 from pdffit.numerics import one_thread
 from pdffit.pdf.kinds import common_kind
 from pdffit.qcd.theory import evolution_part, load_theory
 from pdffit.results.partons import FittedPartons
-from pdffit.runs.baseline import Search, projected_datasets
+from pdffit.runs.baseline import Search
 from pdffit.runs.cards import default_folder
-from pdffit.runs.prepare import card_theory, prepare
+from pdffit.runs.measurements import measurements_of
 from pdffit.sources.export import export_fit, export_source, new_set_folder
 from pdffit.sources.opening import FitSource, SourceLike, open_source, open_sources
 from pdffit.sources.predictions import member_predictions
@@ -84,7 +80,7 @@ def chi2(
     opened, given = open_sources(sources, workers), None if baseline is None else expand(baseline)
     search = Search(given, default_folder(card), workers)
     with one_thread():
-        return agreement(_measurements(card, run_card, search), opened, pdf_errors)
+        return agreement(measurements_of(card, run_card, search), opened, pdf_errors)
 
 
 @explains_system_errors
@@ -117,7 +113,8 @@ def compare(
         with one_thread():
             if card is not None:
                 search = Search(None, default_folder(card), workers)
-                found = agreement(_measurements(card, load_card(card), search), opened)
+                measured = measurements_of(card, load_card(card), search)
+                found = agreement(measured, opened, pdf_errors=True, with_scales=True, warns=False)
             comparison = compare_sources(opened, scales, kind, sqrts=sqrts)
             return write_comparison(comparison, found, draft, workers)
 
@@ -150,18 +147,3 @@ def export(
         else:
             export_source(source, draft, evolution, hessian, positive, workers)
     return folder
-
-
-def _measurements(source: CardSource, card: RunCard, search: Search) -> Measurements:
-    """Measured data see all of a PDF. Pseudodata were made of the model's flavours alone."""
-    if card.pseudodata is not None:
-        definition, _, _, inputs, predictor = prepare(card, workers=search.workers)
-        datasets, sources = definition.datasets, definition.missing_orders
-    else:
-        inputs = read_inputs(settle(card, is_fitted=False), search.workers)
-        tables = predictor_of(inputs.observables)
-        theory = card_theory(card, inputs, tables, False, search.workers)
-        datasets, sources = inputs.datasets, theory.missing_orders
-        predictor = replace(tables, parameters=theory.parameters)
-    datasets = projected_datasets(source, card, inputs, datasets, search)
-    return Measurements(datasets, inputs, predictor, card.theory, sources.shifts)

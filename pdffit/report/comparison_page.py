@@ -1,6 +1,5 @@
 """The page and the tables of a comparison."""
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,26 +8,30 @@ import pandas as pd
 from pdffit.analysis.agreement import Agreement
 from pdffit.analysis.comparison import Comparison, Quantities
 from pdffit.files.output import starts_with, write_csv
-from pdffit.report.canvas import Chart
+from pdffit.report.agreement_sections import chi2_section, data_section
 from pdffit.report.comparison_sections import luminosity_section, parton_sections
-from pdffit.report.fit_plots import CHI2_CAPTION, chi2_figure
-from pdffit.report.page import Section, write_page
+from pdffit.report.nuisance_section import nuisance_section
+from pdffit.report.page import write_page
 from pdffit.results.written import plots_of
 
 PAGE = "comparison.html"
 _HEADERS = {"comparison.csv": "source,flavour,x,", "luminosities.csv": "source,channel,mass,"}
+_HEADERS_WITH_DATA = {
+    "chi2.csv": "source,dataset,n_data,",
+    "points.csv": "source,dataset,point,",
+    "nuisances.csv": "source,name,kind,",
+}
 
 
 def comparison_files(folder: Path) -> list[Path]:
     """List the page of the comparison in a folder, the plots that it shows, and its tables."""
     page = folder / PAGE
-    tables = [folder / name for name, text in _HEADERS.items() if starts_with(folder / name, text)]
-    if not (page.is_file() and b"Written by pdffit" in page.read_bytes()):
-        return tables
-    plots = [*plots_of(page)]
-    # `pdffit chi2` writes the same table, so only the page tells whose it is.
-    tables += [folder / "chi2.csv"] * any(plot.stem == "chi2" for plot in plots)
-    return [path for path in (page, *tables, *plots) if path.is_file()]
+    is_ours = page.is_file() and b"Written by pdffit" in page.read_bytes()
+    shown = [page, *plots_of(page)] if is_ours else []
+    # `pdffit.chi2` gives the same tables of the data, so only the page tells whose they are.
+    headers = _HEADERS | (_HEADERS_WITH_DATA if any(p.stem == "chi2" for p in shown) else {})
+    tables = [folder / name for name, text in headers.items() if starts_with(folder / name, text)]
+    return [path for path in (*shown, *tables) if path.is_file()]
 
 
 def write_comparison(
@@ -42,7 +45,10 @@ def write_comparison(
     sections = [*parton_sections(found), luminosity_section(found)]
     if agreement is not None:
         write_csv(folder / "chi2.csv", agreement.table)
-        sections.append(_chi2(agreement.table))
+        write_csv(folder / "points.csv", agreement.points)
+        write_csv(folder / "nuisances.csv", agreement.nuisances)
+        shifts = nuisance_section({name: own.nuisances for name, own in agreement.details.items()})
+        sections = [chi2_section(agreement), data_section(agreement), *shifts, *sections]
     title = f"Comparison: {', '.join(frame['source'].unique())}"
     write_page(folder / PAGE, title, sections, workers)
     return frame
@@ -58,16 +64,3 @@ def _frame(found: Quantities, quantity: str, axis: str) -> pd.DataFrame:
             pd.DataFrame({"source": name, **places, **{k: v.ravel() for k, v in sides.items()}})
         )
     return pd.concat(frames, ignore_index=True)
-
-
-def _chi2(table: pd.DataFrame) -> Section:
-    groups = dict(list(table.groupby("source", sort=False)))
-    first = next(iter(groups.values()))
-    chi2 = {name: rows["chi2_per_point"].tolist() for name, rows in groups.items()}
-    columns = ([f"{value:.3f}" for value in values] for values in chi2.values())
-    *rows, total = zip(first["dataset"], first["n_data"], *columns, strict=True)
-    draw = partial(chi2_figure, first["dataset"].tolist(), first["n_data"].tolist(), chi2)
-    charts = [Chart("chi2", f"With the experimental covariance. {CHI2_CAPTION}", draw)]
-    return Section(
-        "χ²/N by dataset", table=[("Dataset", "Points", *chi2), total, *rows], charts=charts
-    )
