@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdffit.experiment.labels import bins_of
 from pdffit.files.arrays import Contents
 from pdffit.numerics import Array, Indices, Mask
 
@@ -38,6 +39,8 @@ class Captions(NamedTuple):
     """Where a dataset joins several, such as W⁺ and W⁻: the name of each, and its first point."""
     reference: str = ""
     """The paper that published the data."""
+    bins: Mapping[str, Sequence[Sequence[float]]] = {}
+    """For each binned column, every bin's value and its two edges."""
 
 
 @dataclass(frozen=True)
@@ -132,9 +135,13 @@ def contents_of(dataset: Dataset, prefix: str = "") -> Contents:
     if dataset.matrix is not None:
         arrays["matrix"] = dataset.matrix
     header = {"name": dataset.name, "sources": dataset.sources, "kinematics": [*dataset.kinematics]}
-    return header | {"captions": dataset.captions}, {
-        prefix + name: array for name, array in arrays.items()
+    bins = {
+        name: bins_of(dataset.kinematics[name], *edges)
+        for name, edges in dataset.edges.items()
+        if name in dataset.kinematics
     }
+    captions = dataset.captions._replace(bins=bins or dataset.captions.bins)
+    return header | {"captions": captions}, {prefix + name: array for name, array in arrays.items()}
 
 
 def dataset_from(header: dict[str, Any], arrays: dict[str, Any], prefix: str = "") -> Dataset:

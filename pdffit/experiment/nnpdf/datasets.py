@@ -109,7 +109,7 @@ def _release() -> str:
 def load_kinematics(name: str) -> dict[str, Array]:
     """Where the points were measured. NMC's x is only its bin's label, and `xraw` the true one."""
     with _readable(name):
-        columns = _kinematics(metadata_of(name))
+        columns, _ = _kinematics(metadata_of(name))
     return columns | ({"x": columns["xraw"]} if "xraw" in columns else {})
 
 
@@ -181,7 +181,7 @@ def _parse(name: str, variant: str | None) -> Contents:
     with _readable(name):
         values = np.array([*map(_float, _read(metadata.path_data_central)["data_central"])])
         shifts, sources = _uncertainties(metadata.paths_uncertainties)
-        kinematics = _kinematics(metadata)
+        kinematics, bins = _kinematics(metadata)
         if {len(column) for column in (shifts, *kinematics.values())} != {values.size}:
             raise ValueError("they differ in length")
         if not (values.size and np.isfinite(values).all()):
@@ -189,7 +189,8 @@ def _parse(name: str, variant: str | None) -> Contents:
         points, captions = np.arange(values.size), captions_of(metadata)
         address = reference_of(raw_metadata(name.rpartition("_")[0])).removesuffix(".pdf")
         captions = captions._replace(
-            reference=re.sub(r"^https?://(www\.)?arxiv.org/(abs|pdf)/", "arXiv:", address)
+            reference=re.sub(r"^https?://(www\.)?arxiv.org/(abs|pdf)/", "arXiv:", address),
+            bins=bins,
         )
     header, arrays = contents_of(
         Dataset(name, values, shifts, sources, points, kinematics, None, captions)
@@ -284,14 +285,18 @@ def _column_names(metadata: Any) -> dict[str, str]:
     return {"x": "x", "Q2": "q2", "y": "y"} if is_dis else {"x": "x_", "y": "rapidity"}
 
 
-def _kinematics(metadata: Any) -> dict[str, Array]:
+def _kinematics(metadata: Any) -> tuple[dict[str, Array], dict[str, list[list[float]]]]:
+    """Return the value of each variable at each point, and the bins of those that have any."""
     rows = _read(metadata.path_kinematics)["bins"]
     names = _column_names(metadata)
-    columns = {}
+    columns, bins = {}, {}
     for variable in rows[0]:
         low, mid, high = (
             np.array([_float(row[variable].get(edge)) for row in rows])
             for edge in ("min", "mid", "max")
         )
-        columns[names.get(variable, variable)] = np.where(np.isnan(mid), (low + high) / 2, mid)
-    return columns
+        name = names.get(variable, variable)
+        columns[name] = np.where(np.isnan(mid), (low + high) / 2, mid)
+        if own := bins_of(columns[name], low, high):
+            bins[name] = own
+    return columns, bins
