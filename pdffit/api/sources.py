@@ -15,7 +15,7 @@ from pdffit.errors import InputError, explains_system_errors
 from pdffit.files.output import check_not_input, replace_folder
 from pdffit.fk.observables import combine
 from pdffit.fk.table import FKTable
-from pdffit.inputs.operands import table_for
+from pdffit.inputs.operands import table_or_grid
 from pdffit.locations import PathLike, expand, find_input
 from pdffit.numerics import one_thread
 from pdffit.pdf.kinds import common_kind
@@ -39,14 +39,15 @@ def predict(
     """Return what a table predicts for a fit, a set or a PDF object: the columns bin and value.
 
     With `errors` there is also the PDF error, by the source's own error type. The value for a fit
-    or a replica set is then the mean over its members. A PineAPPL grid is evolved as the source is.
+    or a replica set is then the mean over its members. A PineAPPL grid is convolved with each
+    member's own values and αs.
     """
     import pandas as pd
 
     if errors and member:
         raise InputError("Errors come from all members. Drop --member, or --errors.")
     opened = open_source(source, member=None if errors else member)
-    read = table if isinstance(table, FKTable) else table_for(find_input(table), opened.central)
+    read = table if isinstance(table, FKTable) else table_or_grid(find_input(table))
     columns: dict[str, Any] = {"bin": np.arange(read.n_bins)}
     observables = [combine("join", [read])]
     if errors:

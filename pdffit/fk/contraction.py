@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pdffit.fk.grid import Grid
 from pdffit.fk.observables import AnyTable, Combination, Observable
 from pdffit.fk.packed import PackedTable, Quadratic
 from pdffit.fk.table import FKTable, locate
@@ -94,6 +95,9 @@ class _Linear:
 def _form(part: Combination, embedding: Array, nodes: Array) -> _Form:
     size, tables = embedding.shape[1] * nodes.size, list[Callable[[Array], Array]]()
     for table, _, bins in part.used_bins():
+        if isinstance(table, Grid):  # Its bins are no function of f, and are filled in later.
+            tables.append(_Linear(np.broadcast_to(0.0, (bins.size, size))))
+            continue
         sources = _sources(table, embedding, nodes)
         if isinstance(table, PackedTable):
             tables.append(Quadratic(table, bins, sources[table.columns]))

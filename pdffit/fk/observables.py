@@ -12,12 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from pdffit.errors import InputError
+from pdffit.fk.grid import Grid
 from pdffit.fk.packed import PackedTable, pack
 from pdffit.fk.table import Bins, FKTable, common_q0
 from pdffit.numerics import Array, Indices, Mask
 
 Operation = Literal["join", "sum", "ratio", "asymmetry", "normalised"]
-AnyTable = FKTable | PackedTable
+AnyTable = FKTable | PackedTable | Grid
 
 
 class UsedBins(NamedTuple):
@@ -165,6 +166,11 @@ class Observable:
 
     def select(self, rows: Indices) -> "Observable":
         return Observable(*(part.select(rows) for part in self.parts))
+
+
+def evolving_tables(observables: Sequence[Observable]) -> list[AnyTable]:
+    """Return the tables that hold an evolution from Q0, which are all but the grids."""
+    return [table for each in observables for table in each.tables if not isinstance(table, Grid)]
 
 
 def combine(operation: Operation, tables: Sequence[Combination | AnyTable]) -> Observable:

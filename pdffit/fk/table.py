@@ -165,8 +165,11 @@ def locate(nodes: Array, x: Array) -> Indices:
 
 
 def common_q0(tables: Sequence[Any]) -> float:
-    """Return the scale of tables that are used together, which must be of one kind too."""
-    first = tables[0]
+    """Return the scale of tables that are used together, which must be of one kind too.
+
+    A grid has no such scale, so that of grids alone is NaN.
+    """
+    first = next((table for table in tables if not np.isnan(table.q0)), tables[0])
     for table in tables:
         if kind_of(table) != kind_of(first):
             raise InputError(

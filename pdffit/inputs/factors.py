@@ -31,6 +31,7 @@ from pdffit.fk.cfactors import read_cfactors
 from pdffit.fk.observables import AnyTable
 from pdffit.inputs.checks import edges_of, identifies_bins, outside
 from pdffit.numerics import Array
+from pdffit.qcd.grids.orders import listed_cfactors
 
 _FACTOR = re.compile(r"([ck]-?)?factors?|ratio")
 
@@ -97,6 +98,9 @@ def cfactors_for(table: AnyTable, paths: Sequence[Path]) -> Array:
     """Read a table's C-factors from files that hold them one after the other."""
     files = [read_factors(path) for path in paths]
     factors = np.concatenate([file.factors for file in files])
+    listed = listed_cfactors(table.name.removesuffix(".pineappl.lz4"))
+    if len(factors) > table.n_bins and len(paths) == 1 and paths[0].name in listed:
+        factors = factors[listed[paths[0].name]]  # One of NNPDF's files may span several grids.
     if len(factors) != table.n_bins:
         raise InputError(
             f"{paths[0]} has {len(factors)} C-factors, but {table.name} has {table.n_bins} "

@@ -21,7 +21,8 @@ from pdffit.experiment.readers.shared import DataFiles, check_owner
 from pdffit.experiment.readers.spellings import DIS_VARIABLES
 from pdffit.experiment.readers.tables import read_data
 from pdffit.files.text import sha256
-from pdffit.fk.observables import AnyTable, Combination, Observable
+from pdffit.fk.grid import Grid
+from pdffit.fk.observables import AnyTable, Combination, Observable, evolving_tables
 from pdffit.inputs import checks
 from pdffit.inputs.checks import after_cuts, rules_of
 from pdffit.inputs.factors import Factors, factors_of
@@ -78,11 +79,13 @@ def read_inputs(
     workers: int | None = 1,
     stored: Stored | None = None,
     known: Mapping[Path, AnyTable] | None = None,
+    keep_grids: bool = False,
 ) -> Inputs:
     """Read the inputs of a resolved card, but for the tables that are `known` already.
 
     A data file that a fit has `stored` is not read again unless it has changed. So a fit goes on
     with the numbers that it began with, even if a later release would read the file differently.
+    With `keep_grids`, PineAPPL grids are not evolved, so they can meet a source but not be fitted.
     """
     check_fetched(card)
     nnpdf.preload([(entry.nnpdf, entry.variant) for entry in card.datasets if entry.nnpdf], workers)
@@ -92,9 +95,10 @@ def read_inputs(
     positive = [path_of(entry.fk) for entry in card.positivity]
     check_present(plans, positive, card.theory_folder)
     paths = [*(part.path for each in plans for part in each.parts), *positive]
-    tables = tables_for(paths, known or {}, workers)
+    tables = tables_for(paths, known or {}, workers, keep_grids)
 
-    checks.check_kind_of_model(card, tables[paths[0]])
+    if not isinstance(tables[paths[0]], Grid):
+        checks.check_kind_of_model(card, tables[paths[0]])
     read = [own.dataset for own in measured]
     hashes, whole = side_by_side(
         partial(_all_hashes, card, read, plans, positive),
@@ -125,7 +129,7 @@ def read_inputs(
     checks.check_repeated_points(card.datasets, datasets)
     checks.check_orders((tables[part.path], part.files) for each in plans for part in each.parts)
     penalties = [tables[path] for path in positive]
-    provenance = common_provenance([t for each in observables for t in each.tables], penalties)
+    provenance = common_provenance(evolving_tables(observables), penalties)
     sizes, factors = [observable.numerator.n_bins for observable in whole], {}
     for name, parameter in card.theory.parameters.items():
         factors[name] = factors_of(name, parameter, datasets, sizes)
@@ -234,7 +238,11 @@ def _measurement(
         if not entry.projected:
             check_owner((block.table for block in reading.blocks), entry.name, has_rival)
         captions = (reading.dataset if dataset is None else dataset).captions
-        return _Measured(replace(reading.dataset, captions=captions), recipe, reading.disorder)
+        own = replace(reading.dataset, captions=captions)
+        # An xFitter file shares its sources unasked, and a projection must not share them.
+        if entry.projected and not any(how.shared_as for how in entry.systematics.values()):
+            own = with_own_sources(own)
+        return _Measured(own, recipe, reading.disorder)
     if dataset is not None:
         dataset = replace(dataset, name=entry.name)
         return _Measured(with_own_sources(dataset) if entry.projected else dataset, recipe)

@@ -1,6 +1,7 @@
 """Find and read the tables of a dataset: as its card says, or else as NNPDF does."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,13 +16,15 @@ from pdffit.experiment.nnpdf.datasets import Recipe
 from pdffit.fk import packed
 from pdffit.fk.cfactors import is_qcd
 from pdffit.fk.formats import read_tables
+from pdffit.fk.grid import Grid
 from pdffit.fk.observables import AnyTable, Combination, Observable, Operation, combine, join
 from pdffit.fk.table import common_q0
 from pdffit.inputs.checks import compare_operands
 from pdffit.inputs.factors import cfactors_for
-from pdffit.pdf.partons import Partons
 from pdffit.qcd.grids.on_demand import evolved_tables
-from pdffit.qcd.provenance import evolution_of, obstacle_of, shared_evolution
+from pdffit.qcd.grids.orders import listed_cfactors
+from pdffit.qcd.grids.reading import read_grids
+from pdffit.qcd.provenance import obstacle_of, shared_evolution
 
 _NNPDF_OPERATIONS: dict[str, Operation] = {
     "NULL": "join",
@@ -146,7 +149,9 @@ def _from_folder(entry: DatasetCard, recipe: Recipe | None, name: str) -> Plan:
 
     def cfactor(kind: str, table: str) -> Path:
         own = folder / "cfactor" / f"CF_{kind}_{table}.dat"
-        return _first_file([own, nnpdf.cfactor_file(kind, table)])
+        shared = [folder / "cfactor" / file for file in listed_cfactors(table)]
+        shared = [path for path in shared if path.name.startswith(f"CF_{kind}_")]
+        return _first_file([own, *shared, nnpdf.cfactor_file(kind, table)])
 
     def part(table: str) -> Part:
         kinds = entry.cfactors or []
@@ -154,7 +159,8 @@ def _from_folder(entry: DatasetCard, recipe: Recipe | None, name: str) -> Plan:
             kinds = [
                 kind for kind in nnpdf.OWN_CFACTORS if nnpdf.cfactor_file(kind, table).exists()
             ]
-        names = (f"fastkernel/{table}.pineappl.lz4", f"{table}.pineappl.lz4", table + packed.SUFFIX)
+        file = f"{table}.pineappl.lz4"
+        names = (f"fastkernel/{file}", file, table + packed.SUFFIX, f"grids/{file}")
         return Part(
             _first_file([folder / name for name in names]),
             [cfactor(kind, table) for kind in kinds],
@@ -213,36 +219,58 @@ _MANY_TABLES = 8
 
 
 def tables_for(
-    paths: Sequence[Path], known: Mapping[Path, AnyTable], workers: int | None
+    paths: Sequence[Path], known: Mapping[Path, AnyTable], workers: int | None, keep_grids: bool
 ) -> dict[Path, AnyTable]:
-    """Read a card's tables. A grid among them is evolved with the theory of the others."""
+    """Read a card's tables. A grid is kept as it is, or evolved with the theory of the others."""
     # Another card may have evolved a grid with another theory, so only tables are taken over.
     tables = {path: known[path] for path in paths if path in known and not known[path].is_of_grid}
     unread = [path for path in paths if path not in tables]
-    found = read_tables(unread, workers if len(unread) >= _MANY_TABLES else 1)
+    readers = workers if len(unread) >= _MANY_TABLES else 1
+    found = read_tables(unread, readers)
     tables |= {path: table for path, table in found.items() if table is not None}
     if tables:
         common_q0([tables[path] for path in paths if path in tables])
     if grids := [path for path, table in found.items() if table is None]:
-        if (evolution := shared_evolution(list(tables.values()))) is None:
-            obstacle = obstacle_of(list(tables.values()))
-            raise InputError(
-                f"{first_few([*map(str, grids)])}: this PineAPPL grid is no FK table, and the "
-                "card has no other tables that state one theory to evolve it with"
-                f"{f' ({obstacle})' * bool(obstacle)}. Turn it into a table with `pdffit grid "
-                "evolve`."
-            )
-        tables |= evolved_tables(grids, evolution, workers)
+        others = list(tables.values())
+        tables |= read_grids(grids, readers) if keep_grids else _evolved(grids, others, workers)
     return tables
 
 
-def table_for(path: Path, pdf: Partons) -> AnyTable:
-    """Read a table, or evolve a grid with the theory that the PDF states."""
-    if (table := read_tables([path])[path]) is not None:
-        return table
-    if (evolution := evolution_of(pdf)) is None:
+def _evolved(
+    grids: Sequence[Path], others: Sequence[AnyTable], workers: int | None
+) -> dict[Path, AnyTable]:
+    if (evolution := shared_evolution(others)) is None:
+        obstacle = obstacle_of(others)
         raise InputError(
-            f"{path} is a PineAPPL grid, and {pdf.name} does not state an order, αs and masses "
-            "that pdffit can evolve it with. Turn it into a table with `pdffit grid evolve`."
+            f"{first_few([*map(str, grids)])}: this PineAPPL grid is no FK table, and the "
+            "card has no other tables that state one theory to evolve it with"
+            f"{f' ({obstacle})' * bool(obstacle)}. Turn it into a table with `pdffit grid "
+            "evolve`."
         )
-    return evolved_tables([path], evolution, None)[path]
+    return evolved_tables(grids, evolution, workers)
+
+
+def with_evolved_grids(observables: Sequence[Observable], workers: int | None) -> list[Observable]:
+    """Return the observables as a fit has them, with a table in the place of each grid."""
+    tables = [table for each in observables for table in each.tables]
+    grids = list(dict.fromkeys(table.origin for table in tables if isinstance(table, Grid)))
+    if not grids:
+        return list(observables)
+    evolved = _evolved(grids, [table for table in tables if not isinstance(table, Grid)], workers)
+
+    def converted(part: Combination) -> Combination:
+        own = tuple(evolved[t.origin] if isinstance(t, Grid) else t for t in part.tables)
+        part = replace(part, tables=own)
+        for table, _, bins in part.used_bins():
+            if table.is_of_grid and (empty := bins[table.is_empty[bins]]).size:
+                raise InputError(
+                    f"{table.name} has to be evolved from Q0 = {table.q0:g} GeV, and its bin "
+                    f"{empty[0]} is then empty. Drop the point with `cuts` or `exclude`."
+                )
+        return part
+
+    return [Observable(*map(converted, each.parts)) for each in observables]
+
+
+def table_or_grid(path: Path) -> AnyTable:
+    return tables_for([path], {}, 1, keep_grids=True)[path]

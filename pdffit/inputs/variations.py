@@ -7,7 +7,8 @@ import numpy as np
 from pdffit import locations
 from pdffit.errors import InputError, first_few, inform, warn
 from pdffit.fk.formats import stored_variations
-from pdffit.fk.observables import AnyTable, Observable
+from pdffit.fk.grid import Grid
+from pdffit.fk.observables import AnyTable, Observable, evolving_tables
 from pdffit.fk.variations import ALPHAS, ALPHAS_RANGE, Variations
 from pdffit.numerics import Array
 from pdffit.pdf.partons import AnyPDF, name_of
@@ -25,7 +26,9 @@ class VariedBins:
         stored = variations_of([each.table for each in used], workers)
         pairs = list(zip(used, stored, strict=True))
         self.varied = [each.table for each, own in pairs if own]
-        self.unvaried = [each.table for each, own in pairs if not own]
+        self.unvaried = [
+            each.table for each, own in pairs if not (own or isinstance(each.table, Grid))
+        ]
         parts = []
         for (table, qcd_factors, bins), own in pairs:
             whole = ratios_of(own, qcd_factors) if own else _constant(table.n_bins)
@@ -53,7 +56,9 @@ def no_variations(tables: Sequence[AnyTable], purpose: str) -> InputError:
 
 
 def variations_of(tables: Sequence[AnyTable], workers: int | None) -> list[Variations | None]:
-    grids = {table.origin: table for table in tables if table.is_of_grid and table.origin}
+    """Return None for a table that has none, and for a grid that is not evolved."""
+    evolved = [table for table in tables if table.is_of_grid and not isinstance(table, Grid)]
+    grids = {table.origin: table for table in evolved if table.origin}
     computed = {}
     if grids:
         computed = evolved_variations([*grids], own_theory(next(iter(grids.values()))), workers)
@@ -79,7 +84,7 @@ def ratios_for_source(
 
     `pdf` is the central member, and `alphas` has the αs(MZ) of all members.
     """
-    tables = [table for observable in observables for table in observable.tables]
+    tables = evolving_tables(observables)
     own = sorted({stated_alphas(stated_theory(table)) or 0.0 for table in tables} - {0.0})
     differs = alphas is not None and any(abs(alphas - value).max() > SAME_ALPHAS for value in own)
     if alphas is None or not differs:

@@ -93,6 +93,10 @@ class Partons(abc.ABC):
         """Return x·f as `xfxQ` does, but for Q² in GeV²."""
         return self.xfxQ(pid, x, np.sqrt(self.scales(Q2)))
 
+    def alphasQ(self, Q: ArrayLike) -> Any:
+        """Return αs(Q), if the PDF has one."""
+        raise InputError(f"{self.name} has no αs. Use an LHAPDF set, or a fit.")
+
     def points(self, x: ArrayLike, Q: ArrayLike) -> tuple[Array, Array]:
         xs, qs = np.broadcast_arrays(np.asarray(x, dtype=float), self.scales(Q))
         if not ((xs > 0) & (xs <= 1)).all():
@@ -145,6 +149,9 @@ class ForeignPDF(Partons):
         if not np.isfinite(values).all():
             raise InputError(f"{self.name} is not finite everywhere. Check its xfxQ.")
         return values
+
+    def alphasQ(self, Q: ArrayLike) -> Any:
+        return np.vectorize(lambda q: self._pdf.alphasQ(float(q)), otypes=[float])(Q)[()]
 
 
 def as_partons(pdf: Any) -> Partons:

@@ -203,6 +203,8 @@ def _check_divisors(penalties: Sequence[AnyTable]) -> None:
 def common_provenance(tables: Sequence[AnyTable], penalties: Sequence[AnyTable]) -> Provenance:
     """Warns where tables disagree. For a penalty, the solution is too fine a point to matter."""
     _check_divisors(penalties)
+    if not tables:
+        return Provenance(None, False, [], "")
     stated = [(table, stated_theory(table)) for table in tables]
     stated += [(t, stated_theory(t)._replace(solution=None)) for t in penalties]
     (first, keys), *others = [pair for pair in stated if pair[1] != StatedTheory()] or stated

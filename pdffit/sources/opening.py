@@ -2,7 +2,7 @@
 
 import abc
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 from numbers import Integral
 from pathlib import Path
@@ -28,6 +28,7 @@ from pdffit.qcd.provenance import stated_alphas
 from pdffit.qcd.replicas import Member
 from pdffit.results.fit import Fit, fit_or_set, member_of
 from pdffit.results.partons import FittedPartons
+from pdffit.sources.coupling import coupling_of
 from pdffit.sources.evolved import Tabulated, evolved_down
 
 SourceLike = PathLike | int | AnyPDF | Sequence[AnyPDF]
@@ -57,6 +58,11 @@ class Source(abc.ABC):
     @abc.abstractmethod
     def parameters(self) -> dict[str, Array]:
         """Return each member's αs(MZ) and other theory parameters, as far as they are stated."""
+
+    def with_couplings(self, x: Array, q: Array, mu_r: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield each member's x·f (PIDS, points) at pairs (x, q), and its own αs at `mu_r`."""
+        alphas = coupling_of(self.central, mu_r)
+        return ((xf, alphas) for xf in self.partons(x, q))
 
     def for_tables(self, predictor: Predictor) -> Array:
         """Return x·f as the predictor takes it, with the shape (members, its flavours, nodes)."""
@@ -117,6 +123,14 @@ class FitSource(Source):
 
     def partons(self, x: Array, q: Array) -> Array:
         return with_mean(self.replicas.at(x, q, self._workers))
+
+    def with_couplings(self, x: Array, q: Array, mu_r: Array) -> Iterator[tuple[Array, Array]]:
+        fitted = self.replicas.alphas
+        own = [None] if fitted is None else with_mean(fitted).tolist()
+        alphas = engine.strong_couplings(self.replicas.theory, mu_r, own)
+        return zip(
+            self.partons(x, q), np.broadcast_to(alphas, (self.n_members, mu_r.size)), strict=True
+        )
 
     def parameters(self) -> dict[str, Array]:
         fixed = alphas_values(self.ensemble.definition.fixed_alphas)
@@ -179,6 +193,10 @@ class _SetSource(Source):
     def partons(self, x: Array, q: Array) -> Array:
         return np.array([self._member(n).values(PIDS, x, q) for n in range(self.n_members)])
 
+    def with_couplings(self, x: Array, q: Array, mu_r: Array) -> Iterator[tuple[Array, Array]]:
+        members = map(self._member, range(self.n_members))
+        return ((member.values(PIDS, x, q), coupling_of(member, mu_r)) for member in members)
+
     def parameters(self) -> dict[str, Array]:
         for number in set(range(self.n_members)) - set(self._values):
             self._member(number)
@@ -213,6 +231,9 @@ class _ObjectSource(Source):
 
     def partons(self, x: Array, q: Array) -> Array:
         return np.array([member.values(PIDS, x, q) for member in self._members])
+
+    def with_couplings(self, x: Array, q: Array, mu_r: Array) -> Iterator[tuple[Array, Array]]:
+        return ((each.values(PIDS, x, q), coupling_of(each, mu_r)) for each in self._members)
 
     def parameters(self) -> dict[str, Array]:
         return _stated_by_all([*map(parameters_of, self._members)])

@@ -22,6 +22,16 @@ def listings() -> list[dict[str, Any]]:
     return [json.loads(path.read_bytes()) for path in locations.collections().values()]
 
 
+def listed_cfactors(grid: str) -> dict[str, slice]:
+    """Name NNPDF's C-factor files of a grid that a collection lists, with its rows in each."""
+    entries = (each["grids"][grid] for each in listings() if grid in each["grids"])
+    return {
+        file: slice(entry["first_row"], entry["first_row"] + entry["bins"])
+        for entry in entries
+        for file in entry["cfactors"]
+    }
+
+
 def cfactor_digest(path: Path) -> str:
     """Hash a C-factor file. A fetched one names its address, which counts as its first one.
 

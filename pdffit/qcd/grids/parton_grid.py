@@ -1,5 +1,6 @@
 """A PineAPPL grid, bin by bin: the orders and channels to evolve, and their weights."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,7 +61,7 @@ class PartonGrid:
         self.born = born_powers(self._powers)[0]
         """The power of αs at leading order."""
         self.orders = _wanted_orders(self._powers, theory.loops, choices.qcd_only)
-        self._scales: dict[tuple[float, ...], tuple[float, float]] = {}
+        self._scales_at = functools.cache(functools.partial(scales_at, grid))
 
     def _coupling(self, terms: list[tuple[list[int], float]]) -> Array:
         beams = [convolution.pid for convolution in self.grid.convolutions]
@@ -78,41 +79,7 @@ class PartonGrid:
         return coupling
 
     def _parton(self, pid: int, beam: int) -> Array:
-        if pid not in (0, *flavours.PIDS):
-            raise InputError(f"{self.path}: cannot evolve the parton {pid}. Use a QCD grid.")
-        own = flavours.GLUON if pid in (0, flavours.GLUON) else pid if beam == PROTON else -pid
-        return flavours.TO_PIDS[flavours.PIDS.index(own)]
-
-    def _scales_at(self, variables: tuple[float, ...]) -> tuple[float, float]:
-        """Return μR and μF at one node of the grid's scale variables.
-
-        Each may be any function of those variables, and PineAPPL does not tell Python which. But it
-        tells the scales that a grid needs, so we ask it about a grid with this one entry.
-        """
-        from pineappl import boc, interpolation
-        from pineappl.grid import Grid
-        from pineappl.subgrid import ImportSubgridV1
-
-        if variables not in self._scales:
-            axes = [[value] for value in (*variables, *[0.5] * self.hadrons)]
-            probe = Grid(
-                pid_basis=self.grid.pid_basis,
-                channels=[boc.Channel([([flavours.GLUON] * self.hadrons, 1.0)])],
-                orders=[boc.Order(0, 0, 0, 0, 0)],
-                bins=boc.BinsWithFillLimits.from_fill_limits([0.0, 1.0]),
-                convolutions=self.grid.convolutions,
-                interpolations=[interpolation.Interp(1.0, 1e8)] * len(axes),  # They are unused.
-                kinematics=self.grid.kinematics,
-                scale_funcs=self.grid.scales,
-            )
-            probe.set_subgrid(0, 0, 0, ImportSubgridV1(np.ones([1] * len(axes)), axes).into())
-            needed = probe.evolve_info([True])
-            mu_f = float(needed.fac1[0]) ** 0.5
-            self._scales[variables] = (
-                float(needed.ren1[0]) ** 0.5 if len(needed.ren1) else mu_f,
-                mu_f,
-            )
-        return self._scales[variables]
+        return flavours.TO_PIDS[flavours.PIDS.index(proton_parton(pid, beam, self.path))]
 
     @property
     def orders_used(self) -> str:
@@ -174,6 +141,41 @@ class PartonGrid:
 
         proton = Conv(ConvType(kind_of_grid(self.grid).is_polarised, False), PROTON)
         return np.array(self.grid.convolve([proton], [xf], alphas, np.array(self.orders)))
+
+
+def proton_parton(pid: int, beam: int, path: Path) -> int:
+    """Return the parton of the proton that stands for one of a proton or an antiproton."""
+    if pid not in (0, *flavours.PIDS):
+        raise InputError(f"{path}: cannot evolve the parton {pid}. Use a QCD grid.")
+    return flavours.GLUON if pid in (0, flavours.GLUON) else pid if beam == PROTON else -pid
+
+
+def scales_at(grid: Any, variables: tuple[float, ...]) -> tuple[float, float]:
+    """Return μR and μF at one node of a grid's scale variables.
+
+    Each may be any function of those variables, and PineAPPL does not tell Python which. But it
+    tells the scales that a grid needs, so we ask it about a grid with this one entry.
+    """
+    from pineappl import boc, interpolation
+    from pineappl.grid import Grid
+    from pineappl.subgrid import ImportSubgridV1
+
+    hadrons = len(grid.convolutions)
+    axes = [[value] for value in (*variables, *[0.5] * hadrons)]
+    probe = Grid(
+        pid_basis=grid.pid_basis,
+        channels=[boc.Channel([([flavours.GLUON] * hadrons, 1.0)])],
+        orders=[boc.Order(0, 0, 0, 0, 0)],
+        bins=boc.BinsWithFillLimits.from_fill_limits([0.0, 1.0]),
+        convolutions=grid.convolutions,
+        interpolations=[interpolation.Interp(1.0, 1e8)] * len(axes),  # They are unused.
+        kinematics=grid.kinematics,
+        scale_funcs=grid.scales,
+    )
+    probe.set_subgrid(0, 0, 0, ImportSubgridV1(np.ones([1] * len(axes)), axes).into())
+    needed = probe.evolve_info([True])
+    mu_f = float(needed.fac1[0]) ** 0.5
+    return float(needed.ren1[0]) ** 0.5 if len(needed.ren1) else mu_f, mu_f
 
 
 def born_powers(powers: Sequence[tuple[int, ...]]) -> tuple[int, int]:
