@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pdffit.api.likelihood import load_likelihood, objective
     from pdffit.api.moments import moment
     from pdffit.api.plot import plot
+    from pdffit.api.profile import profile
     from pdffit.api.pseudodata import pseudodata
     from pdffit.api.sources import chi2, compare, export, predict
     from pdffit.api.tables import build_table, evolve_grid, fetch_grids, variations
@@ -49,6 +50,7 @@ __all__ = [
     "objective",
     "plot",
     "predict",
+    "profile",
     "pseudodata",
     "read_fk",
     "show_data",
@@ -65,6 +67,7 @@ _HOMES = {
     "api.impact": ("impact",),
     "api.moments": ("moment",),
     "api.plot": ("plot",),
+    "api.profile": ("profile",),
     "api.sources": ("chi2", "compare", "export", "predict"),
     "api.tables": ("build_table", "evolve_grid", "fetch_grids", "variations"),
     "fitting.direct": ("fit_network",),

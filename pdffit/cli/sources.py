@@ -1,5 +1,6 @@
 """Commands that use fits and LHAPDF sets. A SOURCE is a fit's folder or a set."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +90,23 @@ def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any
 
 
 @click.command()
+@click.argument("card")
+@click.argument("source")
+@options.output("DIR", "Default: profile.", default="profile")
+@click.option("--tolerance", metavar="T", type=float, help="Default: the source's own, or 1.")
+@options.force
+@options.workers
+def profile(card: str, source: str, output: Path, force: bool, **settings: Any) -> None:
+    """Constrain SOURCE, a Hessian set, a replica set or a fit, with the data of CARD."""
+    from pdffit.analysis.profiling import findings
+    from pdffit.report.profile_page import PAGE, SUMMARY
+
+    written = pdffit.profile(card, source, output, overwrite=force, **settings)
+    click.echo("\n".join(findings(json.loads((written.parent / SUMMARY).read_bytes()))))
+    click.echo(f"Wrote the set {written}. See {written.parent / PAGE}")
+
+
+@click.command()
 @click.argument("folder", metavar="SOURCE")
 @options.output("SETDIR", "A new folder, which names the set.", required=True)
 @click.option("--theory", metavar="CARD", help="Needed only if the tables do not carry theirs.")
@@ -111,4 +129,4 @@ def export(folder: str, output: Path, force: bool, **settings: Any) -> None:
         )
 
 
-COMMANDS = (predict, chi2, compare, export)
+COMMANDS = (predict, chi2, compare, profile, export)

@@ -57,5 +57,6 @@ def check_baseline(folder: Path) -> None:
     if info_file(folder) or name in installed_sets() or (is_bare and _PUBLISHED.fullmatch(name)):
         raise InputError(
             f"The baseline {folder} names an LHAPDF set, but a baseline is pdffit's own fit of the "
-            "base card. Give the folder of that fit, or leave out --baseline."
+            "base card. Give the folder of that fit, or leave out --baseline. To see how the "
+            f"data constrain that set, run `pdffit profile CARD {folder}`."
         )

@@ -1,0 +1,44 @@
+"""Which of a card's data constrain a source, and with what values."""
+
+from pdffit.analysis.measurements import Measurements
+from pdffit.card.loading import base_of
+from pdffit.card.run import CardSource, RunCard
+from pdffit.errors import first_few, inform
+from pdffit.experiment.dataset import split_by_dataset
+from pdffit.inputs.projections import projected
+from pdffit.numerics import Array
+from pdffit.pdf.kinds import Kind
+from pdffit.sources.opening import FitSource, Source
+
+
+def with_new_datasets(given: CardSource, card: RunCard, source: Source) -> RunCard:
+    """Leave out the datasets that a fit has already, so that the card of an impact study serves.
+
+    As in such a study, a dataset is known by its name. A card with nothing new stays whole.
+    """
+    if not isinstance(source, FitSource):
+        if base_of(given) is not None:
+            inform(
+                f"All {len(card.datasets)} datasets constrain {source.name}, with those of the "
+                "card that is extended. Any that it was fitted to count twice."
+            )
+        return card
+    fitted = {dataset.name for dataset in source.ensemble.definition.datasets}
+    old = [entry.name for entry in card.datasets if entry.name in fitted]
+    if len(old) in (0, len(card.datasets)):
+        return card
+    inform(
+        f"{source.name} was fitted to {first_few(old)}, so only the card's other datasets "
+        "constrain it. To use such a dataset all the same, give it another name."
+    )
+    return card.model_copy(update={"datasets": [e for e in card.datasets if e.name not in fitted]})
+
+
+def projected_on(prediction: Array, measured: Measurements, kind: Kind) -> Measurements:
+    """Give each projected dataset the source's own prediction, so that it moves nothing."""
+    values = split_by_dataset(measured.datasets, prediction)
+    datasets = [
+        projected(entry, dataset, own, kind) if entry.projected else dataset
+        for entry, dataset, own in zip(measured.entries, measured.datasets, values, strict=True)
+    ]
+    return measured._replace(datasets=datasets)
