@@ -63,14 +63,17 @@ def _chi2_notes(found: Agreement) -> list[str]:
     return notes
 
 
-def data_section(found: Agreement) -> Section:
+def data_section(found: Agreement, shifted: Sequence[Shifted] | None = None) -> Section:
     """Draw each dataset against all sources.
 
-    The shifts of the data depend on the source, so only a single source has shifted data.
+    The shifts of the data depend on the source. So several sources are drawn against the data as
+    they were measured, unless `shifted` data are given.
     """
     first, *others = (own.nuisances for own in found.details.values())
     datasets = first.datasets
-    as_measured = [Shifted(dataset.values, dataset.sigma, False) for dataset in datasets]
+    if shifted is None:
+        as_measured = [Shifted(dataset.values, dataset.sigma, False) for dataset in datasets]
+        shifted = as_measured if others else first.shifted()
     bands = []
     for name, own in found.details.items():
         scales = np.full((1, own.best.size), np.nan) if own.scales is None else own.scales
@@ -82,7 +85,7 @@ def data_section(found: Agreement) -> Section:
                 for best, error, low, high in split_by_dataset(datasets, values)
             ]
         )
-    parts = zip(datasets, as_measured if others else first.shifted(), *bands, strict=True)
+    parts = zip(datasets, shifted, *bands, strict=True)
     charts = [
         data_chart(number, dataset, data, theories)
         for number, (dataset, data, *theories) in enumerate(parts, 1)
