@@ -94,10 +94,7 @@ def agreement(
     known = predictions or {}
     datasets, goodness = measured.datasets, Goodness(measured.datasets)
     data, details = as_frame(data_columns(datasets)), {}
-    theory = Sources(
-        [*getattr(measured, "theory_names", map(str, range(measured.theory_errors.shape[0])))],
-        measured.theory_errors,
-    )
+    theory = Sources([*measured.theory_names], measured.theory_errors)
     tables, points, nuisances = {}, {}, {}
     for name, source in sources.items():
         members = known[name] if name in known else measured.predictions(source)

@@ -18,6 +18,7 @@ from tqdm import tqdm
 
 from pdffit.errors import InputError, PdffitError, choices
 from pdffit.experiment.dataset import Captions, Dataset, ErrorSource, contents_of, dataset_from
+from pdffit.experiment.labels import bins_of
 from pdffit.experiment.nnpdf.corrections import corrected
 from pdffit.files.arrays import Contents, cache_path, cached
 from pdffit.files.names import from_latex, with_unit
@@ -31,7 +32,7 @@ _UNCORRELATED = ("UNCORR", "THEORYUNCORR")
 _WITHIN_DATASET = ("CORR", "THEORYCORR")
 _STATISTICAL = re.compile(r"(?!.*(MC|Monte|JES)).*[Ss]tatistical")
 _FEW = 4
-_CACHE_LAYOUT = "named sources"
+_CACHE_LAYOUT = "named sources and bins"
 """Change this when a parsed dataset holds something new, so that the cache is filled again."""
 _PROCESSES = {
     **{"DY NC": "Drell-Yan, Z/γ", "DY CC": "Drell-Yan, W", "DY": "Drell-Yan"},
