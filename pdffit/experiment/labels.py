@@ -1,24 +1,27 @@
 """Labels of plots in plain Unicode, from the names that datasets give their quantities."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from pdffit.numerics import Array
 
-_SUBSTITUTIONS = (
+_SUBSTITUTIONS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"^abs_(\w+)", r"|\1|"),
     (r"(?<![A-Za-z])eta(?![a-z])", "η"),
     (r"σ\^fid", "fiducial σ"),
     (r"\^\*", "*"),
     (r"(?i)\b(GeV|Q)(?:\^|\*\*)?2\b", r"\1²"),
     (r"\bGEV", "GeV"),
+    (r"(?<=\[)[PFN]B\b", lambda unit: unit[0].lower()),
     (r"^(m|M)_([A-Za-z]+)(?:2|²)", r"\1²(\2)"),
     (r"^(m|M)²_([A-Za-z]+)", r"\1²(\2)"),
     (r"(?<![a-ce-zA-Z])([mMyσA]|\|y)_(Z/γ\*|ℓℓ|tt̅|ll|jj|pp|pd|[ZWleμt])(?![a-ce-z])", r"\1(\2)"),
     (r"(?<![A-Za-ce-z])([pE])_T", r"\1T"),
     (r"(?<=T)d(?=[A-Za-z])", " d"),
     (r"x_F", "xF"),
+    (r"(?<=[gF]₁),[NP](?=\()", ""),
     (r"m₁2", "m(jj) "),
     (r"^d(A\(\w\))/dy$", r"\1"),  # An asymmetry is no density.
     (r" \(([pfn]b)\)$", r" [\1]"),
@@ -36,9 +39,9 @@ _MISLABELLED = {
 
 
 def value_label(dataset_name: str, caption: str) -> str:
-    """Return the label of a dataset's values."""
+    """Return the label of a dataset's values. Any LaTeX is left for the figure to typeset."""
     known = (label for name, label in _MISLABELLED.items() if re.fullmatch(name, dataset_name))
-    return next(known, readable(caption or "value"))
+    return next(known, caption if re.search(r"[$\\{]", caption) else readable(caption or "value"))
 
 
 def readable(label: str) -> str:

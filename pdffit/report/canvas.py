@@ -7,22 +7,20 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
-from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
 from pdffit.files.names import SUPERSCRIPTS
 from pdffit.files.output import atomic
 from pdffit.numerics import Array
-from pdffit.report.lettering import FONT, RIGHT, Label, Placing, length_of, write_labels
+from pdffit.report.lettering import FONT, RIGHT, Label, Placing, write_labels
 from pdffit.report.ticks import fix_ticks, name_ticks
 
 _STYLE: Any = {
@@ -171,21 +169,6 @@ def legend_above(figure: Figure, axes: Axes, columns: int = 4) -> None:
     """In the room that `legend_rows` leaves, where it can cover no curve."""
     handles, labels = axes.get_legend_handles_labels()
     figure.legend(handles, labels, loc="upper center", ncols=columns, borderaxespad=0.1)
-
-
-def short_legend(axes: Axes) -> None:
-    """Name the panel's markers in one row above it, in a tenth of the time of a real legend."""
-    right = 0.0
-    for line in (line for line in axes.lines[::-1] if not str(line.get_label()).startswith("_")):
-        label = Label(1, 1, str(line.get_label()))
-        write_labels(axes, [label], axes.transAxes, Placing(RIGHT, shift=(right, 10)), size=9)
-        right -= length_of(label.text, 9) + 10
-        place = offset_copy(axes.transAxes, cast(Figure, axes.figure), right, 10, "points")
-        sample = Line2D([1], [1])
-        sample.update_from(line)
-        sample.set(transform=place, clip_on=False, markersize=min(line.get_markersize(), 11))
-        axes.add_artist(sample)
-        right -= 14
 
 
 def logarithmic(axes: Axes, which: str = "x", ticks: int = 8) -> None:

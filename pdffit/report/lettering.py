@@ -20,6 +20,7 @@ from matplotlib.textpath import text_to_path
 from matplotlib.transforms import IdentityTransform, Transform
 
 from pdffit.numerics import Array
+from pdffit.report.formulas import FORMULA, outline_of
 
 FONT = 10.0
 """The size of the font. Lengths are in points."""
@@ -70,6 +71,9 @@ class _Outline(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def _outline(text: str) -> _Outline:
+    if len(parts := FORMULA.split(text)) > 1:
+        pieces = [_formula(p) if i % 2 else _outline(p) for i, p in enumerate(parts)]
+        return _joined(pieces, [each.length for each in pieces[:-1]])
     # An accent of its own, or a script that joins its letters, needs Matplotlib's whole layout.
     is_simple = all(
         ord(c) < 0x300 or 0x370 <= ord(c) < 0x400 or 0x2000 <= ord(c) < 0x2300 for c in text
@@ -78,7 +82,17 @@ def _outline(text: str) -> _Outline:
         vertices, codes = text_to_path.get_text_path(_FONT, text) if text.strip() else ([], [])
         scaled = np.array(vertices).reshape(-1, 2) / text_to_path.FONT_SCALE
         return _Outline(scaled, np.array(codes, dtype=Path.code_type), _width(text))
-    starts, letters = np.cumsum([0.0, *map(_advance, text, text[1:])]), [*map(_outline, text)]
+    return _joined([*map(_outline, text)], [*map(_advance, text, text[1:])])
+
+
+@functools.lru_cache(maxsize=256)
+def _formula(formula: str) -> _Outline:
+    outline = outline_of(formula, _FONT)
+    return _outline(outline) if isinstance(outline, str) else _Outline(*outline)
+
+
+def _joined(letters: list[_Outline], advances: list[float]) -> _Outline:
+    starts = np.cumsum([0.0, *advances])
     vertices = np.vstack(
         [each.vertices + np.array([x, 0]) for each, x in zip(letters, starts, strict=True)]
     )

@@ -12,7 +12,7 @@ from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.labels import readable
 from pdffit.files.names import column_key
 from pdffit.numerics import Array, Indices
-from pdffit.report.canvas import plain
+from pdffit.report.formulas import typeset
 
 _LABELS = {"x": "x", "q2": "Q² [GeV²]"}
 _MOST_SERIES = 40
@@ -23,6 +23,9 @@ _MOST_DECADES = 14.0
 class Coordinate(NamedTuple):
     values: Array
     label: str
+    """As the dataset has it, with any LaTeX."""
+    name: str = ""
+    """The column of the dataset's kinematics."""
 
 
 class Series(NamedTuple):
@@ -57,7 +60,7 @@ def choose_columns(dataset: Dataset) -> tuple[Coordinate, Coordinate | None]:
 
     def column(name: str, values: Array) -> Coordinate:
         return Coordinate(
-            values, readable(_LABELS.get(name) or dataset.captions.columns.get(name, name))
+            values, _LABELS.get(name) or dataset.captions.columns.get(name, name), name
         )
 
     numbered = Coordinate(dataset.points.astype(float), "point" if len(dataset) > 2 else "")
@@ -81,13 +84,42 @@ def split_into_series(dataset: Dataset, axis: Array, group: Coordinate | None) -
         names, firsts = zip(*dataset.captions.series or [("", 0)], strict=True)
         own = np.searchsorted(firsts, dataset.points, side="right") - 1
         return [Series(ordered(own == i), names[i], names[i]) for i in np.unique(own)]
-    name, _, unit = plain(group.label, 24).partition(" [")
+    name, _, unit = group.label.removesuffix("]").rpartition(" [")
+    name, unit = (name, unit) if name and group.label.endswith("]") else (group.label, "")
+    name, unit = typeset(name, readable, 24), typeset(unit, readable, 12)
+    edges, variable = _edges(dataset, group.name), typeset(group.label, readable)
     distinct, series = np.unique(group.values), []
     for values in np.array_split(distinct, min(distinct.size, _MOST_SERIES)):
         short = f"{values[0]:g}" if values.size == 1 else f"{values[0]:g}–{values[-1]:g}"
-        label = f"{name} = {short} {unit.rstrip(']')}".rstrip()
-        series.append(Series(ordered(np.isin(group.values, values)), label, short, group.label))
+        rows, label = ordered(np.isin(group.values, values)), f"{name} = {short}"
+        if edges is not None and (edges[:, rows] == edges[:, rows[:1]]).all():
+            label = f"{edges[0, rows[0]]:g} < {name} < {edges[1, rows[0]]:g}"
+        series.append(Series(rows, f"{label} {unit}".rstrip(), short, variable))
     return series
+
+
+def bin_edges(dataset: Dataset, axis: Coordinate, series: Sequence[Series]) -> Array | None:
+    """Return the edges (2, points) along the axis, unless the bins of a series overlap."""
+    if (edges := _edges(dataset, axis.name)) is None:
+        return None
+    low, high = edges
+    slack = 0.02 * (high - low)  # Published edges are rounded.
+    are_apart = all(((high - slack)[s.rows[:-1]] <= low[s.rows[1:]]).all() for s in series)
+    return edges if are_apart else None
+
+
+def _edges(dataset: Dataset, name: str) -> Array | None:
+    """Return the edges (2, points) in one variable, if every point has a known bin."""
+    if name in dataset.edges:
+        edges = dataset.edges[name]
+    elif bins := dataset.captions.bins.get(name):
+        known = {value: ends for value, *ends in bins}
+        if len(known) < len(bins):  # Bins that share their middle cannot be told apart.
+            return None
+        edges = np.array([known.get(v, [np.nan] * 2) for v in dataset.kinematics[name].tolist()]).T
+    else:
+        return None
+    return edges if np.isfinite(edges).all() and (edges[0] < edges[1]).all() else None
 
 
 def offsets(series: Sequence[Series], axis: Array, theory: Array) -> Offsets:
