@@ -62,7 +62,7 @@ def parse_namelist(body: str, where: str) -> dict[str, list[Any]]:
             group = parser.reads(f"&group {body}\n/\n")["group"]
     except Exception as error:  # f90nml raises many kinds on bad syntax.
         raise InputError(
-            f"{where} cannot be read ({str(error)[:100] or 'bad syntax'}). Correct it."
+            f"{where} cannot be read ({str(error)[:100] or 'bad syntax'}). Check its quotes."
         ) from None
     return {key: value if isinstance(value, list) else [value] for key, value in group.items()}
 

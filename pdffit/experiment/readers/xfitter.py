@@ -50,7 +50,7 @@ class _Namelist(NamedTuple):
                 )
         return found
 
-    def count(self, key: str, limit: int, what: str) -> int:
+    def size(self, key: str, limit: int, what: str) -> int:
         (count,) = self.entries(key, int, 1)
         if count < 1:
             raise InputError(f"{self.where} has {key} = {count}. Give the number of {what}.")
@@ -68,8 +68,8 @@ def xfitter_table(text: str, path: Path) -> Table:
         raise InputError(f"{path} has {len(bodies)} namelists &Data. Give each dataset one file.")
     where = f"{path}: the namelist &Data"
     namelist = _Namelist(where, parse_namelist(bodies[0], where))
-    width = namelist.count("NColumn", limits.COLUMNS, "columns")
-    count = namelist.count("NData", limits.POINTS, "rows")
+    width = namelist.size("NColumn", limits.COLUMNS, "columns")
+    count = namelist.size("NData", limits.POINTS, "rows")
     limits.check(width * count, limits.CELLS, "cells", path)
     types = _types(namelist, width)
     names = [name.strip() for name in namelist.entries("ColumnName", str, width)]

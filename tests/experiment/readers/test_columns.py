@@ -279,7 +279,7 @@ def test_hepdatas_yaml():
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        ("! H1\n&Data\n ColumnName = 'x', 'Q2', 'value', 'sigma'\n&End\n1 2 3 4\n", "xFitter"),
+        ("! H1\n&StatCorr\n Name1 = 'a'\n&End\n1 2 3 4\n", "xFitter"),
         ("BEGIN YODA_SCATTER2D_V2 /REF\n", "YODA"),
         ('{"values": []}', "JSON"),
         (b"root\0\0", "ROOT"),
