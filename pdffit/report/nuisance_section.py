@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from pdffit.likelihood.nuisances import DATA, PDF, THEORY, Nuisances
 from pdffit.numerics import Array, Indices
-from pdffit.report.canvas import Chart, Margins, cells, legend_above, plain
+from pdffit.report.canvas import Chart, Margins, cells, legend_above, logarithmic, plain
 from pdffit.report.lettering import RIGHT, Label, Placing, write_labels
 from pdffit.report.page import Section
 
@@ -112,10 +112,14 @@ def _histogram(labels: Sequence[str], shifts: Array) -> Figure:
     reach = max(3.0, 1.02 * abs(shifts).max())
     edges, x = np.linspace(-reach, reach, 42), np.linspace(-reach, reach, 301)
     for label, own in zip(labels, shifts, strict=True):
-        axes.stairs(np.histogram(own, edges)[0], edges, linewidth=1.4, label=plain(label))
+        counts = np.histogram(own, edges)[0].clip(0.1)  # An empty bin lies below the axis.
+        axes.stairs(counts, edges, baseline=None, linewidth=1.4, label=plain(label))
     height = shifts.shape[1] * (edges[1] - edges[0]) / np.sqrt(2 * np.pi)
-    axes.plot(x, height * np.exp(-(x**2) / 2), "k--", linewidth=0.8, label="unit Gaussian")
+    axes.plot(
+        x, height * np.exp(-(x**2).clip(max=100) / 2), "k--", linewidth=0.8, label="unit Gaussian"
+    )
     axes.set(xlim=(-reach, reach), xlabel="shift [σ]", ylabel="sources")
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0.5, 1.5 * shifts.shape[1])
+    logarithmic(axes, "y")
     legend_above(figure, axes, 2)
     return figure

@@ -34,6 +34,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pdffit.PdffitWarning")
         "fit_v3",
         "fit_v4",
         "fit_v5",
+        "fit_v6",
         "study_v5/fits/spin",
         "study_v4/fits/few",
         "study_v4/fits/own_exponents",
@@ -44,7 +45,7 @@ def test_a_fit_opens_whole(name):
     fit, summary = pdffit.load_fit(folder), json.loads((folder / "summary.json").read_text())
     assert fit.summary["chi2_per_point"] == pytest.approx(summary["chi2_per_point"], rel=1e-10)
     for table in (path.stem for path in folder.glob("*.csv")):
-        stored = pd.read_csv(folder / f"{table}.csv")
+        stored = pd.read_csv(folder / f"{table}.csv", converters={"dataset": str})
         if table == "moments":
             row = stored.iloc[3]
             found = fit.moment(row["parton"], row["q"], row["x_min"], row["n"])
@@ -93,6 +94,7 @@ def stored_arrays(folder, name):
         ("fit_v3", FIXTURES / "cards_v3" / "alphas.yaml"),
         ("fit_v4", FIXTURES / "cards_v4" / "parameters.yaml"),
         ("fit_v5", FIXTURES / "cards_v5" / "shapes.yaml"),
+        ("fit_v6", FIXTURES / "cards_v4" / "parameters.yaml"),
         ("study_v5/fits/spin", FIXTURES / "cards_v5" / "spin.yaml"),
     ],
 )
