@@ -1,7 +1,7 @@
 """Labels of plots in plain Unicode, from the names that datasets give their quantities."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -61,3 +61,16 @@ def bins_of(values: Array, low: Array, high: Array) -> list[list[float]]:
     """Return each distinct bin of a variable as its value and two edges, as captions keep it."""
     rows = np.column_stack([values, low, high])
     return np.unique(rows[np.isfinite(rows).all(axis=1) & (low < high)], axis=0).tolist()
+
+
+def bins_from_table(kinematics: Mapping[str, Array], limits: Array) -> dict[str, list[list[float]]]:
+    """Return the bins of each column whose values are the middles of a table's bins.
+
+    `limits` has the shape (points, dimensions, 2). Many tables do not name their dimensions.
+    """
+    return {
+        name: bins_of(values, low, high)
+        for name, values in kinematics.items()
+        for low, high in limits.transpose(1, 2, 0)
+        if (abs(values - (low + high) / 2) < 0.05 * (high - low)).all()
+    }

@@ -74,6 +74,7 @@ def data_plot(dataset: Dataset, data: Shifted, theories: Sequence[PredictionBand
     dataset = dataset.select(rows)
     axis, group = choose_columns(dataset)
     series = split_into_series(dataset, axis.values, group)
+    quantity = typeset(value_label(dataset.name, dataset.captions.value), readable)
     return DataPlot(
         axis=axis.values,
         value=data.values[rows],
@@ -81,7 +82,7 @@ def data_plot(dataset: Dataset, data: Shifted, theories: Sequence[PredictionBand
         theories=[each.select(rows)._replace(label=plain(each.label)) for each in theories],
         series=series,
         axis_label=typeset(axis.label, readable),
-        value_label=typeset(value_label(dataset.name, dataset.captions.value), readable),
+        value_label=plain(dataset.name) if quantity == "value" else quantity,
         measured=dataset.values if data.is_shifted else None,
         edges=bin_edges(dataset, axis, series),
     )

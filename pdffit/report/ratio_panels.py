@@ -58,7 +58,7 @@ def draw_stack(axes: Axes, ratios: Ratios, panels: Sequence[tuple[str, Indices]]
     """Each panel has a name and the rows that it shows. The x axis must be set already."""
     _, centre, reach, _, over_data = ratios
     top = centre + reach * (1 + _HEADROOM * any(name for name, _ in panels))
-    drops = (top - centre + reach) * np.arange(len(panels))
+    drops = (top - centre + reach) * np.arange(len(panels), dtype=np.float64)
     axes.set_ylim(centre - reach - drops[-1], top)
     _draw_frames(axes, ratios, [name for name, _ in panels], top, drops)
 

@@ -110,7 +110,7 @@ def bin_edges(dataset: Dataset, axis: Coordinate, series: Sequence[Series]) -> A
 
 def _edges(dataset: Dataset, name: str) -> Array | None:
     """Return the edges (2, points) in one variable, if every point has a known bin."""
-    if name in dataset.edges:
+    if name in dataset.edges and np.diff(dataset.edges[name], axis=0).any():
         edges = dataset.edges[name]
     elif bins := dataset.captions.bins.get(name):
         known = {value: ends for value, *ends in bins}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pdffit.experiment.dataset import Captions, Dataset, ErrorSource
+from pdffit.experiment.labels import bins_from_table
 from pdffit.likelihood.nuisances import Shifted
 from pdffit.report.canvas import Chart, render
 from pdffit.report.data_plots import PredictionBand, data_figure, data_plot
@@ -74,6 +75,15 @@ def test_each_of_a_few_series_has_its_own_ratio_panel():
 def test_bins_that_overlap_or_have_no_width_are_points():
     for edges in EDGES + np.array([[0.0], [0.5]]), EDGES[[0, 0]]:
         assert plot_of(replace(dataset_of(), edges={"y": edges})).edges is None
+
+
+def test_a_table_gives_the_bins_that_the_data_lack_and_they_survive_cuts():
+    dataset = replace(dataset_of(), edges={})
+    limits = np.stack([np.tile([60.0, 120.0], (3, 1)), EDGES.T], axis=1)
+    bins = bins_from_table(dataset.kinematics, limits)
+    cut = replace(dataset, captions=dataset.captions._replace(bins=bins)).select(np.array([0, 2]))
+    assert [*bins] == ["y"]
+    np.testing.assert_array_equal(plot_of(cut).edges, EDGES[:, [0, 2]])
 
 
 @pytest.mark.parametrize(("series", "sources"), [(2, 6), (10, 1), (10, 2)])
