@@ -18,6 +18,8 @@ from pdffit.cli import main
 from pdffit.experiment.dataset import Dataset, ErrorSource
 from pdffit.experiment.readers.tables import read_data
 from pdffit.fk.table import Bins, assemble
+from pdffit.pdf.toy import ToyHelicity
+from pdffit.qcd.engine import HOPPET_PIDS
 from pdffit.qcd.provenance import common_provenance
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -48,6 +50,11 @@ def les_houches_input(x):
     """The same, as an input of the evolution."""
     pids = (-6, -5, -4, -3, -2, -1, 21, 1, 2, 3, 4, 5, 6)
     return np.array([[LesHouches().xfxQ(pid, x, None) for pid in pids]])
+
+
+def helicity_input(x):
+    """The toy helicity distributions, in a module that a worker process can import."""
+    return np.array([[ToyHelicity().xfxQ(pid, x, 1.0) for pid in HOPPET_PIDS]])
 
 
 def small_card(**keys):

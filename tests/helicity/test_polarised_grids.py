@@ -8,7 +8,7 @@ from pineappl.grid import Grid
 from pineappl.subgrid import ImportSubgridV1
 
 import pdffit
-from helpers import write
+from helpers import helicity_input, write
 from pdffit.pdf.toy import ToyHelicity
 from pdffit.qcd import engine, tabulate
 from pdffit.qcd.theory import load_theory
@@ -41,15 +41,11 @@ def write_grid(convolutions, channels, weights):
     return grid
 
 
-def toy_input(x):
-    return np.array([[TOY.xfxQ(pid, x, 1.0) for pid in engine.HOPPET_PIDS]])
-
-
 @pytest.fixture(scope="module")
 def evolved():
     """x·Δf as (X, Q2, partons), which never saw a table's nodes, and αs at each Q2."""
     theory, q = load_theory(THEORY), np.sqrt(Q2)
-    return tabulate.evolve(theory, [toy_input], X, q, 1)[0], engine.strong_coupling(theory, q)
+    return tabulate.evolve(theory, [helicity_input], X, q, 1)[0], engine.strong_coupling(theory, q)
 
 
 def by_pineappl(grid, evolved):

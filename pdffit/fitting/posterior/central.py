@@ -48,10 +48,15 @@ class Round:
     parameters: Mapping[int, Array]
     """Where each draw ended. One that was in a false minimum is left out, and starts anew."""
     unsettled: str
+    wanted: float
+    """The scale that this round's evidence asks for."""
 
     @property
     def is_close(self) -> bool:
-        return self.search.too_large < _CLOSE_SCALES * self.search.too_small
+        """Whether the scale is bracketed closely, or is close to what its own evidence asks."""
+        scales = (self.wanted, self.calibration.scale)
+        is_bracketed = self.search.too_large < _CLOSE_SCALES * self.search.too_small
+        return is_bracketed or max(scales) < _CLOSE_SCALES * min(scales)
 
     @property
     def next_scale(self) -> float:
@@ -158,6 +163,7 @@ def _round(
         search=search,
         parameters={number: draw.parameters for number, draw in sound.items()},
         unsettled=unsettled,
+        wanted=wanted,
     )
 
 
