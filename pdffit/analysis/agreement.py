@@ -51,15 +51,17 @@ class Agreement:
     """What `pdffit.chi2` returns."""
 
     table: "pd.DataFrame"
-    """A frame with the columns source, dataset, n_data and chi2_per_point, any χ² with further
-    errors, the p_value of each, and the two parts of χ², chi2_residuals and chi2_shifts. Each
-    source ends with the dataset "total"."""
+    """A frame with the columns source, dataset, n_data and chi2_per_point, and any χ² with further
+    errors. Each source ends with the dataset "total"."""
     points: "pd.DataFrame"
     """A frame with the columns source, dataset, point, the kinematics, value, sigma, prediction,
     its PDF error, the pull (prediction − value)/sigma, shifted_value and shifted_sigma."""
     nuisances: "pd.DataFrame" = field(default_factory=lambda: as_frame({}))
     """A frame with the columns source, name, kind, shift, error and dataset. It has a row for each
     correlated uncertainty of the data or the theory, with the PDFs held at their central values."""
+    statistics: "pd.DataFrame" = field(default_factory=lambda: as_frame({}))
+    """The frame `table` with further columns: the p_value of each χ², and the two parts of χ²,
+    chi2_residuals and chi2_shifts."""
     details: Mapping[str, Detail] = field(default_factory=dict, repr=False)
 
     def _repr_html_(self) -> str:
@@ -120,7 +122,9 @@ def agreement(
         nuisances[name] = as_frame(fitted.columns())
         scales = measured.scale_predictions(source) if with_scales else None
         details[name] = Detail(members, best, error, fitted, scales, seen)
-    return Agreement(_joined(tables), _joined(points), _joined(nuisances), details)
+    statistics = _joined(tables)
+    table = statistics.filter(regex="^(source|dataset|n_data|chi2_per_point)").copy()
+    return Agreement(table, _joined(points), _joined(nuisances), statistics, details)
 
 
 def p_value(chi2: ArrayLike, n_data: ArrayLike) -> Array:

@@ -36,6 +36,12 @@ def predict(table: str, source: str, **settings: Any) -> None:
     help="Write the shift and the error of each correlated uncertainty there.",
 )
 @click.option(
+    "--statistics",
+    metavar="FILE.csv",
+    type=click.Path(path_type=Path),
+    help="Write the table there with p-values and the two parts of χ².",
+)
+@click.option(
     "--points",
     metavar="FILE.csv",
     type=click.Path(path_type=Path),
@@ -48,10 +54,14 @@ def chi2(
     card: str, sources: tuple[str, ...], output: Path | None, force: bool, **settings: Any
 ) -> None:
     """Print the χ² of fits and LHAPDF sets against the data of CARD, by dataset, as CSV."""
-    wanted = {"table": output} | {name: settings.pop(name) for name in ("nuisances", "points")}
+    wanted = {"table": output} | {
+        name: settings.pop(name) for name in ("nuisances", "statistics", "points")
+    }
     files = {name: expand(path) for name, path in wanted.items() if path is not None}
     if len({path.resolve() for path in files.values()}) < len(files):
-        raise click.UsageError("Give -o, --nuisances and --points each a file of its own.")
+        raise click.UsageError(
+            "Give -o, --nuisances, --statistics and --points each a file of its own."
+        )
     if files:
         from pdffit.api.reading import files_read
 

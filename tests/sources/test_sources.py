@@ -51,7 +51,7 @@ def test_chi2_of_a_fit_is_its_summary(smooth_fit):
     printed = cli("chi2", write("card.yaml", SMOOTH), smooth_fit.folder, TRUTH, "-o", "chi2.csv")
     table = pd.read_csv("chi2.csv")
     assert (
-        list(table)[:4] == ["source", "dataset", "n_data", "chi2_per_point"]
+        list(table) == ["source", "dataset", "n_data", "chi2_per_point"]
         and printed.count("total") == 2
     )
     assert table["dataset"].tolist() == ["F2", "total"] * 2
