@@ -1,7 +1,7 @@
 """Profiling: constrain a source's error members with new data, in the linear approximation.
 
 The columns of G are the shifts of the predictions t at one standard deviation, and C is the
-covariance of the data D, with t as t0. With the tolerance T (Paukkunen and Zurita, arXiv:1402.6623),
+covariance of the data D, with t as t0. With the tolerance T (arXiv:1402.6623),
 
     A = (1 + GᵀC⁻¹G/T²)⁻¹,    b = A·GᵀC⁻¹(D − t)/T².
 
@@ -146,13 +146,10 @@ def _weights(source: Source, b: Array, a: Array) -> Array:
 def summary_of(found: Profile, with_data: Agreement, source: str, new_set: str) -> dict[str, Any]:
     """Return what profile.json holds. `with_data` has the sources BEFORE and AFTER."""
     tables = {name: own.to_dict("records") for name, own in with_data.table.groupby("source")}
+    keys = {key: place for key, place in _CHI2_KEYS.items() if place[1] in with_data.table}
     *by_dataset, total = (
         {"n_data": row["n_data"]}
-        | {
-            key: tables[when][k][column]
-            for key, (when, column) in _CHI2_KEYS.items()
-            if column in row
-        }
+        | {key: tables[when][k][column] for key, (when, column) in keys.items()}
         for k, row in enumerate(tables[BEFORE])
     )
     names = (dataset.name for dataset in found.nuisances.datasets)

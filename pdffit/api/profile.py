@@ -73,7 +73,9 @@ def profile(
             write_combination(old_set, found.weights, draft / name, _set_keys(found, before.name))
 
         sources = {BEFORE: before, AFTER: open_source(draft / name)}
-        with_data = agreement(measured, sources, pdf_errors=True, predictions={BEFORE: members})
+        linear = {BEFORE: members, AFTER: found.weights @ members}
+        with_t0 = measured._replace(datasets=[*found.nuisances.datasets])
+        with_data = agreement(with_t0, sources, pdf_errors=True, predictions=linear)
         scales = usual_scales(sources, kind)
         partons = compare_sources(sources, scales, kind, paired=True)
         summary = summary_of(found, with_data, readable(before.name), name)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,10 @@ from pdffit.results.written import plots_of
 
 PAGE, SUMMARY = "profile.html", "profile.json"
 _NUISANCES, _SHIFTED = "nuisances.csv", "shifted_data.csv"
+_LINEAR = (
+    "In each χ², multiplicative uncertainties follow the prediction before profiling (t0), and no "
+    "tolerance enters. The predictions after profiling are those of the linear approximation."
+)
 
 
 def profile_files(folder: Path) -> list[Path]:
@@ -47,14 +52,21 @@ def write_profile(
     write_json(folder / SUMMARY, summary)
     write_csv(folder / _NUISANCES, found.nuisances.columns())
     write_csv(folder / _SHIFTED, shifted_columns(found.nuisances))
-    notes = [*findings(summary), found.tolerance.remark, found.warning()]
+    notes = [*findings(summary), found.tolerance.remark, found.warning(), _LINEAR]
     notes.append(f"The profiled LHAPDF set is the folder {summary['profiled_set']}.")
     sections = [
         Section("Result", [*filter(None, notes)]),
         *parton_sections(partons),
         luminosity_section(partons),
-        chi2_section(with_data),
+        chi2_section(_without_double_counting(with_data)),
         data_section(with_data, found.nuisances.shifted()),
         *nuisance_section({AFTER: found.nuisances}),
     ]
     write_page(folder / PAGE, f"Profile of {summary['source']}", sections, workers)
+
+
+def _without_double_counting(found: Agreement) -> Agreement:
+    """The profiled PDF errors hold the data's errors already, so χ² with both means nothing."""
+    table = found.table.copy()
+    table.loc[table["source"] == AFTER, table.columns.str.endswith("with_pdf_errors")] = None
+    return replace(found, table=table)
