@@ -132,7 +132,7 @@ class Grid:
             total += np.bincount(term, rows, total.size)
         return total * alphas**self.terms.power
 
-    def by_bin(self, values: Array) -> Array:
+    def by_bin(self, values: Array | Mask) -> Array:
         """Add up values that are given for each term."""
         return np.bincount(self.terms.bin, values, self.n_bins).astype(float)
 

@@ -59,6 +59,11 @@ def scale_bins(source: Source, used: UsedBins) -> Array:
         x, q = grid.points
         xf = {factor: pdf.values(PIDS, x, factor * q) for factor in (0.5, 1.0, 2.0)}
         alphas = {factor: coupling_of(pdf, factor * grid.terms.mu_r) for factor in xf}
+        if _has_wrong_sign(grid, grid.term_values(xf[1.0], alphas[1.0])):
+            inform(
+                f"{grid.name} has no scale band, because its logarithms of μR have a wrong sign."
+            )
+            return rows[:, used.bins]
         for row, (f, r) in zip(rows, ((1.0, 1.0), *SCALES), strict=True):
             row[is_known] = grid.convolve(xf[f], alphas[r], (f, r))[is_known]
     return rows[:, used.bins]
@@ -92,6 +97,17 @@ def _has_logarithms(grid: Grid) -> Mask:
     # A bin that starts at the highest order, as FL does at NLO, has nothing to cancel.
     starts_there = (lowest == highest) & ~grid.is_empty & has_f.any()
     return (has_f & (has_r | (highest <= 1))) | starts_there
+
+
+def _has_wrong_sign(grid: Grid, values: Array) -> bool:
+    """Tell a fault of some deep-inelastic grids, from the `values` of their terms.
+
+    The first term σ that has αs^p must be followed by the logarithm +p·β₀·(αs/4π)·σ·ln κR².
+    """
+    terms, first = grid.terms, max(grid.born, 1)
+    lower = grid.by_bin(values * (terms.power == first) * terms.is_central)
+    is_logarithm = (terms.power == first + 1) & (terms.log_r == 1) & (terms.log_f == 0)
+    return bool(np.sign(lower * grid.by_bin(values * is_logarithm)).sum() < 0)
 
 
 def _is_out_of_reach(grid: Grid, pdf: Partons, factor: float = 1.0) -> Mask:
@@ -150,8 +166,8 @@ def _check_needs(grids: Sequence[Grid], source: Source) -> None:
         held = held._replace(unfitted=())
     x, q = np.hstack([grid.points for grid in grids])
     inside = q.clip(pdf.q_min, pdf.q_max)
-    couplings = [abs(each.coupling) for grid in grids for each in grid.channels]
-    is_needed = sum(c if c.ndim == 1 else c.sum(axis=0) + c.sum(axis=1) for c in couplings)
+    couplings = [each.coupling for grid in grids for each in grid.channels]
+    needed = {PIDS[index] for each in couplings for index in np.argwhere(each).ravel()}
 
     def central(grid: Grid, x_min: float = 0.0, is_frozen: bool = False) -> Array:
         x, q = grid.points
@@ -160,7 +176,7 @@ def _check_needs(grids: Sequence[Grid], source: Source) -> None:
 
     check_needs(
         held,
-        Needs([inside.min(), inside.max()], np.compress(is_needed, PIDS).tolist(), x.min()),
+        Needs([inside.min(), inside.max()], sorted(needed), x.min()),
         lambda low: np.concatenate([central(grid, low) for grid in grids]),
     )
     for grid in grids:

@@ -1,5 +1,7 @@
 """A PDF's own αs."""
 
+import functools
+
 import numpy as np
 
 from pdffit.errors import InputError
@@ -7,6 +9,7 @@ from pdffit.numerics import Array
 from pdffit.pdf.partons import MZ, Partons, answer_to
 from pdffit.qcd import engine
 from pdffit.qcd.provenance import evolution_of
+from pdffit.qcd.theory import Evolution
 
 
 def has_coupling(pdf: Partons) -> bool:
@@ -20,7 +23,12 @@ def coupling_of(pdf: Partons, q: Array) -> Array:
         return np.asarray(pdf.alphasQ(scales))[places]
     if (theory := evolution_of(pdf)) is None:
         raise no_coupling(pdf)
-    return engine.strong_coupling(theory, scales)[places]
+    return _run(theory, tuple(scales.tolist()))[places]
+
+
+@functools.lru_cache(maxsize=8)  # The members of a set mostly share their theory.
+def _run(theory: Evolution, scales: tuple[float, ...]) -> Array:
+    return engine.strong_coupling(theory, np.array(scales))
 
 
 def no_coupling(pdf: Partons) -> InputError:

@@ -106,7 +106,7 @@ def _evolve_one(operator: Operator, path: Path) -> Evolved:
         return evolve(grid, operator, pack=True, stamp={ORDERS_KEY: grid.orders_used})
 
 
-def _contents(table: AnyTable) -> Contents:
+def _contents(table: FKTable | packed.PackedTable) -> Contents:
     if isinstance(table, packed.PackedTable):
         return packed.contents(table)
     header = {"q0": table.q0, "metadata": table.metadata, "labels": table.bins.labels}
@@ -114,7 +114,7 @@ def _contents(table: AnyTable) -> Contents:
     return header, arrays | {"x": table.x, "limits": table.bins.limits, "widths": table.bins.widths}
 
 
-def _from_contents(header: dict, arrays: dict) -> AnyTable:
+def _from_contents(header: dict, arrays: dict) -> FKTable | packed.PackedTable:
     if "lengths" in arrays:
         return packed.from_contents(header, arrays)
     bins, x = Bins(arrays["limits"], tuple(header["labels"]), arrays["widths"]), arrays["x"]
