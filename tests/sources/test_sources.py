@@ -166,9 +166,9 @@ def test_a_list_of_members_is_a_truth_and_a_frame_is_kinematics(smooth_set):
     np.testing.assert_allclose(table.predict(members[2]), expected, rtol=1e-4)
 
 
-def test_predict_evolves_a_grid_as_its_source_is_evolved(reference, nnpdf40):
+def test_predict_convolves_a_grid_with_its_source(reference, nnpdf40):
     """The expected number is PineAPPL's own, as the reference data's README gives it."""
     grid = reference / "imported_grids" / "atlas_w_applgrid.pineappl.lz4"
-    assert pdffit.predict(grid, nnpdf40)["value"][0] == pytest.approx(655.977, rel=3e-3)
+    assert pdffit.predict(grid, nnpdf40)["value"][0] == pytest.approx(655.977, rel=1e-5)
     with pytest.raises(pdffit.PdffitError, match="does not state an order, αs and masses"):
         pdffit.predict(grid, write_set("Mute", lambda member: 1.0))
