@@ -127,6 +127,9 @@ def offsets(series: Sequence[Series], axis: Array, theory: Array) -> Offsets:
     if (theory <= 0).any():
         return Offsets([*range(len(series))], added=float(f"{np.ptp(theory) or 1:.1g}"))
     logs = np.log(theory)
+    spans = np.array(sorted((logs[each.rows].min(), logs[each.rows].max()) for each in series))
+    if (spans[1:, 0] > spans[:-1, 1]).all() and np.diff(spans.mean(axis=1)).min() > 0.35:
+        return Offsets([0] * len(series))  # They lie apart as they are.
     # How far each series lies above the next one, at the ends of the next one.
     gaps = np.array(
         [

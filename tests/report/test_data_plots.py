@@ -91,3 +91,10 @@ def test_every_source_is_named_in_every_layout(tmp_path, series, sources):
     figure = data_figure(plot_of(dataset_of(series), sources))
     render(tmp_path, Chart("data", "", lambda: figure))
     assert sum("_set $" in text for text in texts(figure.axes[0])) == sources
+
+
+def test_series_are_multiplied_only_if_they_would_hide_one_another():
+    together = dataset_of(3)
+    apart = replace(together, values=together.values * np.repeat([10, 100, 1], 3))
+    for dataset, factors in (together, 2), (apart, 0):
+        assert sum("×" in text for text in texts(data_figure(plot_of(dataset)).axes[0])) == factors
