@@ -28,8 +28,8 @@ _COLUMNS = {
 
 def chi2_section(found: Agreement) -> Section:
     """Give each dataset's χ² for each source, with the totals first."""
-    groups = dict(list(found.table.groupby("source", sort=False)))
-    first, keys = next(iter(groups.values())), [key for key in _COLUMNS if key in found.table]
+    groups = dict(list(found.statistics.groupby("source", sort=False)))
+    first, keys = next(iter(groups.values())), [key for key in _COLUMNS if key in found.statistics]
     names, counts = first["dataset"].tolist(), first["n_data"].tolist()
     rows = [("Dataset", "Points", "Source", *(_COLUMNS[key][0] for key in keys))]
     for k in (-1, *range(len(names) - 1)):

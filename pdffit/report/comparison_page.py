@@ -44,7 +44,7 @@ def write_comparison(
         write_csv(folder / "luminosities.csv", _frame(found.luminosities, "channel", "mass"))
     sections = [*parton_sections(found), luminosity_section(found)]
     if agreement is not None:
-        write_csv(folder / "chi2.csv", agreement.table)
+        write_csv(folder / "chi2.csv", agreement.statistics)
         write_csv(folder / "points.csv", agreement.points)
         write_csv(folder / "nuisances.csv", agreement.nuisances)
         shifts = nuisance_section({name: own.nuisances for name, own in agreement.details.items()})

@@ -65,6 +65,7 @@ def test_the_tables_of_the_data_are_those_of_the_algebra_by_hand(sets, card, sec
     assert shifts["A"] == pytest.approx(-n * 0.03 * r / (0.02**2 + n * 0.03**2))
 
     summary, data = sections[:2]
+    assert summary.table[0][3:] == ("χ²/N", "p", "With PDF errors", "p")
     assert "B has no error members" in summary.text[-1] and summary.table[2][-2:] == ("", "")
     first, second = data.charts[0].draw.args[0].theories
     np.testing.assert_allclose([first.std, second.mean], np.outer([0.1, 0.9], first.mean))
