@@ -9,7 +9,7 @@ from pineappl import boc, convolutions, interpolation, pids, subgrid
 from pineappl.grid import Grid
 
 import pdffit
-from helpers import PAPER_TABLE, TRUTH, LesHouches, write, write_set
+from helpers import PAPER_TABLE, LesHouches, write, write_set
 from pdffit.card.loading import load_card
 from pdffit.qcd.variations.ratios import SCALES
 from pdffit.runs.measurements import measurements_of
@@ -130,8 +130,8 @@ def test_a_card_of_one_polarised_grid_needs_no_model():
     pdf = pdffit.load_pdf(write_set("Spin", lambda _: 0.3, ALPHAS.format(0.2) + "Polarized: true"))
     expected = by_pineappl(grid, pdf, is_polarised=True)[0]
     np.testing.assert_allclose(predicted([entry(grid, expected)], pdf), expected, rtol=1e-9)
-    with pytest.raises(pdffit.PdffitError, match="of the kind helicity"):
-        pdffit.predict(grid, TRUTH)
+    with pytest.raises(pdffit.PdffitError, match="Spin is of the kind helicity"):
+        pdffit.predict(write_gluon_grid([{10: 1.0}]), pdf)
 
 
 def test_grids_and_tables_mix_with_ratios_factors_cuts_and_parameters(smooth_set):
