@@ -89,7 +89,7 @@ class Covariance:
     def nuisance_covariance(self) -> Array:
         """The covariance that the data leave to the shifts of the columns of `plus`."""
         assert self._update is not None
-        return self._update.posterior
+        return np.asarray(self._update.posterior, dtype=np.float64)
 
     @property
     def nuisance_errors(self) -> Array:

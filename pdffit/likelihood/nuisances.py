@@ -26,7 +26,7 @@ from pdffit.experiment.covariance import Covariance, covariance_of
 from pdffit.experiment.dataset import Dataset, ErrorSource, split_by_dataset
 from pdffit.experiment.low_rank import Matrix, compact, dense
 from pdffit.likelihood.missing_orders import Sources
-from pdffit.numerics import Array
+from pdffit.numerics import Array, Indices
 
 DATA, THEORY, PDF = "data", "theory", "pdf"
 
@@ -181,7 +181,9 @@ def _unshifted_error(dataset: Dataset) -> Array:
 def _data_sources(datasets: Sequence[Dataset]) -> tuple[list[str], list[str], Matrix]:
     """Return the name and the dataset of each source, and B. A shared source has one column."""
     places: dict[object, int] = {}
-    names, owners, blocks = [], [], []
+    names: list[str] = []
+    owners: list[str] = []
+    blocks: list[tuple[Array, Indices]] = []
     for dataset in datasets:
         own = [index for index, source in enumerate(dataset.sources) if _is_shifted(source)]
         columns = []
