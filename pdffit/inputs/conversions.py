@@ -8,6 +8,7 @@ from pdffit.card.run import DatasetCard
 from pdffit.errors import warn
 from pdffit.experiment.dataset import Dataset
 from pdffit.fk.observables import Observable
+from pdffit.fk.table import kind_of
 from pdffit.inputs.checks import compare_sizes
 from pdffit.numerics import Array
 
@@ -39,7 +40,8 @@ def suggest_conversion(
     # Of two that serve equally, the first is the simpler.
     power, unit = best = min(product((0, -1 if is_multiplied else 1), _UNITS), key=distance)
     if (now := distance((0, 1.0))) < _FAR or distance(best) > min(now / _BETTER, _FAR):
-        compare_sizes(entry, dataset, predictions)
+        if kind_of(observable.tables[0]).is_density:
+            compare_sizes(entry, dataset, predictions)
         return
     causes, remedies = [], []
     if power:

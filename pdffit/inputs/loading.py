@@ -15,7 +15,7 @@ from pdffit.card.paths import path_of
 from pdffit.card.run import DatasetCard, RunCard
 from pdffit.errors import InputError
 from pdffit.experiment.dataset import Dataset, ErrorSource, contents_of
-from pdffit.experiment.labels import boson_of
+from pdffit.experiment.labels import bins_from_table, boson_of
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.readers.shared import DataFiles, check_owner
 from pdffit.experiment.readers.spellings import DIS_VARIABLES
@@ -278,4 +278,7 @@ def _matched(entry: DatasetCard, measured: _Measured, table: Combination) -> Dat
     }
     if table.hadrons > 1 and "y" in from_table:
         from_table["rapidity"] = from_table.pop("y")
-    return replace(dataset, kinematics=from_table | dataset.kinematics)
+    kinematics = from_table | dataset.kinematics
+    own = {name: edges for name, edges in dataset.captions.bins.items() if edges}
+    captions = dataset.captions._replace(bins=bins_from_table(kinematics, table.bins.limits) | own)
+    return replace(dataset, kinematics=kinematics, captions=captions)

@@ -9,9 +9,12 @@ from pineappl.subgrid import ImportSubgridV1
 
 import pdffit
 from helpers import helicity_input, write
+from pdffit.card.loading import load_card
+from pdffit.likelihood.predictions import predictor_of
 from pdffit.pdf.toy import ToyHelicity
 from pdffit.qcd import engine, tabulate
 from pdffit.qcd.theory import load_theory
+from pdffit.runs.prepare import prepare
 
 TOY, THEORY = ToyHelicity(), "helicity_nlo"
 X, Q2 = np.array([0.02, 0.1, 0.3]), np.array([3.0, 40.0])
@@ -92,6 +95,8 @@ def test_a_card_evolves_a_polarised_grid(evolved):
     card = {"extends": "helicity", "only": "axial_charges", "datasets": [jets]}
     found = pdffit.chi2(card, TOY, workers=1).points.query("dataset == 'jets'")["prediction"]
     np.testing.assert_allclose(found, by_pineappl(grid, evolved), rtol=2e-3)
+    fitted = predictor_of(prepare(load_card(card)).inputs.observables).of_pdf(TOY)[-2:]
+    np.testing.assert_allclose(fitted, by_pineappl(grid, evolved), rtol=2e-3)
 
 
 @pytest.mark.parametrize(
