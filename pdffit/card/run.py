@@ -284,8 +284,6 @@ class RunCard(Schema):
                 raise ValueError(f"{name}: `data` and `nnpdf` both name the measurement. Keep one")
             if not (dataset.fk or dataset.nnpdf):
                 raise ValueError(f"{name} has no table. Give `fk`, or name it by `nnpdf`")
-        if all(dataset.projected for dataset in self.datasets):
-            raise ValueError("every dataset is projected, so there is no baseline. Add `extends`")
         for name in self.closure.hold_out:
             if name not in names:
                 raise ValueError(f"closure.hold_out: no dataset '{name}'. {choices(name, names)}")

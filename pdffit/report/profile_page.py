@@ -67,6 +67,6 @@ def write_profile(
 
 def _without_double_counting(found: Agreement) -> Agreement:
     """The profiled PDF errors hold the data's errors already, so χ² with both means nothing."""
-    table = found.table.copy()
+    table = found.statistics.copy()
     table.loc[table["source"] == AFTER, table.columns.str.endswith("with_pdf_errors")] = None
-    return replace(found, table=table)
+    return replace(found, statistics=table)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pdffit.card.loading import base_of, load_card
 from pdffit.card.run import CardSource, RunCard
-from pdffit.errors import OutputError, PdffitError, first_few, inform, warn
+from pdffit.errors import InputError, OutputError, PdffitError, first_few, inform, warn
 from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.fitting.identity import differences
@@ -73,9 +73,13 @@ class Baseline(NamedTuple):
 
 def base_card(source: CardSource, card: RunCard) -> CardSource | None:
     """Return the card that `source` extends, or else that card less its projected datasets."""
+    if not (measured := [entry for entry in card.datasets if not entry.projected]):
+        raise InputError(
+            "In the card, every dataset is projected, so there is no baseline. Add `extends`, or "
+            "constrain a set with `pdffit profile`."
+        )
     if (extended := base_of(source)) is not None:
         return extended
-    measured = [entry for entry in card.datasets if not entry.projected]
     if len(measured) == len(card.datasets):
         return None
     held_out = [entry.name for entry in measured if entry.name in card.closure.hold_out]

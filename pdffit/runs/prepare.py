@@ -238,7 +238,7 @@ def _pseudodata(
             made[entry.name] = pseudodata.noiseless(dataset, part, shares, random)
         elif is_closure:
             made[entry.name] = projected(entry, dataset, part, card.kind)
-    if card.pseudodata.level > 0:
+    if card.pseudodata.level > 0 and made:
         noisy = pseudodata.with_noise([*made.values()], generator(card.seed, Stream.LEVEL_1))
         made = dict(zip(made, noisy, strict=True))
     return [made.get(dataset.name, dataset) for dataset in datasets]

@@ -31,7 +31,9 @@ def with_new_datasets(given: CardSource, card: RunCard, source: Source) -> RunCa
         f"{source.name} was fitted to {first_few(old)}, so only the card's other datasets "
         "constrain it. To use such a dataset all the same, give it another name."
     )
-    return card.model_copy(update={"datasets": [e for e in card.datasets if e.name not in fitted]})
+    new = [entry for entry in card.datasets if entry.name not in fitted]
+    pseudodata = None if all(entry.projected for entry in new) else card.pseudodata
+    return card.model_copy(update={"datasets": new, "pseudodata": pseudodata})
 
 
 def projected_on(prediction: Array, measured: Measurements, kind: Kind) -> Measurements:

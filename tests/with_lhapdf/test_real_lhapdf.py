@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import pdffit
-from helpers import FIXTURES, PAPER_TABLE, ROOT, SMOOTH, python
+from helpers import FIXTURES, PAPER_TABLE, ROOT, SMOOTH, python, write
 from pdffit.sources.opening import open_source
 
 if os.environ.get("PDFFIT_NEEDS_LHAPDF"):
@@ -58,7 +58,7 @@ def check_same(folder):
         own = pdffit.load_pdf(folder, number)
         np.testing.assert_allclose(values_of(own, x, q), theirs[number], rtol=1e-10, atol=1e-12)
         np.testing.assert_allclose(own.alphasQ(q), [*map(member.alphasQ, q)], rtol=1e-10)
-    if len(members) > 2:
+    if ours.errors.has_errors(len(members)):
         gluons = theirs[:, PIDS.index(21)]
         expected = [whole.uncertainty(column.tolist()) for column in gluons.T]
         for source in (ours, open_source(whole)):
@@ -126,6 +126,41 @@ def test_it_loads_what_we_export_with_no_warning(name, card, options, capfd):
     if name == "Coupling":
         found = pdffit.chi2(card, members[2]).table["chi2_per_point"].iloc[-1]
         assert found == pytest.approx(fit.replicas["chi2_per_point"][1], rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["CT18NNLO", "NNPDF40_nnlo_as_01180", "myMSTW2008nlo90cl"])
+def test_it_loads_a_profiled_set_and_gives_its_errors(reference, name, capfd, monkeypatch):
+    """One point with the error of the set's own prediction narrows that error by √2."""
+    monkeypatch.setattr("pdffit.report.profile_page.write_page", lambda *_: None)
+    three_members(reference, name)
+    value, error = pdffit.predict(PAPER_TABLE, name, errors=True).loc[100, ["value", "error"]]
+    write(
+        "point.csv", "value,sigma\n" + "-,-\n" * 100 + f"{value + error},{error}\n" + "-,-\n" * 899
+    )
+    card = {"datasets": [{"name": "P", "fk": PAPER_TABLE, "data": "point.csv"}]}
+    folder = pdffit.profile(card, lhapdf.getPDFSet(name), "out")
+    lhapdf.pathsPrepend(str(folder.parent.absolute()))
+    capfd.readouterr()
+    members, whole = check_same(folder), lhapdf.getPDFSet(folder.name)
+    assert capfd.readouterr() == ("", "")
+    assert members[0].alphasQ(50.0) == lhapdf.mkPDF(name).alphasQ(50.0)
+    found = whole.uncertainty([pdffit.predict(PAPER_TABLE, each)["value"][100] for each in members])
+    assert found.errsymm == pytest.approx(error / 2**0.5, rel=1e-4)
+    assert found.central == pytest.approx(value + error / 2, abs=1e-3 * error)
+
+
+@pytest.mark.filterwarnings("ignore:.*(count twice|quadratic approximation)")
+def test_it_loads_a_profiled_fit_with_each_members_coupling(monkeypatch):
+    monkeypatch.setattr("pdffit.report.profile_page.write_page", lambda *_: None)
+    with warnings.catch_warnings(action="ignore", category=pdffit.PdffitWarning):
+        card = FIXTURES / "cards_v4" / "parameters.yaml"
+        fit = pdffit.fit(card, replicas=4, workers=1, report=False)
+    folder = pdffit.profile(card, fit, "out", workers=1)
+    lhapdf.pathsPrepend(str(folder.parent.absolute()))
+    central, *others = (each.alphasQ(91.1876) for each in check_same(folder))
+    assert central == pytest.approx(np.mean(others))
+    assert 0 < np.std(others) < np.std(fit.replicas["alphas"])
+    assert lhapdf.mkAlphaS(folder.name).alphasQ(91.1876) == pytest.approx(central, rel=1e-4)
 
 
 def test_a_set_its_members_and_its_ids_are_sources_truths_and_t0(reference):
