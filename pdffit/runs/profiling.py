@@ -3,6 +3,8 @@
 from pdffit.analysis.measurements import Measurements
 from pdffit.card.loading import base_of
 from pdffit.card.run import CardSource, RunCard
+from pdffit.card.settings import matching
+from pdffit.card.theory import TheoryCard
 from pdffit.errors import first_few, inform
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.inputs.projections import projected
@@ -33,7 +35,17 @@ def with_new_datasets(given: CardSource, card: RunCard, source: Source) -> RunCa
     )
     new = [entry for entry in card.datasets if entry.name not in fitted]
     pseudodata = None if all(entry.projected for entry in new) else card.pseudodata
-    return card.model_copy(update={"datasets": new, "pseudodata": pseudodata})
+    theory = _theory_for([entry.name for entry in new], card.theory)
+    return card.model_copy(update={"datasets": new, "pseudodata": pseudodata, "theory": theory})
+
+
+def _theory_for(names: list[str], theory: TheoryCard) -> TheoryCard:
+    """Keep the factors that act on these datasets, and the parameters that have any."""
+    parameters = {}
+    for name, own in theory.parameters.items():
+        if factors := {key: each for key, each in own.factors.items() if matching(key, names)}:
+            parameters[name] = own.model_copy(update={"factors": factors})
+    return theory.model_copy(update={"parameters": parameters})
 
 
 def projected_on(prediction: Array, measured: Measurements, kind: Kind) -> Measurements:

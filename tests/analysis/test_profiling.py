@@ -169,6 +169,23 @@ def test_a_fit_that_has_all_of_the_data_gets_a_warning(smooth_fit, no_plots):
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore::pdffit.PdffitWarning")
+def test_a_fit_with_parameters_and_missing_orders_is_profiled_with_new_data_alone(no_plots):
+    base = FIXTURES / "cards_v4" / "parameters.yaml"
+    table = str(FIXTURES / "cards_v3" / "f2.pineappl.lz4")
+    future = {"name": "future", "fk": table, "projected": True, "uncertainty": 0.001}
+    fit = pdffit.fit(base, replicas=4, workers=1, report=False)
+    profiled = pdffit.profile({"extends": base, "datasets": [future]}, fit, "out", workers=1)
+    summary, kinds = summary_in("out"), {*pd.read_csv("out/nuisances.csv")["kind"]}
+    assert [*summary["datasets"]] == ["future"] and summary["tolerance"] == 1.5
+    assert kinds == {"theory", "pdf"} and "chi2_per_point_after_with_theory" in summary
+    before, after = (open_source(each).parameters() for each in (fit, profiled))
+    for name in ("alphas", "norm"):
+        assert after[name][0] == pytest.approx(before[name][0], abs=1e-6)
+        assert 0 < after[name].std() < before[name].std()
+
+
+@pytest.mark.long
 def test_a_helicity_fit_is_profiled_with_the_card_of_its_impact_study(helicity_fit, no_plots):
     profiled = pdffit.profile("helicity_eic", helicity_fit, "out", workers=1)
     summary, opened = summary_in("out"), open_source(profiled)
