@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pdffit.errors import InputError, explains_system_errors
 from pdffit.pdf.flavours import parton_weights
 from pdffit.pdf.needs import Needs, check_needs
@@ -32,6 +34,9 @@ def moment(
     """
     if not parton_weights(parton).any():
         raise InputError(f"{parton} is no quark, gluon or photon. Give the PDG id of one of those.")
+    for name, value in (("q", q), ("x_min", x_min), ("n", n)):
+        if np.ndim(value):
+            raise InputError(f"`{name}` must be one number. Ask for one moment at a time.")
     opened = open_source(source)
     _check_range(opened, q, x_min)
     check_needs(holdings_of(opened.central), Needs([q], [parton]))

@@ -59,6 +59,8 @@ def find_set(name: PathLike) -> tuple[Path, int | None]:
     if text.isdecimal():
         info, member = _by_id(int(text))
         return info, member or None
+    for info in Path(name).glob("*_profiled/*.info"):
+        raise InputError(f"{name} is no PDF set, but holds one. Give {info.parent}.")
     is_path = Path(name).name != text or os.path.lexists(name)
     raise _not_found(text, "check the path" if is_path else f"run `pdffit pdf install {name}`")
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pdffit.analysis.measurements import Measurements
 from pdffit.card.run import CardSource, RunCard
+from pdffit.errors import InputError
 from pdffit.inputs.loading import Inputs, read_inputs
 from pdffit.inputs.operands import with_evolved_grids
 from pdffit.inputs.settling import settle
@@ -40,6 +41,9 @@ def measurements_of(
 def _theory(card: RunCard, inputs: Inputs, predictor: Predictor, workers: int | None) -> CardTheory:
     """The covariance of missing orders is that of a fit, and so comes from the evolved grids."""
     if card.theory.missing_orders:
-        evolved = with_evolved_grids(inputs.observables, workers)
+        try:
+            evolved = with_evolved_grids(inputs.observables, workers)
+        except InputError as error:
+            raise InputError(f"`theory.missing_orders` needs evolved grids. {error}") from error
         inputs, predictor = replace(inputs, observables=evolved), predictor_of(evolved)
     return card_theory(card, inputs, predictor, False, workers)

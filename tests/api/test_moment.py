@@ -72,3 +72,8 @@ def test_a_helicity_set_has_the_moment_of_its_formula():
 def test_a_range_that_the_source_does_not_hold_is_refused(keys, message):
     with pytest.raises(pdffit.PdffitError, match=message):
         pdffit.moment(write_set("Flat", lambda member: 1), "g", **keys)
+
+
+def test_one_moment_is_asked_for_at_a_time():
+    with pytest.raises(pdffit.PdffitError, match="`q` must be one number"):
+        pdffit.moment("MSTW2008nlo_central_lowQ", "g", q=[1.2, 1.5])

@@ -16,7 +16,8 @@ from peers import write_grid
 @pytest.mark.filterwarnings("ignore:.*the grid stops at LO")
 @pytest.mark.parametrize("beams", [[2212], [2212, 2212]], ids=["DIS", "collider"])
 @pytest.mark.long
-def test_a_grid_in_a_card_is_evolved_once_by_its_content(beams):
+def test_a_grid_in_a_card_is_evolved_once_by_its_content(beams, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     grid = write_grid("a.pineappl.lz4", [(2,) * len(beams)], beams, order=(1, 0, 0, 0, 0))
     assert "kind: a PineAPPL grid" in (info := cli("grid", "info", grid)) and "1.5 to 4" in info
     shutil.copy(grid, "b.pineappl.lz4")

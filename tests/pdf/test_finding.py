@@ -129,3 +129,10 @@ def test_an_id_and_a_slash_must_name_one_member():
     assert gluon("500/2") == gluon("502/2") == 3
     with pytest.raises(pdffit.PdffitError, match="names the members 1 and 2"):
         gluon("501/2")
+
+
+def test_the_folder_of_a_profile_points_to_its_set():
+    Path("study").mkdir()
+    Path(write_set("A_profiled", lambda member: 1.0)).rename("study/A_profiled")
+    with pytest.raises(pdffit.PdffitError, match="Give study/A_profiled"):
+        gluon("study")

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, NamedTuple
 
 import pydantic
 
-from pdffit.errors import InputError, UndecidedError, choices
+from pdffit.errors import InputError, UndecidedError, choices, warn
 from pdffit.experiment.readers import patterns, spellings
 from pdffit.files.cards import Schema
 from pdffit.files.cells import DASHES, FAILED_FORMULAS, Declaration, Role, Table
@@ -79,6 +79,12 @@ class Statements:
                 f"{table.path}: `shared_as: {how.shared_as}` would make one source of all the "
                 f"columns {key!r}. Write `shared_as: '{how.shared_as}_*'`, where * stands for each "
                 "column's name, or list the columns by name."
+            )
+        is_apart = spellings.is_statistical(name) or spellings.says_uncorrelated(name)
+        if how.correlated and is_apart and not patterns.length(key):
+            warn(
+                f"{table.path}: the pattern {key!r} of `systematics` makes {name!r} fully "
+                "correlated. Narrow the pattern, or list that column by its name."
             )
         shared_as = how.shared_as and how.shared_as.replace("*", without_unit(name).strip())
         return how.model_copy(update={"shared_as": shared_as})

@@ -53,10 +53,11 @@ class Round:
 
     @property
     def is_close(self) -> bool:
-        """Whether the scale is bracketed closely, or is close to what its own evidence asks."""
+        """Whether the scale has a bracket, and either that or the evidence's wish is close."""
+        _, low, high = self.search
         scales = (self.wanted, self.calibration.scale)
-        is_bracketed = self.search.too_large < _CLOSE_SCALES * self.search.too_small
-        return is_bracketed or max(scales) < _CLOSE_SCALES * min(scales)
+        is_wanted = low > 0 and np.isfinite(high) and max(scales) < _CLOSE_SCALES * min(scales)
+        return is_wanted or high < _CLOSE_SCALES * low
 
     @property
     def next_scale(self) -> float:

@@ -58,3 +58,10 @@ def test_pairs_are_matched_by_their_label():
 def test_a_doubtful_pattern_is_refused(systematics, table, message):
     with pytest.raises(pdffit.PdffitError, match=message):
         sources(systematics, table)
+
+
+def test_a_bare_star_that_correlates_the_statistical_error_gets_a_warning():
+    with pytest.warns(pdffit.PdffitWarning, match="makes 'stat' fully correlated"):
+        read_dataset(
+            "value,stat,sys\n1,0.1,0.2\n2,0.1,0.2\n", systematics={"*": {"correlated": True}}
+        )
