@@ -22,7 +22,6 @@ from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array
 from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.results.columns import as_frame, data_columns
-from pdffit.results.fit import Fit
 from pdffit.sources.opening import Source, parameters_of
 
 if TYPE_CHECKING:
@@ -162,17 +161,8 @@ def _inform_of_own_alphas(name: str, source: Source, theory: TheoryCard) -> None
 
 
 def _fitted_datasets(source: Source, datasets: Sequence[Dataset], inputs: Inputs) -> list[str]:
-    """A dataset is known by its name, or by the content of its data."""
-    if not isinstance(source.central, Fit):
-        return []
-    definition = source.central.ensemble.definition
-    names = {dataset.name for dataset in definition.datasets}
-    digests = {digest for _, digest in definition.hashes.values()}
-    return [
-        dataset.name
-        for dataset in datasets
-        if dataset.name in names or inputs.data_digest(dataset.name) in digests
-    ]
+    names = (dataset.name for dataset in datasets)
+    return [name for name in names if source.history.has_dataset(name, inputs.data_digest(name))]
 
 
 def _warn_of_fitted_datasets(source: Source, fitted: Sequence[str], n_datasets: int) -> None:

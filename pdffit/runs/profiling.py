@@ -14,19 +14,17 @@ from pdffit.sources.opening import FitSource, Source
 
 
 def with_new_datasets(given: CardSource, card: RunCard, source: Source) -> RunCard:
-    """Leave out the datasets that a fit has already, so that the card of an impact study serves.
+    """Leave out the datasets that a source has already, so that the card of an impact study serves.
 
     As in such a study, a dataset is known by its name. A card with nothing new stays whole.
     """
-    if not isinstance(source, FitSource):
-        if base_of(given) is not None:
-            inform(
-                f"All {len(card.datasets)} datasets constrain {source.name}, with those of the "
-                "card that is extended. Any that it was fitted to count twice."
-            )
-        return card
-    fitted = {dataset.name for dataset in source.ensemble.definition.datasets}
+    fitted = source.history.datasets
     old = [entry.name for entry in card.datasets if entry.name in fitted]
+    if not (old or isinstance(source, FitSource)) and base_of(given) is not None:
+        inform(
+            f"All {len(card.datasets)} datasets constrain {source.name}, with those of the "
+            "card that is extended. Any that it was fitted to count twice."
+        )
     if len(old) in (0, len(card.datasets)):
         return card
     inform(

@@ -5,7 +5,6 @@ from typing import Any
 
 from pdffit.pdf.finding import info_file, installed_set
 from pdffit.pdf.foreign import are_members_of_one_set, is_set
-from pdffit.pdf.lhagrid import TOLERANCE_KEY, read_info
 from pdffit.pdf.sets import PDF
 from pdffit.sources.export import export_fit, export_source
 from pdffit.sources.opening import FitSource, Source
@@ -33,8 +32,3 @@ def _own_files(given: Any, source: Source) -> Path | None:
         return info_file(source.central.info.path.parent)
     is_lhapdf = is_set(given) or (is_list and hasattr(given[0], "memberID"))
     return installed_set(source.central.name) if is_lhapdf else None
-
-
-def stated_tolerance(info_path: Path) -> float | None:
-    """Return the tolerance that pdffit has written into a set, if it has."""
-    return read_info(info_path).number(TOLERANCE_KEY, 0.0) or None

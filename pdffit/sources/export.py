@@ -18,7 +18,6 @@ from pdffit.pdf.bands import ONE_SIGMA, with_mean
 from pdffit.pdf.kinds import KINDS, check_kind
 from pdffit.pdf.lhagrid import (
     PARAMETERS_KEY,
-    TOLERANCE_KEY,
     UNFITTED_KEY,
     member_path,
     read_info,
@@ -34,6 +33,7 @@ from pdffit.qcd.theory import Evolution
 from pdffit.results.partons import FitMember, FittedPartons
 from pdffit.sources.evolved import NODES, Tabulated
 from pdffit.sources.hessian import principal_components, report_loss, typical_partons
+from pdffit.sources.history import history_of_fit
 from pdffit.sources.opening import Source
 from pdffit.version import __version__
 
@@ -100,7 +100,7 @@ def export_fit(
         about += ". Each member has its own alpha_s, which must be used with it"
         couplings = layout.combine(couplings)
     theory, own_keys = _with_couplings(knots, couplings, own_keys)
-    keys = layout.keys | {TOLERANCE_KEY: tolerance} | _held_keys(FitMember(fit, 0)) | theory
+    keys = layout.keys | history_of_fit(fit).set_keys() | _held_keys(FitMember(fit, 0)) | theory
     _write(
         folder, f"Fitted with pdffit {__version__}. {about}", keys, knots, layout.members, own_keys
     )
@@ -137,6 +137,7 @@ def export_source(
     for number, own in enumerate(own_keys if parameters else ()):
         own[PARAMETERS_KEY] = {name: float(each[number]) for name, each in parameters.items()}
     keys |= {"ErrorType": source.errors.kind, "ErrorConfLevel": source.errors.level}
+    keys |= source.history.set_keys()
     keys |= _held_keys(source.central) | ({"ForcePositive": 1} if positive else {})
     evolved = itertools.chain.from_iterable(_evolved(members, knots, workers))
     clipped = (each.clip(min=0) if positive else each for each in evolved)

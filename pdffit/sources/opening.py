@@ -3,7 +3,7 @@
 import abc
 import os
 from collections.abc import Collection, Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,7 @@ from pdffit.results.fit import Fit, fit_or_set, member_of
 from pdffit.results.partons import FittedPartons
 from pdffit.sources.coupling import coupling_of
 from pdffit.sources.evolved import Tabulated, evolved_down
+from pdffit.sources.history import History, history_of
 
 SourceLike = PathLike | int | AnyPDF | Sequence[AnyPDF]
 """A fit, its folder, a set by name, ID, folder or object, any PDF object, or a list of members."""
@@ -43,9 +44,13 @@ class Source(abc.ABC):
     errors = ErrorType()
     can_evolve = True
     is_whole = True
-    """False for a set of which some members are missing."""
+    """False for a set of which some members are missing, or that was made from such a set."""
     fitted_files: frozenset[str] = frozenset()
     """For a fit or one of its members, the names of the fit's input files."""
+
+    @cached_property
+    def history(self) -> History:
+        return history_of(self.central)
 
     @property
     def x_min(self) -> float:
@@ -101,6 +106,14 @@ class Source(abc.ABC):
             warn(
                 f"{where}: only {there} of {promised} members are there, so member 0 is the "
                 "central value, and the errors are not the set's own. Install the whole set."
+            )
+            partial = f"{there} of {promised} members of {readable(self.name)}"
+            self.history = self.history._replace(partial=self.history.partial or partial)
+        elif promised > 1 and self.history.partial:
+            self.is_whole = False
+            warn(
+                f"{self.name} was made from only {self.history.partial}, so its errors are not "
+                "those of the whole set. Install that, and make this set again."
             )
 
     def best(self, values: Array) -> Array:
