@@ -128,7 +128,8 @@ def compare_sources(
     """Set the sources beside the first of them, with all of the kind's partons by default.
 
     Sources are `paired` if each is the first but for a change, as a fit with the same seed or a
-    profiled set is. They must then have the same replicas, if any, in the same order.
+    profiled set is. They must then have the same replicas, if any, in the same order. Their bands
+    are symmetric, because symmetrising a Hessian band would otherwise look like narrowing it.
     """
     names, luminosity = partons or kind.partons, _luminosity_for(sources, sqrts, kind)
     samples = {name: _sample(each, names, scales, luminosity) for name, each in sources.items()}
@@ -137,6 +138,9 @@ def compare_sources(
         bands, replicas = {}, {}
         for name, source in sources.items():
             bands[name] = source.errors.band(members := samples[name][index])
+            if paired:
+                central, error = bands[name].central, source.errors.error(members)
+                bands[name] = Band(central, central - error, central + error)
             if source.errors.kind == "replicas" and source.errors.has_errors(source.n_members):
                 replicas[name] = members[1:]
         found = Quantities(names, along, bands, replicas, paired)

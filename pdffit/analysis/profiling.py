@@ -20,6 +20,8 @@ from scipy import sparse
 from scipy.linalg import eigh
 
 from pdffit.analysis.agreement import Agreement
+from pdffit.analysis.comparison import Comparison, X
+from pdffit.analysis.impact import HEADLINE_RANGE, NEGLIGIBLE
 from pdffit.analysis.measurements import Measurements
 from pdffit.errors import InputError, first_few
 from pdffit.likelihood.missing_orders import Sources
@@ -30,6 +32,8 @@ from pdffit.sources.opening import Source
 
 _LARGEST_SHIFT = 2.0
 """A set's quadratic approximation of its own χ² ends at about this many standard deviations."""
+_LARGEST_SHARE = 1 / 3
+"""With this share of replicas' directions used up, an unrelated error narrows by about a fifth."""
 BEFORE, AFTER = "before", "after"
 FORMAT_VERSION = 1
 _CHI2_KEYS = {
@@ -81,8 +85,24 @@ class Profile:
         by_size = sorted(zip(names, shifts.tolist(), strict=True), key=lambda pair: -abs(pair[1]))
         return {name: shift for name, shift in by_size if abs(shift) > _LARGEST_SHIFT}
 
-    def warning(self) -> str:
-        """Return what is to be said of shifts that go too far, or nothing."""
+    def warnings(self) -> list[str]:
+        """Return the reasons, if any, not to trust the profiled set."""
+        return [*filter(None, [self._shift_warning(), self._directions_warning()])]
+
+    def _directions_warning(self) -> str:
+        """The data use up trace(1 − A) directions. N replicas have N − 1, about their mean."""
+        a, is_replicas = self.nuisances.pdf_covariance, self.errors.kind == "replicas"
+        used, count = len(a) - np.trace(a), len(a) - is_replicas
+        if used <= _LARGEST_SHARE * count:
+            return ""
+        remedy = "many more replicas" if is_replicas else "a set with more eigenvectors"
+        return (
+            f"The data use up {used:.1f} of the source's {count} directions, so the profiled "
+            "errors are probably too small, even where the data say nothing. Use "
+            f"{remedy}, or fit the data."
+        )
+
+    def _shift_warning(self) -> str:
         if not (far := self.far_shifts()):
             return ""
         listed = first_few([f"{name} by {shift:.1f}σ" for name, shift in far.items()], 4)
@@ -143,7 +163,25 @@ def _weights(source: Source, b: Array, a: Array) -> Array:
     return np.vstack([centre, centre + spread * root @ shifts])
 
 
-def summary_of(found: Profile, with_data: Agreement, source: str, new_set: str) -> dict[str, Any]:
+def _narrowest(partons: Comparison) -> list[dict[str, Any]]:
+    """Return each parton's smallest ratio of errors, at any scale, with the smallest first."""
+    inside = (HEADLINE_RANGE[0] <= X) & (HEADLINE_RANGE[1] >= X)
+    places = sorted(
+        (float(ratio), name, q, float(x))
+        for q, each in partons.partons.items()
+        for name, ratios in zip(each.names, each.error_ratio(AFTER).values, strict=True)
+        for x, ratio in zip(X[inside], ratios[inside], strict=True)
+        if ratio < 1 - NEGLIGIBLE["error_ratio"]
+    )
+    found: dict[str, dict[str, Any]] = {}
+    for ratio, name, q, x in places:
+        found.setdefault(name, {"parton": name, "q": q, "x": x, "error_ratio": ratio})
+    return [*found.values()]
+
+
+def summary_of(
+    found: Profile, with_data: Agreement, partons: Comparison, source: str, new_set: str
+) -> dict[str, Any]:
     """Return what profile.json holds. `with_data` has the sources BEFORE and AFTER."""
     tables = {name: own.to_dict("records") for name, own in with_data.table.groupby("source")}
     keys = {key: place for key, place in _CHI2_KEYS.items() if place[1] in with_data.table}
@@ -161,6 +199,7 @@ def summary_of(found: Profile, with_data: Agreement, source: str, new_set: str) 
         **total,
         **found.nuisances.chi2_parts(),
         "far_shifts": found.far_shifts(),
+        "narrowest": _narrowest(partons),
         "datasets": dict(zip(names, by_dataset, strict=True)),
     }
 
@@ -173,4 +212,18 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
         f"T = {summary['tolerance']:.3g}.",
         f"χ²/N is {before:.2f} before, or {with_errors:.2f} with the PDF errors, and {after:.2f} "
         "after.",
+        _narrowing(summary["narrowest"]),
     ]
+
+
+def _narrowing(places: list[dict[str, Any]]) -> str:
+    where = "Between x = {:g} and {:g}".format(*HEADLINE_RANGE)
+    if not places:
+        return f"{where}, no parton's error narrows by more than {NEGLIGIBLE['error_ratio']:.0%}."
+    first, *others = places[:3]
+    at = "{parton} at x = {x:.2g} and Q = {q:.3g} GeV"
+    rest = ", and ".join(f"{at.format(**each)}, to {each['error_ratio']:.2f}" for each in others)
+    return (
+        f"{where}, the error narrows most for {at.format(**first)}, to "
+        f"{first['error_ratio']:.2f} of its size." + (f" Then comes {rest}." if rest else "")
+    )

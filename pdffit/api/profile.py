@@ -25,11 +25,12 @@ from pdffit.locations import PathLike, expand
 from pdffit.numerics import one_thread
 from pdffit.pdf.bands import ONE_SIGMA
 from pdffit.pdf.kinds import common_kind
-from pdffit.pdf.lhagrid import TOLERANCE_KEY
+from pdffit.pdf.lhagrid import read_info
 from pdffit.runs.measurements import measurements_of
 from pdffit.runs.profiling import projected_on, with_new_datasets
-from pdffit.sources.as_set import as_set, stated_tolerance
+from pdffit.sources.as_set import as_set
 from pdffit.sources.combination import write_combination
+from pdffit.sources.history import History, read_history
 from pdffit.sources.opening import SourceLike, open_source
 from pdffit.version import __version__
 
@@ -65,29 +66,34 @@ def profile(
         kind = common_kind([before.central])
         with tempfile.TemporaryDirectory(dir=draft.parent) as scratch:
             old_set = as_set(source, before, Path(scratch), workers)
-            used = Tolerance.of(tolerance, stated_tolerance(old_set), before.name)
+            history = read_history(read_info(old_set))
+            history = history._replace(partial=history.partial or before.history.partial)
+            used = Tolerance.of(tolerance, history.tolerance, before.name)
             members = measured.predictions(before)
             measured = projected_on(before.best(members), measured, kind)
             found = profile_of(measured, before, members, used)
             name = re.sub(r"[^A-Za-z0-9_.+-]+", "_", before.name).lstrip(".+-")[:100] + "_profiled"
-            write_combination(old_set, found.weights, draft / name, _set_keys(found, before.name))
+            digests = {d.name: measured.inputs.data_digest(d.name) for d in measured.datasets}
+            keys = _set_keys(found, before.name, history.with_datasets(digests))
+            write_combination(old_set, found.weights, draft / name, keys)
 
         sources = {BEFORE: before, AFTER: open_source(draft / name)}
+        sources[AFTER].history = History()  # Any data that count twice are named for the source.
         linear = {BEFORE: members, AFTER: found.weights @ members}
         with_t0 = measured._replace(datasets=[*found.nuisances.datasets])
         with_data = agreement(with_t0, sources, pdf_errors=True, predictions=linear)
         scales = usual_scales(sources, kind)
         partons = compare_sources(sources, scales, kind, paired=True)
-        summary = summary_of(found, with_data, readable(before.name), name)
+        summary = summary_of(found, with_data, partons, readable(before.name), name)
         write_profile(found, summary, with_data, partons, draft, workers)
     if used.remark:
         inform(used.remark)
-    if warning := found.warning():
+    for warning in found.warnings():
         warn(warning)
     return folder / name
 
 
-def _set_keys(found: Profile, name: str) -> dict[str, object]:
+def _set_keys(found: Profile, name: str, history: History) -> dict[str, object]:
     datasets, tolerance = found.nuisances.datasets, found.tolerance
     about = (
         f"{name}, profiled with pdffit {__version__} and the tolerance T = {tolerance.value:.3g}, "
@@ -95,4 +101,6 @@ def _set_keys(found: Profile, name: str) -> dict[str, object]:
     )
     keys: dict[str, object] = {"SetDesc": readable(about), "ErrorType": found.errors.kind}
     keys |= {} if found.errors.kind == "replicas" else {"ErrorConfLevel": ONE_SIGMA}
-    return keys | ({} if tolerance.remark else {TOLERANCE_KEY: tolerance.value})
+    return (
+        keys | history._replace(tolerance=None if tolerance.remark else tolerance.value).set_keys()
+    )

@@ -52,7 +52,7 @@ def write_profile(
     write_json(folder / SUMMARY, summary)
     write_csv(folder / _NUISANCES, found.nuisances.columns())
     write_csv(folder / _SHIFTED, shifted_columns(found.nuisances))
-    notes = [*findings(summary), found.tolerance.remark, found.warning(), _LINEAR]
+    notes = [*findings(summary), found.tolerance.remark, *found.warnings(), _LINEAR]
     notes.append(f"The profiled LHAPDF set is the folder {summary['profiled_set']}.")
     sections = [
         Section("Result", [*filter(None, notes)]),

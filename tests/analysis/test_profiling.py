@@ -82,8 +82,10 @@ def test_the_command_writes_a_page_and_tables_and_replaces_only_its_own_files():
     card, name = measurement(1.6), flat_set((1, 1.3, 0.6), "ErrorType: symmhessian\nSetIndex: 77")
     printed = cli("profile", card, name, "-o", "out", "--workers", 1)
     assert "T = 1, as in xFitter" in printed and "1.44 before" in printed
-    assert "Warning: The data shift" not in printed
+    assert "Warning: The data" not in printed
     page = Path("out/profile.html").read_text()
+    for text in (printed, page):  # Two equal errors combine to 1/√2 of either.
+        assert "the error narrows most for" in text and "to 0.71 of its size" in text
     assert all(text in page for text in ("Partons at", "The data", "Nuisance parameters"))
     rows = pd.read_csv("out/nuisances.csv")
     assert {*rows["kind"]} == {"pdf"}
@@ -126,10 +128,29 @@ def test_a_set_keeps_its_tolerance_so_two_profiles_are_one_with_both_data(no_plo
         ((1, *[0.5, 1.5] * 8, 1), "ErrorType: replicas", "principal direction 1 by 2.5σ"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The data use up")
 def test_a_shift_beyond_two_sigma_gets_a_warning(values, info, words, no_plots):
     with pytest.warns(pdffit.PdffitWarning, match=words):
         pdffit.profile(measurement(3.5), flat_set(values, info), "out")
     assert [*summary_in("out")["far_shifts"].values()] == pytest.approx([2.5])
+
+
+def test_data_that_use_up_the_directions_get_a_warning(monkeypatch):
+    """A point with a third of the set's error uses up 9/10 of one direction."""
+    pages = []
+    monkeypatch.setattr("pdffit.report.profile_page.write_page", lambda *given: pages.append(given))
+    words = "use up 0.9 of the source's 2 directions"
+    with pytest.warns(pdffit.PdffitWarning, match=words):
+        pdffit.profile(measurement(1, 0.5 / 3), flat_set(REPLICAS, "ErrorType: replicas"), "out")
+    assert words in str(pages[0][2][0])
+    assert summary_in("out")["narrowest"][0]["error_ratio"] == pytest.approx(0.1**0.5, rel=1e-4)
+
+
+def test_weak_data_narrow_nothing(no_plots):
+    """The second pair lies on one side, so the asymmetric band is wider than the symmetric one."""
+    name = flat_set((1, 1.3, 0.7, 1.8, 1.6), "ErrorType: hessian")
+    printed = cli("profile", measurement(1, 50), name, "-o", "out", "--workers", 1)
+    assert "error narrows by more than 2%" in printed and "use up" not in printed
 
 
 def test_bad_input_is_refused_before_the_data_are_read():

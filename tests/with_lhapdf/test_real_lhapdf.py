@@ -129,6 +129,7 @@ def test_it_loads_what_we_export_with_no_warning(name, card, options, capfd):
 
 
 @pytest.mark.parametrize("name", ["CT18NNLO", "NNPDF40_nnlo_as_01180", "myMSTW2008nlo90cl"])
+@pytest.mark.filterwarnings("ignore:The data use up")
 def test_it_loads_a_profiled_set_and_gives_its_errors(reference, name, capfd, monkeypatch):
     """One point with the error of the set's own prediction narrows that error by √2."""
     monkeypatch.setattr("pdffit.report.profile_page.write_page", lambda *_: None)
@@ -149,7 +150,7 @@ def test_it_loads_a_profiled_set_and_gives_its_errors(reference, name, capfd, mo
     assert found.central == pytest.approx(value + error / 2, abs=1e-3 * error)
 
 
-@pytest.mark.filterwarnings("ignore:.*(count twice|quadratic approximation)")
+@pytest.mark.filterwarnings("ignore:.*(count twice|quadratic approximation|data use up)")
 def test_it_loads_a_profiled_fit_with_each_members_coupling(monkeypatch):
     monkeypatch.setattr("pdffit.report.profile_page.write_page", lambda *_: None)
     with warnings.catch_warnings(action="ignore", category=pdffit.PdffitWarning):
