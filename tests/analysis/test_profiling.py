@@ -116,7 +116,8 @@ def test_a_profile_of_the_first_format_is_a_source_and_can_be_replaced(no_plots)
 
 def test_a_set_keeps_its_tolerance_so_two_profiles_are_one_with_both_data(no_plots, caplog):
     once = pdffit.profile(measurement(1.6), flat_set(REPLICAS, "ErrorType: replicas"), "a", 2)
-    twice = pdffit.profile(measurement(1.6), once, "b")
+    with pytest.warns(pdffit.PdffitWarning, match="count twice"):
+        twice = pdffit.profile(measurement(1.6), once, "b")
     assert summary_in("b")["tolerance"] == 2 and "xFitter" not in caplog.text
     assert gluon(twice) == pytest.approx((4, 1.2, 0.5 * (2 / 3) ** 0.5))
 
