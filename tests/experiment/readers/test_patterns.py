@@ -3,6 +3,7 @@
 import pytest
 
 import pdffit
+from helpers import read_dataset
 from helpers import read_dataset as read
 
 TABLE = "x,q2,value,stat,sys_a [%],SYS_b,jes_1\n0.1,10,2,0.1,5,0.2,0.3\n"
