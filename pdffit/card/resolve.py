@@ -5,6 +5,7 @@ from typing import Any
 
 from pdffit.card.run import DatasetCard, PseudodataCard, RunCard, TableCard
 from pdffit.card.settings import MinimiserCard, ModelCard, listed
+from pdffit.card.theory import REBUILDING_KEYS
 from pdffit.experiment.cuts import Cuts
 from pdffit.experiment.nnpdf.cuts import has_rules, is_deep_inelastic
 
@@ -112,7 +113,7 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
     },
     "pseudodata": {"from_data": False},
     "closure": {"alphas": None, "parameters": {}},
-    "theory": {"parameters": {}},
+    "theory": {"parameters": {}, **dict.fromkeys(REBUILDING_KEYS)},
     "": {"theory": {"alphas": None, "missing_orders": False}, "tolerance": 1.0},
 }
 """By section, the keys that are left out at these defaults, so that adding one changes no name."""

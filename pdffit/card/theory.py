@@ -1,8 +1,9 @@
-"""The run card's `theory` section: αs, the missing orders, and the user's own parameters."""
+"""The run card's `theory` section: the order, masses, αs, missing orders and own parameters."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pydantic
@@ -11,7 +12,7 @@ from pydantic import AfterValidator, StrictFloat
 from pdffit import limits
 from pdffit.card.paths import File, Numbers
 from pdffit.card.settings import Name, matching, or_else
-from pdffit.errors import choices
+from pdffit.errors import as_spelt, choices
 from pdffit.files.cards import Positive, Real, Schema
 from pdffit.files.cells import is_number
 from pdffit.files.frames import as_file
@@ -38,11 +39,36 @@ _ALPHAS = or_else(f"give `fit`, or αs(MZ) from {ALPHAS_RANGE[0]} to {ALPHAS_RAN
 Alphas = Annotated[Real, AfterValidator(_within_range)]
 
 
-OF_THE_TABLES = dict.fromkeys(
-    ("order", "pto", "mc", "mb", "mt", "q0", "scheme", "fns", "target_mass", "tmc"),
+REBUILDING_KEYS = ("order", "mc", "mb", "scheme")
+"""Each of these overrides the tables' own theory, so that they are rebuilt."""
+_FIXED = dict.fromkeys(
+    ("mt", "q0", "target_mass", "tmc"),
     "That is fixed when the tables are made. Set it in a theory card, such as the one that `pdffit "
     "init dis_fonll` writes, and build tables from that: see docs/tables.md.",
-)
+) | {
+    "pto": "Give the order by its name, as in `theory: {order: NLO}`.",
+    "fns": "Give `theory: {scheme: FONLL}` or `theory: {scheme: massless}`.",
+}
+OF_THE_TABLES = _FIXED | {
+    key: f"Put it under `theory`, as in `theory: {{{key}: {example}}}`."
+    for key, example in zip(REBUILDING_KEYS, ("NLO", 1.4, 4.6, "FONLL"), strict=True)
+}
+_SYNONYMS = {
+    "N2LO": "NNLO",
+    **dict.fromkeys(("NNNLO", "AN3LO"), "N3LO"),
+    **dict.fromkeys(("ZM-VFNS", "ZMVFNS"), "massless"),
+}
+
+
+def _usual_spelling(typed: Any) -> Any:
+    """Unicode's normal form turns N³LO into N3LO."""
+    if not isinstance(typed, str):
+        return typed
+    word = unicodedata.normalize("NFKC", typed).strip().upper()
+    return _SYNONYMS.get(word, as_spelt(word, ["massless"]))
+
+
+_SPELT = pydantic.BeforeValidator(_usual_spelling)
 
 
 class ColumnCard(Schema):
@@ -105,8 +131,13 @@ class ParameterCard(Schema):
 
 
 class TheoryCard(Schema):
-    ELSEWHERE: ClassVar = OF_THE_TABLES
+    ELSEWHERE: ClassVar = _FIXED
 
+    order: Annotated[Literal["LO", "NLO", "NNLO", "N3LO"] | None, _SPELT] = None
+    mc: Annotated[Real, pydantic.Field(ge=1)] | None = None
+    mb: Positive | None = None
+    """The pole masses are in GeV."""
+    scheme: Annotated[Literal["massless", "FONLL"] | None, _SPELT] = None
     alphas: Annotated[Literal["fit"] | Alphas | None, _ALPHAS] = None
     """αs(MZ). By default it is that of the tables."""
     missing_orders: bool = False
@@ -119,6 +150,21 @@ class TheoryCard(Schema):
         if taken := [name for name in parameters if name in REPLICA_COLUMNS]:
             raise ValueError(f"'{taken[0]}' is a column of replicas.csv already. Rename it")
         return parameters
+
+    @pydantic.model_validator(mode="after")
+    def _variations_exist(self) -> Self:
+        if self.order == "N3LO" and self.is_varied:
+            key = "missing_orders" if self.alphas is None else "alphas"
+            raise ValueError(
+                f"`{key}` needs the tables' variations, which stop at NNLO. Remove it, or lower "
+                "the `order`"
+            )
+        return self
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The keys that the card gives in the place of the tables' own."""
+        return self.model_dump(include=set(REBUILDING_KEYS), exclude_none=True)
 
     @property
     def is_varied(self) -> bool:
