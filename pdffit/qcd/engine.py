@@ -23,7 +23,7 @@ from pdffit.parallel import run_in_children
 from pdffit.pdf.flavours import EVOLUTION, PIDS
 from pdffit.pdf.kinds import KINDS
 from pdffit.qcd.nodes import Nodes
-from pdffit.qcd.theory import Evolution, Theory
+from pdffit.qcd.theory import N3LO_CHOICES, Evolution, Theory
 
 HOPPET_PIDS = PIDS[1:]
 """The order of the values that a parton probe gives."""
@@ -97,6 +97,9 @@ class Hoppet:
 
         theory = self.theory
         self._set_thresholds(hoppet)
+        if theory.approximation:
+            for call, choice in N3LO_CHOICES.items():
+                getattr(hoppet, call)(getattr(hoppet, choice))
         grid = (self._y_max, self._dy, *self.q_range, _DLNLNQ)
         scheme = getattr(hoppet, KINDS[theory.kind].scheme)
         hoppet.StartExtended(*grid, theory.loops, self._order, scheme)

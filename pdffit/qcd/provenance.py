@@ -15,7 +15,7 @@ from pdffit.fk.table import kind_of
 from pdffit.pdf.kinds import UNPOLARISED, kind_of_pdf
 from pdffit.pdf.partons import MZ, AnyPDF, Partons, StatedTheory, as_partons, name_of, order_name
 from pdffit.qcd.coupling import SAME_ALPHAS, alphas_at_mz
-from pdffit.qcd.theory import METADATA_KEY, METADATA_VERSION, ORDERS, Evolution, Theory
+from pdffit.qcd.theory import METADATA_KEY, METADATA_VERSION, NNLO_LOOPS, ORDERS, Evolution, Theory
 
 _USUAL: dict[str, Any] = {"QED": 0, "XIF": 1, "XIR": 1, "kcThr": 1, "kbThr": 1, "HQ": "POLE"}
 """NNPDF's keys for what our evolution cannot vary."""
@@ -117,7 +117,7 @@ def stated_alphas(stated: StatedTheory) -> float | None:
     if stated.alphas is None:
         return None
     masses = [mass for mass in (stated.mc, stated.mb, stated.mt) if mass]
-    loops = len(ORDERS) if stated.order is None else min(stated.order + 1, len(ORDERS))
+    loops = NNLO_LOOPS if stated.order is None else min(stated.order + 1, len(ORDERS))
     return alphas_at_mz(stated.alphas, stated.alphas_scale, loops, masses)
 
 
@@ -173,7 +173,7 @@ def obstacle_of(tables: Sequence[AnyTable]) -> str:
             for key, usual in _USUAL.items()
             if getattr(stated, key) not in (None, usual)
         ]
-        if (stated.order or 0) >= len(ORDERS):
+        if (stated.order or 0) >= NNLO_LOOPS and METADATA_KEY not in table.metadata:
             found.insert(0, f"the order {order_name(stated.order or 0)}")
         if found:
             return f"{table.name} has {' and '.join(found)}, with which pdffit cannot evolve"

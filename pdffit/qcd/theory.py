@@ -21,13 +21,24 @@ from pdffit.qcd.coupling import alphas_at_mz, is_near_mz
 METADATA_KEY = "pdffit_theory"
 METADATA_VERSION = 2
 """Version 1 lacks keys whose defaults its tables have, or do not depend on."""
-ORDERS = ("LO", "NLO", "NNLO")
+ORDERS = ("LO", "NLO", "NNLO", "N3LO")
+NNLO_LOOPS = 3
+"""Mass terms, tagged heavy quarks, C-factors and variations go no further than this."""
+N3LO_CHOICES = {
+    "SetSplittingN3LO": "n3lo_splitting_param",
+    "SetApproximateDGLAPN3LO": "n3lo_splitting_approximation_up_to_2512",
+    "SetN3LOnfthresholds": "n3lo_nfthreshold_libOME_2512",
+}
+"""The four-loop splitting functions are known only approximately. These calls choose HOPPET's
+approximation and its matching at thresholds, whose defaults change from release to release."""
+N3LO_KEY = "pdffit_n3lo"
+"""An N³LO table names those choices under this key. A table of another order lacks it."""
 
 
 class Evolution(Schema):
     """The part of a theory that fixes αs and the evolution. Scales and pole masses in GeV."""
 
-    order: Literal["LO", "NLO", "NNLO"]
+    order: Literal["LO", "NLO", "NNLO", "N3LO"]
     q0: Annotated[Real, pydantic.Field(ge=0.9, le=100)]
     alphas: Annotated[Real, pydantic.Field(ge=0.01, le=0.6)] = 0.118
     alphas_scale: Annotated[Real, pydantic.Field(ge=1, le=1e4)] = 91.1876
@@ -55,6 +66,11 @@ class Evolution(Schema):
     @property
     def loops(self) -> int:
         return ORDERS.index(self.order) + 1
+
+    @property
+    def approximation(self) -> str | None:
+        """HOPPET's choices at N³LO, as tables and sets record them. Lower orders are exact."""
+        return " ".join(N3LO_CHOICES.values()) if self.loops > NNLO_LOOPS else None
 
     @property
     def thresholds(self) -> tuple[float, ...]:
@@ -89,7 +105,7 @@ class Evolution(Schema):
 
 class Theory(Evolution):
     scheme: Literal["massless", "FONLL"] = "massless"
-    """FONLL is variant B at NLO and C at NNLO."""
+    """FONLL is variant B at NLO and C at NNLO. At N³LO its mass terms stay those of NNLO."""
     charm_mass_above_mb: bool = True
     """NNPDF4.0's FONLL corrects for the heaviest active quark alone."""
     target_mass: Annotated[Real, pydantic.Field(ge=0, le=10)] = 0.938
@@ -113,7 +129,8 @@ class Theory(Evolution):
 
     def metadata(self) -> dict[str, str]:
         card = {"format_version": METADATA_VERSION, **self.model_dump()}
-        return {METADATA_KEY: json.dumps(card)} | kind_metadata(KINDS[self.kind])
+        choices = {N3LO_KEY: self.approximation} if self.approximation else {}
+        return {METADATA_KEY: json.dumps(card)} | choices | kind_metadata(KINDS[self.kind])
 
 
 def load_theory(card: PathLike | Mapping[str, Any]) -> Theory:

@@ -27,7 +27,7 @@ from pdffit.pdf.sets import PDF
 from pdffit.qcd import engine
 from pdffit.qcd.coupling import beta_coefficients
 from pdffit.qcd.nodes import Nodes
-from pdffit.qcd.theory import Evolution
+from pdffit.qcd.theory import NNLO_LOOPS, Evolution
 
 _BELOW = 0.49
 _ABOVE = 20.0
@@ -55,6 +55,14 @@ class _Job(NamedTuple):
     scales: list[float]
 
 
+def check_can_vary(theory: Evolution) -> None:
+    if theory.loops > NNLO_LOOPS:
+        raise InputError(
+            f"Variations of αs and of the scales stop at NNLO, and the theory is {theory.order}. "
+            "Lower its `order`, or do without --variations, `alphas` and `missing_orders`."
+        )
+
+
 def vary(
     theory: Evolution,
     initial: engine.Input,
@@ -62,6 +70,7 @@ def vary(
     scales: Array,
     workers: int | None,
 ) -> Response:
+    check_can_vary(theory)
     engine.check_available()
     highest = np.concatenate([wanted.structure, wanted.partons])[:, 1].max()
     q_range = (

@@ -95,7 +95,7 @@ def _with_next_order(stored: Variations, factors: Array, values: Array, coupling
 
 def _renormalised(values: Array, factor: float, stored: Variations, order: int) -> Array:
     log, k, a = 2 * np.log(factor), stored.born, stored.couplings[0] / (4 * np.pi)
-    beta0, beta1, _ = beta_coefficients(stored.n_flavours)
+    beta0, beta1, *_ = beta_coefficients(stored.n_flavours)
     with np.errstate(all="ignore"):  # Bins below the charm mass diverge, and are NaN anyway.
         varied = run_coupling(a, log, stored.n_flavours, stored.loops)
         r, born, next_to_born = _over(varied, a), 1.0, 1.0
