@@ -12,6 +12,7 @@ from pdffit.experiment.dataset import split_by_dataset
 from pdffit.fitting.records import Definition
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array, correlations
+from pdffit.qcd.theory import Evolution
 from pdffit.report.canvas import (
     Chart,
     Margins,
@@ -28,6 +29,12 @@ from pdffit.results.ensemble import Ensemble
 from pdffit.results.summary import alphas_summary, alphas_text
 
 _UNSTATED = "not stated by the tables"
+_N3LO = (
+    "The order is approximate N³LO: the evolution, αs and the massless coefficient functions of "
+    "inclusive deep-inelastic scattering have it. The heavy quarks' mass terms, the coefficient "
+    "functions of charm and bottom production, and the collider grids with their C-factors stay "
+    "at NNLO."
+)
 
 
 class Value(NamedTuple):
@@ -54,7 +61,7 @@ def settings_section(ensemble: Ensemble) -> Section:
         named = zip(("mc", "mb", "mt"), evolution.thresholds, strict=False)
         masses = ", ".join(f"{name} = {mass:g} GeV" for name, mass in named)
     rows = [
-        ("Order", evolution.order if evolution else _UNSTATED),
+        *_order_rows(evolution),
         (
             "Heavy quarks in DIS",
             ", ".join(definition.resolved.get("schemes", [])) or "not recorded",
@@ -70,7 +77,16 @@ def settings_section(ensemble: Ensemble) -> Section:
             "7-point covariance" if definition.missing_orders else "not included",
         ),
     ]
-    return Section("Theory", table=[("Setting", "Value"), *rows])
+    if changes := definition.card.theory.changes:
+        rows.append(("Set by the run card", ", ".join(f"{k}: {v}" for k, v in changes.items())))
+    text = _N3LO if evolution and evolution.order == "N3LO" else ""
+    return Section("Theory", text, table=[("Setting", "Value"), *rows])
+
+
+def _order_rows(evolution: Evolution | None) -> list[tuple[str, str]]:
+    if evolution and evolution.approximation:
+        return [("Order", "approximate N³LO"), ("N³LO approximation", evolution.approximation)]
+    return [("Order", evolution.order if evolution else _UNSTATED)]
 
 
 def _form(model: ModelCard) -> str:

@@ -79,12 +79,30 @@ def base_card(source: CardSource, card: RunCard) -> CardSource | None:
             "constrain a set with `pdffit profile`."
         )
     if (extended := base_of(source)) is not None:
-        return extended
+        return _with_theory_of(card, extended)
     if len(measured) == len(card.datasets):
         return None
     held_out = [entry.name for entry in measured if entry.name in card.closure.hold_out]
     closure = card.closure.model_copy(update={"hold_out": held_out})
     return dict(card) | {"datasets": measured, "closure": closure}
+
+
+def _with_theory_of(card: RunCard, base: Path) -> CardSource:
+    """Give the base card the order, masses and scheme of a card that adds data to it.
+
+    Otherwise the change of theory would show as the data's impact, and projected data would pull
+    on the fit. A card that adds no data is compared with the base card as it is.
+    """
+    theirs = load_card(base)
+    names = {entry.name for entry in theirs.datasets}
+    adds_data = any(entry.name not in names for entry in card.datasets)
+    if not adds_data or card.theory.changes == theirs.theory.changes:
+        return base
+    inform(f"The card changes the theory, so its baseline is {base.stem} with that theory too.")
+    keys = dict.fromkeys(theirs.theory.changes) | card.theory.changes
+    if card.theory.order == "N3LO":  # The card cannot have inherited these.
+        keys |= {"alphas": None, "missing_orders": None}
+    return {"extends": base.absolute(), "theory": keys}
 
 
 def load_base(base: CardSource, begun: Definition | None) -> RunCard:
