@@ -111,9 +111,10 @@ def _checked_base(source: CardSource, card: RunCard, numbers: range) -> CardSour
 def _in_one_basis(base: CardSource, card: RunCard, begun: Definition | None) -> CardSource:
     """A change of the prior's basis would show as an impact, so both fits get the same one."""
     has_shapes = load_base(base, begun).model.shapes is not None
-    if has_shapes and card.model.shapes is None and not isinstance(base, Mapping):
+    keys = base if isinstance(base, Mapping) else {"extends": Path(base).absolute()}
+    if has_shapes and card.model.shapes is None and "extends" in keys:
         inform("The card has left `shapes`, so its baseline is fitted in the evolution basis too.")
-        return {"extends": Path(base).absolute(), "model": {"shapes": None}}
+        return {**keys, "model": {"shapes": None}}
     if card.model.shapes is not None and not has_shapes:
         warn(
             "The card has `shapes` and its base card has not, so the change of the prior will show "
