@@ -1,5 +1,7 @@
 """The variations of a table that pdffit has built. Its metadata and bins say all that is needed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pdffit.fk.table import FKTable
@@ -66,3 +68,10 @@ def _of_partons(
     values[:, 0] = found.partons.reshape(len(values), x.size, -1)[:, np.arange(x.size), columns]
     values[..., points["q2"] < theory.q0**2 * (1 - 1e-9)] = 0.0  # Those bins were left empty.
     return values, found.couplings, reference.name
+
+
+def variations_of_tables(
+    tables: Sequence[FKTable], pdf: AnyPDF | None, workers: int | None
+) -> list[Variations]:
+    """Return the variations of each table."""
+    return [dis_variations(table, pdf, workers) for table in tables]
