@@ -15,6 +15,7 @@ from scipy.special import loggamma
 
 import pdffit
 from pdffit.numerics import Array, gauss_legendre
+from pdffit.qcd.dis.coefficients import load_coefficients
 from pdffit.qcd.dis.heavy_quarks import pair_correction
 from pdffit.qcd.nodes import Nodes
 
@@ -129,11 +130,12 @@ def evolved(q: float, truncated: bool) -> tuple[Array, Array, Array]:
 def damping_shift(x: float, q2: float, moments: tuple[Array, Array, Array]) -> float:
     nodes, a_s, shift = Nodes.covering(x, 0.5), coupling(q2**0.5, True), 0.0
     plus, gluon = inverse(moments[0], nodes.x), inverse(moments[1], nodes.x)
+    point = (load_coefficients(1.0), nodes, np.array([x]), np.array([q2]))
     for quark, mass in MASSES.items():
         if q2 > mass**2:
             light = quark - 1
             # With no loops nothing is subtracted, so the difference is F(massive, m → 0).
-            by_order = (pair_correction(nodes, x, q2, mass, light, n)[:, 0] for n in (0, 2))
+            by_order = (pair_correction(*point, mass, n)[:, 0, :, 0] for n in (0, 2))
             massive, fonll = (np.tensordot(a_s ** np.arange(3), each, 1) for each in by_order)
             on_gluon, _, on_singlet, _, on_light = massive - fonll
             limit = CHARGES[light] * (on_gluon @ gluon + on_singlet @ plus[:light].sum(axis=0))

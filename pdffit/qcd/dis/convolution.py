@@ -1,13 +1,9 @@
-"""yadism's coefficient functions, convolved with the interpolation basis.
+"""Coefficient functions, convolved with the interpolation basis at many points at once.
 
 yadism's own runner integrates each basis function apart, adaptively. One fixed rule for all of them
 at once is many times faster, and the tests hold it against that runner.
 """
 
-import importlib
-import os
-from collections.abc import Iterable, Iterator
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,53 +11,38 @@ import numpy as np
 from pdffit.numerics import Array, gauss_legendre
 from pdffit.qcd.nodes import Nodes
 
-_POINTS = 96
-
-
-def interpret_yadism() -> None:
-    """Keep numba from compiling in this process, which must not have imported yadism yet."""
-    import numba
-
-    numba.config.DISABLE_JIT = True
-
-
-def terms(
-    module: str, channel: str, q2: float, light: int, orders: Iterable[int], **keys: float
-) -> Iterator[tuple[int, Any]]:
-    """The power of αs/4π and the distribution of each order that a channel has, if it exists."""
-    os.environ["YADISM_SILENT_MODE"] = "1"
-    family = importlib.import_module(f"yadism.coefficient_functions.{module}")
-    if hasattr(family, channel):
-        # x only tells yadism whether to skip the work; `Convolution` sees to that.
-        coefficient = getattr(family, channel)(SimpleNamespace(Q2=q2, x=1e-12), light, **keys)
-        for order in orders:
-            if (distribution := coefficient[order]()) is not None:
-                yield order, distribution
+_T, _DT = gauss_legendre(96)
 
 
 class Convolution:
-    """∫ dz C(z) xf(x/z) from x to z_max, for yadism's regular + singular + local distributions."""
+    """∫ dz C(z) xf(x/z) from x to z_max, for yadism's regular + singular + local distributions.
 
-    def __init__(self, nodes: Nodes, x: float, z_max: float = 1.0) -> None:
-        self._x = x
-        self._at_x = nodes.interpolation(np.array([x])).toarray()[0]
+    The results have the shape of x, and then an axis of nodes.
+    """
+
+    def __init__(self, nodes: Nodes, x: Array | float, z_max: Array | float = 1.0) -> None:
+        def basis(at: Array) -> Array:
+            return nodes.interpolation(at.ravel()).toarray().reshape(*at.shape, nodes.count)
+
+        self.x = np.asarray(x)
         # ln(z_max/z) ∝ t⁴ crowds the points at z_max, where C has roots and logarithms.
-        t, dt = gauss_legendre(_POINTS if x < z_max else 1)
-        span = max(np.log(z_max / x), 0.0)
-        z = z_max * np.exp(-span * t**4 - 1e-14)
-        self._z, self._dz = z.tolist(), z * span * 4 * t**3 * dt
-        self._shifted = nodes.interpolation(np.minimum(x / z, 1.0)).toarray()
+        span = np.maximum(np.log(z_max / self.x), 0.0)[..., None]
+        self.z = np.asarray(z_max)[..., None] * np.exp(-span * _T**4 - 1e-14)
+        self._dz = self.z * span * 4 * _T**3 * _DT
+        self._at_x = basis(self.x)
+        self._shifted = basis(np.minimum(self.x[..., None] / self.z, 1.0))
 
-    def __call__(self, distribution: Any, local: bool = True) -> Array:
-        def sampled(part: str) -> Array:
-            function, arguments = getattr(distribution, part), distribution.args[part]
-            return self._dz * [function(z, arguments) for z in self._z]
+    def part(self, name: str, values: Array) -> Array:
+        """Convolve the part `reg` or `sing` from its values at z, or `loc` from those at x."""
+        if name == "loc":
+            return np.asarray(values)[..., None] * self._at_x
+        basis = self._shifted if name == "reg" else self._shifted - self._at_x[..., None, :]
+        return ((self._dz * values)[..., None, :] @ basis)[..., 0, :]
 
-        weights = np.zeros(self._at_x.size)
-        if distribution.reg is not None:
-            weights += sampled("reg") @ self._shifted
-        if distribution.sing is not None:
-            weights += sampled("sing") @ (self._shifted - self._at_x)
-        if distribution.loc is not None and local:
-            weights += distribution.loc(self._x, distribution.args["loc"]) * self._at_x
+    def __call__(self, distribution: Any) -> Array:
+        """Convolve a distribution whose parts are functions of arrays."""
+        weights = np.zeros(self._at_x.shape)
+        for name, at in (("reg", self.z), ("sing", self.z), ("loc", self.x)):
+            if (function := getattr(distribution, name)) is not None:
+                weights += self.part(name, function(at, distribution.args[name]))
         return weights

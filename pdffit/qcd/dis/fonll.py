@@ -1,47 +1,26 @@
-"""The heavy quarks' terms for a list of points: on all cores, with progress, and resumable."""
+"""The heavy quarks' terms for a list of points, with their electroweak couplings."""
 
-import importlib.metadata
-import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from tqdm import tqdm
 
-from pdffit.errors import require
-from pdffit.files.arrays import Contents, cached
+from pdffit.fk.variations import N_ORDERS
 from pdffit.numerics import Array
-from pdffit.parallel import run_in_children
 from pdffit.pdf.flavours import GLUON
 from pdffit.qcd import engine
 from pdffit.qcd.dis import heavy_quarks
-from pdffit.qcd.dis.convolution import interpret_yadism
+from pdffit.qcd.dis.coefficients import load_coefficients
 from pdffit.qcd.dis.process import HEAVY, Process, quark_couplings, structure_weights
 from pdffit.qcd.nodes import Nodes
 from pdffit.qcd.theory import Theory
-from pdffit.version import __version__
 
-_CHUNK = 20
-"""Points per task. Each finished task is cached, so an interrupted build loses no more."""
-_WORTH_COMPILING = 300
-"""Importing yadism compiles it: for a minute the first time, and then for a second in each worker.
-A quark pair's terms are 15 times as slow without that. The others repay it only for many points."""
+_CHUNK = 128
+"""The points that are convolved at once. More would take more memory, and no less time."""
 _PIDS = np.array(engine.HOPPET_PIDS)
 _GLUON = np.equal(_PIDS, GLUON) * 1.0
-
-Chunk = list[list[float]]
-"""Each row has x and Q²."""
-
-
-class _Job(NamedTuple):
-    function: Callable[..., Array]
-    """One of those in `heavy_quarks`."""
-    arguments: tuple[Any, ...]
-    """Those that follow the point."""
-    nodes: Nodes
-    compiles: bool
 
 
 def has_terms(process: Process, theory: Theory) -> bool:
@@ -60,12 +39,14 @@ def heavy_probes(
 
     There is one matrix of weights for each power of αs/4π.
     """
-    if importlib.util.find_spec("yadism") is None:  # Importing it here would take seconds.
-        require("yadism", "FONLL, or a single quark's part,", extra="massive")
     x, q2, _ = points
     scales, scale_of = np.unique(np.sqrt(q2), return_inverse=True)
-    by_kind = HeavyTerms(process, theory, nodes, np.column_stack([x, q2]), workers).total()
-    weights = np.einsum("pk,opknf->opnf", structure_weights(process, theory, *points), by_kind)
+    at, kinds = np.column_stack([x, q2]), structure_weights(process, theory, *points)
+    weights = np.empty((N_ORDERS, x.size, nodes.count, _PIDS.size))
+    for start in range(0, x.size, _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        by_kind = HeavyTerms(process, theory, nodes, at[chunk], workers).total()
+        weights[:, chunk] = np.einsum("pk,opknf->opnf", kinds[chunk], by_kind)
 
     rows, node, parton = np.nonzero(weights.any(axis=0))
     needed, probe = np.unique(scale_of[rows] * nodes.count + node, return_inverse=True)
@@ -100,7 +81,7 @@ class HeavyTerms:
         """The mass correction for a pair of the quark `heavy`."""
         mass = self.theory.thresholds[heavy - 4]
         gluon_vv, gluon_aa, singlet_vv, singlet_aa, non_singlet = self._channels(
-            heavy_quarks.pair_correction, mass, heavy - 1, self.theory.loops
+            heavy_quarks.pair_correction, mass, self.theory.loops
         )
         vv, aa = self._couplings(heavy)
         weights = (vv * gluon_vv + aa * gluon_aa) * _GLUON
@@ -147,25 +128,6 @@ class HeavyTerms:
 
     def _channels(self, function: Callable[..., Array], *arguments: Any) -> Array:
         """Return an array with the shape (channels, orders, points, kinds, nodes, 1)."""
-        rows = self.rows.tolist()
-        chunks = [(start, rows[start : start + _CHUNK]) for start in range(0, len(rows), _CHUNK)]
-        compiles = function is heavy_quarks.pair_correction or len(rows) > _WORTH_COMPILING
-        job = _Job(function, arguments, self.nodes, compiles)
-        tasks = run_in_children(_chunk, job, chunks, self.workers)
-        bar = tqdm(tasks, "Heavy quarks", len(chunks), leave=False, disable=None)
-        done = {start: weights for (start, _), weights in bar}
-        by_point = np.concatenate([done[start] for start, _ in chunks])
-        return by_point.transpose(3, 1, 0, 2, 4)[..., None]
-
-
-def _chunk(job: _Job, task: tuple[int, Chunk]) -> Array:
-    (function, arguments, nodes, compiles), (_, rows) = job, task
-
-    def compute() -> Contents:
-        if not compiles:
-            interpret_yadism()
-        return {}, {"weights": np.array([function(nodes, *row, *arguments) for row in rows])}
-
-    versions = (__version__, importlib.metadata.version("yadism"))
-    key = (versions, function.__name__, arguments, nodes.step, nodes.count, rows)
-    return cached("fonll", key, compute)[1]["weights"]
+        functions = load_coefficients((self.theory.q0 / self.theory.mb) ** 2, self.workers)
+        weights = function(functions, self.nodes, *self.rows.T, *arguments)
+        return weights.transpose(2, 0, 3, 1, 4)[..., None]

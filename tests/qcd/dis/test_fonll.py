@@ -25,7 +25,7 @@ TOY = LesHouches()
 
 RUNNER = """
 import json, os, sys
-os.environ["YADISM_SILENT_MODE"] = "1"
+os.environ["YADISM_SILENT_MODE"] = os.environ["NUMBA_DISABLE_JIT"] = "1"
 import numpy as np, yadism
 x, q2, pto, nodes = json.loads(sys.argv[1])
 theory = dict(
@@ -106,23 +106,6 @@ def test_truncation_and_damping_explain_the_distance_to_the_authors_table(refere
     rows = subprocess.check_output(command, text=True).splitlines()[2:]
     left = [float(row.split("|")[-2].strip(" %")) for row in rows]
     assert len(left) == 9 and max(map(abs, left)) < 1.5
-
-
-def test_a_build_resumes_from_the_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    process = Process(observable="F2", current="cc", lepton="nu", target="proton")
-
-    def corrections(count):
-        rows = np.tile([0.3, 10.0], (count, 1))
-        return HeavyTerms(
-            process, load_theory("dis_fonll"), Nodes.covering(0.3, 0.5), rows, 1
-        ).single()
-
-    first = corrections(20)
-    (chunk,) = tmp_path.rglob("*.npz")
-    written = chunk.stat().st_mtime_ns
-    assert (corrections(21)[:, :20] == first).all()
-    assert chunk.stat().st_mtime_ns == written and len(list(tmp_path.rglob("*.npz"))) == 2
 
 
 def test_at_leading_order_a_w_makes_charm_of_down_and_strange():
