@@ -5,7 +5,7 @@ import gzip
 import io
 import tarfile
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -117,8 +117,18 @@ def isolated(
     workers: int | None = 1,
 ) -> dict[Path, Outcome]:
     """Work on PineAPPL files in a child process, which a damaged one may abort."""
+    return dict(each_isolated(function, shared, paths, workers))
+
+
+def each_isolated(
+    function: Callable[[Any, Path], Outcome],
+    shared: Any,
+    paths: Sequence[Path],
+    workers: int | None,
+) -> Generator[tuple[Path, Outcome]]:
+    """Yield the outcomes of `isolated` as they come. Closing the generator ends the work."""
     try:
-        return dict(run_in_children(function, shared, paths, workers))
+        yield from run_in_children(function, shared, paths, workers)
     except ChildDiedError as error:
         if not isinstance(error.task, Path):  # It was a child of the child.
             raise

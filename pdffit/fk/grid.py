@@ -65,6 +65,8 @@ class Grid:
     has_electroweak: bool
     """Whether the file also has electroweak orders or photons, which are left out here."""
     x: Array = field(default_factory=lambda: np.zeros(0))
+    chosen_order: int | None = None
+    """The order at which a card stops the grid, 0 for LO. By default a source's own order does."""
 
     q0 = float("nan")
     is_of_grid = True

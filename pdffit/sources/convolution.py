@@ -70,9 +70,10 @@ def scale_bins(source: Source, used: UsedBins) -> Array:
 
 
 def _wanted(used: UsedBins, pdf: Partons) -> Grid:
-    """Keep the bins that are used, and the orders up to that of the PDF, if it states one."""
-    grid, order = used.table, pdf.stated_theory.order
+    """Keep the bins that are used, and the orders up to the card's, or else up to the PDF's."""
+    grid = used.table
     assert isinstance(grid, Grid)
+    order = pdf.stated_theory.order if grid.chosen_order is None else grid.chosen_order
     highest = np.inf if order is None or order < 0 else grid.born + order
     return grid.select(np.isin(grid.terms.bin, used.bins) & (grid.terms.power <= highest))
 
@@ -147,14 +148,20 @@ def _check_reach(grid: Grid, pdf: Partons) -> None:
 def _check_order(grid: Grid, has_qcd_factors: bool, pdf: Partons) -> None:
     if (order := pdf.stated_theory.order) is None:
         return
-    if has_qcd_factors and grid.order >= order:
+    reached = grid.order + has_qcd_factors
+    if grid.chosen_order is not None and 0 <= order < reached <= grid.chosen_order:
+        warn(
+            f"The card's `theory.order` takes {grid.name} to {order_name(reached)}, but "
+            f"{pdf.name} is {order_name(order)}. Use a set of the card's order."
+        )
+    elif has_qcd_factors and grid.order >= order:
         warn(
             f"{grid.name} is {order_name(grid.order)} already, as {pdf.name} is, so its QCD "
             "C-factor counts an order twice or goes beyond the set's. Remove it from `cfactors`."
         )
-    elif grid.order + has_qcd_factors < order:
+    elif reached < order:
         inform(
-            f"The prediction of {grid.name} stops at {order_name(grid.order + has_qcd_factors)}, "
+            f"The prediction of {grid.name} stops at {order_name(reached)}, "
             f"although {pdf.name} is {order_name(order)}."
         )
 

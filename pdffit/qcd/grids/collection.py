@@ -1,7 +1,7 @@
 """Collections of other groups' grids, which may not be shipped: fetch them, and evolve them.
 
 The result is a theory folder in the user's cache: a packed table and its variations for each grid,
-and `cfactor/`.
+`cfactor/`, and the grids themselves in `originals/`, from which another theory's tables are made.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ from tqdm import tqdm
 
 from pdffit import locations
 from pdffit.errors import InputError, PdffitError, choices, warn
-from pdffit.files.output import check_free, locked, write_text
+from pdffit.files.output import atomic, check_free, locked, write_text
 from pdffit.files.web import Remote, obtain
 from pdffit.fk import packed
 from pdffit.fk.cfactors import read_cfactors
@@ -32,7 +32,7 @@ from pdffit.qcd.grids.parton_grid import Choices, PartonGrid
 from pdffit.qcd.theory import Theory, load_theory
 from pdffit.qcd.variations.of_grids import VariedPartons, varied_partons, vary_grid
 
-_CHOICES = Choices(qcd_only=True)
+MEMBER_CHOICES = Choices(qcd_only=True)
 
 
 class Member(NamedTuple):
@@ -54,6 +54,13 @@ class Collection:
 
     def table_path(self, member: Member) -> Path:
         return self.folder / f"{member.name}{packed.SUFFIX}"
+
+    def grid_path(self, member: Member) -> Path:
+        """A card would take a grid in a theory folder's `grids/` for a missing table."""
+        return self.folder / "originals" / f"{member.name}.pineappl.lz4"
+
+    def has_grid(self, member: Member) -> bool:
+        return (path := self.grid_path(member)).is_file() and member.grid.is_in(path)
 
     def cfactor_path(self, member: Member, kind: str) -> Path:
         return self.folder / "cfactor" / f"CF_{kind}_{member.name}.dat"
@@ -77,7 +84,6 @@ class Collection:
 
 class _Task(NamedTuple):
     member: Member
-    grid: Path
     needs_table: bool
     """If not, an earlier release made the table, and only its variations are missing."""
 
@@ -124,18 +130,22 @@ def _fetch_missing(collection: Collection, place: str | None, workers: int | Non
     downloads = collection.folder / "downloads"
     missing = [member for member in collection.members if not collection.has(member)]
     unvaried = [m for m in collection.members if m in missing or not collection.has_variations(m)]
+    unkept = [member for member in collection.members if not collection.has_grid(member)]
     if unvaried:
         engine.check_available()
-        check_free(collection.table_path(unvaried[0]), overwrite=True)
-        cfactors = [remote for member in missing for remote in member.cfactors.values()]
-        remotes = dict.fromkeys([*cfactors, *(member.grid for member in unvaried)])
-        bar = tqdm(remotes, "Fetching", unit="file", leave=False, disable=None)
-        with bar:
-            files = {remote: obtain(remote, place, downloads) for remote in bar}
-        for member in missing:
-            _write_cfactors(collection, member, files)
-        tasks = [_Task(member, files[member.grid], member in missing) for member in unvaried]
-        _evolve_all(collection, tasks, workers)
+    if incomplete := unvaried or unkept:
+        check_free(collection.table_path(incomplete[0]), overwrite=True)
+    cfactors = [remote for member in missing for remote in member.cfactors.values()]
+    remotes = dict.fromkeys([*cfactors, *(member.grid for member in unkept)])
+    with tqdm(remotes, "Fetching", unit="file", leave=False, disable=None) as bar:
+        files = {remote: obtain(remote, place, downloads) for remote in bar}
+    for member in unkept:
+        with atomic(collection.grid_path(member)) as partial:
+            shutil.copyfile(files[member.grid], partial)
+    for member in missing:
+        _write_cfactors(collection, member, files)
+    if unvaried:
+        _evolve_all(collection, [_Task(each, each in missing) for each in unvaried], workers)
     shutil.rmtree(downloads, ignore_errors=True)
 
 
@@ -162,14 +172,14 @@ def _evolve_all(collection: Collection, grids: Sequence[_Task], workers: int | N
 
 
 def _evolve_member(shared: tuple[Collection, Operator | None, VariedPartons], task: _Task) -> str:
-    (collection, operator, partons), (member, path, needs_table) = shared, task
-    warning = ""
+    (collection, operator, partons), (member, needs_table) = shared, task
+    path, warning = collection.grid_path(member), ""
     if needs_table:
         assert operator is not None
         with guarded(path):
-            grid = PartonGrid(path, collection.theory, _CHOICES)
+            grid = PartonGrid(path, collection.theory, MEMBER_CHOICES)
             table, warning = evolve(grid, operator, pack=True, stamp=collection.stamp(member))
         assert isinstance(table, packed.PackedTable)
         packed.save_packed(table, collection.table_path(member))
-    save_variations(vary_grid((partons, _CHOICES), path), collection.table_path(member))
+    save_variations(vary_grid((partons, MEMBER_CHOICES), path), collection.table_path(member))
     return warning
