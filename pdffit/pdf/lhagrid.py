@@ -18,6 +18,7 @@ from pdffit.numerics import Array
 from pdffit.pdf.flavours import GLUON, PROTON
 from pdffit.pdf.interpolation import Subgrid
 
+APPROXIMATION_KEY = "PdffitN3LO"
 UNFITTED_KEY = "PdffitUnfitted"
 PARAMETERS_KEY = "PdffitParameters"
 TOLERANCE_KEY = "PdffitTolerance"

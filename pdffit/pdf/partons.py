@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pdffit.errors import InputError
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import PIDS, PROTON, TO_EVOLUTION, parton_id, parton_weights
-from pdffit.pdf.lhagrid import PARAMETERS_KEY
+from pdffit.pdf.lhagrid import APPROXIMATION_KEY, PARAMETERS_KEY
 from pdffit.pdf.needs import Holdings, Needs, check_needs
 
 MZ = 91.1876
@@ -44,6 +44,8 @@ class StatedTheory(NamedTuple):
     """Whether negative values are set to zero."""
     kind: str | None = None
     """The kind of distribution. Other groups' sets seldom have that mark."""
+    approximation: str | None = None
+    """HOPPET's choices at N³LO. Only pdffit's own tables and sets state them."""
 
 
 def marked_kind(polarised: str) -> str | None:
@@ -139,6 +141,7 @@ class ForeignPDF(Partons):
             mb=answer_to(lambda: pdf.quarkMass(5)) if active >= 5 else None,
             flavours=active if active < 5 else None,
             kind=marked_kind(str(entry("Polarized"))),
+            approximation=entry(APPROXIMATION_KEY) or None,
         )
         own = entry(PARAMETERS_KEY) or {}
         self.parameters = yaml.safe_load(own) if isinstance(own, str) else own

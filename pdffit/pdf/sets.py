@@ -12,7 +12,14 @@ from pdffit.errors import InputError
 from pdffit.numerics import Array
 from pdffit.pdf import interpolation
 from pdffit.pdf.flavours import PROTON
-from pdffit.pdf.lhagrid import UNFITTED_KEY, member_path, read_info, read_member, read_parameters
+from pdffit.pdf.lhagrid import (
+    APPROXIMATION_KEY,
+    UNFITTED_KEY,
+    member_path,
+    read_info,
+    read_member,
+    read_parameters,
+)
 from pdffit.pdf.partons import MZ, Partons, StatedTheory, marked_kind
 
 _FLOORS = {0: -np.inf, 1: 0.0, 2: 1e-10}
@@ -78,6 +85,7 @@ class PDF(Partons):
         for quark, (ours, theirs) in enumerate(_MASSES.items(), 4):
             if quark <= (active or 5) and (mass := read(theirs)):
                 keys[ours] = mass
+        keys["approximation"] = info.text(APPROXIMATION_KEY) or None
         kind = marked_kind(info.text("Polarized"))
         return StatedTheory(**keys, is_clipped=self._floor > -np.inf, kind=kind)
 

@@ -7,7 +7,7 @@ runs in child processes, and its callback does nothing but look values up.
 import importlib.util
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -84,6 +84,7 @@ class Hoppet:
     ) -> None:
         self._dy, self._order = _COARSE_IN_X if coupling_only else _FINE_IN_X
         self.theory, self.wanted = theory, wanted
+        self._choices = N3LO_CHOICES if theory.approximation else {}
         points = np.concatenate([wanted.structure, wanted.partons])
         self._y_max = max(-math.log(points[:, 0].min()) + 0.3, 3.0)
         # Starting a little below Q0 leaves room for the interpolation in Q.
@@ -97,9 +98,8 @@ class Hoppet:
 
         theory = self.theory
         self._set_thresholds(hoppet)
-        if theory.approximation:
-            for call, choice in N3LO_CHOICES.items():
-                getattr(hoppet, call)(getattr(hoppet, choice))
+        for call, choice in self._choices.items():
+            getattr(hoppet, call)(getattr(hoppet, choice))
         grid = (self._y_max, self._dy, *self.q_range, _DLNLNQ)
         scheme = getattr(hoppet, KINDS[theory.kind].scheme)
         hoppet.StartExtended(*grid, theory.loops, self._order, scheme)
@@ -193,14 +193,22 @@ def respond(
     theory: Evolution, inputs: Sequence[Input], wanted: EvaluationPoints, workers: int | None = None
 ) -> Array:
     """Return the values at the wanted points, as (PDFs of all inputs, values)."""
+    done = dict(responses(theory, inputs, wanted, workers))
+    return np.concatenate([done[index] for index in range(len(inputs))])
+
+
+def responses(
+    theory: Evolution, inputs: Sequence[Input], wanted: EvaluationPoints, workers: int | None
+) -> Iterator[tuple[int, Array]]:
+    """Yield the index of each input as it ends, and its values (PDFs, values)."""
     check_available()
     tasks = run_in_children(_respond, Hoppet(theory, wanted), list(enumerate(inputs)), workers)
-    bar = tqdm(tasks, "Evolving", len(inputs), leave=False, disable=None)
-    done = {index: response for (index, _), response in bar}
-    responses = np.concatenate([done[index] for index in range(len(inputs))])
-    if not np.isfinite(responses).all():
-        raise InputError("The evolution diverges. In the theory card, lower alphas or raise q0.")
-    return responses
+    for (index, _), values in tqdm(tasks, "Evolving", len(inputs), leave=False, disable=None):
+        if not np.isfinite(values).all():
+            raise InputError(
+                "The evolution diverges. In the theory card, lower alphas or raise q0."
+            )
+        yield index, values
 
 
 def _respond(hoppet: Hoppet, task: tuple[int, Input]) -> Array:
@@ -234,8 +242,7 @@ def basis_response(
 ) -> Array:
     """(values, input flavours, nodes): the response to each interpolation basis function."""
     inputs = basis_inputs(theory, nodes)
-    responses = respond(theory, inputs, wanted, workers)
-    return responses.T.reshape(-1, len(inputs), nodes.count)
+    return respond(theory, inputs, wanted, workers).T.reshape(-1, len(inputs), nodes.count)
 
 
 def basis_inputs(theory: Evolution, nodes: Nodes) -> list[Input]:

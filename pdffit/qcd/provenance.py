@@ -15,7 +15,16 @@ from pdffit.fk.table import kind_of
 from pdffit.pdf.kinds import UNPOLARISED, kind_of_pdf
 from pdffit.pdf.partons import MZ, AnyPDF, Partons, StatedTheory, as_partons, name_of, order_name
 from pdffit.qcd.coupling import SAME_ALPHAS, alphas_at_mz
-from pdffit.qcd.theory import METADATA_KEY, METADATA_VERSION, NNLO_LOOPS, ORDERS, Evolution, Theory
+from pdffit.qcd.theory import (
+    APPROXIMATION,
+    METADATA_KEY,
+    METADATA_VERSION,
+    N3LO_KEY,
+    NNLO_LOOPS,
+    ORDERS,
+    Evolution,
+    Theory,
+)
 
 _USUAL: dict[str, Any] = {"QED": 0, "XIF": 1, "XIR": 1, "kcThr": 1, "kbThr": 1, "HQ": "POLE"}
 """NNPDF's keys for what our evolution cannot vary."""
@@ -47,7 +56,9 @@ def own_theory(table: AnyTable) -> Theory:
 def stated_theory(table: AnyTable) -> StatedTheory:
     """Return the evolution in a table's metadata, which may have our keys or NNPDF's."""
     if METADATA_KEY in table.metadata:
-        return own_theory(table).stated._replace(**_USUAL, solution="exact")
+        stated = own_theory(table).stated
+        choices = table.metadata.get(N3LO_KEY) if stated.approximation else None
+        return stated._replace(**_USUAL, solution="exact", approximation=choices)
     keys: Any = table.metadata
     # pineko writes the evolution's card under `theory_card`. `theory` is then only the grid's.
     if embedded := keys.get("theory_card") or keys.get("theory"):
@@ -76,10 +87,17 @@ def stated_theory(table: AnyTable) -> StatedTheory:
     )
 
 
+def _is_approximated_otherwise(stated: StatedTheory) -> bool:
+    """Each group approximates N³LO in its own way, so the order alone fixes no evolution."""
+    return (stated.order or 0) >= NNLO_LOOPS and stated.approximation != APPROXIMATION
+
+
 def _evolution(stated: StatedTheory, name: str) -> Evolution | None:
     """Return None for a theory that is not wholly known, or that pdffit cannot evolve with."""
     lacks_top = stated.flavours == 6 and stated.mt is None
     if stated.order is None or lacks_top or disagreements(stated, StatedTheory(**_USUAL)):
+        return None
+    if _is_approximated_otherwise(stated):
         return None
     keys = {key: getattr(stated, key) for key in Evolution.model_fields}
     keys["kind"] = stated.kind or UNPOLARISED.name
@@ -125,6 +143,8 @@ def _comparable(stated: StatedTheory) -> dict[str, Any]:
     alphas, order = stated_alphas(stated), stated.order
     keys = stated._asdict() | {"alphas": alphas and round(alphas, 6)}
     keys |= {"order": None if order is None else order_name(order)}
+    if (order or 0) >= NNLO_LOOPS:
+        keys["approximation"] = stated.approximation or "another group's"
     ignored = ("alphas_scale", "is_clipped")
     return {key: value for key, value in keys.items() if value is not None and key not in ignored}
 
@@ -173,8 +193,8 @@ def obstacle_of(tables: Sequence[AnyTable]) -> str:
             for key, usual in _USUAL.items()
             if getattr(stated, key) not in (None, usual)
         ]
-        if (stated.order or 0) >= NNLO_LOOPS and METADATA_KEY not in table.metadata:
-            found.insert(0, f"the order {order_name(stated.order or 0)}")
+        if _is_approximated_otherwise(stated):
+            found.insert(0, f"the order {order_name(stated.order or 0)} in another approximation")
         if found:
             return f"{table.name} has {' and '.join(found)}, with which pdffit cannot evolve"
     return ""

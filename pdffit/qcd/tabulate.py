@@ -10,6 +10,7 @@ import numpy as np
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import GLUON
 from pdffit.pdf.interpolation import Subgrid
+from pdffit.pdf.lhagrid import APPROXIMATION_KEY
 from pdffit.pdf.partons import MZ
 from pdffit.qcd import engine
 from pdffit.qcd.nodes import MIN_X
@@ -106,6 +107,7 @@ class Tabulation:
         theory = self.theory
         return {
             "OrderQCD": theory.loops - 1,
+            **({APPROXIMATION_KEY: theory.approximation} if theory.approximation else {}),
             "FlavorScheme": "variable",
             "NumFlavors": self._n_flavours,
             "MZ": MZ,

@@ -31,6 +31,7 @@ N3LO_CHOICES = {
 }
 """The four-loop splitting functions are known only approximately. These calls choose HOPPET's
 approximation and its matching at thresholds, whose defaults change from release to release."""
+APPROXIMATION = " ".join(N3LO_CHOICES.values())
 N3LO_KEY = "pdffit_n3lo"
 """An N³LO table names those choices under this key. A table of another order lacks it."""
 
@@ -70,7 +71,7 @@ class Evolution(Schema):
     @property
     def approximation(self) -> str | None:
         """HOPPET's choices at N³LO, as tables and sets record them. Lower orders are exact."""
-        return " ".join(N3LO_CHOICES.values()) if self.loops > NNLO_LOOPS else None
+        return APPROXIMATION if self.loops > NNLO_LOOPS else None
 
     @property
     def thresholds(self) -> tuple[float, ...]:
@@ -89,7 +90,8 @@ class Evolution(Schema):
     @property
     def stated(self) -> StatedTheory:
         keys = {key: getattr(self, key) for key in Evolution.model_fields if key != "order"}
-        return StatedTheory(self.loops - 1, flavours=3 + len(self.thresholds), **keys)
+        keys |= {"flavours": 3 + len(self.thresholds), "approximation": self.approximation}
+        return StatedTheory(self.loops - 1, **keys)
 
     def with_alphas(self, alphas_mz: float) -> Self:
         scale = self.alphas_scale if is_near_mz(self.alphas_scale) else MZ

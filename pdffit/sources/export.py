@@ -92,6 +92,11 @@ def export_fit(
 
     tolerance = ensemble.central.errors.tolerance
     about = f"{layout.about}. The errors have the tolerance T = {tolerance:.3g}"
+    if ensemble.definition.card.theory.changes:
+        schemes = ensemble.definition.resolved.get("schemes", [])
+        about += f". The theory is {', '.join([fit.theory.order, *schemes])}"
+    if fit.theory.approximation:
+        about += ". N3LO is approximate, and mass terms, grids and C-factors stay at NNLO"
     own_keys: list[dict[str, Any]] = [{} for _ in range(1 + (hessian or len(ensemble.functions)))]
     for name in ensemble.definition.card.theory.parameters:
         for own, value in zip(own_keys, layout.combine(ensemble.parameters[name]), strict=True):

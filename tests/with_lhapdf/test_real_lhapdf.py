@@ -14,7 +14,10 @@ import numpy as np
 import pytest
 
 import pdffit
-from helpers import FIXTURES, PAPER_TABLE, ROOT, SMOOTH, python, write
+from helpers import FIXTURES, PAPER_TABLE, ROOT, SMOOTH, LesHouches, python, write
+from pdffit.qcd.coupling import lambda_for
+from pdffit.qcd.engine import strong_coupling
+from pdffit.qcd.theory import load_theory
 from pdffit.sources.opening import open_source
 
 if os.environ.get("PDFFIT_NEEDS_LHAPDF"):
@@ -126,6 +129,33 @@ def test_it_loads_what_we_export_with_no_warning(name, card, options, capfd):
     if name == "Coupling":
         found = pdffit.chi2(card, members[2]).table["chi2_per_point"].iloc[-1]
         assert found == pytest.approx(fit.replicas["chi2_per_point"][1], rel=0.01)
+
+
+def test_its_coupling_of_an_exported_n3lo_set_is_ours(capfd):
+    theory = {"order": "N3LO", "q0": 1.65}
+    folder = pdffit.export(LesHouches(), "ThirdOrder", theory=theory, workers=1)
+    capfd.readouterr()
+    member, *_ = check_same(folder)
+    assert capfd.readouterr() == ("", "")
+    # Between a subgrid's first or last two knots, LHAPDF's one-sided slope errs by up to 4e-4.
+    knots = pdffit.load_pdf(folder).info.numbers("AlphaS_Qs")
+    q = np.append(knots[(knots != 4.92) & (knots < 1e5)], [3.0, 91.1876, 3e3])
+    expected = strong_coupling(load_theory(theory), q)
+    np.testing.assert_allclose([*map(member.alphasQ, q)], expected, rtol=1e-5)
+    assert pdffit.load_pdf(folder).stated_theory.approximation == (
+        open_source(member).central.stated_theory.approximation or "missing"
+    )
+
+
+@pytest.mark.parametrize("loops", [3, 4])
+def test_its_formula_gives_the_coupling_from_our_lambda(loops):
+    keys = {"AlphaS_Type": "analytic", "AlphaS_OrderQCD": loops, "AlphaS_FlavorScheme": "fixed"}
+    keys |= {"AlphaS_NumFlavors": 4, "AlphaS_Lambda4": lambda_for(0.3, 2.0, 4, loops)}
+    keys |= {f"AlphaS_Lambda{count}": 0.3 for count in (3, 5)}
+    keys |= {f"M{quark}": 1.0 for quark in ("Up", "Down", "Strange", "Charm", "Bottom", "Top")}
+    Path(name := f"Formula{loops}").mkdir()
+    write(f"{name}/{name}.info", "".join(f"{key}: {value}\n" for key, value in keys.items()))
+    assert lhapdf.mkAlphaS(name).alphasQ(2.0) == pytest.approx(0.3, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["CT18NNLO", "NNPDF40_nnlo_as_01180", "myMSTW2008nlo90cl"])
