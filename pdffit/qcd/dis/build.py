@@ -1,6 +1,6 @@
 """Build FK tables: push each interpolation basis function through HOPPET."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,13 +17,13 @@ from pdffit.qcd import engine
 from pdffit.qcd.dis.fonll import has_terms, heavy_probes
 from pdffit.qcd.dis.massless import massless_probes, nachtmann
 from pdffit.qcd.dis.process import CROSS_SECTIONS, Process
+from pdffit.qcd.dis.recipe import Locator
+from pdffit.qcd.dis.response import Response
 from pdffit.qcd.nodes import MIN_X, Nodes
 from pdffit.qcd.theory import Theory
 
 MAX_Q2 = 1e10
 _SMALLEST_DIVISOR = 1e-4
-Locator = Callable[[int], str]
-"""The index of a point → its file and line, for messages."""
 
 
 class DisProbes(NamedTuple):
@@ -72,16 +72,18 @@ def dis_table(
     place: Locator,
     skip_below_q0: bool = False,
     workers: int | None = None,
+    response: Response | None = None,
 ) -> FKTable:
     """Build a table with one bin for each point: x, q2, and y for a cross section."""
+    response = response or Response(theory, workers)
     kept, nodes, wanted, heavy = dis_points(theory, process, points, place, skip_below_q0, workers)
     if heavy:
-        a_s = engine.strong_coupling(theory, np.sqrt(points["q2"][kept])) / (4 * np.pi)
+        a_s = response.coupling(np.sqrt(points["q2"][kept])) / (4 * np.pi)
         summed = sum(sparse.diags_array(a_s**power) @ each for power, each in enumerate(heavy))
         wanted = replace(wanted, weights=sparse.hstack([wanted.weights, summed], format="csr"))
 
     table = np.zeros((kept.size, len(theory.input_flavours), nodes.count))
-    table[kept] = engine.basis_response(theory, nodes, wanted, workers)
+    table[kept] = response.at(nodes, wanted)
     table[:, np.isin(theory.input_flavours, ("T3", "V3"))] *= process.isospin
     bins = Bins.at({"Q2": points["q2"], "x": points["x"]} | _inelasticity(process, points))
     return engine.as_table(table, theory, nodes, bins, **process.model_dump())
@@ -95,6 +97,7 @@ def parton_table(
     workers: int | None = None,
     divisor: Partons | None = None,
     skip_below_q0: bool = False,
+    response: Response | None = None,
 ) -> FKTable:
     """x·f at each point, for one parton after the other, and over the size of any `divisor`'s."""
     known = (*flavours.PARTONS[1:], "u+", "d+", "s+", "c+")
@@ -107,10 +110,10 @@ def parton_table(
     x, q2 = points["x"][kept], points["q2"][kept]
     nodes = nodes_for(theory, x, place)
     wanted = engine.EvaluationPoints(partons=np.column_stack([x, np.sqrt(q2)]))
-    response = engine.basis_response(theory, nodes, wanted, workers)
+    values = (response or Response(theory, workers)).at(nodes, wanted)
     weights = flavours.weights_of(partons)[:, 1:]
-    table = np.tensordot(weights, response.reshape(x.size, -1, *response.shape[1:]), (1, 1))
-    table = table.reshape(-1, *response.shape[1:])
+    table = np.tensordot(weights, values.reshape(x.size, -1, *values.shape[1:]), (1, 1))
+    table = table.reshape(-1, *values.shape[1:])
     if divisor is not None:
         check_reach(divisor, q2.min() ** 0.5)
         sizes = np.concatenate([abs(divisor.xfxQ2(name, x, q2)) for name in partons])
@@ -121,7 +124,9 @@ def parton_table(
     all_q2, all_x = (np.tile(points[name], len(partons)) for name in ("q2", "x"))
     bins = Bins.at({"Q2": all_q2, "x": all_x, "pid": pids})
     named = {} if divisor is None else {"unpolarised": divisor.name}
-    return engine.as_table(whole, theory, nodes, bins, observable="xf", **named)
+    return engine.as_table(
+        whole, theory, nodes, bins, observable="xf", partons=",".join(partons), **named
+    )
 
 
 def _inelasticity(process: Process, points: Mapping[str, Array]) -> dict[str, Array]:

@@ -93,9 +93,7 @@ def recipe_of(table: AnyTable) -> TableRecipe:
         return TableRecipe(validate(keys, Process, table.name), points, place, True)
     names = _parton_names(table, points)
     if not names:
-        raise refusal(
-            "it does not record which partons it holds. Build it with `pdffit grid build`"
-        )
+        raise refusal("it does not record its partons. Build it with `pdffit grid build`")
     count = table.n_bins // len(names)
     own = {name: points[name][:count] for name in ("x", "q2")}
     return TableRecipe(PartonValues(names), own, place, True)
