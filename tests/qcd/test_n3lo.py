@@ -108,7 +108,7 @@ def test_our_set_is_evolved_down_and_another_groups_is_not():
     info.write_text(re.sub(r"PdffitN3LO:.*\n", "", info.read_text()))
     pdf = pdffit.load_pdf(folder)
     assert evolution_of(pdf) is None and reaching(pdf, 1.6) is pdf
-    with pytest.raises(pdffit.PdffitError, match="--theory"):
+    with pytest.raises(pdffit.PdffitError, match="that pdffit can evolve it with"):
         pdffit.export(folder, "Again")
 
 
