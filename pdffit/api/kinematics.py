@@ -25,13 +25,20 @@ def _names_a_dataset(name: str) -> bool:
     return name in nnpdf.dataset_names() or re.fullmatch(r"[A-Z0-9]+_[A-Z0-9_-]+", name) is not None
 
 
+def dataset_named(kinematics: Any) -> str | None:
+    """Return the name, if the kinematics are those of a dataset of `nnpdf-data`."""
+    if not isinstance(kinematics, str | os.PathLike) or find_input(kinematics).exists():
+        return None
+    return str(kinematics) if _names_a_dataset(str(kinematics)) else None
+
+
 def points_of(
     kinematics: PathLike | Mapping[str, ArrayLike], needs_y: bool, quantity: Sequence[str]
 ) -> tuple[dict[str, Array], Locator]:
     given: Any = kinematics
     if not isinstance(kinematics, str | os.PathLike):  # A mapping, or a data frame.
         source = "The kinematics"
-    elif not find_input(kinematics).exists() and _names_a_dataset(source := str(kinematics)):
+    elif source := dataset_named(kinematics) or "":
         given = nnpdf.load_kinematics(source)
     else:
         points, lines = read_kinematics(path := find_input(kinematics), needs_y, quantity)

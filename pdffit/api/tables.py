@@ -9,30 +9,37 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdffit.api.kinematics import points_of
+from pdffit.api.kinematics import dataset_named, points_of
 from pdffit.card.labels import check_index
 from pdffit.card.settings import listed
-from pdffit.errors import InputError, as_spelt, explains_system_errors
-from pdffit.files.cards import validate
+from pdffit.errors import InputError, explains_system_errors
 from pdffit.fk.cfactors import is_qcd
 from pdffit.fk.formats import read_fk, read_tables, stored_variations
 from pdffit.fk.observables import AnyTable
 from pdffit.fk.table import FKTable
 from pdffit.fk.variations import ALPHAS
 from pdffit.inputs.factors import cfactors_for
+from pdffit.inputs.reactions import warn_of_contradictions, with_defaults
 from pdffit.inputs.variations import no_variations
 from pdffit.locations import PathLike, expand, find_input
 from pdffit.numerics import Array
 from pdffit.pdf.kinds import KINDS, UNPOLARISED, check_kind
 from pdffit.pdf.partons import AnyPDF, Partons, as_partons, check_reach
-from pdffit.qcd.dis import polarised
-from pdffit.qcd.dis.build import dis_table, parton_table
-from pdffit.qcd.dis.options import LIGHT_PARTONS, Options, check_options
-from pdffit.qcd.dis.process import CROSS_SECTIONS, Process
+from pdffit.qcd.dis.options import (
+    LIGHT_PARTONS,
+    USUAL_DIVISOR,
+    is_divided,
+    needs_y,
+    quantity_of,
+    spelt,
+)
+from pdffit.qcd.dis.recipe import TableRecipe
+from pdffit.qcd.dis.tables import build_alone
 from pdffit.qcd.grids.collection import fetch, load_collection
 from pdffit.qcd.grids.evolve import Job, evolved_table
 from pdffit.qcd.grids.parton_grid import Choices
 from pdffit.qcd.theory import Theory, load_theory
+from pdffit.qcd.variations.evolution import check_can_vary
 from pdffit.qcd.variations.of_dis import dis_variations
 from pdffit.qcd.variations.ratios import SCALES, ratios_of
 from pdffit.results.fit import Fit
@@ -41,19 +48,17 @@ from pdffit.sources.opening import one_pdf
 if TYPE_CHECKING:
     import pandas as pd
 
-_UNPOLARISED = "pdffit_dis_mean_lowQ"
-
 
 @explains_system_errors
 def build_table(
     theory: PathLike | Mapping[str, Any],
     kinematics: PathLike | Mapping[str, ArrayLike],
     *,
-    observable: str = "F2",
+    observable: str | None = None,
     current: str | None = None,
-    lepton: str = "e-",
-    target: str | float = "proton",
-    quark: str = "all",
+    lepton: str | None = None,
+    target: str | float | None = None,
+    quark: str | None = None,
     partons: Sequence[str] = LIGHT_PARTONS,
     quantity: str | int | Sequence[str | int] = (),
     skip_below_q0: bool = False,
@@ -63,6 +68,9 @@ def build_table(
     workers: int | None = None,
 ) -> FKTable:
     """Build the table of a deep-inelastic observable, with one bin per kinematic point.
+
+    With the name of a dataset, the table is that dataset's, but for the options that are given.
+    Otherwise the defaults give F2 for e- on protons.
 
     Args:
         theory: a theory card: its file, a shipped card's name, or a mapping of its keys.
@@ -83,29 +91,21 @@ def build_table(
         unpolarised: the source that gives an asymmetry its F1, by default the shipped mean of
             `dis`. With "xf" it divides each parton, which makes a table for `positivity`.
     """
-    card, lepton = load_theory(theory), str(lepton).lower()
+    card = load_theory(theory)
+    kind, dataset = KINDS[card.kind], dataset_named(kinematics)
     pdf = _reference(variations, reference, card)
-    observable = as_spelt(
-        observable, ("F2", "FL", "xF3", *CROSS_SECTIONS, "xf", *polarised.OBSERVABLES)
+    given = spelt(observable=observable, current=current, lepton=lepton, target=target, quark=quark)
+    options = with_defaults(given, dataset, kind, None)
+    observable, blocks = options.get("observable", "F2"), [*map(str, listed(quantity))]
+    unused = () if _may_be_file(kinematics) else blocks
+    held = quantity_of(options, [partons] if isinstance(partons, str) else partons, kind, unused)
+    divisor = (
+        _divisor(unpolarised) if is_divided(observable, kind, unpolarised is not None) else None
     )
-    divisor = _divisor(card, observable, unpolarised)
-    names = [str(name).lower() for name in ([partons] if isinstance(partons, str) else partons)]
-    blocks = [*map(str, listed(quantity))]
-    unused = tuple(blocks) if blocks and not _may_be_file(kinematics) else ()
-    options = Options(current, lepton, str(target).lower(), quark, tuple(names), unused)
-    check_options(options, observable, KINDS[card.kind])
-    needs_y = observable in (*CROSS_SECTIONS, "A_LL")
-    points, place = points_of(kinematics, needs_y, blocks)
-    if observable == "xf":
-        table = parton_table(card, names, points, place, workers, divisor, skip_below_q0)
-    elif observable in polarised.OBSERVABLES:
-        own = (observable, options.target, points, place, divisor, skip_below_q0, workers)
-        table = polarised.polarised_table(card, *own)
-    else:
-        usual = "cc" if lepton in ("nu", "nubar") else "em" if observable in ("F2", "FL") else "nc"
-        keys = {"observable": observable, "current": current or usual, "lepton": lepton}
-        process = validate(keys | {"target": target, "quark": quark}, Process, "The observable")
-        table = dis_table(card, process, points, place, skip_below_q0, workers)
+    points, place = points_of(kinematics, needs_y(observable), blocks)
+    if dataset:
+        warn_of_contradictions(options, dataset)
+    table = build_alone(card, TableRecipe(held, points, place, skip_below_q0, divisor), workers)
     return replace(table, variations=dis_variations(table, pdf, workers)) if variations else table
 
 
@@ -142,20 +142,8 @@ def _may_be_file(kinematics: Any) -> bool:
     return bool((path := find_input(kinematics)).suffix) or path.exists()
 
 
-def _divisor(card: Theory, observable: str, source: Any) -> Partons | None:
-    """Check the observable against the theory's kind, and return the PDF that it is divided by."""
-    is_polarised = KINDS[card.kind].is_polarised
-    if observable != "xf" and (observable in polarised.OBSERVABLES) != is_polarised:
-        remedy = f"Choose from {', '.join(polarised.OBSERVABLES)}, xf"
-        raise InputError(
-            f"A theory of the kind {card.kind} has no {observable}. "
-            f"{remedy if is_polarised else 'Use a helicity theory, such as helicity_nlo'}."
-        )
-    if source is None and observable not in polarised.ASYMMETRIES:
-        return None
-    if not is_polarised or observable not in (*polarised.ASYMMETRIES, "xf"):
-        raise InputError(f"This {observable} is divided by no PDF. Drop --unpolarised.")
-    pdf = as_partons(one_pdf(_UNPOLARISED if source is None else source))
+def _divisor(source: Any) -> Partons:
+    pdf = as_partons(one_pdf(USUAL_DIVISOR if source is None else source))
     check_kind(pdf, UNPOLARISED, "the divisor that is needed")
     return pdf
 
@@ -166,6 +154,8 @@ def _reference(variations: bool, source: Any, card: Theory) -> AnyPDF | None:
         raise InputError(
             f"pdffit varies the theory of unpolarised tables alone. Drop {' and '.join(given)}."
         )
+    if variations:
+        check_can_vary(card)
     if source is None:
         return None
     if not variations:

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer
 
 from pdffit import limits
 from pdffit.card.paths import File, Files, Folder, Numbers, PDFSource, path_of, with_resolved_names
+from pdffit.card.recipe import RecipeCard
 from pdffit.card.settings import (
     MinimiserCard,
     ModelCard,
@@ -40,12 +41,32 @@ Replicas = Annotated[Count, Field(le=limits.REPLICAS)]
 
 
 class TableCard(Schema):
-    table: File
+    table: File | None = None
+    recipe: RecipeCard | None = None
+    """In the place of `table`. In a card, its keys stand beside the others."""
     cfactors: Files | None = None
     factor: Real | None = None
     """Where either is None, an `nnpdf` dataset supplies its own."""
     times_widths: bool = False
     """Whether each bin is multiplied by its width, for data that are not divided by it."""
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _with_recipe(cls, keys: Any) -> Any:
+        if not isinstance(keys, Mapping):
+            return keys
+        options = {key: value for key, value in keys.items() if key not in cls.model_fields}
+        if "table" in keys and (both := [key for key in options if key in RecipeCard.model_fields]):
+            raise ValueError(f"`{both[0]}` belongs to a recipe, and `table` names a file. Keep one")
+        if "table" in keys or not options.keys() & RecipeCard.model_fields.keys():
+            return keys
+        return {key: keys[key] for key in keys if key not in options} | {"recipe": options}
+
+    @pydantic.model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if (self.table is None) == (self.recipe is None):
+            raise ValueError("give a `table`, or a recipe such as {observable: F2, target: proton}")
+        return self
 
 
 def _operands(value: Any) -> Any:
@@ -58,7 +79,12 @@ def _operands(value: Any) -> Any:
 
 def _shortest(operands: list[list[TableCard]]) -> Any:
     def plain(card: TableCard) -> Any:
-        keys = card.model_dump(exclude=set() if card.times_widths else {"times_widths"})
+        keys = card.model_dump(
+            exclude={"recipe"} | (set() if card.times_widths else {"times_widths"})
+        )
+        if card.recipe:
+            keys = card.recipe.model_dump() | keys
+            return {key: value for key, value in keys.items() if value is not None}
         return keys if any(keys[key] is not None for key in keys.keys() - {"table"}) else card.table
 
     items = [[*map(plain, cards)] if len(cards) > 1 else plain(cards[0]) for cards in operands]
@@ -129,6 +155,10 @@ class DatasetCard(Schema):
         """The factors on the uncorrelated and on the correlated uncertainties."""
         scale = self.error_scale
         return (scale.stat, scale.sys) if isinstance(scale, ErrorScale) else (scale, scale)
+
+    @property
+    def recipes(self) -> list[RecipeCard]:
+        return [card.recipe for cards in self.fk or [] for card in cards if card.recipe]
 
     @property
     def experiment_name(self) -> str:
@@ -283,7 +313,10 @@ class RunCard(Schema):
             if dataset.data and dataset.nnpdf and not self.pseudodata:
                 raise ValueError(f"{name}: `data` and `nnpdf` both name the measurement. Keep one")
             if not (dataset.fk or dataset.nnpdf):
-                raise ValueError(f"{name} has no table. Give `fk`, or name it by `nnpdf`")
+                raise ValueError(
+                    f"{name} has no table. Give `fk` a file or a recipe such as {{observable: F2, "
+                    "target: proton}, or name the dataset by `nnpdf`"
+                )
         for name in self.closure.hold_out:
             if name not in names:
                 raise ValueError(f"closure.hold_out: no dataset '{name}'. {choices(name, names)}")

@@ -64,16 +64,15 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
         "A1",
         "A_LL",
     ),
-    default="F2",
 )
 @click.option(
     "--current",
     type=options.one_of("em", "nc", "cc"),
     help="Default: cc for neutrinos; em for F2, FL; else nc.",
 )
-@click.option("--lepton", type=options.one_of("e-", "e+", "nu", "nubar"), default="e-")
-@click.option("--target", default="proton", help="proton, neutron, deuteron, lead, iron, or Z/A.")
-@click.option("--quark", type=options.one_of("all", "charm", "bottom"), default="all")
+@click.option("--lepton", type=options.one_of("e-", "e+", "nu", "nubar"))
+@click.option("--target", help="proton, neutron, deuteron, lead, iron, or Z/A.")
+@click.option("--quark", type=options.one_of("all", "charm", "bottom"))
 @click.option("--partons", default="u,ubar,d,dbar,s,sbar,g", show_default=True, help="For xf.")
 @options.quantity
 @click.option("--skip-below-q0", is_flag=True, help="Leave the bins of points below Q0 empty.")
@@ -88,7 +87,8 @@ def build(
     """Build a DIS table from a THEORY card and KINEMATICS.
 
     KINEMATICS is a table with the columns x, q2 and, for a cross section, y; or a dataset of
-    nnpdf-data. The defaults give F2 for e- on protons.
+    nnpdf-data, whose own observable, beam and target are then the defaults. Otherwise they give
+    F2 for e- on protons.
     """
     names = partons.replace(",", " ").split()
     _write(

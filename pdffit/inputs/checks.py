@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from pdffit.card.run import DatasetCard, RunCard
-from pdffit.errors import InputError, choices, first_few, warn
-from pdffit.experiment.cuts import Cuts
+from pdffit.errors import InputError, choices, first_few, inform, warn
+from pdffit.experiment.cuts import Cuts, column
 from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.nnpdf.cuts import Rule, rules_for
 from pdffit.experiment.readers import units
@@ -25,7 +25,7 @@ from pdffit.numerics import Array, first_true
 from pdffit.pdf.flavours import EVOLUTION
 from pdffit.qcd.grids.orders import highest_order
 from pdffit.qcd.provenance import own_theory
-from pdffit.qcd.theory import ORDERS, Evolution
+from pdffit.qcd.theory import NNLO_LOOPS, ORDERS, Evolution
 
 _ROUNDING = 0.01
 """How far a data table's kinematics may lie outside a bin: typed values have few digits."""
@@ -209,11 +209,16 @@ def _digits(matrix: Array) -> int:
 
 def check_orders(parts: Iterable[tuple[AnyTable, Sequence[Path]]]) -> None:
     """Warn of tables that, with their C-factors, stop below or above the order of the evolution."""
-    short = defaultdict(list)
+    short, at_nnlo = defaultdict(list), []
     for table, cfactors in parts:
         if (highest := highest_order(table)) is None:
             continue
-        wanted, qcd = own_theory(table).order, [path.name for path in cfactors if is_qcd(path)]
+        # At N³LO, grids and C-factors may stay at NNLO, as the fit's page says.
+        order = own_theory(table).loops - 1
+        wanted = ORDERS[min(order, max(NNLO_LOOPS - 1, highest))]
+        qcd = [path.name for path in cfactors if is_qcd(path)]
+        if highest < NNLO_LOOPS <= order:
+            at_nnlo.append(table.name)
         if highest + bool(qcd) < ORDERS.index(wanted):
             short[ORDERS[highest], wanted].append(table.name)
         elif qcd and highest >= ORDERS.index(wanted):
@@ -222,9 +227,14 @@ def check_orders(parts: Iterable[tuple[AnyTable, Sequence[Path]]]) -> None:
                 f"C-factor {qcd[0]} counts an order twice or goes beyond the fit's. Remove it from "
                 "`cfactors`."
             )
-    for (order, wanted), names in short.items():
+    if at_nnlo:
+        inform(
+            "The evolution is N3LO, but the grids and C-factors of "
+            f"{first_few(list(dict.fromkeys(at_nnlo)), 2)} go no further than NNLO."
+        )
+    for (last, wanted), names in short.items():
         warn(
-            f"{first_few(list(dict.fromkeys(names)))}: the grid stops at {order}, and no QCD "
+            f"{first_few(list(dict.fromkeys(names)))}: the grid stops at {last}, and no QCD "
             f"C-factor brings it to the {wanted} of the evolution. Add one under `cfactors`: the "
             "kind QCD, or a file with QCD in its name, such as CF_QCD_TABLE.dat."
         )
@@ -291,7 +301,7 @@ def after_cuts(
     if not passed.any():
         raise InputError(
             f"The cuts leave none of the {len(dataset)} points of the dataset '{entry.name}'. "
-            "Loosen them, or remove the dataset."
+            f"{_reach(dataset)}Loosen them, or remove the dataset."
         )
     for part in observable.parts:
         if (row := first_true(part.is_empty[dataset.points] & passed)) is not None:
@@ -301,6 +311,14 @@ def after_cuts(
                 "the point with `cuts` or `exclude`."
             )
     return dataset.select(np.flatnonzero(passed))
+
+
+def _reach(dataset: Dataset) -> str:
+    """Say how far deep-inelastic data go in the two variables that are usually cut."""
+    if not {"x", "q2"} <= dataset.kinematics.keys():
+        return ""
+    q2, w2 = (column(dataset, name).max() for name in ("q2", "w2"))
+    return f"Its points reach Q² = {q2:.3g} GeV² and W² = {w2:.3g} GeV². "
 
 
 def check_kind_of_model(card: RunCard, table: AnyTable) -> None:

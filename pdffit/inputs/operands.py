@@ -11,6 +11,7 @@ from pdffit import locations
 from pdffit.card.paths import path_of
 from pdffit.card.run import DatasetCard, RunCard, TableCard
 from pdffit.errors import InputError, first_few
+from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.datasets import Recipe
 from pdffit.fk import packed
@@ -21,6 +22,8 @@ from pdffit.fk.observables import AnyTable, Combination, Observable, Operation, 
 from pdffit.fk.table import common_q0
 from pdffit.inputs.checks import compare_operands
 from pdffit.inputs.factors import cfactors_for
+from pdffit.inputs.recipes import table_recipe
+from pdffit.qcd.dis.recipe import TableRecipe
 from pdffit.qcd.grids.on_demand import evolved_tables
 from pdffit.qcd.grids.orders import listed_cfactors
 from pdffit.qcd.grids.reading import read_grids
@@ -45,6 +48,8 @@ class Part(NamedTuple):
     shared_cfactors: Sequence[Sequence[Path]] = ()
     """For each kind, files that hold this table's factors one after the other."""
     times_widths: bool = False
+    recipe: TableRecipe | None = None
+    """If the table is to be built, `path` is no file and only names it."""
 
     def factor_for(self, table: AnyTable) -> float:
         if self.factor is not None:
@@ -93,7 +98,10 @@ class Plan(NamedTuple):
         }
 
 
-def plan(entry: DatasetCard, recipe: Recipe | None, card: RunCard) -> Plan:
+def plan(
+    entry: DatasetCard, recipe: Recipe | None, card: RunCard, dataset: Dataset | None = None
+) -> Plan:
+    """`recipe` is NNPDF's, and `dataset` has the points for the card's own recipes."""
     if entry.fk is None:
         return _from_folder(entry, recipe, str(card.theory_folder))
     operation, matches = entry.operation, recipe and len(recipe.tables) == len(entry.fk)
@@ -101,16 +109,23 @@ def plan(entry: DatasetCard, recipe: Recipe | None, card: RunCard) -> Plan:
         operation = _operation(entry, recipe)
     operands = []
     for index, cards in enumerate(entry.fk):
-        if recipe is None:
-            operands.append([_listed(each, entry.name) for each in cards])
-        else:
-            operands.append(_with_defaults(entry, index, cards, recipe))
+        parts = [_listed(each, entry, index, dataset, card) for each in cards]
+        operands.append(_with_defaults(entry, index, parts, recipe) if recipe else parts)
     return Plan(operation or "join", operands, is_nnpdfs=bool(matches))
 
 
-def _listed(card: TableCard, dataset: str) -> Part:
-    cfactors = [path_of(file, f"The C-factors of '{dataset}'") for file in card.cfactors or []]
-    return Part(path_of(card.table), cfactors, card.factor, times_widths=card.times_widths)
+def _listed(
+    table: TableCard, entry: DatasetCard, operand: int, dataset: Dataset | None, card: RunCard
+) -> Part:
+    cfactors = [path_of(file, f"The C-factors of '{entry.name}'") for file in table.cfactors or []]
+    if table.recipe is None:
+        path, recipe = path_of(str(table.table)), None
+    else:
+        recipe = table_recipe(table.recipe, entry, operand, dataset, card)
+        number = [each is table.recipe for each in entry.recipes].index(True) + 1
+        which = f"table {number}" if len(entry.recipes) > 1 else "the table"
+        path = Path(f"{which} of '{entry.name.replace('/', '∕')}'")
+    return Part(path, cfactors, table.factor, times_widths=table.times_widths, recipe=recipe)
 
 
 def _counterparts(entry: DatasetCard, recipe: Recipe, index: int) -> list[str]:
@@ -123,18 +138,19 @@ def _counterparts(entry: DatasetCard, recipe: Recipe, index: int) -> list[str]:
 
 
 def _with_defaults(
-    entry: DatasetCard, index: int, cards: list[TableCard], recipe: Recipe
+    entry: DatasetCard, index: int, listed: list[Part], recipe: Recipe
 ) -> list[Part]:
     """One table may stand for several of NNPDF's, joined."""
-    names = _counterparts(entry, recipe, index)
+    assert entry.fk is not None
+    names, cards = _counterparts(entry, recipe, index), entry.fk[index]
     groups = [[name] for name in names] if len(names) == len(cards) else [names] * len(cards)
     parts = []
-    for card, group in zip(cards, groups, strict=True):
+    for card, part, group in zip(cards, listed, groups, strict=True):
         norms = {recipe.normalisation.get(name, 1.0) for name in group}
         kinds = [[nnpdf.cfactor_file(kind, name) for name in group] for kind in nnpdf.OWN_CFACTORS]
         found = [paths for paths in kinds if paths and all(map(Path.is_file, paths))]
         parts.append(
-            _listed(card, entry.name)._replace(
+            part._replace(
                 conversion=recipe.factor * (norms.pop() if len(norms) == 1 else 1.0),
                 shared_cfactors=found if card.cfactors is None else (),
             )
@@ -184,6 +200,10 @@ def _operation(entry: DatasetCard, recipe: Recipe) -> Operation:
     return _NNPDF_OPERATIONS[recipe.operation.upper()]
 
 
+def recipes_of(plans: Sequence[Plan]) -> dict[Path, TableRecipe]:
+    return {part.path: part.recipe for each in plans for part in each.parts if part.recipe}
+
+
 def check_fetched(card: RunCard) -> None:
     """Refuse a collection that was never fetched. Listing what it lacks would parse all data."""
     name = str(card.theory_folder)
@@ -198,7 +218,8 @@ def _not_fetched(fault: str, collection: str) -> InputError:
 
 def check_present(plans: Sequence[Plan], others: Sequence[Path], folder: str | None) -> None:
     """Name all missing tables and C-factors at once."""
-    wanted = [path for each in plans for part in each.parts for path in (part.path, *part.files)]
+    parts = [part for each in plans for part in each.parts]
+    wanted = [path for part in parts for path in (*[part.path] * (not part.recipe), *part.files)]
     missing = [path for path in dict.fromkeys([*wanted, *others]) if not path.exists()]
     if folder in locations.collections():
         fetched = locations.theory_folder(str(folder))

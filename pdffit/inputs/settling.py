@@ -8,10 +8,12 @@ from pdffit import locations
 from pdffit.card.loading import load_card
 from pdffit.card.paths import path_of
 from pdffit.card.resolve import overridden_keys, resolved, translated
-from pdffit.card.run import DatasetCard, RunCard
+from pdffit.card.run import DatasetCard, RunCard, TableCard
 from pdffit.errors import InputError, inform, warn
 from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.experiment.nnpdf.reactions import reactions_of, why_not_built
 from pdffit.fk.formats import read_tables
+from pdffit.inputs.operands import plan
 from pdffit.pdf.partons import StatedTheory
 from pdffit.qcd.provenance import disagreements, stated_theory
 
@@ -28,25 +30,52 @@ def settle(card: RunCard, is_closure: bool = False, is_fitted: bool = True) -> R
 
 
 def _with_own_tables(card: RunCard) -> RunCard:
-    """Return the card with tables for those datasets that have none, and no theory folder."""
+    """Give tables to the datasets that neither name any nor have them in the theory folder.
+
+    They are those of a shipped card if they suit, and otherwise recipes.
+    """
     wanting = [entry for entry in card.datasets if entry.fk is None]
-    is_own_folder = card.theory_folder not in (None, *locations.collections())
-    if is_own_folder or not wanting:
+    if card.theory_folder not in (None, *locations.collections()):
+        lacking = [e for e in wanting if reactions_of(str(e.nnpdf)) and _is_lacking(e, card)]
+        return _with_entries(card, [*map(_with_recipes, lacking)])
+    if card.theory_folder:  # Its other datasets are the card's own matter.
+        wanting = [entry for entry in wanting if reactions_of(str(entry.nnpdf))]
+    if not wanting:
         return card
     shipped = [*map(_shipped, _CARDS)]
-    if card.theory_folder:  # Its datasets are the card's own matter.
-        names = {entry.nnpdf for each in shipped for entry in each.datasets if entry.fk}
-        if not (wanting := [entry for entry in wanting if entry.nnpdf in names]):
-            return card
-    family, found = _suitable(card, wanting, shipped), {}
+    family, found = _suitable(card, wanting, shipped), []
     for entry in wanting:
-        model = next(each for each in family.datasets if each.nnpdf == entry.nnpdf)
-        found[entry.name] = _like(entry, model)
-    needs_folder = any(entry.fk is None for entry in found.values())
-    keys = {"theory_folder": family.theory_folder} if needs_folder else {}
-    return card.model_copy(
-        update={"datasets": [found.get(e.name, e) for e in card.datasets], **keys}
-    )
+        if model := _model_for(entry, [family] if family else []):
+            found.append(_like(entry, model))
+        else:
+            model = _model_for(entry, shipped)
+            found.append(_with_recipes(_like(entry, model) if model else entry))
+    if family and any(entry.fk is None for entry in found):
+        card = card.model_copy(update={"theory_folder": family.theory_folder})
+    return _with_entries(card, found)
+
+
+def _with_entries(card: RunCard, entries: Sequence[DatasetCard]) -> RunCard:
+    by_name = {entry.name: entry for entry in entries}
+    return card.model_copy(update={"datasets": [by_name.get(e.name, e) for e in card.datasets]})
+
+
+def _is_lacking(entry: DatasetCard, card: RunCard) -> bool:
+    """A folder that is not there, or has some of a dataset's tables, is a fault to be named."""
+    recipe = nnpdf.load_dataset(str(entry.nnpdf), entry.variant)[1]
+    is_there = locations.theory_folder(str(card.theory_folder)).is_dir()
+    return is_there and not any(part.path.exists() for part in plan(entry, recipe, card).parts)
+
+
+def _with_recipes(entry: DatasetCard) -> DatasetCard:
+    if entry.cfactors:
+        raise InputError(
+            f"The table that is built for '{entry.name}' takes no `cfactors`. Remove the key."
+        )
+    reactions = reactions_of(str(entry.nnpdf))
+    operands = [[TableCard.model_validate(reaction)] for reaction in reactions]
+    operation = "ratio" if len(reactions) == 2 else None
+    return entry.model_copy(update={"fk": operands, "operation": operation})
 
 
 @functools.cache
@@ -54,25 +83,40 @@ def _shipped(name: str) -> RunCard:
     return load_card(locations.DATA / f"{name}.yaml")
 
 
-def _suitable(card: RunCard, wanting: Sequence[DatasetCard], shipped: Sequence[RunCard]) -> RunCard:
-    """Return the first shipped card that has all the datasets, and the other tables' evolution."""
+def _model_for(entry: DatasetCard, cards: Sequence[RunCard]) -> DatasetCard | None:
+    return next((e for card in cards for e in card.datasets if e.nnpdf == entry.nnpdf), None)
+
+
+def _suitable(
+    card: RunCard, wanting: Sequence[DatasetCard], shipped: Sequence[RunCard]
+) -> RunCard | None:
+    """Return the first shipped card with the other tables' evolution and any of the datasets.
+
+    It must have all those whose tables cannot be built.
+    """
     remedy = "Give it a table under `fk`, or give the card a `theory_folder`."
-    known = [{entry.nnpdf for entry in each.datasets} for each in shipped]
+    needed = [entry for entry in wanting if not reactions_of(str(entry.nnpdf))]
     for entry in wanting:
-        if not any(entry.nnpdf in names for names in known):
+        if not _model_for(entry, shipped):
             nnpdf.metadata_of(str(entry.nnpdf))  # This refuses a name that is misspelt.
-            raise InputError(
-                f"The dataset '{entry.name}' has no table, and pdffit neither ships nor fetches "
-                f"one. {remedy}"
-            )
+            if entry in needed:
+                raise InputError(
+                    f"The dataset '{entry.name}' has no table, and pdffit neither ships nor "
+                    f"fetches one. Nor can it build one: {why_not_built(str(entry.nnpdf))}. "
+                    f"{remedy}"
+                )
     own, faults = _evolution_of(shipped[0] if card.theory_folder else card), []
-    for each, names in zip(shipped, known, strict=True):
-        if all(entry.nnpdf in names for entry in wanting):
+    for each in shipped:
+        if all(_model_for(e, [each]) for e in needed) and any(
+            _model_for(e, [each]) for e in wanting
+        ):
             if not (differences := disagreements(_evolution_of(each), own)):
                 return each
             faults.append("; ".join(differences))
+    if not needed:
+        return None
     raise InputError(
-        f"The dataset '{wanting[0].name}' has no table, and pdffit's own does not suit the card's "
+        f"The dataset '{needed[0].name}' has no table, and pdffit's own does not suit the card's "
         f"other tables ({faults[0]}). {remedy}"
     )
 
@@ -81,7 +125,7 @@ def _evolution_of(card: RunCard) -> StatedTheory:
     """Return the evolution of the first table that a card names. A grid has none."""
     files = [each.fk for each in card.positivity]
     files += [table.table for entry in card.datasets for cards in entry.fk or [] for table in cards]
-    for path in map(path_of, files):
+    for path in map(path_of, filter(None, files)):
         if (table := read_tables([path])[path]) is not None:
             return stated_theory(table)._replace(q0=table.q0, solution=None)
     return StatedTheory()

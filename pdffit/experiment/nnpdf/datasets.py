@@ -108,9 +108,12 @@ def _release() -> str:
 
 
 def load_kinematics(name: str) -> dict[str, Array]:
-    """Where the points were measured. NMC's x is only its bin's label, and `xraw` the true one."""
     with _readable(name):
-        columns, _ = _kinematics(metadata_of(name))
+        return where_measured(_kinematics(metadata_of(name))[0])
+
+
+def where_measured(columns: dict[str, Array]) -> dict[str, Array]:
+    """Return the true kinematics. NMC's x is only its bin's label, and `xraw` the true one."""
     return columns | ({"x": columns["xraw"]} if "xraw" in columns else {})
 
 

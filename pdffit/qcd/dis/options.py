@@ -1,13 +1,18 @@
-"""The options of a table that its observable cannot follow. None is dropped in silence."""
+"""From the options of a table to what it holds. No option is dropped in silence."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from pdffit.errors import InputError, warn
+from pdffit.errors import InputError, as_spelt, warn
+from pdffit.files.cards import validate
 from pdffit.pdf.kinds import Kind
+from pdffit.qcd.dis import polarised
+from pdffit.qcd.dis.process import CROSS_SECTIONS, Process
+from pdffit.qcd.dis.recipe import PartonValues, Polarised
 
 LIGHT_PARTONS = ("u", "ubar", "d", "dbar", "s", "sbar", "g")
+USUAL_DIVISOR = "pdffit_dis_mean_lowQ"
 
 
 class Options(NamedTuple):
@@ -18,6 +23,51 @@ class Options(NamedTuple):
     partons: tuple[str, ...] = LIGHT_PARTONS
     quantity: tuple[str, ...] = ()
     """Only those that were given for kinematics that are no file."""
+
+
+def spelt(**options: object) -> dict[str, str]:
+    """Return those options that are given, in their usual letter case."""
+    given = {key: str(value).lower() for key, value in options.items() if value is not None}
+    if "observable" in given:
+        known = ("F2", "FL", "xF3", *CROSS_SECTIONS, "xf", *polarised.OBSERVABLES)
+        given["observable"] = as_spelt(str(options["observable"]), known)
+    return given
+
+
+def needs_y(observable: str) -> bool:
+    return observable in (*CROSS_SECTIONS, "A_LL")
+
+
+def quantity_of(
+    given: Mapping[str, str], partons: Sequence[str], kind: Kind, unused: Sequence[str] = ()
+) -> Process | PartonValues | Polarised:
+    """Return what a table with these options holds. `unused` is `Options.quantity`."""
+    keys = dict(given)
+    observable, names = keys.pop("observable", "F2"), tuple(str(n).lower() for n in partons)
+    if observable != "xf" and (observable in polarised.OBSERVABLES) != kind.is_polarised:
+        remedy = f"Choose from {', '.join(polarised.OBSERVABLES)}, xf"
+        raise InputError(
+            f"A theory of the kind {kind.name} has no {observable}. "
+            f"{remedy if kind.is_polarised else 'Use a helicity theory, such as helicity_nlo'}."
+        )
+    options = Options(**keys, partons=names, quantity=tuple(unused))
+    check_options(options, observable, kind)
+    if observable == "xf":
+        return PartonValues(names)
+    if kind.is_polarised:
+        return Polarised(observable, options.target)
+    usual = (
+        "cc" if options.lepton in ("nu", "nubar") else "em" if observable in ("F2", "FL") else "nc"
+    )
+    keys = {"current": usual, "lepton": options.lepton, "target": options.target} | keys
+    return validate(keys | {"observable": observable}, Process, "The observable")
+
+
+def is_divided(observable: str, kind: Kind, has_divisor: bool) -> bool:
+    """Tell whether a table is divided by an unpolarised PDF, and refuse one that it cannot use."""
+    if has_divisor and not (kind.is_polarised and observable in (*polarised.ASYMMETRIES, "xf")):
+        raise InputError(f"This {observable} is divided by no PDF. Drop --unpolarised.")
+    return has_divisor or observable in polarised.ASYMMETRIES
 
 
 def check_options(options: Options, observable: str, kind: Kind) -> None:

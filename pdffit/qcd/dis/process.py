@@ -27,7 +27,8 @@ _AREA = 3.893793e10
 """1/GeV², in 1e-38 cm²."""
 
 
-def _proton_share(target: str) -> float:
+def proton_share(target: str) -> float:
+    """Return Z/A of a target."""
     if target in PROTON_SHARES:
         return PROTON_SHARES[target]
     protons, _, nucleons = target.partition("/")
@@ -38,7 +39,7 @@ def _proton_share(target: str) -> float:
 
 
 def _target(value: Any) -> str:
-    _proton_share(target := str(value).lower())
+    proton_share(target := str(value).lower())
     return target
 
 
@@ -77,7 +78,7 @@ class Process(Schema):
     @property
     def isospin(self) -> float:
         """The factor on T3 and V3, since a neutron swaps u and d."""
-        return 2 * _proton_share(self.target) - 1
+        return 2 * proton_share(self.target) - 1
 
 
 def structure_weights(process: Process, theory: Theory, x: Array, q2: Array, y: Array) -> Array:

@@ -1,0 +1,84 @@
+"""Compare what a table records that it predicts with what its dataset measures."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from pdffit.card.run import DatasetCard
+from pdffit.errors import InputError, warn
+from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.nnpdf.reactions import reactions_of
+from pdffit.files.names import without_unit
+from pdffit.fk.observables import AnyTable
+from pdffit.inputs.operands import Part, Plan
+from pdffit.inputs.reactions import contradictions
+from pdffit.qcd.theory import METADATA_KEY
+
+_QUANTITIES = {
+    **{"f2": "F2", "fl": "FL", "xf3": "xF3", "f3": "F3", "xf1": "xF1", "2xf1": "2xF1"},
+    **{"g1": "g1", "g2": "g2", "xg1": "x·g1", "xg2": "x·g2", "x2g1": "x²·g1", "x2g2": "x²·g2"},
+    **{"g1/f1": "g1_over_F1", "g1overf1": "g1_over_F1", "a1": "A1", "a2": "A2"},
+    **dict.fromkeys(("sigmar", "sigmared", "sigred", "σr", "σred"), "sigma_r"),
+}
+_TARGETS = {"p": "proton", "n": "neutron", "d": "deuteron"}
+
+
+def _named_by(column: str) -> dict[str, str]:
+    """Guess what the name of a column of values says, as "x*g1" and "F2^d(x,Q2)" do."""
+    name = re.sub(r"\(x.*\)", "", without_unit(column).lower()).translate(
+        str.maketrans("₁₂₃²", "1232")
+    )
+    name = re.sub(r"[\s$^{}*·_\\()]", "", name)
+    if name in _QUANTITIES:
+        return {"observable": _QUANTITIES[name]}
+    for letter, target in _TARGETS.items():
+        bare = "/".join(part.removesuffix(letter) for part in name.split("/"))
+        if bare in _QUANTITIES:
+            return {"observable": _QUANTITIES[bare], "target": target}
+    return {}
+
+
+def compare_with_tables(
+    entry: DatasetCard,
+    dataset: Dataset,
+    plan: Plan,
+    tables: Mapping[Path, AnyTable],
+    was_fitted: bool,
+) -> None:
+    """Refuse a table that surely predicts something else, and warn of one that seems to.
+
+    A dataset that `was_fitted` with its table gets only the warning, so that its fit can go on.
+    """
+    for part, measured in _counterparts(entry, dataset, plan):
+        table = tables[part.path]
+        if METADATA_KEY not in table.metadata or table.hadrons > 1 or table.is_of_grid:
+            continue
+        # Factors may turn one quantity into another.
+        is_converted = bool(part.cfactors) or part.factor not in (None, 1.0)
+        found = contradictions(table.metadata, measured)
+        if not found or (is_converted and not entry.nnpdf):
+            continue
+        message = f"{table.name} has {'; and '.join(each.text for each in found)}"
+        if not entry.nnpdf:
+            warn(
+                f"{message}, to judge by the column {dataset.captions.value!r} of {entry.origin}. "
+                "Convert the data, or use another table. If the two do agree, rename the column."
+            )
+            continue
+        message += f" in {entry.nnpdf}. Remove `fk`, and pdffit finds or builds the right table."
+        if any(each.is_certain for each in found) and not (was_fitted or is_converted):
+            raise InputError(message)
+        warn(message)
+
+
+def _counterparts(
+    entry: DatasetCard, dataset: Dataset, plan: Plan
+) -> list[tuple[Part, Mapping[str, str]]]:
+    """Pair each table with what it should predict. In a sum or a difference, that is unknown."""
+    reactions = reactions_of(entry.nnpdf) if entry.nnpdf else [_named_by(dataset.captions.value)]
+    if len(reactions) == 1 and plan.operation == "join":
+        return [(part, reactions[0]) for part in plan.parts]
+    if len(reactions) == len(plan.operands) == 2 and plan.operation == "ratio":
+        pairs = zip(plan.operands, reactions, strict=True)
+        return [(part, reaction) for parts, reaction in pairs for part in parts]
+    return []
