@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from scipy import sparse
 from tqdm import tqdm
 
 from pdffit.errors import InputError, PdffitError, first_few, inform, warn
@@ -19,8 +18,8 @@ from pdffit.fk import packed, variations
 from pdffit.fk.formats import each_isolated, isolated
 from pdffit.fk.observables import AnyTable
 from pdffit.fk.pineappl_format import guarded
-from pdffit.fk.table import Bins, FKTable
-from pdffit.pdf.flavours import N_FLAVOURS
+from pdffit.fk.stored import contents_of_table, table_from_contents
+from pdffit.fk.table import FKTable
 from pdffit.qcd import engine
 from pdffit.qcd.grids.evolve import evolve
 from pdffit.qcd.grids.lattice import KinematicRange, Operator, make_operator
@@ -65,7 +64,7 @@ def tables_from(
     grids: Sequence[GridFile], theory: Theory, workers: int | None
 ) -> list[FKTable | packed.PackedTable]:
     step = _Step("evolved", "Evolving", make_operator, _evolve_one)
-    return [_from_contents(*found) for found in _cached(step, grids, theory, workers)]
+    return [table_from_contents(*found) for found in _cached(step, grids, theory, workers)]
 
 
 def variations_from(
@@ -165,7 +164,7 @@ def _evolve_one(shared: tuple[Operator, Choices], path: Path) -> tuple[Contents,
     with guarded(path):
         grid = PartonGrid(path, operator.theory, choices)
         table, warning = evolve(grid, operator, pack=True, stamp={ORDERS_KEY: grid.orders_used})
-    return _contents(table), warning
+    return contents_of_table(table), warning
 
 
 def _varied_partons(theory: Theory, reach: KinematicRange, workers: int | None) -> VariedPartons:
@@ -180,20 +179,3 @@ def evolved_variations(
     grids: Sequence[Path], theory: Theory, workers: int | None
 ) -> dict[Path, variations.Variations]:
     return dict(zip(grids, variations_from([*map(own_grid, grids)], theory, workers), strict=True))
-
-
-def _contents(table: FKTable | packed.PackedTable) -> Contents:
-    if isinstance(table, packed.PackedTable):
-        return packed.contents(table)
-    header = {"q0": table.q0, "metadata": table.metadata, "labels": table.bins.labels}
-    arrays = {name: getattr(table.weights, name) for name in ("data", "indices", "indptr")}
-    return header, arrays | {"x": table.x, "limits": table.bins.limits, "widths": table.bins.widths}
-
-
-def _from_contents(header: dict, arrays: dict) -> FKTable | packed.PackedTable:
-    if "lengths" in arrays:
-        return packed.from_contents(header, arrays)
-    bins, x = Bins(arrays["limits"], tuple(header["labels"]), arrays["widths"]), arrays["x"]
-    content = (arrays["data"], arrays["indices"], arrays["indptr"])
-    weights = sparse.csr_array(content, (bins.widths.size, N_FLAVOURS * x.size))
-    return FKTable(weights, x, header["q0"], 1, bins, header["metadata"])
