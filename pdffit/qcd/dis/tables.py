@@ -1,6 +1,6 @@
 """Build the tables of many recipes with one theory, in one pass of HOPPET."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from tqdm import tqdm
 
@@ -16,10 +16,18 @@ def build_tables(
     theory: Theory, recipes: Sequence[TableRecipe], workers: int | None = None
 ) -> list[FKTable]:
     """Return the table of each recipe. None depends on which others are built with it."""
+    tables = each_table(theory, recipes, workers)
+    return list(tqdm(tables, "Tables", len(recipes), leave=False, disable=None))
+
+
+def each_table(
+    theory: Theory, recipes: Sequence[TableRecipe], workers: int | None = None
+) -> Iterator[FKTable]:
+    """Yield the tables in order, each as soon as it is built."""
     for recipe in recipes:  # A bad point is refused before the work on any table.
         checked_points(theory, recipe.points, recipe.place, recipe.skip_below_q0, recipe.divisor)
     response = SharedResponse(theory, workers)
-    return [_table(each, response) for each in tqdm(recipes, "Tables", leave=False, disable=None)]
+    return (_table(recipe, response) for recipe in recipes)
 
 
 def build_alone(theory: Theory, recipe: TableRecipe, workers: int | None = None) -> FKTable:
