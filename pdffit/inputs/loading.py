@@ -24,10 +24,13 @@ from pdffit.files.text import sha256
 from pdffit.fk.grid import Grid
 from pdffit.fk.observables import AnyTable, Combination, Observable, evolving_tables
 from pdffit.inputs import checks
+from pdffit.inputs.card_tables import at_card_order, card_tables, work_for
 from pdffit.inputs.checks import after_cuts, rules_of
+from pdffit.inputs.contradictions import compare_with_tables
 from pdffit.inputs.factors import Factors, factors_of
-from pdffit.inputs.operands import Plan, check_fetched, check_present, plan, tables_for
+from pdffit.inputs.operands import Plan, check_fetched, check_present, plan
 from pdffit.inputs.projections import with_own_sources
+from pdffit.inputs.table_cache import digest_of
 from pdffit.parallel import side_by_side
 from pdffit.qcd.grids.orders import cfactor_digest
 from pdffit.qcd.provenance import Provenance, common_provenance
@@ -87,21 +90,17 @@ def read_inputs(
     with the numbers that it began with, even if a later release would read the file differently.
     With `keep_grids`, PineAPPL grids are not evolved, so they can meet a source but not be fitted.
     """
-    check_fetched(card)
-    nnpdf.preload([(entry.nnpdf, entry.variant) for entry in card.datasets if entry.nnpdf], workers)
     kept = _unchanged(card, stored or Stored())
-    measured = _measurements(card.datasets, kept)
-    plans = [plan(e, own.recipe, card) for e, own in zip(card.datasets, measured, strict=True)]
-    positive = [path_of(entry.fk) for entry in card.positivity]
-    check_present(plans, positive, card.theory_folder)
-    paths = [*(part.path for each in plans for part in each.parts), *positive]
-    tables = tables_for(paths, known or {}, workers, keep_grids)
+    measured, plans, positive = _planned(card, kept, workers)
+    paths = _paths(plans, positive)
+    tables = card_tables(card, plans, paths, known or {}, workers, keep_grids)
+    plans = [at_card_order(each, tables, card.theory.order) for each in plans]
 
     if not isinstance(tables[paths[0]], Grid):
         checks.check_kind_of_model(card, tables[paths[0]])
     read = [own.dataset for own in measured]
     hashes, whole = side_by_side(
-        partial(_all_hashes, card, read, plans, positive),
+        partial(_all_hashes, card, read, plans, positive, tables),
         lambda: [each.observable(tables) for each in plans],
         workers,
     )
@@ -114,6 +113,8 @@ def read_inputs(
             # A stored dataset that no longer fits its table is read again, and then refused.
             fresh = _measurements([entry], ())[0] if entry.name in kept else own
             uncut.append(dataset := _matched(entry, fresh, observable.numerator))
+            was_fitted = stored is not None and entry.name in (d.name for d in stored.datasets)
+            compare_with_tables(entry, dataset, each, tables, was_fitted)
             dataset = after_cuts(entry, card, dataset, observable)
             checks.check_rounding(dataset, each.operation)
             dataset = _captioned(dataset.with_parts_times(*entry.error_scales), each, tables)
@@ -147,6 +148,32 @@ def read_inputs(
         sizes,
         factors,
     )
+
+
+def check_theory(card: RunCard, workers: int | None = 1) -> None:
+    """Refuse a settled card whose tables cannot be had with its theory. Nothing is built."""
+    _, plans, positive = _planned(card, {}, workers)
+    work_for(card, plans, _paths(plans, positive), {}, workers)
+
+
+def _planned(
+    card: RunCard, stored: Mapping[str, Dataset], workers: int | None
+) -> tuple[list[_Measured], list[Plan], list[Path]]:
+    """Return each dataset's data and plan, and the positivity tables. All their files exist."""
+    check_fetched(card)
+    nnpdf.preload([(entry.nnpdf, entry.variant) for entry in card.datasets if entry.nnpdf], workers)
+    # A recipe needs all the points of a file, and a stored dataset has only those within the cuts.
+    skipped = {entry.name for entry in card.datasets if entry.name in stored and not entry.recipes}
+    measured = _measurements(card.datasets, skipped)
+    pairs = zip(card.datasets, measured, strict=True)
+    plans = [plan(entry, own.recipe, card, own.dataset) for entry, own in pairs]
+    positive = [path_of(entry.fk) for entry in card.positivity]
+    check_present(plans, positive, card.theory_folder)
+    return measured, plans, positive
+
+
+def _paths(plans: Sequence[Plan], positive: Sequence[Path]) -> list[Path]:
+    return [*(part.path for each in plans for part in each.parts), *positive]
 
 
 def _captioned(dataset: Dataset, each: Plan, tables: Mapping[Path, AnyTable]) -> Dataset:
@@ -186,9 +213,16 @@ def _hashes(role: str, paths: list[Path], digest: _Digest) -> Hashes:
 
 
 def _all_hashes(
-    card: RunCard, datasets: Sequence[Dataset | None], plans: Sequence[Plan], positive: list[Path]
+    card: RunCard,
+    datasets: Sequence[Dataset | None],
+    plans: Sequence[Plan],
+    positive: list[Path],
+    tables: Mapping[Path, AnyTable],
 ) -> Hashes:
-    digest = cache(sha256)  # Many datasets may share a file.
+    @cache  # Many datasets may share a file.
+    def digest(path: Path) -> str:
+        return (path in tables and digest_of(tables[path])) or sha256(path)
+
     hashes = _hashes("positivity table", positive, digest)
     for arguments in zip(card.datasets, datasets, plans, strict=True):
         hashes |= _dataset_hashes(*arguments, digest)

@@ -5,27 +5,38 @@ Each theory has a folder with a lock, so that jobs which need the same tables bu
 
 import contextlib
 import hashlib
+import importlib.util
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from tqdm import tqdm
-
 from pdffit import locations
-from pdffit.errors import OutputError, PdffitError, first_few, inform, warn
+from pdffit.errors import (
+    MissingDependencyError,
+    OutputError,
+    PdffitError,
+    first_few,
+    inform,
+    require,
+    warn,
+)
 from pdffit.files.arrays import Contents, load_arrays, save_arrays
 from pdffit.files.output import locked
 from pdffit.fk import variations
 from pdffit.fk.observables import AnyTable
 from pdffit.fk.stored import contents_of_table, table_from_contents
 from pdffit.fk.table import FKTable
+from pdffit.qcd import engine
+from pdffit.qcd.dis.fonll import has_terms
+from pdffit.qcd.dis.process import Process
 from pdffit.qcd.dis.recipe import TableRecipe, recipe_of
 from pdffit.qcd.provenance import own_theory
 from pdffit.qcd.theory import Theory
 from pdffit.version import __version__
 
+Key = TypeVar("Key", str, Path)
 Table = TypeVar("Table", bound=AnyTable)
 
 _FORMAT_VERSION = 1
@@ -46,27 +57,40 @@ def identified(table: Table, name: str, source: str, theory: Theory) -> Table:
     return replace(table, name=name, metadata=metadata)  # type: ignore[return-value]
 
 
-def cached_tables(
-    theory: Theory, recipes: Mapping[str, TableRecipe], workers: int | None
-) -> dict[str, AnyTable]:
-    """Return the table of each recipe, by its name. Only those that the cache lacks are built."""
+def check_buildable(theory: Theory, recipes: Mapping[Key, TableRecipe]) -> None:
+    """Refuse a table that the cache lacks, if a package that builds it is not installed."""
+    for path, recipe in recipes.items():
+        if (_folder(theory) / f"{recipe.digest}.npz").exists():
+            continue
+        try:
+            engine.check_available()
+            has_masses = isinstance(recipe.quantity, Process) and has_terms(recipe.quantity, theory)
+            if has_masses and importlib.util.find_spec("yadism") is None:  # Its import is slow.
+                require("yadism", "FONLL, or a single quark's part,", extra="massive")
+        except MissingDependencyError as error:
+            raise MissingDependencyError(f"{Path(path).name} has to be built. {error}") from error
 
-    def build(names: list[str]) -> Iterator[Contents]:
+
+def cached_tables(
+    theory: Theory, recipes: Mapping[Key, TableRecipe], workers: int | None
+) -> dict[Key, AnyTable]:
+    """Return the table of each recipe, named after its path. Those in the cache are not built."""
+
+    def build(paths: list[Key]) -> Iterator[Contents]:
         from pdffit.qcd.dis.tables import build_tables
 
         inform(
-            f"Building {first_few(names, 2)} at {theory.order}, with mc = {theory.mc:g} GeV and "
-            f"mb = {theory.mb:g} GeV, once. The cache keeps the result."
+            f"Building {first_few([Path(path).name for path in paths], 2)} at {theory.order}, with mc = "
+            f"{theory.mc:g} GeV and mb = {theory.mb:g} GeV, once. The cache keeps the result."
         )
-        tables = build_tables(theory, [recipes[name] for name in names], workers)
-        bar = tqdm(tables, "Building", len(names), unit="table", leave=False, disable=None)
-        return map(contents_of_table, bar)
+        return map(contents_of_table, build_tables(theory, [recipes[p] for p in paths], workers))
 
-    digests = {name: recipe.digest for name, recipe in recipes.items()}
-    found = _kept(theory, {name: f"{digest}.npz" for name, digest in digests.items()}, build)
+    check_buildable(theory, recipes)
+    digests = {path: recipe.digest for path, recipe in recipes.items()}
+    found = _kept(theory, {path: f"{digest}.npz" for path, digest in digests.items()}, build)
     return {
-        name: identified(table_from_contents(*found[name]), name, digest, theory)
-        for name, digest in digests.items()
+        path: identified(table_from_contents(*found[path]), Path(path).name, digest, theory)
+        for path, digest in digests.items()
     }
 
 
@@ -95,10 +119,10 @@ def cached_variations(
 
 
 def _kept(
-    theory: Theory, files: Mapping[str, str], compute: Callable[[list[str]], Iterable[Contents]]
-) -> dict[str, Contents]:
+    theory: Theory, files: Mapping[Key, str], compute: Callable[[list[Key]], Iterable[Contents]]
+) -> dict[Key, Contents]:
     """Read each key's file in the theory's folder. Compute those that are missing or damaged."""
-    folder = locations.cache_folder() / "built" / _hash(__version__, theory.metadata())[:32]
+    folder = _folder(theory)
     found = _readable(folder, files.values())
     if set(files.values()) - found.keys():
         with contextlib.ExitStack() as stack:
@@ -111,6 +135,10 @@ def _kept(
                 found[file] = contents
                 _save(folder / file, contents)
     return {key: found[file] for key, file in files.items()}
+
+
+def _folder(theory: Theory) -> Path:
+    return locations.cache_folder() / "built" / _hash(__version__, theory.metadata())[:32]
 
 
 def _readable(folder: Path, files: Iterable[str]) -> dict[str, Contents]:

@@ -9,12 +9,16 @@ from pdffit.errors import InputError, first_few, inform, warn
 from pdffit.fk.formats import stored_variations
 from pdffit.fk.grid import Grid
 from pdffit.fk.observables import AnyTable, Observable, evolving_tables
+from pdffit.fk.table import FKTable, kind_of
 from pdffit.fk.variations import ALPHAS, ALPHAS_RANGE, Variations
+from pdffit.inputs.rebuilding import has_recipe
+from pdffit.inputs.table_cache import cached_variations, digest_of
 from pdffit.numerics import Array
 from pdffit.pdf.partons import AnyPDF, name_of
 from pdffit.qcd.coupling import SAME_ALPHAS
-from pdffit.qcd.grids.on_demand import evolved_variations
-from pdffit.qcd.provenance import compare_with_source, own_theory, stated_alphas, stated_theory
+from pdffit.qcd.grids.other_theory import variations_on_demand
+from pdffit.qcd.provenance import compare_with_source, stated_alphas, stated_theory
+from pdffit.qcd.theory import NNLO_LOOPS
 from pdffit.qcd.variations.ratios import CUBIC_TERMS, SCALES, Ratios, ratios_of
 
 
@@ -51,23 +55,37 @@ def no_variations(tables: Sequence[AnyTable], purpose: str) -> InputError:
     for name in locations.collections():
         if folder == locations.theory_folder(name):
             remedy = f"Run `pdffit grid fetch {name}` again, which adds them."
+    if not _can_vary(tables[0]):
+        remedy = "They exist only for unpolarised tables up to NNLO."
     names = first_few(list(dict.fromkeys(table.name for table in tables)))
     return InputError(f"{names}: the table has no variations, which {purpose} needs. {remedy}")
 
 
 def variations_of(tables: Sequence[AnyTable], workers: int | None) -> list[Variations | None]:
     """Return None for a table that has none, and for a grid that is not evolved."""
-    evolved = [table for table in tables if table.is_of_grid and not isinstance(table, Grid)]
-    grids = {table.origin: table for table in evolved if table.origin}
-    computed = {}
-    if grids:
-        computed = evolved_variations([*grids], own_theory(next(iter(grids.values()))), workers)
     distinct = {id(table): table for table in tables}  # Many datasets may share one table.
-    found = {
-        k: computed[t.origin] if t.origin in grids else stored_variations(t)
-        for k, t in distinct.items()
+    varied = {k: table for k, table in distinct.items() if _can_vary(table)}
+    evolved = {k: table for k, table in varied.items() if table.is_of_grid}
+    built = {
+        k: table
+        for k, table in varied.items()
+        if isinstance(table, FKTable)
+        and digest_of(table)
+        and has_recipe(table)
+        and k not in evolved
     }
+    found: dict[int, Variations | None] = dict.fromkeys(distinct)
+    found |= zip(built, cached_variations([*built.values()], workers), strict=True)
+    found |= zip(evolved, variations_on_demand([*evolved.values()], workers), strict=True)
+    found |= {k: stored_variations(table) for k, table in varied.items() if found[k] is None}
     return [found[id(table)] for table in tables]
+
+
+def _can_vary(table: AnyTable) -> bool:
+    """Variations stop at NNLO, and no polarised table is given any on demand."""
+    if isinstance(table, Grid) or (digest_of(table) and kind_of(table).is_polarised):
+        return False
+    return (stated_theory(table).order or 0) < NNLO_LOOPS
 
 
 def _constant(n_bins: int) -> Ratios:
