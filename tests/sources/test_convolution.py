@@ -222,3 +222,12 @@ def test_a_folder_of_grids_has_nnpdfs_factors(reference, nnpdf40):
     found = predicted(datasets, nnpdf40, theory_folder=str(reference / "nnpdf40"))
     theirs = pd.read_csv(reference / "nnpdf40" / "predictions.csv", comment="#", index_col=0)
     np.testing.assert_allclose(found, theirs.loc[names].iloc[:, -1], rtol=2e-3)
+
+
+def test_a_cards_order_chooses_the_orders_of_a_grid_and_its_qcd_factor():
+    grid = write_gluon_grid([{10.0: 1.0}], {(1, 0, 0, 0, 0): 1.0, (2, 0, 0, 0, 0): 3.0})
+    factors = [str(write("CF_QCD_g.dat", "1.1 0\n")), str(write("CF_NRM_g.dat", "2 0\n"))]
+    datasets = [entry({"table": grid, "cfactors": factors}, np.ones(1))]
+    for order, loops, factor in (("LO", 1, 2.0), ("NLO", 2, 2.0), ("NNLO", 2, 2.2)):
+        found = predicted(datasets, Smooth(), theory={"order": order})
+        np.testing.assert_allclose(found, factor * by_pineappl(grid, Smooth(), loops)[0])

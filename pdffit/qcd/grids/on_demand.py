@@ -173,9 +173,3 @@ def _varied_partons(theory: Theory, reach: KinematicRange, workers: int | None) 
 
 def _vary_one(shared: tuple[VariedPartons, Choices], path: Path) -> tuple[Contents, str]:
     return variations.contents(vary_grid(shared, path)), ""
-
-
-def evolved_variations(
-    grids: Sequence[Path], theory: Theory, workers: int | None
-) -> dict[Path, variations.Variations]:
-    return dict(zip(grids, variations_from([*map(own_grid, grids)], theory, workers), strict=True))

@@ -58,7 +58,8 @@ def with_theory(tables: Sequence[AnyTable], theory: Theory, workers: int | None)
 
 def variations_on_demand(tables: Sequence[AnyTable], workers: int | None) -> list[Variations]:
     """Compute the variations of tables that were evolved for a card, which have `is_of_grid`."""
-    grids, by_theory, found = _grids_of(tables), defaultdict(list), {}
+    grids, by_theory = _grids_of(tables), defaultdict(list)
+    found: dict[int, Variations] = {}
     for index, table in enumerate(tables):
         by_theory[own_theory(table).model_copy(update={"scheme": "massless"})].append(index)
     for theory, indices in by_theory.items():
