@@ -243,8 +243,7 @@ def tables_for(
     paths: Sequence[Path], known: Mapping[Path, AnyTable], workers: int | None, keep_grids: bool
 ) -> dict[Path, AnyTable]:
     """Read a card's tables. A grid is kept as it is, or evolved with the theory of the others."""
-    # Another card may have evolved a grid with another theory, so only tables are taken over.
-    tables = {path: known[path] for path in paths if path in known and not known[path].is_of_grid}
+    tables = {path: known[path] for path in paths if path in known}
     unread = [path for path in paths if path not in tables]
     readers = workers if len(unread) >= _MANY_TABLES else 1
     found = read_tables(unread, readers)

@@ -103,9 +103,14 @@ def built_tables(
 ) -> dict[Path, AnyTable]:
     """Return the table of each recipe, with the theory of the `others` and the card's keys."""
     by_name = {path.name: recipe for path, recipe in recipes.items()}
-    theory = changed_theory(_theory_of(card, others), card.theory, next(iter(by_name)))
-    tables = cached_tables(theory, by_name, workers)
+    tables = cached_tables(theory_for_recipes(card, others), by_name, workers)
     return {path: tables[path.name] for path in recipes}
+
+
+def theory_for_recipes(card: RunCard, others: Sequence[AnyTable]) -> Theory:
+    """Return the theory of the card's other tables, as the card's `theory` keys change it."""
+    name = next(entry.name for entry in card.datasets if entry.recipes)
+    return changed_theory(_theory_of(card, others), card.theory, f"The table of '{name}'")
 
 
 def _theory_of(card: RunCard, others: Sequence[AnyTable]) -> Theory:
