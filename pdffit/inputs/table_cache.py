@@ -77,13 +77,14 @@ def cached_tables(
     """Return the table of each recipe, named after its path. Those in the cache are not built."""
 
     def build(paths: list[Key]) -> Iterator[Contents]:
-        from pdffit.qcd.dis.tables import build_tables
+        from pdffit.qcd.dis.tables import each_table
 
+        names = first_few([Path(path).name for path in paths], 2)
         inform(
-            f"Building {first_few([Path(path).name for path in paths], 2)} at {theory.order}, with mc = "
-            f"{theory.mc:g} GeV and mb = {theory.mb:g} GeV, once. The cache keeps the result."
+            f"Building {names} at {theory.order}, with mc = {theory.mc:g} GeV and "
+            f"mb = {theory.mb:g} GeV, once. The cache keeps the result."
         )
-        return map(contents_of_table, build_tables(theory, [recipes[p] for p in paths], workers))
+        return map(contents_of_table, each_table(theory, [recipes[p] for p in paths], workers))
 
     check_buildable(theory, recipes)
     digests = {path: recipe.digest for path, recipe in recipes.items()}
