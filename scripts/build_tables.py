@@ -12,6 +12,7 @@ import numpy as np
 
 import pdffit
 from pdffit.experiment.nnpdf import datasets as nnpdf
+from pdffit.experiment.nnpdf.reactions import Reaction, reactions_of
 from pdffit.fk.variations import path_beside, save_variations
 from pdffit.qcd.dis.polarised import charges_table
 from pdffit.qcd.nodes import Nodes
@@ -22,57 +23,34 @@ ROOT = Path(__file__).resolve().parent.parent
 
 HERA = ("NC_225GEV_EP", "NC_251GEV_EP", "NC_300GEV_EP", "NC_318GEV_EP", "NC_318GEV_EM")
 HERA_CC = ("CC_318GEV_EP", "CC_318GEV_EM")
-DEUTERON = {"target": "deuteron"}
-# Table: (dataset of nnpdf-data, options)
-DIS: dict[str, tuple[str, dict[str, str]]] = {
-    **{
-        f"HERA_{name}": (
-            f"HERA_{name}-SIGMARED",
-            {"observable": "sigma_r", "current": name[:2].lower()}
-            | {"lepton": "e+" if name.endswith("EP") else "e-"},
-        )
-        for name in HERA + HERA_CC
-    },
-    "NMC_RATIO_D": ("NMC_NC_NOTFIXED_EM-F2", DEUTERON),
-    "NMC_RATIO_P": ("NMC_NC_NOTFIXED_EM-F2", {}),
-    "NMC_P": ("NMC_NC_NOTFIXED_P_EM-SIGMARED", {"observable": "sigma_r", "current": "em"}),
-    "BCDMS_P": ("BCDMS_NC_NOTFIXED_P_EM-F2", {}),
-    "BCDMS_D": ("BCDMS_NC_NOTFIXED_D_EM-F2", DEUTERON),
-    "SLAC_P": ("SLAC_NC_NOTFIXED_P_EM-F2", {}),
-    "SLAC_D": ("SLAC_NC_NOTFIXED_D_EM-F2", DEUTERON),
+# Each table's dataset of nnpdf-data, which knows its observable, beam and target.
+DIS = {
+    **{f"HERA_{name}": f"HERA_{name}-SIGMARED" for name in HERA + HERA_CC},
+    **{f"NMC_RATIO_{t}": "NMC_NC_NOTFIXED_EM-F2" for t in "DP"},
+    "NMC_P": "NMC_NC_NOTFIXED_P_EM-SIGMARED",
+    **{f"{e}_{t}": f"{e}_NC_NOTFIXED_{t}_EM-F2" for e in ("BCDMS", "SLAC") for t in "PD"},
 }
 MORE_DIS = {
-    **{
-        f"HERA_{quark.upper()}": (
-            f"HERA_NC_318GEV_EAVG_{quark.upper()}-SIGMARED",
-            {"observable": "sigma_r", "quark": quark},
-        )
-        for quark in ("charm", "bottom")
-    },
-    **{
-        f"{experiment}_{beam}": (
-            f"{experiment}_CC_NOTFIXED_{nucleus}_{beam}-SIGMARED",
-            options | {"lepton": lepton},
-        )
-        for experiment, nucleus, options in (
-            ("NUTEV", "FE", {"observable": "sigma_nutev", "target": "iron", "quark": "charm"}),
-            ("CHORUS", "PB", {"observable": "dsigma", "target": "lead"}),
-        )
-        for beam, lepton in (("NU", "nu"), ("NB", "nubar"))
-    },
+    **{f"HERA_{q}": f"HERA_NC_318GEV_EAVG_{q}-SIGMARED" for q in ("CHARM", "BOTTOM")},
+    **{f"NUTEV_{beam}": f"NUTEV_CC_NOTFIXED_FE_{beam}-SIGMARED" for beam in ("NU", "NB")},
+    **{f"CHORUS_{beam}": f"CHORUS_CC_NOTFIXED_PB_{beam}-SIGMARED" for beam in ("NU", "NB")},
 }
 POLARISED = {
-    **{f"COMPASS15_{t}": (f"COMPASS15_NC_NOTFIXED_MU{t}_G1", "g1") for t in "PD"},
-    **{f"SMC_{t}": (f"SMC_NC_NOTFIXED_MU{t}_G1", "g1") for t in "PD"},
-    "EMC_P": ("EMC_NC_NOTFIXED_MUP_G1", "g1"),
-    "E142_N": ("E142_NC_NOTFIXED_EN_G1", "A1"),
-    **{f"E143_{t}": (f"E143_NC_NOTFIXED_E{t}_G1", "g1") for t in "PD"},
-    "E154_N": ("E154_NC_9GEV_EN_G1", "g1"),
-    **{f"E155_{t}": (f"E155_NC_9GEV_E{t}_G1F1RATIO", "g1_over_F1") for t in "PN"},
-    **{f"HERMES_{t}": (f"HERMES_NC_7GEV_E{t}_G1", "g1") for t in "PD"},
-    "HERMES97_N": ("HERMES97_NC_7GEV_EN_G1", "g1"),
-    **{f"ATHENA_{s}": (f"ATHENA_NC_{s}GEV_EP_ALL", "A_LL") for s in (29, 45, 63, 105)},
+    **{f"{e}_{t}": f"{e}_NC_NOTFIXED_MU{t}_G1" for e in ("COMPASS15", "SMC") for t in "PD"},
+    "EMC_P": "EMC_NC_NOTFIXED_MUP_G1",
+    "E142_N": "E142_NC_NOTFIXED_EN_G1",
+    **{f"E143_{t}": f"E143_NC_NOTFIXED_E{t}_G1" for t in "PD"},
+    "E154_N": "E154_NC_9GEV_EN_G1",
+    **{f"E155_{t}": f"E155_NC_9GEV_E{t}_G1F1RATIO" for t in "PN"},
+    **{f"HERMES_{t}": f"HERMES_NC_7GEV_E{t}_G1" for t in "PD"},
+    "HERMES97_N": "HERMES97_NC_7GEV_EN_G1",
+    **{f"ATHENA_{s}": f"ATHENA_NC_{s}GEV_EP_ALL" for s in (29, 45, 63, 105)},
 }
+
+
+def options_of(name: str, dataset: str) -> Reaction:
+    """Return the options of a table. NMC's ratio has the deuteron's and then the proton's."""
+    return reactions_of(dataset)[name == "NMC_RATIO_P"]
 
 
 class Job(NamedTuple):
@@ -98,13 +76,14 @@ def jobs() -> Iterator[Job]:
     x = np.concatenate([np.geomspace(5e-5, 0.1, 10, endpoint=False), np.linspace(0.1, 0.9, 9)])
     positivity = kinematics("positivity", x, [5.0])
     yield Job("dis_positivity", "dis_fonll", positivity, {"observable": "xf"})
-    for name, (dataset, options) in DIS.items():
+    for name, dataset in DIS.items():
         # `dis` has massless charged currents, and NMC's proton data at the x that labels each bin.
         points = nnpdf.load_dataset(dataset, "legacy")[0].kinematics
-        yield Job(name, "dis_massless" if "_CC_" in name else "dis_fonll", points, options)
+        theory = "dis_massless" if "_CC_" in name else "dis_fonll"
+        yield Job(name, theory, points, options_of(name, dataset))
 
-    for name, (dataset, options) in (MORE_DIS | DIS).items():
-        yield Job(f"full_{name}", "global_fonll", dataset, options)
+    for name, dataset in (MORE_DIS | DIS).items():
+        yield Job(f"full_{name}", "global_fonll", dataset, options_of(name, dataset))
     x = np.concatenate([np.geomspace(5e-7, 5e-5, 5, endpoint=False), x, [0.96]])
     yield Job("full_positivity", "global_fonll", {"x": x, "q2": 5.0}, {"observable": "xf"})
     yield Job(
@@ -115,14 +94,8 @@ def jobs() -> Iterator[Job]:
     x = np.concatenate([x[x < 0.09], np.linspace(0.1, 0.95, 35), [0.96]])
     yield Job("full_positivity_dense", "global_fonll", {"x": x, "q2": 5.0}, {"observable": "xf"})
 
-    for name, (dataset, observable) in POLARISED.items():
-        target = {"D": "deuteron", "N": "neutron"}.get(name[-1], "proton")
-        yield Job(
-            f"helicity_{name}",
-            "helicity_nlo",
-            dataset,
-            {"observable": observable, "target": target},
-        )
+    for name, dataset in POLARISED.items():
+        yield Job(f"helicity_{name}", "helicity_nlo", dataset, {})
     x = Nodes.covering(1e-5, 0.5).x
     bound = {"observable": "xf", "partons": ["g", "u+", "d+", "s+"]}
     x = x[(x >= 1e-5) & (x <= 0.9)]

@@ -33,6 +33,7 @@ from pdffit.qcd.dis.options import (
     quantity_of,
     spelt,
 )
+from pdffit.qcd.dis.polarised import OBSERVABLES
 from pdffit.qcd.dis.recipe import Locator, TableRecipe
 from pdffit.qcd.provenance import obstacle_of, own_theory, shared_evolution
 from pdffit.qcd.theory import METADATA_KEY, Theory, load_theory
@@ -49,6 +50,12 @@ def table_recipe(
         is_pair = len(entry.fk or []) == 2
         options = with_defaults(given, entry.nnpdf, card.kind, operand if is_pair else None)
         observable = options.get("observable", "F2")
+        if observable != "xf" and (observable in OBSERVABLES) != card.kind.is_polarised:
+            kind = UNPOLARISED.name if card.kind.is_polarised else "helicity"
+            raise InputError(
+                f"{observable} needs `model: {{kind: {kind}}}`. Set that, or give another "
+                "`observable`."
+            )
         quantity = quantity_of(options, own.partons or LIGHT_PARTONS, card.kind)
         has_divisor = is_divided(observable, card.kind, own.unpolarised is not None)
         divisor = _divisor(own.unpolarised or USUAL_DIVISOR) if has_divisor else None

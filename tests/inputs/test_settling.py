@@ -7,7 +7,7 @@ from helpers import PAPER_TABLE
 from pdffit.card.loading import load_card
 from pdffit.inputs.settling import settle
 
-SLAC, CHORUS = "SLAC_NC_NOTFIXED_P_EM-F2", "CHORUS_CC_NOTFIXED_PB_NU-SIGMARED"
+SLAC, D0 = "SLAC_NC_NOTFIXED_P_EM-F2", "D0_WPWM_1P96TEV_ASY"
 
 
 def entry_of(card, name):
@@ -33,8 +33,8 @@ def test_a_name_alone_gives_the_chi2_of_the_shipped_entry():
 @pytest.mark.parametrize(
     ("card", "message"),
     [
-        ({"extends": "dis", "datasets": [{"nnpdf": CHORUS}]}, "does not suit.*1.65"),
-        ({"datasets": [{"nnpdf": SLAC, "name": "a", "fk": PAPER_TABLE}, {"nnpdf": SLAC}]}, "NLO"),
+        ({"extends": "dis", "datasets": [{"nnpdf": D0}]}, "does not suit.*1.65"),
+        ({"datasets": [{"nnpdf": SLAC, "name": "a", "fk": PAPER_TABLE}, {"nnpdf": D0}]}, "NLO"),
         ({"datasets": [{"nnpdf": "ATLAS_1JET_8TEV_R06_PTY"}]}, "neither ships nor fetches"),
     ],
 )
