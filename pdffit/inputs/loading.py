@@ -30,7 +30,8 @@ from pdffit.inputs.contradictions import compare_with_tables
 from pdffit.inputs.factors import Factors, factors_of
 from pdffit.inputs.operands import Plan, check_fetched, check_present, plan
 from pdffit.inputs.projections import with_own_sources
-from pdffit.inputs.table_cache import digest_of
+from pdffit.inputs.recipes import theory_for_recipes
+from pdffit.inputs.table_cache import check_buildable, digest_of
 from pdffit.parallel import side_by_side
 from pdffit.qcd.grids.orders import cfactor_digest
 from pdffit.qcd.provenance import Provenance, common_provenance
@@ -153,7 +154,9 @@ def read_inputs(
 def check_theory(card: RunCard, workers: int | None = 1) -> None:
     """Refuse a settled card whose tables cannot be had with its theory. Nothing is built."""
     _, plans, positive = _planned(card, {}, workers)
-    work_for(card, plans, _paths(plans, positive), {}, workers)
+    work = work_for(card, plans, _paths(plans, positive), {}, workers)
+    if work.recipes:
+        check_buildable(theory_for_recipes(card, [*work.read.values()]), work.recipes)
 
 
 def _planned(

@@ -12,6 +12,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
+from tqdm import tqdm
+
 from pdffit import locations
 from pdffit.errors import (
     MissingDependencyError,
@@ -84,7 +86,9 @@ def cached_tables(
             f"Building {names} at {theory.order}, with mc = {theory.mc:g} GeV and "
             f"mb = {theory.mb:g} GeV, once. The cache keeps the result."
         )
-        return map(contents_of_table, each_table(theory, [recipes[p] for p in paths], workers))
+        tables = each_table(theory, [recipes[path] for path in paths], workers)
+        bar = tqdm(tables, "Tables", len(paths), unit="table", leave=False, disable=None)
+        return map(contents_of_table, bar)
 
     check_buildable(theory, recipes)
     digests = {path: recipe.digest for path, recipe in recipes.items()}
