@@ -11,7 +11,7 @@ from pathlib import Path
 
 # Those that compare with peers are held to one core.
 ONE_CORE = ("peers", "jacobian", "objective", "replicas", "adam", "derivatives", "points", "n3fit")
-NAMES = (*ONE_CORE, "ensembles", "global_fit")
+NAMES = (*ONE_CORE, "ensembles", "global_fit", "rebuild")
 ON_REQUEST = ("n3fit",)
 _ONE_THREAD = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),

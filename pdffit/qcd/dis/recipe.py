@@ -108,8 +108,8 @@ def _parton_names(table: FKTable, points: Mapping[str, Array]) -> tuple[str, ...
     if "partons" in table.metadata:
         return tuple(table.metadata["partons"].split(","))
     pids, kinematics = points["pid"], np.column_stack([points["x"], points["q2"]])
-    count = int(np.argmax(np.append(pids != pids[0], True)))
-    if pids.size % count or (kinematics.reshape(-1, count, 2) != kinematics[:count]).any():
+    count = next((size for size in range(1, pids.size + 1) if _repeats(pids, kinematics, size)), 0)
+    if not count:
         return ()
     name_of = {flavours.parton_id(name): name for name in flavours.PARTONS}
     weights = abs(table.weights.toarray()).reshape(-1, count, flavours.N_FLAVOURS, table.x.size)
@@ -122,3 +122,11 @@ def _parton_names(table: FKTable, points: Mapping[str, Array]) -> tuple[str, ...
             return ()
         names.append(name + "+" * bool(is_sum))
     return tuple(names)
+
+
+def _repeats(pids: Array, kinematics: Array, size: int) -> bool:
+    """Whether the bins come in blocks of `size`, each of one parton and all of the same points."""
+    if pids.size % size:
+        return False
+    has_same_points = (kinematics.reshape(-1, size, 2) == kinematics[:size]).all()
+    return bool(has_same_points and not np.ptp(pids.reshape(-1, size), axis=1).any())
