@@ -29,7 +29,7 @@ from pdffit.files.tables import SPACES, Line, header_splits, lines_of, split, wo
 from pdffit.files.text import sha256
 from pdffit.fk.cfactors import read_cfactors
 from pdffit.fk.observables import AnyTable
-from pdffit.inputs.checks import edges_of, identifies_bins, outside
+from pdffit.inputs.bins import edges_of, identifies_bins, outside
 from pdffit.numerics import Array
 from pdffit.qcd.grids.orders import listed_cfactors
 

@@ -24,9 +24,10 @@ from pdffit.files.text import sha256
 from pdffit.fk.grid import Grid
 from pdffit.fk.observables import AnyTable, Combination, Observable, evolving_tables
 from pdffit.inputs import checks
+from pdffit.inputs.bins import compare_with_bins, edges_of, identifies_bins
 from pdffit.inputs.card_tables import at_card_order, card_tables, work_for
-from pdffit.inputs.checks import after_cuts, rules_of
 from pdffit.inputs.contradictions import compare_with_tables
+from pdffit.inputs.cutting import after_cuts, rules_of
 from pdffit.inputs.factors import Factors, factors_of
 from pdffit.inputs.operands import Plan, check_fetched, check_present, plan
 from pdffit.inputs.projections import with_own_sources
@@ -304,13 +305,13 @@ def _matched(entry: DatasetCard, measured: _Measured, table: Combination) -> Dat
             "was not measured. `pdffit data show` prints how a file is read."
         )
     table = table.select(dataset.points)
-    if measured.disorder and not checks.identifies_bins(dataset.kinematics, checks.edges_of(table)):
+    if measured.disorder and not identifies_bins(dataset.kinematics, edges_of(table)):
         raise InputError(measured.disorder)
-    checks.compare_with_bins(entry, dataset, table)
+    compare_with_bins(entry, dataset, table)
     checks.compare_units(entry, dataset, table)
     from_table = {
         name: edges.mean(axis=0)
-        for name, edges in checks.edges_of(table).items()
+        for name, edges in edges_of(table).items()
         if (name in DIS_VARIABLES if table.hadrons == 1 else not dataset.kinematics)
     }
     if table.hadrons > 1 and "y" in from_table:

@@ -20,7 +20,7 @@ from pdffit.fk.formats import read_tables
 from pdffit.fk.grid import Grid
 from pdffit.fk.observables import AnyTable, Combination, Observable, Operation, combine, join
 from pdffit.fk.table import common_q0
-from pdffit.inputs.checks import compare_operands
+from pdffit.inputs.bins import compare_operands
 from pdffit.inputs.factors import cfactors_for
 from pdffit.inputs.recipes import table_recipe
 from pdffit.qcd.dis.recipe import TableRecipe
