@@ -47,6 +47,7 @@ def test_a_recipe_gives_the_table_of_build_table_and_names_its_theory(caplog):
     assert again.hashes == inputs.hashes
 
 
+@pytest.mark.long
 def test_a_recipe_has_the_theory_of_the_other_tables_and_the_cards_keys():
     theory = load_theory("helicity_nlo").model_dump() | {"alphas": 0.115}
     table = pdffit.build_table(theory, DATA, observable="g1", workers=1)
@@ -98,6 +99,7 @@ def test_a_dataset_whose_shipped_table_does_not_suit_gets_a_recipe():
     assert (recipe.observable, recipe.lepton, recipe.target) == ("dsigma", "nu", "lead")
 
 
+@pytest.mark.long
 def test_jlab_joins_helicity_by_its_names(helicity_fit):
     names = ["JLABE06_NC_3GEV_EN_G1F1RATIO", "JLABEG1DVCS_NC_3GEV_EP_G1F1RATIO"]
     card = {"extends": "helicity", "datasets": [{"nnpdf": name} for name in names]}

@@ -98,6 +98,7 @@ def test_a_table_in_another_approximation_is_not_evolved_with_ours():
             common_provenance([ours, other], [])
 
 
+@pytest.mark.long
 def test_our_set_is_evolved_down_and_another_groups_is_not():
     folder = pdffit.export(LesHouches(), "Ours", theory=N3LO | {"mc": 1.3}, workers=1)
     pdf = pdffit.load_pdf(folder)

@@ -7,6 +7,7 @@ import pdffit
 CARD = {"extends": "global", "theory": {"order": "N3LO"}}
 
 
+@pytest.mark.long
 def test_it_describes_its_data_and_its_set_gives_its_chi2(global_tables):
     """Warnings are errors here, so no collider table is warned of for being NNLO."""
     fit = pdffit.fit(CARD, replicas=10, report=False)
