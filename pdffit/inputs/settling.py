@@ -123,7 +123,7 @@ def _suitable(
 
 def _evolution_of(card: RunCard) -> StatedTheory:
     """Return the evolution of the first table that a card names. A grid has none."""
-    files = [each.fk for each in card.positivity]
+    files: list[str | None] = [each.fk for each in card.positivity]
     files += [table.table for entry in card.datasets for cards in entry.fk or [] for table in cards]
     for path in map(path_of, filter(None, files)):
         if (table := read_tables([path])[path]) is not None:

@@ -56,7 +56,7 @@ def digest_of(table: AnyTable) -> str | None:
 def identified(table: Table, name: str, source: str, theory: Theory) -> Table:
     """Name a table that was made on demand, and mark it with its source's hash and its theory."""
     metadata = table.metadata | {_DIGEST_KEY: _hash(source, theory.metadata())}
-    return replace(table, name=name, metadata=metadata)  # type: ignore[return-value]
+    return replace(table, name=name, metadata=metadata)
 
 
 def check_buildable(theory: Theory, recipes: Mapping[Key, TableRecipe]) -> None:
@@ -134,7 +134,9 @@ def _kept(
             with contextlib.suppress(OutputError):  # Saving will then fail too, and say so.
                 stack.enter_context(locked(folder))
             found |= _readable(folder, set(files.values()) - found.keys())  # Another job's work.
-            missing = {file: key for key, file in files.items() if file not in found}
+            missing: dict[str, Key] = {
+                file: key for key, file in files.items() if file not in found
+            }
             results = compute([*missing.values()]) if missing else ()
             for file, contents in zip(missing, results, strict=True):
                 found[file] = contents

@@ -101,7 +101,7 @@ def _prepare(work: Path) -> dict[str, str]:
         _, recipe = nnpdf.load_dataset(str(entry.nnpdf), entry.variant)
         assert recipe and entry.fk
         for names, (own,) in zip(recipe.tables, entry.fk, strict=True):
-            whole = pdffit.read_fk(own.table)
+            whole = pdffit.read_fk(str(own.table))
             # Where NNPDF has a file for each beam energy, it joins them again.
             for name, rows in zip(
                 names, np.array_split(np.arange(whole.n_bins), len(names)), strict=True
