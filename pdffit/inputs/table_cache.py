@@ -137,7 +137,7 @@ def _kept(
             missing: dict[str, Key] = {
                 file: key for key, file in files.items() if file not in found
             }
-            results = compute([*missing.values()]) if missing else ()
+            results = compute(list(missing.values())) if missing else ()
             for file, contents in zip(missing, results, strict=True):
                 found[file] = contents
                 _save(folder / file, contents)
