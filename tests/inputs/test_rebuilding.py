@@ -15,6 +15,7 @@ from helpers import TRUTH, random_table, write
 from pdffit import locations
 from pdffit.card.loading import load_card
 from pdffit.errors import InputError, MissingDependencyError
+from pdffit.fk.packed import unpack
 from pdffit.inputs.loading import check_theory, read_inputs
 from pdffit.inputs.settling import settle
 from pdffit.inputs.variations import VariedBins
@@ -199,7 +200,8 @@ def test_global_at_nlo(global_tables):
     assert collider
     pdf = pdffit.load_pdf("pdffit_global_mean_lowQ")
     for path, table in collider.items():  # They are evolved again, and not only labelled NLO.
-        assert not np.allclose(table.predict(pdf), nnlo[path].predict(pdf), 1e-4, 0), table.name
+        new, old = (unpack(each).predict(pdf) for each in (table, nnlo[path]))
+        assert not np.allclose(new, old, rtol=1e-4, atol=0), table.name
     factors = {name for own in inputs.resolved.values() for name in own["cfactors"]}
     assert factors
     assert not any("QCD" in name for name in factors)

@@ -32,6 +32,7 @@ def shipped(name):
     return pdffit.read_fk(GRIDS / f"{name}.pineappl.lz4")
 
 
+@pytest.mark.long
 def test_the_shared_pass_agrees_with_own_passes_and_resumes(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     tables = build_tables(THEORY, RECIPES, 1)
