@@ -22,6 +22,8 @@ def differences(stored: Definition, new: Definition) -> list[str]:
     """Describe each key and each input in which the two definitions differ."""
     # What the card came to mean can be compared only if the folder recorded it.
     was, now = (_settings(each, bool(stored.resolved)) for each in (stored, new))
+    for settings in (was, now):  # A `theory` that has only defaults is left out whole.
+        settings.setdefault("theory.missing_orders", False)
     found = [
         f"{key} was {was.get(key, 'not set')} and is now {now.get(key, 'not set')}"
         for key in was | now

@@ -8,6 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 from pdffit.card.run import RunCard
+from pdffit.card.theory import REBUILDING_KEYS
 from pdffit.errors import OutputError
 from pdffit.fitting.central import fit_central
 from pdffit.fitting.identity import differences
@@ -29,8 +30,15 @@ def prepare_for(
     check_workers(workers)
     store.check_usable()
     warn_of_set_name(store)
+    stored = None if anew else store.stored_definition()
+    if stored and stored.card.theory.changes != card.theory.changes:
+        # This difference is known before any table is rebuilt.
+        keys = dict.fromkeys(REBUILDING_KEYS) | card.theory.changes
+        theory = stored.card.theory.model_copy(update=keys)
+        changed = stored.card.model_copy(update={"theory": theory})
+        _check_same(store, stored, replace(stored, card=changed, is_closure=is_closure))
     with one_thread():
-        return prepare(card, is_closure, workers, None if anew else store.stored_definition())
+        return prepare(card, is_closure, workers, stored)
 
 
 def run_fit(
@@ -112,16 +120,7 @@ def _resumed(store: Store, wanted: Definition) -> FitRecord | None:
     if not store.has_record():
         return None
     record = store.load_record()
-    if found := differences(record.definition, wanted):
-        more = f"; and {len(found) - 3} more" if len(found) > 3 else ""
-        can_replace = store.can_be_replaced and not (
-            wanted.is_closure or record.definition.is_closure
-        )
-        replace_it = ", or pass --force to replace it"
-        raise OutputError(
-            f"{store.folder} holds a different fit: {'; '.join(found[:3])}{more}. "
-            f"Choose another folder with -o, or undo the change{replace_it * can_replace}."
-        )
+    _check_same(store, record.definition, wanted)
     old, new = record.definition.card, wanted.card
     sizes = {k: max(getattr(c.closure, k) for c in (old, new)) for k in ("fits", "replicas")}
     update = {"closure": old.closure.model_copy(update=sizes)} if wanted.is_closure else {}
@@ -130,3 +129,14 @@ def _resumed(store: Store, wanted: Definition) -> FitRecord | None:
         record = record._replace(definition=replace(record.definition, card=card))
         store.save_record(record)
     return record
+
+
+def _check_same(store: Store, stored: Definition, wanted: Definition) -> None:
+    if found := differences(stored, wanted):
+        more = f"; and {len(found) - 3} more" if len(found) > 3 else ""
+        can_replace = store.can_be_replaced and not (wanted.is_closure or stored.is_closure)
+        replace_it = ", or pass --force to replace it"
+        raise OutputError(
+            f"{store.folder} holds a different fit: {'; '.join(found[:3])}{more}. "
+            f"Choose another folder with -o, or undo the change{replace_it * can_replace}."
+        )

@@ -34,3 +34,7 @@ def test_every_deep_inelastic_dataset_has_reactions_but_for_polarised_charm():
             for target in ("proton", "deuteron", "iron"):
                 if f"on {target} target" in own["observable"]["description"]:
                     assert reaction["target"] == target
+
+
+def test_a_cut_that_needs_fitted_charm_says_so():
+    assert "8 < q2, if charm is fitted" in pdffit.show_data("HERA_NC_318GEV_EAVG_CHARM-SIGMARED")
