@@ -137,7 +137,8 @@ class TheoryCard(Schema):
     mc: Annotated[Real, pydantic.Field(ge=1)] | None = None
     mb: Positive | None = None
     """The pole masses are in GeV."""
-    scheme: Annotated[Literal["massless", "FONLL"] | None, _SPELT] = None
+    scheme: Annotated[Literal["massless", "FONLL", "FONLL-B", "FONLL-C"] | None, _SPELT] = None
+    """A variant of FONLL changes nothing, but is checked against the tables' order."""
     alphas: Annotated[Literal["fit"] | Alphas | None, _ALPHAS] = None
     """αs(MZ). By default it is that of the tables."""
     missing_orders: bool = False
@@ -164,7 +165,8 @@ class TheoryCard(Schema):
     @property
     def changes(self) -> dict[str, Any]:
         """The keys that the card gives in the place of the tables' own."""
-        return self.model_dump(include=set(REBUILDING_KEYS), exclude_none=True)
+        keys = self.model_dump(include=set(REBUILDING_KEYS), exclude_none=True)
+        return keys | ({"scheme": self.scheme.partition("-")[0]} if self.scheme else {})
 
     @property
     def is_varied(self) -> bool:

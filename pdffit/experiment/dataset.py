@@ -25,6 +25,10 @@ class ErrorSource(NamedTuple):
     """What the data's file calls the source. It serves tables and plots, and changes no result."""
 
 
+NOT_REDUCED = "d²σ/dx dQ²"
+"""The observable of a deep-inelastic cross section that is not reduced. No table has it."""
+
+
 class Captions(NamedTuple):
     """What plots and pages need to know."""
 
@@ -60,6 +64,8 @@ class Dataset:
     """(2, points) for the kinematics of a file. Like the next, it only serves to match a table."""
     unmeasured: int = 0
     """Rows of the file that have no value."""
+    reaction: Mapping[str, str] = field(default_factory=dict)
+    """What the file's header says was measured, to compare with a table. It is not stored."""
 
     def __len__(self) -> int:
         return self.values.size

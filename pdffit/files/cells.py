@@ -57,6 +57,8 @@ class Table:
     """Whether a dash as a row's value leaves that row out."""
     declared: list[Declaration] = field(default_factory=list)
     """One for each column, if the format has them."""
+    reaction: dict[str, str] = field(default_factory=dict)
+    """What the file's header says was measured, as the options of a deep-inelastic table."""
 
     def place(self, row: int, column: int) -> str:
         name = repr(self.header[column]) if self.header else column + 1

@@ -25,6 +25,8 @@ from pdffit.qcd.theory import NNLO_LOOPS, ORDERS, Evolution
 _FAR_OFF = {True: 5.0, False: 50.0}
 """The units are in doubt if the data differ from a plausible proton by more than this factor. The
 first is for a dataset of `nnpdf-data`, and the second for one that we know nothing about."""
+_MANY_SHARE, _MANY_POINTS = 0.25, 5
+"""The quantity is in doubt if this share and this number of the points are that far off."""
 
 
 def compare_units(entry: DatasetCard, dataset: Dataset, table: Combination) -> None:
@@ -87,6 +89,17 @@ def compare_sizes(entry: DatasetCard, dataset: Dataset, predictions: Array) -> N
             f"The dataset '{entry.name}' has values around {data:.3g}, but its tables give about "
             f"{theory:.3g} for a typical proton. Check the units, and the card's `factor` and "
             "`cfactors`."
+        )
+        return
+    # Another quantity may have a like median, and yet another shape.
+    factor, values = _FAR_OFF[False], dataset.values
+    is_far = (values > factor * predictions) | (predictions > factor * values)
+    count = int((is_far & (values > 2 * dataset.sigma) & (predictions > 0)).sum())
+    if count >= max(_MANY_SHARE * len(dataset), _MANY_POINTS):
+        warn(
+            f"{count} of the {len(dataset)} points of the dataset '{entry.name}' differ by more "
+            f"than a factor {factor:g} from what its tables give for a typical proton. Check that "
+            "the tables predict the measured quantity, such as a reduced cross section."
         )
 
 

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from pdffit.card.run import DatasetCard
 from pdffit.errors import InputError, warn
-from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.dataset import NOT_REDUCED, Dataset
 from pdffit.experiment.nnpdf.reactions import reactions_of
 from pdffit.files.names import without_unit
 from pdffit.fk.observables import AnyTable
 from pdffit.inputs.operands import Part, Plan
 from pdffit.inputs.reactions import contradictions
+from pdffit.qcd.dis.process import Process
 from pdffit.qcd.theory import METADATA_KEY
 
 _QUANTITIES = {
@@ -53,8 +54,11 @@ def compare_with_tables(
         table = tables[part.path]
         if METADATA_KEY not in table.metadata or table.hadrons > 1 or table.is_of_grid:
             continue
-        # Factors may turn one quantity into another.
-        is_converted = bool(part.cfactors) or part.factor not in (None, 1.0)
+        if _has_header(entry, dataset):
+            if part.recipe is None:  # A recipe was compared before its table was built.
+                _compare_with_header(entry, measured, part, table.metadata, was_fitted)
+            continue
+        is_converted = _is_converted(part)
         found = contradictions(table.metadata, measured)
         if not found or (is_converted and not entry.nnpdf):
             continue
@@ -71,11 +75,60 @@ def compare_with_tables(
         warn(message)
 
 
+def compare_with_recipes(entry: DatasetCard, dataset: Dataset | None, plan: Plan) -> None:
+    """Compare each recipe with the header of its data's file, before any table is built."""
+    if dataset is None or not _has_header(entry, dataset):
+        return
+    for part, measured in _counterparts(entry, dataset, plan):
+        if part.recipe and isinstance(process := part.recipe.quantity, Process):
+            _compare_with_header(entry, measured, part, process.model_dump(), was_fitted=False)
+
+
+def _has_header(entry: DatasetCard, dataset: Dataset) -> bool:
+    """Tell whether the data's file states its reaction. A projection only borrows its errors."""
+    return bool(dataset.reaction) and not entry.nnpdf and not entry.projected
+
+
+def _is_converted(part: Part) -> bool:
+    """Factors may turn one quantity into another."""
+    return bool(part.cfactors) or part.factor not in (None, 1.0)
+
+
+def _compare_with_header(
+    entry: DatasetCard,
+    stated: Mapping[str, str],
+    part: Part,
+    options: Mapping[str, str],
+    was_fitted: bool,
+) -> None:
+    is_unreduced = stated.get("observable") == NOT_REDUCED
+    wanted = {**stated, "observable": "sigma_r"} if is_unreduced else stated
+    if not (found := contradictions(options, wanted if part.cfactors else stated)):
+        return
+    recipe = ", ".join(f"{key}: {value}" for key, value in wanted.items() if value != "all")
+    message = (
+        f"The dataset '{entry.name}': {'its recipe' if part.recipe else part.path.name} has "
+        f"{'; and '.join(each.text for each in found)}, as the header of {entry.origin} states. "
+        f"Give the recipe `fk: {{{recipe}}}`, with the data's `target` if that is no proton."
+    )
+    if is_unreduced and not part.cfactors:
+        message += (
+            f" pdffit predicts only reduced cross sections, so add `cfactors` with each point's "
+            f"ratio of {NOT_REDUCED} to sigma_r, or use reduced data."
+        )
+    if any(each.is_certain for each in found) and not (was_fitted or _is_converted(part)):
+        raise InputError(message)
+    warn(message)
+
+
 def _counterparts(
     entry: DatasetCard, dataset: Dataset, plan: Plan
 ) -> list[tuple[Part, Mapping[str, str]]]:
     """Pair each table with what it should predict. In a sum or a difference, that is unknown."""
-    reactions = reactions_of(entry.nnpdf) if entry.nnpdf else [_named_by(dataset.captions.value)]
+    own = dict(dataset.reaction) if _has_header(entry, dataset) else None
+    reactions = (
+        reactions_of(entry.nnpdf) if entry.nnpdf else [own or _named_by(dataset.captions.value)]
+    )
     if len(reactions) == 1 and plan.operation == "join":
         return [(part, reactions[0]) for part in plan.parts]
     if len(reactions) == len(plan.operands) == 2 and plan.operation == "ratio":

@@ -26,7 +26,7 @@ from pdffit.fk.observables import AnyTable, Combination, Observable, evolving_ta
 from pdffit.inputs import checks
 from pdffit.inputs.bins import compare_with_bins, edges_of, identifies_bins
 from pdffit.inputs.card_tables import at_card_order, card_tables, work_for
-from pdffit.inputs.contradictions import compare_with_tables
+from pdffit.inputs.contradictions import compare_with_recipes, compare_with_tables
 from pdffit.inputs.cutting import after_cuts, rules_of
 from pdffit.inputs.factors import Factors, factors_of
 from pdffit.inputs.operands import Plan, check_fetched, check_present, plan
@@ -171,6 +171,8 @@ def _planned(
     measured = _measurements(card.datasets, skipped)
     pairs = zip(card.datasets, measured, strict=True)
     plans = [plan(entry, own.recipe, card, own.dataset) for entry, own in pairs]
+    for entry, own, each in zip(card.datasets, measured, plans, strict=True):
+        compare_with_recipes(entry, own.dataset, each)
     positive = [path_of(entry.fk) for entry in card.positivity]
     check_present(plans, positive, card.theory_folder)
     return measured, plans, positive

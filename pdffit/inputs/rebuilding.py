@@ -16,7 +16,7 @@ from pdffit.pdf.partons import order_name
 from pdffit.qcd.dis.recipe import TableRecipe, recipe_of
 from pdffit.qcd.grids.other_theory import obstacle_to, with_theory
 from pdffit.qcd.provenance import own_theory, stated_theory
-from pdffit.qcd.theory import METADATA_KEY, Theory
+from pdffit.qcd.theory import METADATA_KEY, Theory, wrong_variant
 
 
 class Rebuild(NamedTuple):
@@ -35,6 +35,7 @@ def planned_rebuilds(card: TheoryCard, tables: Mapping[Path, AnyTable]) -> dict[
     """
     rebuilds = {}
     for path, table in tables.items():
+        _check_variant(card, table)
         if not (differing := _differing_keys(card, table)):
             continue
         if METADATA_KEY not in table.metadata:
@@ -73,6 +74,8 @@ def changed_theory(theory: Theory, card: TheoryCard, name: str) -> Theory:
                 "from a theory card with another q0."
             )
     keys = theory.model_dump() | card.changes
+    if fault := wrong_variant(card.scheme, keys["order"]):
+        raise InputError(f"{name}: {fault}.")
     if (keys["order"], keys["scheme"]) == ("LO", "FONLL"):
         raise InputError(
             f"{refusal}: FONLL starts at NLO. Give `theory: {{order: LO, scheme: massless}}`."
@@ -101,11 +104,25 @@ def has_recipe(table: AnyTable) -> bool:
     return METADATA_KEY in table.metadata and table.hadrons == 1 and "observable" in table.metadata
 
 
+def _check_variant(card: TheoryCard, table: AnyTable) -> None:
+    """Refuse a variant of FONLL that the table will not have. Another program's states its own."""
+    if not str(card.scheme).startswith("FONLL-") or not _has_scheme(table):
+        return
+    if METADATA_KEY in table.metadata:
+        if fault := wrong_variant(card.scheme, card.order or own_theory(table).order):
+            raise InputError(f"{table.name}: {fault}.")
+    elif (own := table.metadata.get("FNS", "")).startswith("FONLL") and own != card.scheme:
+        raise InputError(
+            f"{table.name} states the scheme {own}, not {card.scheme}. Give `scheme: FONLL`, or "
+            "use other tables."
+        )
+
+
 def _differing_keys(card: TheoryCard, table: AnyTable) -> dict[str, Any]:
     """A key that the table does not state counts as different."""
     stated = stated_theory(table)
     order = None if stated.order is None else order_name(stated.order)
-    own = {"order": order, "mc": stated.mc, "mb": stated.mb, "scheme": card.scheme}
+    own = {"order": order, "mc": stated.mc, "mb": stated.mb, "scheme": card.changes.get("scheme")}
     if METADATA_KEY in table.metadata and _has_scheme(table):
         own["scheme"] = own_theory(table).scheme
     elif _has_scheme(table):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pdffit import locations
 from pdffit.card.paths import path_of
 from pdffit.card.recipe import RecipeCard
 from pdffit.card.run import DatasetCard, RunCard
@@ -127,7 +128,7 @@ def _theory_of(card: RunCard, others: Sequence[AnyTable]) -> Theory:
         name = _USUAL_THEORIES[card.kind.name]
         changed = ", and the keys under `theory`" * bool(card.theory.changes)
         inform(f"The card names no FK table, so its recipes take the theory {name}{changed}.")
-        return load_theory(name)
+        return load_theory(locations.THEORY / f"{name}.yaml")
     check_kind_of_model(card, tables[0])
     ours = [table for table in tables if METADATA_KEY in table.metadata]
     # Only a table of deep-inelastic scattering knows how the heavy quarks are treated.

@@ -41,6 +41,7 @@ from pdffit.version import __version__
 Key = TypeVar("Key", str, Path)
 Table = TypeVar("Table", bound=AnyTable)
 
+_FEW = 3
 _FORMAT_VERSION = 1
 _DIGEST_KEY = "pdffit_made_on_demand"
 
@@ -73,6 +74,18 @@ def check_buildable(theory: Theory, recipes: Mapping[Key, TableRecipe]) -> None:
             raise MissingDependencyError(f"{Path(path).name} has to be built. {error}") from error
 
 
+def building_note(theory: Theory, recipes: Mapping[Key, TableRecipe]) -> str:
+    """Say what is about to be built, and with which theory. Many tables are only named."""
+    names = [Path(path).name for path in recipes]
+    if len(recipes) <= _FEW:
+        names = [f"{Path(path).name} ({each.description})" for path, each in recipes.items()]
+    return (
+        f"Building {first_few(names, _FEW)} at {theory.order}, with the scheme "
+        f"{theory.scheme_name}, mc = {theory.mc:g} GeV and mb = {theory.mb:g} GeV, once. The cache "
+        "keeps the result."
+    )
+
+
 def cached_tables(
     theory: Theory, recipes: Mapping[Key, TableRecipe], workers: int | None
 ) -> dict[Key, AnyTable]:
@@ -81,11 +94,7 @@ def cached_tables(
     def build(paths: list[Key]) -> Iterator[Contents]:
         from pdffit.qcd.dis.tables import each_table
 
-        names = first_few([Path(path).name for path in paths], 2)
-        inform(
-            f"Building {names} at {theory.order}, with mc = {theory.mc:g} GeV and "
-            f"mb = {theory.mb:g} GeV, once. The cache keeps the result."
-        )
+        inform(building_note(theory, {path: recipes[path] for path in paths}))
         tables = each_table(theory, [recipes[path] for path in paths], workers)
         bar = tqdm(tables, "Tables", len(paths), unit="table", leave=False, disable=None)
         return map(contents_of_table, bar)

@@ -178,10 +178,7 @@ def compare_with_source(
 def _scheme(table: AnyTable) -> str:
     if METADATA_KEY not in table.metadata or not {"current", "target"} & table.metadata.keys():
         return table.metadata.get("FNS", "") if table.hadrons == 1 else ""
-    theory = own_theory(table)
-    if theory.scheme == "massless":
-        return "massless (ZM-VFNS)"
-    return "FONLL-B" if theory.order == "NLO" else "FONLL-C"
+    return own_theory(table).scheme_name
 
 
 def obstacle_of(tables: Sequence[AnyTable]) -> str:

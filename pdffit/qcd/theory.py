@@ -34,6 +34,15 @@ approximation and its matching at thresholds, whose defaults change from release
 APPROXIMATION = " ".join(N3LO_CHOICES.values())
 N3LO_KEY = "pdffit_n3lo"
 """An N³LO table names those choices under this key. A table of another order lacks it."""
+FONLL_VARIANTS = {"NLO": "FONLL-B", "NNLO": "FONLL-C", "N3LO": "FONLL-C"}
+
+
+def wrong_variant(scheme: str | None, order: str | None) -> str:
+    """Say why a scheme such as FONLL-B is not that of the order. Usually nothing is wrong."""
+    own = FONLL_VARIANTS.get(str(order))
+    if not own or not str(scheme).startswith("FONLL-") or scheme == own:
+        return ""
+    return f"FONLL at {order} is {own}, not {scheme}. Give `scheme: FONLL`, or change the `order`"
 
 
 class Evolution(Schema):
@@ -121,6 +130,19 @@ class Theory(Evolution):
     x_step: Annotated[Real, pydantic.Field(ge=0.1, le=1)] = 0.5
     """The distance between nodes in ln(1/x) + 10(1 − x)."""
 
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _with_plain_scheme(cls, keys: Any) -> Any:
+        """A scheme may be named in full, as exports name it."""
+        if not isinstance(keys, Mapping):
+            return keys
+        scheme = str(keys.get("scheme")).upper()
+        if fault := wrong_variant(scheme, str(keys.get("order")).upper()):
+            raise ValueError(fault)
+        if scheme in FONLL_VARIANTS.values():
+            return {**keys, "scheme": "FONLL"}
+        return {**keys, "scheme": "massless"} if scheme == "ZM-VFNS" else keys
+
     @pydantic.model_validator(mode="after")
     def _fonll_is_defined(self) -> Self:
         if self.scheme == "FONLL" and self.order == "LO":
@@ -128,6 +150,10 @@ class Theory(Evolution):
         if self.scheme == "FONLL" and KINDS[self.kind].is_polarised:
             raise ValueError("pdffit has no quark masses in polarised DIS. Use `scheme: massless`")
         return self
+
+    @property
+    def scheme_name(self) -> str:
+        return FONLL_VARIANTS[self.order] if self.scheme == "FONLL" else "massless (ZM-VFNS)"
 
     def metadata(self) -> dict[str, str]:
         card = {"format_version": METADATA_VERSION, **self.model_dump()}

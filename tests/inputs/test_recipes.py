@@ -13,9 +13,15 @@ import pdffit
 from helpers import cli
 from pdffit.card.loading import load_card
 from pdffit.card.paths import path_of
+from pdffit.card.theory import TheoryCard
 from pdffit.errors import PdffitWarning
 from pdffit.inputs.loading import Stored, read_inputs
+from pdffit.inputs.rebuilding import planned_rebuilds
+from pdffit.inputs.recipes import theory_for_recipes
 from pdffit.inputs.settling import settle
+from pdffit.inputs.table_cache import building_note
+from pdffit.qcd.dis.process import Process
+from pdffit.qcd.dis.recipe import TableRecipe
 from pdffit.qcd.provenance import own_theory
 from pdffit.qcd.theory import load_theory
 
@@ -59,6 +65,39 @@ def test_a_recipe_has_the_theory_of_the_other_tables_and_the_cards_keys():
     assert own_theory(inputs.observables[1].tables[0]) == own_theory(table)
     inputs = read(model=MODEL, datasets=[future], theory={"order": "LO"})
     assert own_theory(inputs.observables[0].tables[0]).order == "LO"
+
+
+def recipe_theory(**theory):
+    entry = {"name": "a", "data": DATA, "fk": {"observable": "F2"}}
+    return theory_for_recipes(load_card({"datasets": [entry], "theory": theory}), [])
+
+
+def test_a_file_named_as_the_usual_theory_is_neither_read_nor_mentioned():
+    for name in ("global_fonll.yaml", "global_fonll"):
+        Path(name).write_text("order: LO\nq0: 2\n")
+    assert recipe_theory().order == "NNLO"  # A warning is an error.
+
+
+def test_the_note_names_what_is_built_and_the_scheme():
+    process = Process(observable="sigma_r", current="cc", lepton="e+", target="proton")
+    recipes = {name: TableRecipe(process, {}) for name in "abcd"}
+    note = building_note(recipe_theory(scheme="massless"), {"a": recipes["a"]})
+    assert "a (sigma_r, cc, e+, proton) at NNLO, with the scheme massless" in note
+    assert "a, b, c, … at NNLO, with the scheme FONLL-C" in building_note(recipe_theory(), recipes)
+
+
+def test_a_variant_of_fonll_must_be_that_of_the_order():
+    assert recipe_theory(scheme="fonll-c") == recipe_theory()
+    assert recipe_theory(scheme="FONLL-B", order="NLO") == recipe_theory(order="NLO")
+    assert load_theory({"order": "NLO", "q0": 1, "scheme": "FONLL-B"}).scheme == "FONLL"
+    with pytest.raises(pdffit.PdffitError, match="FONLL at NNLO is FONLL-C, not FONLL-B"):
+        recipe_theory(scheme="FONLL-B")
+    with pytest.raises(pdffit.PdffitError, match="FONLL at NLO is FONLL-B, not FONLL-C"):
+        load_theory({"order": "NLO", "q0": 1, "scheme": "FONLL-C"})
+    tables = {Path("a"): pdffit.read_fk("full_SLAC_D.pineappl.lz4")}
+    assert not planned_rebuilds(TheoryCard(scheme="FONLL-C"), tables)
+    with pytest.raises(pdffit.PdffitError, match=r"SLAC_D.*at NNLO is FONLL-C"):
+        planned_rebuilds(TheoryCard(scheme="FONLL-B"), tables)
 
 
 def test_a_card_with_a_recipe_is_stored_as_it_was_given():

@@ -201,6 +201,7 @@ def _read(
         captions=Captions(value=value.name if value else "", columns=labels),
         edges={key: variable.edges for key, variable in kinematics.items()},
         unmeasured=int((~is_measured).sum()),
+        reaction=blocks[0].table.reaction,
     )
     if (row := first_true(~((dataset.sigma > 0) & (dataset.sigma < 1e150)))) is not None:
         raise InputError(

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from pdffit import limits
 from pdffit.errors import InputError, first_few, warn
+from pdffit.experiment.dataset import NOT_REDUCED
 from pdffit.experiment.readers.spellings import is_statistical
 from pdffit.files.cells import Declaration, Table
 from pdffit.files.namelists import parse_namelist, split_namelists
@@ -21,6 +22,8 @@ _TYPES = ("bin", "sigma", "error", "dummy", "flag")
 _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text in quotes"}
 _EDGES = {"min": "max", "low": "high", "lo": "hi", "1": "2"}
 _COMMENTS = ("*", "!", "#")
+_OBSERVABLES = {"sigred": "sigma_r", "signonred": NOT_REDUCED, "f2": "F2", "fl": "FL"}
+_QUARKS = {"incl": "all", "c": "charm", "charm": "charm", "b": "bottom", "beauty": "bottom"}
 
 
 class _Field(NamedTuple):
@@ -49,6 +52,15 @@ class _Namelist(NamedTuple):
                     f"{self.where} has {str(each)[:40]!r} as {name}. Give {_KINDS[kind]}."
                 )
         return found
+
+    def text(self, key: str) -> str:
+        return " ".join(str(each or "") for each in self.variables.get(key.lower(), [])).strip()
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """The numbers of DataInfo, by their names in CInfo."""
+        names = [str(each).lower() for each in self.variables.get("cinfo", [])]
+        return dict(zip(names, self.variables.get("datainfo", []), strict=False))
 
     def size(self, key: str, limit: int, what: str) -> int:
         (count,) = self.entries(key, int, 1)
@@ -95,7 +107,44 @@ def xfitter_table(text: str, path: Path) -> Table:
         independent=len(bins),
         may_omit_rows=False,
         declared=[field.declared for field in fields],
+        reaction=_reaction(namelist),
     )
+
+
+def _reaction(namelist: _Namelist) -> dict[str, str]:
+    """Return what the header states of a deep-inelastic measurement, as a table's options.
+
+    Newer files state it in TermInfo, and older ones in Reaction and CInfo. Both call any target
+    "p". A ratio, or a theory of several terms, is no single reaction.
+    """
+    info, words = namelist.info, namelist.text("Reaction").lower().split()
+    if source := namelist.text("TermSource").lower():
+        found = re.fullmatch(r"\S*dis(nc|cc)", source)
+        if not found or not re.fullmatch(r"\w*", namelist.text("TheorExpr")):
+            return {}
+        current = found[1]
+    elif words[:2] in (["nc", "e+-p"], ["cc", "e+-p"]) and {*words[2:]} <= {
+        *_OBSERVABLES,
+        *_QUARKS,
+    }:
+        current = words[0]
+    else:
+        return {}
+    if info.get("ratio"):
+        return {}
+    terms = dict(re.findall(r"(\w+)\s*=\s*([^:;\s]+)", namelist.text("TermInfo").lower()))
+    by_flag = {0: "signonred", 1: "sigred"}.get(info.get("reduced", -1), "")
+    kind = terms.get("type") or next((word for word in words if word in _OBSERVABLES), by_flag)
+    flavour = terms.get("flav") or next((word for word in words if word in _QUARKS), "incl")
+    charge = parse_number(terms.get("echarge", str(info.get("e charge"))))
+    stated = {
+        "observable": _OBSERVABLES.get(kind),
+        # Experiments remove the Z from the structure functions that they publish.
+        "current": "em" if current == "nc" and kind in ("f2", "fl") else current,
+        "lepton": {1.0: "e+", -1.0: "e-"}.get(charge or 0.0),
+        "quark": _QUARKS.get(flavour),
+    }
+    return {key: value for key, value in stated.items() if value}
 
 
 def _types(namelist: _Namelist, width: int) -> list[str]:
@@ -217,7 +266,7 @@ def _distinct(names: list[str]) -> list[str]:
 def _unread(namelist: _Namelist, text: str, errors: list[_Field]) -> list[str]:
     """Say what xFitter would take from elsewhere, or treat otherwise, where that changes χ²."""
     notes, variables = [], namelist.variables
-    expression = "".join(str(each or "") for each in variables.get("theorexpr", [])).strip()
+    expression = namelist.text("TheorExpr")
     has_factors = "kfactor" in str(variables.get("theorytype", "")).lower()
     if has_factors or not re.fullmatch(r"\w*", expression):
         what = "its K-factors are" if has_factors else f"its theory, {expression[:60]!r}, is"
@@ -225,8 +274,7 @@ def _unread(namelist: _Namelist, text: str, errors: list[_Field]) -> list[str]:
             f"{what} not read. Check that the card's `fk` is the whole prediction in the data's "
             "unit, with any `factor` and `cfactors`."
         )
-    info = [str(each).lower() for each in variables.get("cinfo", [])]
-    for key, number in zip(info, variables.get("datainfo", []), strict=False):
+    for key, number in namelist.info.items():
         if (key == "theoryunit" and number != 1) or (key == "normalised" and number):
             notes.append(f"its {key!r} is not applied. Give the card's `fk` that normalisation.")
     used = [field.declared for field in errors if field.declared.role == "uncertainty"]

@@ -49,6 +49,16 @@ class TableRecipe:
     """The unpolarised PDF that divides an asymmetry, or polarised partons."""
 
     @property
+    def description(self) -> str:
+        """What the table holds, in the words of a card's recipe."""
+        quantity = self.quantity
+        if isinstance(quantity, PartonValues):
+            return "xf"
+        if isinstance(quantity, Polarised):
+            return f"{quantity.observable}, {quantity.target}"
+        return ", ".join(word for word in quantity.model_dump().values() if word != "all")
+
+    @property
     def digest(self) -> str:
         """A key for the cache. Recipes with the same digest give the same table."""
         quantity = self.quantity
