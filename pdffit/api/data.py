@@ -129,10 +129,9 @@ def _describe_dataset(name: str) -> Iterator[str]:
     metadata, (row,) = nnpdf.metadata_of(name), _catalogue_rows([name])
     captions, recipe = nnpdf.captions_of(metadata), nnpdf.recipe_of(metadata)
     facts = row | {"quantity": captions.value, "kinematics": ", ".join(captions.columns)}
-    always, with_charm = (rules_for(name, fits_charm, False) for fits_charm in (False, True))
-    facts["cuts"] = "; ".join(rule.text for rule in with_charm)
-    if len(with_charm) > len(always):
-        facts["cuts"] += ", if charm is fitted, that is if the card's model.flavours has T15"
+    always, cuts = ([r.text for r in rules_for(name, charm, False)] for charm in (False, True))
+    condition = ", if charm is fitted, that is if the card's model.flavours has T15"
+    facts["cuts"] = "; ".join(cut if cut in always else cut + condition for cut in cuts)
     if may_be_corrected(name):
         facts["correction"] = describe_correction(nnpdf.load_uncorrected(name, None)[0])
     if recipe is not None:
