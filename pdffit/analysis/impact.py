@@ -11,16 +11,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdffit.analysis.comparison import Comparison, Quantities, X, compare_sources, usual_scales
-from pdffit.analysis.impact_datasets import DatasetChange, chi2_changes, dataset_changes
+from pdffit.analysis.impact_datasets import DatasetChange, Side, chi2_changes, dataset_changes
 from pdffit.analysis.impact_direction import expected_sign
+from pdffit.analysis.impact_theory import theory_changes
 from pdffit.analysis.paired import (
     Estimate,
     is_significant,
     log_error_ratio,
     shift_of_mean,
 )
+from pdffit.card.run import RunCard
 from pdffit.errors import InputError
 from pdffit.inputs.loading import Inputs
+from pdffit.likelihood.goodness import Goodness
 from pdffit.numerics import Mask
 from pdffit.results.ensemble import spread
 from pdffit.results.fit import Fit
@@ -63,9 +66,11 @@ class Impact:
         return pd.concat(frames, ignore_index=True)
 
 
-def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | None) -> Impact:
-    """Compare the baseline with the new fit. Each comes with the inputs of its card."""
-    (baseline, old_inputs), (fit, inputs) = old, new
+def analyse(
+    old: tuple[Fit, Inputs, RunCard], new: tuple[Fit, Inputs, RunCard], workers: int | None
+) -> Impact:
+    """Compare the baseline with the new fit. Each comes with its inputs and its settled card."""
+    baseline, fit = old[0], new[0]
     numbers = set(baseline.ensemble.numbers) & set(fit.ensemble.numbers)
     if len(numbers) < 2:
         raise InputError(
@@ -73,7 +78,7 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
             "Run the same command with more --replicas."
         )
     before, after = (FitSource(each, workers, numbers) for each in (baseline, fit))
-    datasets = dataset_changes((before, old_inputs), (after, inputs))
+    datasets = dataset_changes(Side(before, *old[1:]), Side(after, *new[1:]), workers)
     sources, card = {"before": before, "after": after}, baseline.ensemble.definition.card
     scales, names = usual_scales(sources, card.kind), card.kind.shown_partons(card.model.flavours)
     comparison = compare_sources(sources, scales, card.kind, partons=names, paired=True)
@@ -87,6 +92,8 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
         "baseline": str(baseline.folder),
         "fit": str(fit.folder),
         "replicas": len(numbers),
+        "theory": theory_changes(*definitions),
+        "total": {"before": _total(before), "after": _total(after)},
         "alphas": {
             "before": alphas_summary(before.ensemble),
             "after": alphas_summary(after.ensemble),
@@ -103,6 +110,14 @@ def analyse(old: tuple[Fit, Inputs], new: tuple[Fit, Inputs], workers: int | Non
         **_largest_changes(comparison.partons, expected_sign(baseline, fit)),
     }
     return Impact(summary, datasets, comparison, moments)
+
+
+def _total(source: FitSource) -> dict[str, Any]:
+    """Return χ²/N of all the fit's own data, for the mean of the replicas that are compared."""
+    definition = source.ensemble.definition
+    differences = source.ensemble.predictions.mean(axis=0) - definition.data
+    chi2 = Goodness(definition.datasets)(differences)
+    return {"n_data": differences.size, "chi2_per_point": chi2.total}
 
 
 def _moment_changes(before: Moments, after: Moments) -> list[dict[str, Any]]:

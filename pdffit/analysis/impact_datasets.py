@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdffit.analysis.impact_theory import inputs_with_theory, rebuilt_datasets
 from pdffit.analysis.paired import (
     Estimate,
     chi2_change,
 )
+from pdffit.card.run import RunCard
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.fitting.identity import same_datasets
 from pdffit.fitting.records import Definition
@@ -33,12 +35,18 @@ class DatasetChange(NamedTuple):
     """The sources of the theory covariance, as (sources, points), if its fit has them."""
 
 
-def dataset_changes(
-    before: tuple[FitSource, Inputs], after: tuple[FitSource, Inputs]
-) -> list[DatasetChange]:
+class Side(NamedTuple):
+    """One of the two fits, with its settled card and that card's inputs."""
+
+    source: FitSource
+    inputs: Inputs
+    card: RunCard
+
+
+def dataset_changes(before: Side, after: Side, workers: int | None) -> list[DatasetChange]:
     """Each fit has stored its predictions for its own datasets. Only the others need the tables."""
-    old, new = (source.ensemble.definition for source, _ in (before, after))
-    same = same_datasets(old, new)
+    old, new = (side.source.ensemble.definition for side in (before, after))
+    same = same_datasets(old, new, rebuilt_datasets(before.card, after.card))
     old_points = {dataset.name: dataset.points for dataset in old.datasets}
     unchanged = {
         dataset.name
@@ -48,8 +56,8 @@ def dataset_changes(
     new_names = [dataset.name for dataset in new.datasets]
     removed = [dataset for dataset in old.datasets if dataset.name not in new_names]
     changed = [dataset for dataset in new.datasets if dataset.name not in unchanged]
-    first = _stored(before[0]) | _predicted(before[0], after[1], changed)
-    second = _stored(after[0]) | _predicted(after[0], before[1], removed)
+    first = _stored(before.source) | _predicted(before, after, changed, workers)
+    second = _stored(after.source) | _predicted(after, before, removed, workers)
 
     def status(name: str) -> str:
         if name not in new_names:
@@ -80,10 +88,16 @@ def _stored(source: FitSource) -> dict[str, Array]:
     return _by_name(source.ensemble.definition.datasets, source.ensemble.predictions)
 
 
-def _predicted(source: FitSource, inputs: Inputs, datasets: Sequence[Dataset]) -> dict[str, Array]:
+def _predicted(
+    own: Side, other: Side, datasets: Sequence[Dataset], workers: int | None
+) -> dict[str, Array]:
+    """Return what a fit predicts, with its own theory, for datasets of the other fit."""
+    if not datasets:
+        return {}
+    inputs = inputs_with_theory(own.card, other.card, other.inputs, workers)
     names = [dataset.name for dataset in inputs.datasets]
     chosen = [names.index(dataset.name) for dataset in datasets]
-    return _by_name(datasets, dataset_predictions(source, inputs, chosen)[1:]) if chosen else {}
+    return _by_name(datasets, dataset_predictions(own.source, inputs, chosen)[1:])
 
 
 def _by_name(datasets: Sequence[Dataset], values: Array) -> dict[str, Array]:

@@ -9,15 +9,44 @@ from pdffit.results.moments import USUAL_LIMIT
 from pdffit.results.summary import alphas_text, with_error
 
 _MOST_LISTED = 5
+_THEORY_NAMES = {"order": "the order", "scheme": "the scheme"}
 
 
 def describe_impact(summary: Mapping[str, Any]) -> list[str]:
     return [
+        *_of_theory(summary),
         *_of_datasets(as_fitted(summary)),
         *_of_parameters(summary),
         *_of_moments(summary),
         *_of_partons(summary),
     ]
+
+
+def _of_theory(summary: Mapping[str, Any]) -> Iterator[str]:
+    if not (changes := summary.get("theory")):
+        return
+    parts = (
+        f"{_THEORY_NAMES.get(key, key)} from {_setting(own['before'])} to {_setting(own['after'])}"
+        for key, own in changes.items()
+    )
+    yield f"The theory changes: {', and '.join(parts)}."
+    before, after = summary["total"]["before"], summary["total"]["after"]
+    errors = " and the experimental errors alone" if any(summary["missing_orders"].values()) else ""
+    yield (
+        f"With each fit's own theory{errors}, the total χ²/N goes from "
+        f"{before['chi2_per_point']:.3f} for {before['n_data']} points to "
+        f"{after['chi2_per_point']:.3f} for {after['n_data']}."
+    )
+
+
+def _setting(value: str | float | None) -> str:
+    return f"{value:g} GeV" if isinstance(value, float) else value or "that of the tables"
+
+
+def kept_datasets_text(summary: Mapping[str, Any]) -> str:
+    """Name the datasets that both fits have. They are "other" ones only if some have changed."""
+    has_changed = any(own["is_new"] or own["is_removed"] for own in summary["datasets"].values())
+    return "other datasets" if has_changed else "common datasets"
 
 
 def _of_moments(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -43,8 +72,9 @@ def _of_datasets(summary: Mapping[str, Any]) -> Iterator[str]:
     if total := summary["kept_datasets"]:
         most = max(kept, key=lambda name: (abs(datasets[name]["chi2_change"]), name))
         yield (
-            f"The χ² of the other datasets changes by {chi2_change_text(total)} in all, and most "
-            f"for {most}, by {chi2_change_text(datasets[most])}.{covariance_text(summary)}"
+            f"The χ² of the {kept_datasets_text(summary)} changes by {chi2_change_text(total)} in "
+            f"all, and most for {most}, by {chi2_change_text(datasets[most])}."
+            f"{covariance_text(summary)}"
         )
 
 

@@ -78,7 +78,7 @@ def impact(
     with store.locked():
         write_tables(fit := Fit(store))
         with one_thread():
-            result = analyse(found, (fit, inputs), workers)
+            result = analyse(found, (fit, inputs, wanted.card), workers)
         write_json(folder / "impact.json", result.summary)
         write_csv(folder / "impact.csv", result.frame())
         write_impact_page(result, fit, folder / PAGE, workers)

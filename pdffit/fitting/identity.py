@@ -5,7 +5,7 @@ The number of replicas and the places of the files are no part of it.
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 from pdffit.card.resolve import PRIOR_TOLERANCE, stable_keys
@@ -35,16 +35,20 @@ def differences(stored: Definition, new: Definition) -> list[str]:
     return found
 
 
-def same_datasets(first: Definition, second: Definition) -> set[str]:
-    """Name the datasets that both have with the same keys and files, wherever those files are."""
+def same_datasets(first: Definition, second: Definition, rebuilt: Container[str] = ()) -> set[str]:
+    """Name the datasets that both have with the same keys and files, wherever those files are.
+
+    The tables and C-factors of the `rebuilt` datasets follow the theory, and so may differ.
+    """
 
     def identities(definition: Definition) -> Iterator[tuple[str, Any]]:
         for entry in definition.card.datasets:
             role = f"dataset '{entry.name}', "
+            ignored = ["factors for", *(("table", "C-factor") if entry.name in rebuilt else ())]
             digests = {
                 key: digest
                 for key, (_, digest) in definition.hashes.items()
-                if key.startswith(role) and not key.startswith(f"{role}factors for")
+                if key.startswith(role) and not key.removeprefix(role).startswith(tuple(ignored))
             }
             tables = [[(t.factor, t.times_widths) for t in each] for each in entry.fk or []]
             keys = entry.model_dump(exclude={"fk", "data", "covariance"})

@@ -15,6 +15,7 @@ from pdffit.analysis.impact_text import (
     chi2_change_text,
     covariance_text,
     describe_impact,
+    kept_datasets_text,
 )
 from pdffit.files.cards import dump_card
 from pdffit.likelihood.nuisances import nuisances_of
@@ -117,14 +118,14 @@ def _other_data(impact: Impact) -> Iterator[Section]:
         for name, own in zip(names, found, strict=True)
     ]
     if rows:
-        covariance = covariance_text(impact.summary)
+        covariance, which = covariance_text(impact.summary), kept_datasets_text(impact.summary)
         caption = f"The change of each dataset's χ², with its Monte Carlo noise.{covariance}"
         caption += _TENSION.get(impact.summary["expected_errors"], "")
         chart = Chart("chi2_changes", caption, partial(chi2_change_figure, names, rises, errors))
         header = ("Dataset", "Points", "χ²/N before", "After", "Change of χ²")
-        yield Section("The other datasets", charts=[chart])
+        yield Section(f"The {which}", charts=[chart])
         yield Section(
-            "χ² of the other datasets",
+            f"χ² of the {which}",
             [covariance.strip()] if covariance else [],
             table=[header, *rows],
         )

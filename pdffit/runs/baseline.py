@@ -69,6 +69,8 @@ def search_for(
 class Baseline(NamedTuple):
     fit: Fit
     inputs: Inputs
+    card: RunCard
+    """The settled base card. The fit's own copy may name files that have moved since."""
 
 
 def base_card(source: CardSource, card: RunCard) -> CardSource | None:
@@ -156,10 +158,10 @@ def find_baseline(
         tasks = [*map(Task, numbers)]
         run_fit(prepared, store, tasks, search.workers, search.scheduler, overwrite=bool(found))
     if has_current_tables(store.folder):
-        return Baseline(Fit(store), prepared.inputs)
+        return Baseline(Fit(store), prepared.inputs, prepared.definition.card)
     with store.locked():
         write_tables(fit := Fit(store))
-    return Baseline(fit, prepared.inputs)
+    return Baseline(fit, prepared.inputs, prepared.definition.card)
 
 
 def _why_not_reusable(store: Store, prepared: Prepared) -> str:
