@@ -5,7 +5,8 @@ from typing import Any
 
 from pdffit.card.paths import with_resolved_names
 from pdffit.card.resolve import why_no_tension
-from pdffit.card.run import DatasetCard, RunCard
+from pdffit.card.run import DatasetCard, RunCard, experiments_of
+from pdffit.card.selection import selected
 from pdffit.card.settings import MinimiserCard, ModelCard, listed, matching
 from pdffit.card.shapes import USUAL_RANGES
 from pdffit.errors import as_spelt
@@ -38,6 +39,8 @@ def extended(
         inherited["closure"]["hold_out"] = held if len(held) < len(names) else []
     for own in inherited.get("theory", {}).get("parameters", {}).values():
         own["factors"] = {key: k for key, k in own["factors"].items() if matching(key, names)}
+    if base.weights or _has(changes, "weights"):
+        inherited["weights"] = _inherited_weights(base, datasets, changes.get("weights"))
     for key in lost:
         inherited = _without(inherited, *key.split("."))
     keys = _merged(inherited, changes) | {"datasets": datasets}
@@ -47,6 +50,16 @@ def extended(
         ):
             keys = _without(keys, "closure", "parameters", name)
     return keys
+
+
+def _inherited_weights(base: RunCard, datasets: list[DatasetCard], own: Any) -> dict[str, float]:
+    """A kept dataset keeps its weight, unless one of the card's `own` weights matches it."""
+    weights, experiments = base.weights_for(datasets), experiments_of(datasets)
+    matches = {k: selected(str(k), experiments) for k in own} if isinstance(own, Mapping) else {}
+    taken = {name for names in matches.values() for name in names}
+    # The merge replaces each of the card's own entries, or removes it if it is null.
+    replaced = {key: 1.0 for key, names in matches.items() if names}
+    return {name: weight for name, weight in weights.items() if name not in taken} | replaced
 
 
 def displaced(base: RunCard, changes: Mapping[str, Any]) -> Iterator[str]:
@@ -84,6 +97,7 @@ def without_blanks(changes: Mapping[str, Any], blanks: Collection[Place]) -> Any
             ["shapes"],
             ["parameters"],
             ["factors"],
+            ["weights"],
         ):
             changes = _without(changes, *section, key)
     return changes

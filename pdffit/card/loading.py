@@ -17,8 +17,9 @@ from pdffit.card.inheritance import (
     without_idle_keys,
 )
 from pdffit.card.labels import check_labels
-from pdffit.card.run import CardSource, DatasetCard, RunCard, experiment_key
-from pdffit.card.settings import Names, listed, matching
+from pdffit.card.run import CardSource, DatasetCard, RunCard, experiments_of
+from pdffit.card.selection import selected
+from pdffit.card.settings import Names, listed
 from pdffit.errors import InputError, choices, first_few, inform, warn
 from pdffit.files.cards import Place, Schema, blank_keys, parse_yaml, validate
 from pdffit.files.text import read_text
@@ -191,15 +192,9 @@ def _check_measured(card: RunCard, text: CardText) -> None:
 
 def _matched(base: RunCard, own: _Extension, key: str, text: CardText) -> set[str]:
     """Name the datasets that a key's patterns match, by their own names or their experiments'."""
-    experiments, found = {entry.name: entry.experiment_name for entry in base.datasets}, set[str]()
-    keys = {name: experiment_key(each) for name, each in experiments.items()}
+    experiments, found = experiments_of(base.datasets), set[str]()
     for pattern in getattr(own, key):
-        spelt = matching(pattern, set(experiments.values()))
-        theirs = {experiment_key(pattern), *map(experiment_key, spelt)}
-        if not set(pattern) & set("_- ["):  # A key drops these signs, which a pattern may need.
-            theirs.update(matching(pattern.upper(), set(keys.values())))
-        matches = matching(pattern, experiments) or [n for n in keys if keys[n] in theirs]
-        if not matches:
+        if not (matches := selected(pattern, experiments)):
             known = dict.fromkeys([*base.experiments, *experiments])
             raise InputError(
                 f"{text.place(key)}: {key}: no dataset of {own.extends} matches '{pattern}', and "

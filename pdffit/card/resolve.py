@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pdffit.card.run import DatasetCard, PseudodataCard, RunCard, TableCard
+from pdffit.card.run import DatasetCard, PseudodataCard, RunCard
 from pdffit.card.settings import MinimiserCard, ModelCard, listed
+from pdffit.card.tables import TableCard
 from pdffit.card.theory import REBUILDING_KEYS
 from pdffit.experiment.cuts import Cuts
 from pdffit.experiment.nnpdf.cuts import has_rules, is_deep_inelastic
@@ -114,14 +115,14 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
     "pseudodata": {"from_data": False},
     "closure": {"alphas": None, "parameters": {}},
     "theory": {"parameters": {}, **dict.fromkeys(REBUILDING_KEYS)},
-    "": {"theory": {"alphas": None, "missing_orders": False}, "tolerance": 1.0},
+    "": {"theory": {"alphas": None, "missing_orders": False}, "tolerance": 1.0, "weights": {}},
 }
 """By section, the keys that are left out at these defaults, so that adding one changes no name."""
 
 
 def stable_keys(card: RunCard, exclude: Any = None) -> dict[str, Any]:
     """Return the card's keys in a form that does not change when a release adds keys."""
-    keys = card.model_dump(mode="json", exclude=exclude)
+    keys = card.model_dump(mode="json", exclude=exclude) | {"weights": card.dataset_weights}
     for name, defaults in _ADDED_KEYS.items():
         for section in listed(keys.get(name) if name else keys):
             for key in [key for key in defaults if section[key] == defaults[key]]:

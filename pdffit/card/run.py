@@ -1,17 +1,17 @@
 """The run card, and its sections on data."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pydantic
-from pydantic import BeforeValidator, Field, PlainSerializer
+from pydantic import BeforeValidator, Field
 
 from pdffit import limits
-from pdffit.card.paths import File, Files, Folder, Numbers, PDFSource, path_of, with_resolved_names
+from pdffit.card.paths import File, Folder, Numbers, PDFSource, path_of, with_resolved_names
 from pdffit.card.recipe import RecipeCard
+from pdffit.card.selection import WEIGHTS_HINT, Weights, experiment_key, weights_by_dataset
 from pdffit.card.settings import (
     MinimiserCard,
     ModelCard,
@@ -22,6 +22,7 @@ from pdffit.card.settings import (
     listed,
     or_else,
 )
+from pdffit.card.tables import Operands
 from pdffit.card.theory import OF_THE_TABLES, Alphas, TheoryCard
 from pdffit.errors import choices
 from pdffit.experiment.cuts import Cuts
@@ -38,65 +39,6 @@ CardSource = PathLike | Mapping[str, Any]
 
 Index = Annotated[Whole, Field(ge=0)]
 Replicas = Annotated[Count, Field(le=limits.REPLICAS)]
-
-
-class TableCard(Schema):
-    table: File | None = None
-    recipe: RecipeCard | None = None
-    """In the place of `table`. In a card, its keys stand beside the others."""
-    cfactors: Files | None = None
-    factor: Real | None = None
-    """Where either is None, an `nnpdf` dataset supplies its own."""
-    times_widths: bool = False
-    """Whether each bin is multiplied by its width, for data that are not divided by it."""
-
-    @pydantic.model_validator(mode="before")
-    @classmethod
-    def _with_recipe(cls, keys: Any) -> Any:
-        if not isinstance(keys, Mapping):
-            return keys
-        options = {key: value for key, value in keys.items() if key not in cls.model_fields}
-        if "table" in keys and (both := [key for key in options if key in RecipeCard.model_fields]):
-            raise ValueError(f"`{both[0]}` belongs to a recipe, and `table` names a file. Keep one")
-        if "table" in keys or not options.keys() & RecipeCard.model_fields.keys():
-            return keys
-        return {key: keys[key] for key in keys if key not in options} | {"recipe": options}
-
-    @pydantic.model_validator(mode="after")
-    def _has_one_origin(self) -> Self:
-        if (self.table is None) == (self.recipe is None):
-            raise ValueError("give a `table`, or a recipe such as {observable: F2, target: proton}")
-        return self
-
-
-def _operands(value: Any) -> Any:
-    """One table, a list of them, or a list of lists: always the last."""
-    return [
-        [table if isinstance(table, Mapping) else {"table": table} for table in listed(operand)]
-        for operand in listed(value)
-    ]
-
-
-def _shortest(operands: list[list[TableCard]]) -> Any:
-    def plain(card: TableCard) -> Any:
-        keys = card.model_dump(
-            exclude={"recipe"} | (set() if card.times_widths else {"times_widths"})
-        )
-        if card.recipe:
-            keys = card.recipe.model_dump() | keys
-            return {key: value for key, value in keys.items() if value is not None}
-        return keys if any(keys[key] is not None for key in keys.keys() - {"table"}) else card.table
-
-    items = [[*map(plain, cards)] if len(cards) > 1 else plain(cards[0]) for cards in operands]
-    return items[0] if len(items) == 1 and not isinstance(items[0], list) else items
-
-
-Operands = Annotated[
-    list[Annotated[list[TableCard], Field(min_length=1)]],
-    Field(min_length=1),
-    BeforeValidator(_operands),
-    PlainSerializer(_shortest),
-]
 
 
 class ErrorScale(Schema):
@@ -120,12 +62,9 @@ def _points(value: Any) -> list[Any]:
     return points
 
 
-def experiment_key(name: str) -> str:
-    """Return the form in which experiments are compared. Case and spaces do not count."""
-    return re.sub(r"[\s_]|-(?=.)", "", name).upper()
-
-
 class DatasetCard(Schema):
+    ELSEWHERE: ClassVar = dict.fromkeys(("weight", "weights"), WEIGHTS_HINT)
+
     name: Name
     fk: Operands | None = None
     operation: Operation | None = None
@@ -210,6 +149,11 @@ class DatasetCard(Schema):
         return self
 
 
+def experiments_of(datasets: Iterable[DatasetCard]) -> dict[str, str]:
+    """Return the name of each dataset's experiment, by the dataset's name."""
+    return {entry.name: entry.experiment_name for entry in datasets}
+
+
 class PseudodataCard(Schema):
     truth: PDFSource
     member: Index = 0
@@ -248,6 +192,7 @@ class RunCard(Schema):
     ELSEWHERE: ClassVar = OF_THE_TABLES | {
         "alphas": "Give it as `theory: {alphas: …}`.",
         "kind": "Give it as `model: {kind: …}`.",
+        "weight": WEIGHTS_HINT,
     }
 
     seed: Index = 1
@@ -256,6 +201,7 @@ class RunCard(Schema):
     """`loading.load_card` fills this in."""
     datasets: Annotated[list[DatasetCard], Field(min_length=1)]
     cuts: Cuts = Cuts()
+    weights: Weights = {}
     theory_folder: Folder | None = None
     pseudodata: PseudodataCard | None = None
     t0: PDFSource = "iterate"
@@ -295,6 +241,19 @@ class RunCard(Schema):
         plain = [*map(experiment_key, names)]
         return [names[plain.index(each)] for each in plain]
 
+    @property
+    def dataset_weights(self) -> dict[str, float]:
+        """The weight of each dataset, by its own name, unless that weight is 1."""
+        return weights_by_dataset(self.weights, experiments_of(self.datasets))
+
+    def weights_for(self, datasets: Iterable[DatasetCard]) -> dict[str, float]:
+        """Return the key `weights` for a card that keeps only some of these datasets."""
+        weights = self.dataset_weights
+        kept = (
+            entry.name for entry in datasets if entry.name in weights and entry in self.datasets
+        )
+        return {name: weights[name] for name in kept}
+
     @pydantic.model_validator(mode="after")
     def _complete(self) -> Self:
         names = [dataset.name for dataset in self.datasets]
@@ -323,6 +282,7 @@ class RunCard(Schema):
         if set(names) <= set(self.closure.hold_out):
             raise ValueError("closure.hold_out leaves nothing to fit. Hold out fewer datasets")
         self._check_parameters(names)
+        weights_by_dataset(self.weights, experiments_of(self.datasets))
         if self.kind.is_polarised and (self.theory.is_varied or self.closure.alphas):
             raise ValueError(
                 "polarised tables have no variations, so αs is theirs and the missing orders are "

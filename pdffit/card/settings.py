@@ -81,7 +81,7 @@ class ModelCard(Schema):
         "g",
     ]
     hidden: Annotated[list[Count], BeforeValidator(listed)] = [10]
-    activation: Literal["sigmoid", "tanh"] = "sigmoid"
+    activation: Literal["sigmoid", "tanh", "softplus", "relu"] = "sigmoid"
     output: Literal["linear", "activated", "squared"] = "linear"
     start: Literal["uniform", "scaled", "spread"] = "uniform"
     exponents: dict[Flavour, Exponents] = {}

@@ -1,6 +1,6 @@
 """A measurement: central values, kinematics, and its sources of uncertainty."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -122,6 +122,14 @@ class Dataset:
 
     def _ratio(self, values: Array) -> Array:
         return np.divide(values, self.values, out=np.ones(len(self)), where=self.values != 0)
+
+
+def weighted(datasets: Iterable[Dataset], weights: Mapping[str, float]) -> list[Dataset]:
+    """Divide all errors of each dataset that has a weight w by √w, its shared sources too."""
+    return [
+        each.with_errors_times(weights[each.name] ** -0.5) if each.name in weights else each
+        for each in datasets
+    ]
 
 
 def point_at(datasets: Sequence[Dataset], row: int) -> tuple[str, int]:

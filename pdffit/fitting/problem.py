@@ -1,13 +1,13 @@
 """The problem that either method solves: the data, their χ², and each replica's random draws."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pdffit import limits
 from pdffit.card.settings import MinimiserCard, ModelCard
-from pdffit.experiment.dataset import Dataset
+from pdffit.experiment.dataset import Dataset, weighted
 from pdffit.experiment.low_rank import rows_of
 from pdffit.fitting.noise import NamedNoise, Stream, generator, keys_of, unit_normals
 from pdffit.fitting.records import PROCEDURE, Definition, ErrorModel, Procedure, Task
@@ -46,6 +46,7 @@ class Problem:
         missing_orders: Sources | None = None,
         parameters: Sequence[LinearParameter] = (),
         tolerance: float = 1.0,
+        weights: Mapping[str, float] = {},
     ) -> None:
         self.settings, self.parameters, self._varying = settings, parameters, predictor
         self.predictor = predictor = predictor.fixed_at({p.name: p.centre for p in parameters})
@@ -56,6 +57,9 @@ class Problem:
 
         orders = missing_orders or Sources.none(data.size)
         self._n_orders, self.tolerance = len(orders), tolerance
+        roots = [weights.get(dataset.name, 1.0) ** 0.5 for dataset in datasets]
+        self._root_weights = np.repeat(roots, [*map(len, datasets)])[self.is_fitted]
+        datasets = weighted(datasets, weights)
         if tolerance != 1:
             datasets = [dataset.with_errors_times(tolerance) for dataset in datasets]
         priors = np.reshape([-each.width * each.slope for each in parameters], (-1, data.size))
@@ -81,12 +85,14 @@ class Problem:
         """Return the data of a fit, for 0, or else that level-1 dataset of a closure test.
 
         Such a dataset has a draw of the missing orders too, but its parameters are the true ones.
-        The tolerance does not widen its noise.
+        Its noise has the published errors, whatever the tolerance and the weights.
         """
         if not level1:
             return self._data
         random = self.generator(Stream.LEVEL_1, Task(0, level1))
-        data = self._data + self.misfit.covariance.noise(random) / self.tolerance
+        data = (
+            self._data + self.misfit.covariance.noise(random) * self._root_weights / self.tolerance
+        )
         missing_orders = self._theory_errors[: self._n_orders] / self.tolerance
         return data + random.standard_normal(self._n_orders) @ missing_orders
 
@@ -157,4 +163,5 @@ def make_problem(definition: Definition, errors: ErrorModel, predictor: Predicto
         definition.missing_orders,
         errors.parameters,
         errors.tolerance,
+        card.dataset_weights,
     )

@@ -9,7 +9,8 @@ import numpy as np
 
 from pdffit import locations
 from pdffit.card.paths import path_of
-from pdffit.card.run import DatasetCard, RunCard, TableCard
+from pdffit.card.run import DatasetCard, RunCard
+from pdffit.card.tables import TableCard
 from pdffit.errors import InputError, first_few
 from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.nnpdf import datasets as nnpdf

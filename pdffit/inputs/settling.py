@@ -8,7 +8,8 @@ from pdffit import locations
 from pdffit.card.loading import load_card
 from pdffit.card.paths import path_of
 from pdffit.card.resolve import overridden_keys, resolved, translated
-from pdffit.card.run import DatasetCard, RunCard, TableCard
+from pdffit.card.run import DatasetCard, RunCard
+from pdffit.card.tables import TableCard
 from pdffit.errors import InputError, inform, warn
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.reactions import reactions_of, why_not_built

@@ -39,6 +39,22 @@ def _tanh_slope(x: Array, y: Array) -> Array:
     return 1.0 - y * y
 
 
+def _softplus(x: Any, xp: Any) -> Any:
+    return xp.logaddexp(x, 0.0)  # This is ln(1 + exp x), and cannot overflow.
+
+
+def _softplus_slope(x: Array, y: Array) -> Array:
+    return -np.expm1(-y)
+
+
+def _relu(x: Any, xp: Any) -> Any:
+    return xp.where(x <= 0, 0.0, x)  # Unlike a maximum, this has the slope 0 at 0 in JAX too.
+
+
+def _relu_slope(x: Array, y: Array) -> Array:
+    return (x > 0).astype(float)
+
+
 def _identity(x: Any, xp: Any) -> Any:
     return x
 
@@ -66,17 +82,24 @@ class _UserFunctions(NamedTuple):
         return np.broadcast_to(self.derivative(x), x.shape)
 
 
+_NAMED = {
+    "sigmoid": Activation(_sigmoid, _sigmoid_slope),
+    "tanh": Activation(_tanh, _tanh_slope),
+    "softplus": Activation(_softplus, _softplus_slope),
+    "relu": Activation(_relu, _relu_slope),
+}
+
+
 def hidden_activation(choice: str | UserActivation) -> Activation:
-    match as_spelt(choice, ("sigmoid", "tanh")):
-        case "sigmoid":
-            return Activation(_sigmoid, _sigmoid_slope)
-        case "tanh":
-            return Activation(_tanh, _tanh_slope)
+    match as_spelt(choice, _NAMED):
+        case str(name) if name in _NAMED:
+            return _NAMED[name]
         case (function, derivative) if callable(function) and callable(derivative):
             user = _UserFunctions(function, derivative)
             return Activation(user.value, user.slope)
     raise InputError(
-        f"Unknown activation {choice!r}. Use 'sigmoid', 'tanh' or a pair (function, derivative)."
+        f"Unknown activation {choice!r}. Use {', '.join(map(repr, _NAMED))} or a pair "
+        "(function, derivative)."
     )
 
 

@@ -17,7 +17,8 @@ class Network:
     Args:
         architecture: nodes per layer, from the inputs to the outputs.
         seed: for the starting parameters, uniform in [−1, 1].
-        activation: "sigmoid", "tanh", or a pair (function, derivative) that works on arrays.
+        activation: "sigmoid", "tanh", "softplus", "relu", or a pair (function, derivative) that
+            works on arrays.
         output: "linear", "activated" (as the hidden layers) or "squared".
 
     >>> values, jacobian = Network([3, 5, 5, 3], seed=0).derive([[0.1, 2.3, 4.5]])

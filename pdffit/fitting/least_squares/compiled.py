@@ -35,8 +35,11 @@ from pdffit.solver.stopping import NOT_FINITE, Point, recent_gain
 _WORK = 2e9
 """After about this many multiplications the kernel returns, so that Python can see a Ctrl-C."""
 
-Layers = tuple[Indices, bool, Array, Array]
-"""The network's sizes, whether it has tanh, its y⁽⁰⁾ … y⁽ᴸ⁾, and its slopes z⁽¹⁾ … z⁽ᴸ⁾."""
+_ACTIVATIONS = ("sigmoid", "tanh", "softplus", "relu")
+_SIGMOID, _TANH, _SOFTPLUS, _RELU = range(len(_ACTIVATIONS))
+
+Layers = tuple[Indices, int, Array, Array]
+"""The network's sizes, its activation, its y⁽⁰⁾ … y⁽ᴸ⁾, and its slopes z⁽¹⁾ … z⁽ᴸ⁾."""
 
 
 def can_compile(model: ModelCard, minimiser: MinimiserCard, misfit: Misfit) -> bool:
@@ -59,7 +62,7 @@ def descend(model: Model, misfit: Misfit, start: FittedPDF, data: Array, rules: 
     matrix = np.dstack([on_nodes, -on_nodes.sum(axis=2)]).reshape(target.size, -1).copy()
     y = np.ones((sizes.sum(), model.x.size + 1))
     y[:2] = model.form.inputs(np.append(model.x, 1.0))
-    layers = (sizes, model.card.activation == "tanh", y, y[2:].copy())
+    layers = (sizes, _ACTIVATIONS.index(model.card.activation), y, y[2:].copy())
 
     theta, residuals = start.weights.copy(), np.empty(target.size)
     problem = (layers, matrix, target, constant, model.stiffness, rules.tolerance)
@@ -87,7 +90,7 @@ _V, _M = "f8[::1]", "f8[:, ::1]"
 
 
 @kernel(
-    f"Tuple((f8, intp, intp))(Tuple((intp[::1], b1, {_M}, {_M})), {_M}, {_V}, f8, {_V}, f8, "
+    f"Tuple((f8, intp, intp))(Tuple((intp[::1], intp, {_M}, {_M})), {_M}, {_V}, f8, {_V}, f8, "
     f"{_V}, {_V}, {_V}, {_V}, {_V}, f8, intp, intp, intp)"
 )
 def _descend(
@@ -165,7 +168,7 @@ def _descend(
 
 def _evaluate(layers: Layers, matrix: Array, target: Array, theta: Array, out: Array) -> float:
     """Pass forward through the network, put the residuals into `out`, and return their square."""
-    sizes, is_tanh, y, z = layers
+    sizes, activation, y, z = layers
     values, slopes, points = y.reshape(y.size), z.reshape(z.size), y.shape[1]
     first = index = 0
     for layer in range(1, sizes.size):
@@ -179,7 +182,11 @@ def _evaluate(layers: Layers, matrix: Array, target: Array, theta: Array, out: A
         first, index = first + fan_in, index + width * (fan_in + 1)
         if layer < sizes.size - 1:
             x = values[first * points : (first + width) * points]
-            activate(x, slopes[(first - sizes[0]) * points :], is_tanh)
+            own = slopes[(first - sizes[0]) * points :]
+            if activation in (_SIGMOID, _TANH):
+                activate(x, own, activation == _TANH)
+            else:
+                rectify(x, own, activation == _SOFTPLUS)
     project(matrix, values[first * points :], out)
     total = 0.0
     for i in range(out.size):
@@ -204,6 +211,16 @@ def activate(x: Array, z: Array, is_tanh: bool) -> None:
             e *= e + 2
         sigmoid = 1 / (2 + e)
         x[p], z[p] = gain * sigmoid - (gain - 1), gain**2 * (sigmoid - sigmoid**2)
+
+
+def rectify(x: Array, z: Array, is_soft: bool) -> None:
+    """Replace x by max(x, 0), or by the softplus ln(1 + exp x), and put its slope into z."""
+    for p in range(x.size):
+        value, slope = (0.0, 0.0) if x[p] <= 0 else (x[p], 1.0)
+        if is_soft:
+            e = math.exp(-abs(x[p]))
+            value, slope = value + math.log1p(e), max(slope, e) / (1 + e)
+        x[p], z[p] = value, slope
 
 
 def _solve(lower: Array, jacobian: Array, residuals: Array, out: Array) -> None:
