@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pdffit.card.run import RunCard
 from pdffit.fitting.identity import same_datasets
 from pdffit.fitting.records import Definition
+from pdffit.numerics import Array
 from pdffit.results.fit import Fit
 
 _NARROWER, _WIDER = -1, 1
@@ -46,7 +48,7 @@ def _signs(old: Definition, new: Definition) -> Iterator[int]:
         {dataset.name: set(dataset.points.tolist()) for dataset in each.datasets}
         for each in (old, new)
     )
-    scales = [{entry.name: entry.error_scales for entry in e.card.datasets} for e in (old, new)]
+    scales = [_error_scales(each.card) for each in (old, new)]
     comparable = same_datasets(_whole(old), _whole(new))
     for name in before | after:
         was, now = before.get(name, set()), after.get(name, set())
@@ -58,6 +60,12 @@ def _signs(old: Definition, new: Definition) -> Iterator[int]:
             yield _NARROWER
         if was:
             yield _WIDER
+
+
+def _error_scales(card: RunCard) -> dict[str, Array]:
+    """Return the factors that the fit has on each dataset's uncorrelated and correlated errors."""
+    weights = card.dataset_weights
+    return {e.name: np.divide(e.error_scales, weights.get(e.name, 1) ** 0.5) for e in card.datasets}
 
 
 def _whole(definition: Definition) -> Definition:

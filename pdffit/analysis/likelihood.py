@@ -58,7 +58,7 @@ class Likelihood:
 
     @cached_property
     def covariance(self) -> Array:
-        """The covariance matrix, with t0, missing orders and the theory parameters' priors."""
+        """The covariance matrix, with t0, weights, missing orders and the parameters' priors."""
         return self._problem.misfit.covariance.matrix()
 
     @property

@@ -1,6 +1,6 @@
 """A card's data, with all that is needed to predict them from any source."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from scipy import sparse
@@ -27,6 +27,8 @@ class Measurements(NamedTuple):
     """The name of each of those sources."""
     entries: Sequence[DatasetCard]
     """What the card says of each dataset."""
+    weights: Mapping[str, float]
+    """The datasets' weights, which act where the data constrain a source. No χ² has them."""
 
     def predictions(self, source: Source) -> Array:
         """Return each member's predictions, with the shape (members, points)."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pdffit.experiment.covariance import covariance_of
+from pdffit.experiment.dataset import weighted
 from pdffit.experiment.low_rank import rows_of
 from pdffit.results.ensemble import Ensemble
 from pdffit.results.summary import parameter_summaries
@@ -13,7 +14,8 @@ def errors_with_pdfs_fixed(ensemble: Ensemble) -> dict[str, float]:
     definition, errors = ensemble.definition, ensemble.central.errors
     widths = np.array([each.width for each in errors.parameters])
     slopes = widths[:, None] * [each.slope for each in errors.parameters] / errors.tolerance
-    covariance = covariance_of(errors.centred_on_t0(definition.datasets))
+    datasets = errors.centred_on_t0(definition.datasets)
+    covariance = covariance_of(weighted(datasets, definition.card.dataset_weights))
     shares = covariance.plus(rows_of(slopes, definition.missing_orders.shifts).T).nuisance_errors
     return dict(zip(ensemble.parameters, widths * shares[: widths.size], strict=True))
 

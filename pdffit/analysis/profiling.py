@@ -11,7 +11,7 @@ each new member is a linear combination of the old ones.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ from pdffit.analysis.comparison import Comparison, X
 from pdffit.analysis.impact import HEADLINE_RANGE, NEGLIGIBLE
 from pdffit.analysis.measurements import Measurements
 from pdffit.errors import InputError, first_few
+from pdffit.experiment.dataset import weighted
 from pdffit.likelihood.missing_orders import Sources
 from pdffit.likelihood.nuisances import Nuisances, nuisances_of, with_t0
 from pdffit.numerics import Array
@@ -143,10 +144,27 @@ def profile_of(
     directions = Sources([f"{word} {n + 1}" for n in range(len(shifts))], sparse.csr_array(shifts))
     datasets = with_t0(measured.datasets, central)
     theory = Sources([*measured.theory_names], measured.theory_errors)
-    found = nuisances_of(datasets, central, theory, directions, tolerance.value)
+    constraints = weighted(datasets, measured.weights)
+    found = nuisances_of(constraints, central, theory, directions, tolerance.value)
+    if measured.weights:
+        published = nuisances_of(datasets, found.prediction, theory)
+        found = _with_published_errors(found, published, tolerance.value)
     errors = ErrorType("replicas" if is_replicas else "symmhessian")
     return Profile(
         tolerance, found, errors, _weights(source, found.pdf_shifts, found.pdf_covariance)
+    )
+
+
+def _with_published_errors(found: Nuisances, published: Nuisances, tolerance: float) -> Nuisances:
+    """Keep the PDFs' shifts from the weighted data, and take the others from `published`."""
+    of_pdfs = float(tolerance**2 * found.pdf_shifts @ found.pdf_shifts)
+    return replace(
+        found,
+        datasets=published.datasets,
+        shifts=np.append(published.shifts, found.pdf_shifts),
+        chi2=published.chi2 + of_pdfs,
+        penalty=published.penalty + of_pdfs,
+        shifted_values=published.shifted_values,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator
 
 from pdffit.card.settings import Name, matching
-from pdffit.errors import choices
+from pdffit.errors import choices, first_few
 from pdffit.files.cards import Real
 
 Experiments = Mapping[str, str]
@@ -73,3 +73,11 @@ def weights_by_dataset(weights: Mapping[str, float], experiments: Experiments) -
                 )
     found = {name: weights[entries[name]] for name in experiments if name in entries}
     return {name: weight for name, weight in found.items() if weight != 1}
+
+
+def weights_text(weights: Mapping[str, float]) -> str:
+    """Put the weights of datasets into words, as in "the weight 4 for A, B"."""
+    return ", and ".join(
+        f"the weight {weight:g} for {first_few([n for n in weights if weights[n] == weight])}"
+        for weight in dict.fromkeys(weights.values())
+    )

@@ -29,8 +29,9 @@ class Objective:
 
     θ holds the form's weights, which for a network go layer by layer, and then any fitted
     exponents: α of each flavour, then β. Sum rules are imposed by normalisation. χ² is that of the
-    data alone, with the covariance matrix of the fit: it has no prior and no positivity penalty.
-    Nor has it the fit's `tolerance` T, with which one standard deviation is Δχ² = T².
+    data alone, with the covariance matrix of the fit and its `weights`. It has no prior and no
+    positivity penalty. Nor has it the fit's `tolerance` T, with which one standard deviation is
+    Δχ² = T².
     """
 
     def __init__(

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
 from pdffit.errors import InputError
-from pdffit.experiment.covariance import Covariance
+from pdffit.experiment.covariance import Covariance, covariance_of
+from pdffit.experiment.dataset import weighted
 from pdffit.fitting.records import Definition, FitRecord, Replica, Task
 from pdffit.model.forms import form_of
 from pdffit.model.functions import FittedPDF, evaluate
@@ -35,9 +36,9 @@ def judge_replicas(
     definition = record.definition
     n_data = int(definition.fitted_points.sum())
     measured = _with_chi2(definition, replicas, covariance)
-    for index, (task, replica, chi2, with_theory) in enumerate(measured):
+    for index, (task, replica, chi2, as_fitted) in enumerate(measured):
         counts = np.maximum([replica.training.sum(), (~replica.training).sum()], 1)
-        judged.append(with_theory)
+        judged.append(as_fitted)
         rows.append(
             Row(
                 replica=task.replica,
@@ -83,12 +84,12 @@ def judge_replicas(
 def _with_chi2(
     definition: Definition, replicas: Iterable[tuple[Task, Replica]], covariance: Covariance
 ) -> Iterator[tuple[Task, Replica, float, float]]:
-    """Add each replica's χ², and that with the theory covariance too if the fit had it."""
+    """Add each replica's χ², and that with any weights and theory covariance that the fit had."""
     fitted, waiting = definition.fitted_points, iter(replicas)
-    data, wider = (
-        definition.data[fitted],
-        covariance.plus(definition.missing_orders.shifts[:, fitted].T),
-    )
+    data, of_fit = definition.data[fitted], covariance
+    if weights := definition.card.dataset_weights:
+        of_fit = covariance_of(weighted(compress(definition.datasets, definition.fitted), weights))
+    of_fit = of_fit.plus(definition.missing_orders.shifts[:, fitted].T)
     while batch := list(islice(waiting, _BATCH)):
         # A closure test stores the truth as its data. Its replicas are judged on their own.
         differences = np.column_stack(
@@ -96,8 +97,8 @@ def _with_chi2(
         )
         with np.errstate(all="ignore"):
             chi2 = covariance.chi2(differences)
-            with_theory = wider.chi2(differences) if definition.missing_orders else chi2
-        for (task, replica), own, whole in zip(batch, chi2, with_theory, strict=True):
+            as_fitted = chi2 if of_fit is covariance else of_fit.chi2(differences)
+        for (task, replica), own, whole in zip(batch, chi2, as_fitted, strict=True):
             yield task, replica, float(own), float(whole)
 
 
@@ -119,7 +120,7 @@ def sum_rules(definition: Definition, functions: list[FittedPDF]) -> dict[str, t
 def _statuses(
     definition: Definition, functions: list[FittedPDF], rows: list[Row], chi2: Array
 ) -> list[str]:
-    """`chi2` has the theory covariance too, if the fit had it."""
+    """`chi2` has the weights and the theory covariance, if the fit had them."""
     statuses = [row.status for row in rows]
 
     def flag(wrong: np.ndarray, status: str) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdffit.card.selection import weights_text
 from pdffit.fitting.records import CentralFit
 from pdffit.fk.variations import ALPHAS_RANGE
 from pdffit.likelihood.goodness import Goodness
@@ -41,6 +42,8 @@ def summarise(ensemble: Ensemble, goodness: Goodness, nuisances: Nuisances) -> d
         datasets.values(), with_theory.by_dataset if with_theory else (), strict=False
     ):
         entry["chi2_per_point_with_theory"] = own
+    for name, weight in definition.card.dataset_weights.items():
+        datasets[name]["weight"] = weight
     statuses = [row.status.partition(":")[0] for row in rows]
     prior = ensemble.central.calibrations.get(0)
     missing = set(range(1, definition.card.replicas + 1)) - {row.replica for row in rows}
@@ -143,6 +146,8 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
     ]
     if (with_theory := summary["chi2_per_point_with_theory"]) is not None:
         lines.insert(1, f"With the covariance of missing higher orders, χ²/N = {with_theory:.4g}.")
+    if weights := {k: own["weight"] for k, own in summary["datasets"].items() if "weight" in own}:
+        lines.insert(1, f"The fit has {weights_text(weights)}. χ² has the published errors.")
     lines[:0] = [f"{name} = {with_error(**own)}." for name, own in summary["parameters"].items()]
     if (alphas := summary["alphas"])["error"] is not None:
         lines.insert(0, f"αs(MZ) = {alphas_text(**alphas)}.")

@@ -33,9 +33,8 @@ def measurements_of(
         predictor = replace(predictor, parameters=theory.parameters)
     if search:
         datasets = projected_datasets(source, card, inputs, datasets, search)
-    return Measurements(
-        datasets, inputs, predictor, card.theory, sources.shifts, sources.names, card.datasets
-    )
+    orders, weights = (sources.shifts, sources.names), card.dataset_weights
+    return Measurements(datasets, inputs, predictor, card.theory, *orders, card.datasets, weights)
 
 
 def _theory(card: RunCard, inputs: Inputs, predictor: Predictor, workers: int | None) -> CardTheory:

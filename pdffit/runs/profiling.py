@@ -34,7 +34,8 @@ def with_new_datasets(given: CardSource, card: RunCard, source: Source) -> RunCa
     new = [entry for entry in card.datasets if entry.name not in fitted]
     pseudodata = None if all(entry.projected for entry in new) else card.pseudodata
     theory = _theory_for([entry.name for entry in new], card.theory)
-    return card.model_copy(update={"datasets": new, "pseudodata": pseudodata, "theory": theory})
+    keys = {"datasets": new, "weights": card.weights_for(new), "pseudodata": pseudodata}
+    return card.model_copy(update=keys | {"theory": theory})
 
 
 def _theory_for(names: list[str], theory: TheoryCard) -> TheoryCard:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdffit.card.selection import weights_text
 from pdffit.errors import InputError, OutputError, inform, readable
 from pdffit.files.output import replace_folder
 from pdffit.likelihood.parameters import ALPHAS_NAME
@@ -92,6 +93,8 @@ def export_fit(
 
     tolerance = ensemble.central.errors.tolerance
     about = f"{layout.about}. The errors have the tolerance T = {tolerance:.3g}"
+    if weights := ensemble.definition.card.dataset_weights:
+        about += f". The fit has {weights_text(weights)}"
     if ensemble.definition.card.theory.changes:
         schemes = ensemble.definition.resolved.get("schemes", [])
         about += f". The theory is {', '.join([fit.theory.order, *schemes])}"

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pdffit.experiment.covariance import covariance_of
-from pdffit.experiment.dataset import split_by_dataset
+from pdffit.experiment.dataset import split_by_dataset, weighted
 from pdffit.fitting.posterior.spread import prior_given_sum_rules
 from pdffit.fitting.records import Definition, ErrorModel, Tension
 from pdffit.likelihood.leave_out import LeftOut, LinearFit
@@ -27,7 +27,10 @@ _SCATTER = 1.25
 
 
 class TensionMeter:
-    """The fit linearised at `f`, without positivity, projected data or a tolerance."""
+    """The fit linearised at `f`, without positivity, projected data or a tolerance.
+
+    The tension has the published errors. The changes without each experiment have the weights.
+    """
 
     def __init__(
         self,
@@ -75,6 +78,10 @@ class TensionMeter:
         sources = definition.missing_orders.shifts[:, rows]
         self._fit = LinearFit(covariance_of(datasets), sources, columns(), labels, workers)
         self._published = self._fit.leave_out(np.empty((0, f.size + slopes.shape[1])), 1.0)
+        if weights := card.dataset_weights:
+            del self._fit  # This frees the one fit before the other is made.
+            covariance = covariance_of(weighted(datasets, weights))
+            self._fit = LinearFit(covariance, sources, columns(), labels, workers)
         self.value, self.error = _tension(self._published)
 
     def result(self, tolerance: float) -> Tension:
