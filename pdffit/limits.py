@@ -36,6 +36,7 @@ ITERATIONS = 1_000_000
 TOLERANCE = 100
 TERMS = 200
 THEORY_PARAMETERS = 1000
+VARIANTS = 200
 
 
 def check(count: int, limit: int, what: str, where: object) -> None:

@@ -18,6 +18,7 @@ from pdffit.results.summary import fit_warnings
 from pdffit.runs.baseline import (
     base_card,
     find_baseline,
+    like_baseline,
     load_base,
     project,
     search_for,
@@ -66,7 +67,7 @@ def impact(
     found = find_baseline(base, search, numbers, prepared.inputs.tables)
     wanted, inputs = prepared.definition, prepared.inputs
     datasets = project(wanted.card, inputs, wanted.datasets, found.fit)
-    prepared = prepared.with_datasets(datasets, _like_baseline(found.fit, wanted.card, has_own))
+    prepared = prepared.with_datasets(datasets, like_baseline(found.fit, wanted.card, has_own))
     run_fit(prepared, store, [*map(Task, numbers)], workers, scheduler)
     if stale := stale_projections(store.load_record().definition, datasets):
         warn(
@@ -127,16 +128,3 @@ def _check_folder(folder: Path) -> None:
     if folder.is_file() or {path.name for path in folder.glob("[!.]*")} - _OWN_NAMES:
         raise OutputError(f"{folder} holds other files. Choose another folder with -o.")
     check_free(folder / PAGE, overwrite=True)
-
-
-def _like_baseline(baseline: Fit, card: RunCard, has_own_tolerance: bool) -> RunCard:
-    """Give the card the baseline's prior and tolerance, unless it has numbers for them.
-
-    If they followed the new data, they would change the errors where those data say nothing.
-    """
-    keys, scale = dict[str, Any](), baseline.summary["prior_scale"]
-    if card.minimiser.prior == "evidence" and scale is not None:
-        keys["minimiser"] = card.minimiser.model_copy(update={"prior": scale})
-    if not has_own_tolerance:
-        keys["tolerance"] = baseline.summary["tolerance"]["value"]
-    return card.model_copy(update=keys)

@@ -39,6 +39,14 @@ class _Extension(Schema):
     datasets: Annotated[list[DatasetCard], BeforeValidator(listed)] = []
 
 
+class Extending(dict[str, Any]):
+    """The keys of a card that extends `base`, which unlike `extends` may be a mapping."""
+
+    def __init__(self, base: CardSource, changes: Mapping[str, Any], name: str) -> None:
+        super().__init__(changes, extends=Loader().read(base).name)
+        self.base, self.name = base, name
+
+
 class CardText(NamedTuple):
     """A card as it was typed."""
 
@@ -49,6 +57,8 @@ class CardText(NamedTuple):
 
     @property
     def name(self) -> str:
+        if isinstance(self.content, Extending):
+            return self.content.name
         return "The card" if self.path is None else str(self.path)
 
     @property
@@ -98,7 +108,7 @@ class Loader:
         """A shipped card has ranges for the evolution basis too, which such cards count on."""
         root = text
         while _is_extension(root):
-            root = self.read(_find_base(root, _extension(root).extends))
+            root = self.read(_base_source(root))
         note = f"{text.name} does not inherit `shapes`, since it gives `flavours`, `exponents` or "
         note += "`shapes: null`. Its prior is in the evolution basis"
         former = root.path and root.path.parent == locations.DATA and _EXPONENTS / root.path.name
@@ -114,9 +124,9 @@ class Loader:
         keys = text.content
         if _is_extension(text):
             own = _extension(text)
-            path = _find_base(text, own.extends)
+            path = _base_source(text)
             chain = (*extended_by, text.path.resolve()) if text.path else extended_by
-            if path.resolve() in chain:
+            if isinstance(path, Path) and path.resolve() in chain:
                 circle = " extends ".join(each.name for each in (*chain, path))
                 raise InputError(f"{text.place('extends')}: {circle}. Break that circle.")
             limits.check(len(chain), limits.CARD_DEPTH, "cards that extend one another", text.name)
@@ -169,6 +179,12 @@ def _is_extension(text: CardText) -> bool:
 
 def _extension(text: CardText) -> _Extension:
     return validate(text.content, _Extension, text.name, text.folder, text.lines)
+
+
+def _base_source(text: CardText) -> CardSource:
+    if isinstance(text.content, Extending):
+        return text.content.base
+    return _find_base(text, _extension(text).extends)
 
 
 def _find_base(text: CardText, name: str) -> Path:

@@ -118,10 +118,12 @@ def find_baseline(
     numbers: range,
     known: Mapping[Path, AnyTable],
     any_will_do: bool = False,
+    prepared: Prepared | None = None,
 ) -> Baseline:
     """Return the fit of `base` with the replicas `numbers`, and fit those that are missing.
 
-    If `any_will_do`, a fit that has replicas already is not extended.
+    If `any_will_do`, a fit that has replicas already is not extended. A caller that has
+    `prepared` the base card already passes that.
     """
     card = load_base(base, search.begun)
     card, _ = replica_numbers(card, len(numbers) if numbers[0] == 1 else numbers)
@@ -137,7 +139,7 @@ def find_baseline(
 
     store, inside = Store(search.given or default_folder(base)), Store(search.output / BASELINE)
     store = inside if store.folder.resolve() == search.output.resolve() else store
-    prepared = prepared_for(store)
+    prepared = prepared or prepared_for(store)
     if store is not inside and (reason := _why_not_reusable(store, prepared)):
         warn(f"{store.folder} cannot be the baseline: {reason}. {inside.folder} is used instead.")
         store, prepared = inside, prepared_for(inside) if search.begun else prepared
@@ -157,11 +159,16 @@ def find_baseline(
             prepared = with_projections(base, prepared, inner)
         tasks = [*map(Task, numbers)]
         run_fit(prepared, store, tasks, search.workers, search.scheduler, overwrite=bool(found))
+    return Baseline(fit_with_tables(store), prepared.inputs, prepared.definition.card)
+
+
+def fit_with_tables(store: Store) -> Fit:
+    """Open a fit, and write its tables unless they are current."""
     if has_current_tables(store.folder):
-        return Baseline(Fit(store), prepared.inputs, prepared.definition.card)
+        return Fit(store)
     with store.locked():
         write_tables(fit := Fit(store))
-    return Baseline(fit, prepared.inputs, prepared.definition.card)
+    return fit
 
 
 def _why_not_reusable(store: Store, prepared: Prepared) -> str:
@@ -182,6 +189,23 @@ def _why_not_reusable(store: Store, prepared: Prepared) -> str:
         if entry.data and not entry.projected and not is_same:
             return f"an earlier release read the file of the dataset '{old.name}' differently"
     return ""
+
+
+def like_baseline(
+    baseline: Fit, card: RunCard, has_own_tolerance: bool, has_own_prior: bool = False
+) -> RunCard:
+    """Give the card the baseline's prior and tolerance, unless it has its own.
+
+    If they followed a change of the card, they would move the errors where that change says
+    nothing. A number for the prior's scale always counts as the card's own.
+    """
+    keys, scale, minimiser = dict[str, Any](), baseline.summary["prior_scale"], card.minimiser
+    is_decided = has_own_prior or minimiser.excludes_prior or isinstance(minimiser.prior, float)
+    if scale is not None and not is_decided:
+        keys["minimiser"] = minimiser.model_copy(update={"prior": scale})
+    if not has_own_tolerance:
+        keys["tolerance"] = baseline.summary["tolerance"]["value"]
+    return card.model_copy(update=keys)
 
 
 def with_projections(source: CardSource, prepared: Prepared, search: Search) -> Prepared:

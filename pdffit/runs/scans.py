@@ -1,0 +1,136 @@
+"""A scan's folder, and the fits in it: see docs/formats.md."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from pdffit import limits
+from pdffit.card.run import RunCard
+from pdffit.errors import InputError, OutputError, PdffitError, choices, warn
+from pdffit.experiment.cuts import Cuts
+from pdffit.files.output import check_free, write_json
+from pdffit.files.text import read_text
+from pdffit.fitting.identity import fingerprint
+from pdffit.fitting.records import Task
+from pdffit.fk.observables import AnyTable
+from pdffit.inputs.loading import Inputs, check_theory
+from pdffit.inputs.settling import settle
+from pdffit.numerics import one_thread
+from pdffit.results.fit import Fit
+from pdffit.results.store import BASELINE
+from pdffit.runs.baseline import Search, fit_with_tables, like_baseline, with_projections
+from pdffit.runs.cards import inputs_of, replica_numbers
+from pdffit.runs.folders import store_for
+from pdffit.runs.prepare import Prepared, prepare
+from pdffit.runs.replicas import run_fit
+from pdffit.runs.variants import Variant
+from pdffit.version import __version__
+
+PAGE, TABLE, _SETUP = "scan.html", "scan.csv", "setup.json"
+_VERSION = 1
+_NAME_TABLES = ("theory", "theory_folder", "datasets", "positivity")
+"""The keys of a card that decide which tables it needs."""
+
+
+class Setup(NamedTuple):
+    """What a scan's folder records of the card that is scanned."""
+
+    pdffit: str
+    """The release that began the scan. The cards keep the meaning that they had in it."""
+    fingerprint: str
+
+
+def stored_setup(folder: Path) -> Setup | None:
+    """Return the setup of the scan in the folder, if any. A folder of other files is refused."""
+    path = folder / _SETUP
+    names = {each.name for each in folder.glob("[!.]*")} - {BASELINE}
+    if folder.is_file() or (names and not path.is_file()):
+        raise OutputError(f"{folder} holds other files. Choose another folder with -o.")
+    for name in (PAGE, TABLE):
+        check_free(folder / name, overwrite=True)
+    if not names:
+        return None
+    try:
+        keys = json.loads(read_text(path, limits.CARD_BYTES))
+        if keys["version"] == _VERSION:
+            return Setup(*(str(keys[field]) for field in Setup._fields))
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise OutputError(
+        f"{path} is not that of a scan of this release. Choose another folder with -o, or upgrade "
+        "pdffit."
+    )
+
+
+def setup_for(folder: Path, begun: Setup | None, prepared: Prepared) -> Setup:
+    """Return the setup of a scan of that card. If another card's has `begun`, it is refused."""
+    setup = Setup(begun.pdffit if begun else __version__, fingerprint(prepared.definition))
+    if begun not in (None, setup):
+        raise OutputError(
+            f"{folder} holds a scan of another card, or the card's files have changed. Choose "
+            "another folder with -o, or undo the change, or pass --force to replace it."
+        )
+    return setup
+
+
+def save_setup(folder: Path, setup: Setup) -> None:
+    write_json(folder / _SETUP, {"version": _VERSION, **setup._asdict()})
+
+
+def check_variants(
+    variants: Sequence[Variant], base: RunCard, inputs: Inputs, workers: int | None
+) -> None:
+    """Refuse a variant whose tables cannot be had, or which cuts on a column that no data have."""
+    for change, card in variants:
+        try:
+            if any(getattr(card, key) != getattr(base, key) for key in _NAME_TABLES):
+                check_theory(settle(card, is_fitted=False), workers)
+            for key in card.cuts.bounds.keys() - base.cuts.bounds.keys() - Cuts.model_fields.keys():
+                if not any(map(Cuts.model_validate({key: 0}).can_apply_to, inputs.datasets)):
+                    remedy = choices(key, Cuts.model_fields)
+                    raise InputError(f"no dataset has the column that `{key}` cuts on. {remedy}")
+        except PdffitError as error:
+            raise type(error)(f"The variant {change.label}: {error}") from None
+        if card.replicas < 2 and change.key == "replicas":
+            raise InputError(f"The variant {change.label} has no errors. Give two or more.")
+        if (card.model.shapes is None) != (base.model.shapes is None):
+            if change.key != "model.shapes":
+                warn(f"The variant {change.label} also changes the basis of the prior.")
+
+
+@dataclass(frozen=True)
+class VariantFitter:
+    """Fits each variant of one scan as an ordinary fit, in a folder of its own."""
+
+    baseline: Fit
+    tables: Mapping[Path, AnyTable]
+    """The baseline's tables, which are not read again."""
+    numbers: range
+    search: Search
+
+    def __call__(self, variant: Variant) -> Fit:
+        (change, card), search = variant, self.search
+        count = None if change.key == "replicas" else len(self.numbers)
+        card, numbers = replica_numbers(card, count)
+        card = like_baseline(
+            self.baseline,
+            card,
+            has_own_tolerance=change.key == "tolerance",
+            has_own_prior=change.key == "minimiser.prior"
+            or (change.key == "minimiser" and "prior" in (change.value or ())),
+        )
+        folder, inputs = search.output / change.folder, [*inputs_of({}, card), *search.inputs]
+        store = store_for(folder, {}, inputs, search.overwrite)
+        store.check_usable()
+        stored = None if search.overwrite else store.stored_definition()
+        with one_thread():
+            prepared = prepare(card, workers=search.workers, stored=stored, known=self.tables)
+        if stored is None:  # Projected data follow the variant's own fit of the measured ones.
+            own = search._replace(given=folder / BASELINE, output=folder)
+            prepared = with_projections({}, prepared, own)
+        tasks = [*map(Task, numbers)]
+        run_fit(prepared, store, tasks, search.workers, search.scheduler, search.overwrite)
+        del prepared  # The summary needs none of the tables.
+        return fit_with_tables(store)
