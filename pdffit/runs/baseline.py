@@ -13,7 +13,7 @@ from pdffit.card.loading import base_of, load_card
 from pdffit.card.run import CardSource, RunCard
 from pdffit.errors import InputError, OutputError, PdffitError, first_few, inform, warn
 from pdffit.experiment.covariance import covariance_of
-from pdffit.experiment.dataset import Dataset, split_by_dataset
+from pdffit.experiment.dataset import Dataset, split_by_dataset, weighted
 from pdffit.fitting.identity import differences
 from pdffit.fitting.records import Definition, Task
 from pdffit.fk.observables import AnyTable
@@ -86,7 +86,8 @@ def base_card(source: CardSource, card: RunCard) -> CardSource | None:
         return None
     held_out = [entry.name for entry in measured if entry.name in card.closure.hold_out]
     closure = card.closure.model_copy(update={"hold_out": held_out})
-    return dict(card) | {"datasets": measured, "closure": closure}
+    weights = card.weights_for(measured)
+    return dict(card) | {"datasets": measured, "closure": closure, "weights": weights}
 
 
 def _with_theory_of(card: RunCard, base: Path) -> CardSource:
@@ -243,7 +244,8 @@ def project(card: RunCard, inputs: Inputs, datasets: Sequence[Dataset], fit: Fit
         parts = split_by_dataset([datasets[index] for index in chosen], mean)
         for index, values in zip(chosen, parts, strict=True):
             own = projected(card.datasets[index], datasets[index], values, card.kind)
-            found[index] = replace(own, values=values + own.shifts @ _source_shifts(own, fit))
+            shifts = weighted([own], card.dataset_weights)[0].shifts @ _source_shifts(own, fit)
+            found[index] = replace(own, values=values + shifts)
             covariance_of([found[index]])  # This refuses a prediction of zero, which has no error.
     return found
 
@@ -255,6 +257,7 @@ def _source_shifts(dataset: Dataset, fit: Fit) -> Array:
     """
     names, ensemble = [s.shared_as if s.correlated else None for s in dataset.sources], fit.ensemble
     theirs = ensemble.central.errors.centred_on_t0(ensemble.definition.datasets)
+    theirs = weighted(theirs, ensemble.definition.card.dataset_weights)
     if not set(filter(None, names)) & {s.shared_as for each in theirs for s in each.sources}:
         return np.zeros(len(names))
 
