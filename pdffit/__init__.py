@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pdffit.api.plot import plot
     from pdffit.api.profile import profile
     from pdffit.api.pseudodata import pseudodata
+    from pdffit.api.scan import scan
     from pdffit.api.sources import chi2, compare, export, predict
     from pdffit.api.tables import build_table, evolve_grid, fetch_grids, variations
     from pdffit.fitting.direct import fit_network
@@ -53,6 +54,7 @@ __all__ = [
     "profile",
     "pseudodata",
     "read_fk",
+    "scan",
     "show_data",
     "variations",
     "write_fk",
@@ -68,6 +70,7 @@ _HOMES = {
     "api.moments": ("moment",),
     "api.plot": ("plot",),
     "api.profile": ("profile",),
+    "api.scan": ("scan",),
     "api.sources": ("chi2", "compare", "export", "predict"),
     "api.tables": ("build_table", "evolve_grid", "fetch_grids", "variations"),
     "fitting.direct": ("fit_network",),

@@ -54,6 +54,29 @@ def impact(card: str, output: Path | None, **settings: Any) -> None:
 
 @click.command()
 @click.argument("card")
+@click.argument("keys", metavar="[KEY=V1,V2]...", nargs=-1)
+@options.output("DIR", "The scan's folder. Default: scans/NAME.")
+@click.option("--baseline", metavar="DIR", help="The fit of CARD itself. Default: fits/NAME.")
+@click.option("--replicas", type=int, help="How many. Default: the card's.")
+@options.workers
+@options.scheduler
+@click.option("--force", "overwrite", is_flag=True, help="Replace a scan of another card.")
+def scan(card: str, keys: tuple[str, ...], output: Path | None, **settings: Any) -> None:
+    """Fit CARD with each value of each key, as in cuts.q2_min=6,12. Run it again to resume.
+
+    With no keys, run the standard checks, which say how much of each band is the prior's.
+    """
+    from pdffit.api.scan import run_scan, scan_folder
+    from pdffit.runs.scans import PAGE
+    from pdffit.runs.variants import parse_keys
+
+    folder = output or scan_folder(card)
+    click.echo("\n".join(run_scan(card, parse_keys(keys), folder, **settings).sentences))
+    click.echo(f"See {folder / PAGE}")
+
+
+@click.command()
+@click.argument("card")
 @options.output("DIR", "The test's folder. Default: fits/NAME-closure.")
 @click.option("--fits", type=int, help="Level-1 datasets. Default: the card's, or 25.")
 @click.option("--replicas", type=int, help="Replicas for each. Default: the card's, or 40.")
@@ -118,4 +141,4 @@ def pseudodata(card: str, output: Path, force: bool, **settings: Any) -> None:
     click.echo(f"Wrote {len(frame)} points to {output}")
 
 
-COMMANDS = (fit, impact, closure, report, init, pseudodata)
+COMMANDS = (fit, impact, scan, closure, report, init, pseudodata)

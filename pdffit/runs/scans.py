@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pdffit import limits
 from pdffit.card.run import RunCard
-from pdffit.errors import InputError, OutputError, PdffitError, choices, warn
+from pdffit.errors import InputError, OutputError, PdffitError, choices, inform
 from pdffit.experiment.cuts import Cuts
 from pdffit.files.output import check_free, write_json
 from pdffit.files.text import read_text
@@ -28,7 +28,7 @@ from pdffit.runs.replicas import run_fit
 from pdffit.runs.variants import Variant
 from pdffit.version import __version__
 
-PAGE, TABLE, _SETUP = "scan.html", "scan.csv", "setup.json"
+PAGE, TABLE, SHARE, _SETUP = "scan.html", "scan.csv", "prior_share.csv", "setup.json"
 _VERSION = 1
 _NAME_TABLES = ("theory", "theory_folder", "datasets", "positivity")
 """The keys of a card that decide which tables it needs."""
@@ -48,7 +48,7 @@ def stored_setup(folder: Path) -> Setup | None:
     names = {each.name for each in folder.glob("[!.]*")} - {BASELINE}
     if folder.is_file() or (names and not path.is_file()):
         raise OutputError(f"{folder} holds other files. Choose another folder with -o.")
-    for name in (PAGE, TABLE):
+    for name in (PAGE, TABLE, SHARE):
         check_free(folder / name, overwrite=True)
     if not names:
         return None
@@ -96,8 +96,7 @@ def check_variants(
         if card.replicas < 2 and change.key == "replicas":
             raise InputError(f"The variant {change.label} has no errors. Give two or more.")
         if (card.model.shapes is None) != (base.model.shapes is None):
-            if change.key != "model.shapes":
-                warn(f"The variant {change.label} also changes the basis of the prior.")
+            inform(f"The variant {change.label} has its prior in another basis than the baseline.")
 
 
 @dataclass(frozen=True)
