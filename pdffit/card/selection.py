@@ -46,6 +46,8 @@ def _weight(value: float) -> float:
 def _mapping(value: Any) -> Any:
     if not isinstance(value, Mapping):
         raise ValueError('give a weight for each name, as in {"BCDMS_*": 4, HERA: 0.5}')
+    for name in (name for name, weight in value.items() if isinstance(weight, bool)):
+        raise ValueError(f"give a number for '{name}', such as 4 or 0.5")
     return value
 
 

@@ -42,7 +42,7 @@ def both(seed, stopping, data=None, **model):
 @given(
     st.integers(0, 999),
     st.sampled_from([[], [1], [2], [5], [7], [10], [14], [3, 4], [2, 3, 2]]),
-    st.sampled_from(["sigmoid", "tanh"]),
+    st.sampled_from(["sigmoid", "tanh", "softplus"]),
     st.sampled_from([{}, {"g": {"alpha": [0.9, 1.1], "beta": [2, 4]}}]),
 )
 def test_both_loops_take_the_same_steps(seed, hidden, activation, exponents):

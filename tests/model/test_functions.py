@@ -24,7 +24,12 @@ def drawn(model, seed=0):
     return model.draw(np.random.default_rng(seed), np.random.default_rng(seed + 1))
 
 
-@given(st.booleans(), st.booleans(), st.sampled_from(["sigmoid", "tanh"]), st.integers(0, 99))
+@given(
+    st.booleans(),
+    st.booleans(),
+    st.sampled_from(["sigmoid", "tanh", "softplus"]),
+    st.integers(0, 99),
+)
 def test_the_models_jacobian_matches_finite_differences_even_at_x_1(
     rules, fitted, activation, seed
 ):

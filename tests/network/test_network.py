@@ -8,7 +8,7 @@ from helpers import finite_differences
 from pdffit.fitting.direct import direct_problem
 
 architectures = st.lists(st.integers(1, 5), min_size=2, max_size=5)
-ACTIVATIONS = ["sigmoid", "tanh", (np.sin, np.cos)]
+ACTIVATIONS = ["sigmoid", "tanh", "softplus", "relu", (np.sin, np.cos)]
 
 
 @pytest.mark.parametrize("output", ["linear", "activated", "squared"])
@@ -50,7 +50,7 @@ def test_the_start_is_seeded_and_uniform():
         (lambda: pdffit.Network([3]), "no architecture"),
         (lambda: pdffit.Network([2, 0, 1]), "no architecture"),
         (lambda: pdffit.Network([2, 10**6, 1]), "past the limit"),
-        (lambda: pdffit.Network([2, 1], activation="relu"), "Unknown activation"),
+        (lambda: pdffit.Network([2, 1], activation="swish"), "Unknown activation"),
         (lambda: pdffit.Network([2, 1], output="cubed"), "Unknown output"),
         (lambda: pdffit.Network([2, 1]).evaluate(np.ones((4, 3))), r"\(points, 2\)"),
         (lambda: setattr(pdffit.Network([2, 1]), "parameters", [1.0]), "takes 3 parameters"),

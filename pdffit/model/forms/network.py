@@ -20,6 +20,9 @@ Many random nodes span all smooth functions without moving, but a few have to ad
 _MOST_FREEDOM = 3.0
 _SATURATING = 3.0
 """The highest scale for an activated output, which a wider prior would only saturate."""
+_KINKED = 8
+"""Across the kinks of a relu, a quadrature's error falls only as the square of its points. With the
+usual number, the sum rules would be off by up to 0.006."""
 
 
 class NetworkForm(Form):
@@ -31,6 +34,7 @@ class NetworkForm(Form):
         self.n_parameters = self._layers.n_parameters
         self.amplitudes = slice(count_parameters(sizes[:-1]), self.n_parameters)
         self.is_linear = card.output == "linear"
+        self.refinement = _KINKED if card.activation == "relu" else 1
         if card.output == "activated":
             self.highest_scale = _SATURATING
 
