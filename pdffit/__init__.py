@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pdffit.api.data import list_data, load_points, show_data
     from pdffit.api.fits import closure, fit, write_report
     from pdffit.api.impact import impact
-    from pdffit.api.likelihood import load_likelihood, objective
+    from pdffit.api.likelihood import load_likelihood, load_posterior, objective
     from pdffit.api.moments import moment
     from pdffit.api.plot import plot
     from pdffit.api.profile import profile
@@ -47,6 +47,7 @@ __all__ = [
     "load_likelihood",
     "load_pdf",
     "load_points",
+    "load_posterior",
     "moment",
     "objective",
     "plot",
@@ -64,7 +65,7 @@ __all__ = [
 _HOMES = {
     "api.data": ("list_data", "load_points", "show_data"),
     "api.fits": ("closure", "fit", "write_report"),
-    "api.likelihood": ("load_likelihood", "objective"),
+    "api.likelihood": ("load_likelihood", "load_posterior", "objective"),
     "api.pseudodata": ("pseudodata",),
     "api.impact": ("impact",),
     "api.moments": ("moment",),

@@ -86,7 +86,10 @@ class Misfit:
         return _stacked([contraction(f) for contraction in self.nonlinear], f.size)
 
     def nonlinear_rows(self, f: Array) -> Rows:
-        values, gradient = self.nonlinear_predictions(f)
+        return self.whitened_rows(f, self.nonlinear_predictions(f))
+
+    def whitened_rows(self, f: Array, nonlinear: Prediction) -> Rows:
+        values, gradient = nonlinear
         return Rows(
             self.a_nonlinear.dot(f) + self.w.dot(values),
             lambda: self.a_nonlinear + self.w.dot(gradient),
@@ -125,6 +128,8 @@ class Chi2At(NamedTuple):
     linear: Array
     """The residuals of the linear data, compressed."""
     nonlinear: Rows
+    slopes: Array
+    """∂T/∂f of the nonlinear data. The gradient is far cheaper if these are not whitened first."""
     constant: float
 
     def chi2(self) -> float:
@@ -134,7 +139,8 @@ class Chi2At(NamedTuple):
     def gradient(self) -> Array:
         slope = self.linear.dot(self.misfit.linear.triangle)
         if self.misfit.nonlinear:
-            slope += self.nonlinear.values.dot(self.nonlinear.gradient())
+            own = self.nonlinear.values
+            slope += own.dot(self.misfit.a_nonlinear) + own.dot(self.misfit.w).dot(self.slopes)
         return 2 * slope
 
     def residuals(self) -> Array:
@@ -157,9 +163,10 @@ class Chi2Function:
         )
 
     def __call__(self, f: Array) -> Chi2At:
-        misfit, nonlinear = self._misfit, Rows.none(f.size)
+        misfit, nonlinear, slopes = self._misfit, Rows.none(f.size), np.empty((0, f.size))
         if misfit.nonlinear:
-            values, gradient = misfit.nonlinear_rows(f)
-            nonlinear = Rows(values - self._nonlinear_target, gradient)
+            predicted = misfit.nonlinear_predictions(f)
+            values, gradient = misfit.whitened_rows(f, predicted)
+            nonlinear, slopes = Rows(values - self._nonlinear_target, gradient), predicted.gradient
         linear = misfit.linear.triangle.dot(f) - self._compressed
-        return Chi2At(misfit, f, self._target, linear, nonlinear, self._constant)
+        return Chi2At(misfit, f, self._target, linear, nonlinear, slopes, self._constant)

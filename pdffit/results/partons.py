@@ -1,6 +1,6 @@
 """A fit as a PDF: its replicas in the parton basis, at Q0 or evolved with its own theory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from pdffit.card.settings import ModelCard
 from pdffit.errors import InputError, warn
+from pdffit.fitting.records import Definition
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.model.functions import FittedPDF, evaluate
 from pdffit.numerics import Array
@@ -91,7 +92,7 @@ class FittedPartons(Replicas):
 
     def initial(self, members: slice) -> engine.Input:
         card, functions = self.ensemble.definition.card.model, self.ensemble.functions[members]
-        return partial(_partons, card, functions, self.rotation[1:])
+        return partial(partons_of, card, functions, self.rotation[1:])
 
     def truth_input(self) -> engine.Input | None:
         """Return the truth of pseudodata as an input of the evolution, if there is one."""
@@ -114,7 +115,7 @@ class FittedPartons(Replicas):
         return np.pad(values, ((1, 0), (0, 0)))  # No photon.
 
 
-def _partons(card: ModelCard, functions: Sequence[FittedPDF], rotation: Array, x: Array) -> Array:
+def partons_of(card: ModelCard, functions: Sequence[FittedPDF], rotation: Array, x: Array) -> Array:
     return rotation @ evaluate(card, functions, x)
 
 
@@ -126,11 +127,13 @@ def _interpolated(known: Array, values: Array, x: Array) -> Array:
     return CubicSpline(logs, values, axis=1)(np.log(x).clip(min=logs[0] - 1))[None]
 
 
-class FitMember(Member):
-    def __init__(self, fit: FittedPartons, member: int) -> None:
-        super().__init__(fit, member)
-        self.partons = fit
-        fitted, definition = fit.ensemble.parameters, fit.ensemble.definition
+class CardMember(Member):
+    """A member that states its card's theory. `fitted` has the replicas' theory parameters."""
+
+    def __init__(
+        self, replicas: Replicas, member: int, definition: Definition, fitted: Mapping[str, Array]
+    ) -> None:
+        super().__init__(replicas, member)
         self.parameters = {name: float(own[self._members].mean()) for name, own in fitted.items()}
         rows = zip(flavours.EVOLUTION[1:], definition.card.basis[1:], strict=True)  # No photon.
         self.unfitted = [name for name, row in rows if not row.any()]
@@ -139,3 +142,9 @@ class FitMember(Member):
             if ALPHAS_NAME in fitted:
                 evolution = evolution.with_alphas(self.parameters[ALPHAS_NAME])
             self.stated_theory = evolution.stated._replace(q0=None)
+
+
+class FitMember(CardMember):
+    def __init__(self, fit: FittedPartons, member: int) -> None:
+        super().__init__(fit, member, fit.ensemble.definition, fit.ensemble.parameters)
+        self.partons = fit

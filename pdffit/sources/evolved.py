@@ -1,11 +1,13 @@
 """Evolve PDFs that are given at one scale: a user's functions, or a set that starts too high."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
+from pdffit.card.settings import ModelCard
 from pdffit.errors import InputError, inform
+from pdffit.model.functions import FittedPDF
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import PIDS
 from pdffit.pdf.partons import AnyPDF, Partons, as_partons
@@ -14,6 +16,7 @@ from pdffit.qcd.nodes import MIN_X, Nodes
 from pdffit.qcd.provenance import evolution_of
 from pdffit.qcd.replicas import Member, Replicas
 from pdffit.qcd.theory import Evolution
+from pdffit.results.partons import partons_of
 
 NODES = Nodes.covering(MIN_X / 50, 0.05)
 """Functions are tabulated on these at once, so that no worker needs them."""
@@ -21,16 +24,10 @@ _MOST_BACKWARDS = 1.2
 """A set is evolved down by at most this factor in Q, because that magnifies its rounding."""
 
 
-class Tabulated(Replicas):
-    """`values` is x·f at `q0` on `NODES`, with the shape (replicas, PIDS, nodes)."""
+class AtQ0(Replicas):
+    """Replicas that are stored nowhere, with their theory if that is known."""
 
-    x_min = float(NODES.x[0])
-
-    def __init__(
-        self, name: str, values: Array, q0: float, theory: Evolution | None, q_min: float = 0.0
-    ) -> None:
-        self.name, self.q0, self.q_min, self.count = name, q0, q_min or q0, len(values)
-        self._values, self.known_theory = values[:, 1:], theory
+    known_theory: Evolution | None
 
     @property
     def theory(self) -> Evolution:
@@ -40,6 +37,38 @@ class Tabulated(Replicas):
                 "Export it with --theory CARD, and use that set."
             )
         return self.known_theory
+
+
+class Functions(AtQ0):
+    """Functions of a card's model. `rotation` takes its flavours to PIDS."""
+
+    def __init__(
+        self,
+        name: str,
+        card: ModelCard,
+        functions: Sequence[FittedPDF],
+        rotation: Array,
+        q0: float,
+        theory: Evolution | None,
+    ) -> None:
+        self.name, self.q0, self.q_min, self.count = name, q0, q0, len(functions)
+        self._card, self._functions, self._rotation = card, functions, rotation[1:]
+        self.known_theory = theory
+
+    def initial(self, members: slice) -> engine.Input:
+        return partial(partons_of, self._card, self._functions[members], self._rotation)
+
+
+class Tabulated(AtQ0):
+    """`values` is x·f at `q0` on `NODES`, with the shape (replicas, PIDS, nodes)."""
+
+    x_min = float(NODES.x[0])
+
+    def __init__(
+        self, name: str, values: Array, q0: float, theory: Evolution | None, q_min: float = 0.0
+    ) -> None:
+        self.name, self.q0, self.q_min, self.count = name, q0, q_min or q0, len(values)
+        self._values, self.known_theory = values[:, 1:], theory
 
     def initial(self, members: slice) -> engine.Input:
         return partial(_interpolated, self._values[members])

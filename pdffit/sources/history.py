@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pdffit.errors import warn
+from pdffit.fitting.records import Definition
 from pdffit.pdf.lhagrid import TOLERANCE_KEY, Info
 from pdffit.pdf.partons import Partons
 from pdffit.pdf.sets import PDF
@@ -49,7 +50,10 @@ def history_of(pdf: Partons) -> History:
 
 
 def history_of_fit(fit: FittedPartons) -> History:
-    definition = fit.ensemble.definition
+    return history_of_card(fit.ensemble.definition, fit.ensemble.central.errors.tolerance)
+
+
+def history_of_card(definition: Definition, tolerance: float) -> History:
     datasets = {
         dataset.name: " ".join(
             digest
@@ -58,7 +62,7 @@ def history_of_fit(fit: FittedPartons) -> History:
         )
         for dataset in definition.datasets
     }
-    return History(fit.ensemble.central.errors.tolerance, datasets)
+    return History(tolerance, datasets)
 
 
 def read_history(info: Info) -> History:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pdffit.errors import InputError, readable, warn
-from pdffit.likelihood.parameters import Values, alphas_values
+from pdffit.likelihood.parameters import ALPHAS_NAME, Values, alphas_values
 from pdffit.likelihood.predictions import Predictor
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
@@ -25,12 +25,12 @@ from pdffit.pdf.partons import AnyPDF, Partons, StatedTheory, as_partons, holdin
 from pdffit.pdf.sets import PDF, count_members
 from pdffit.qcd import engine
 from pdffit.qcd.provenance import stated_alphas
-from pdffit.qcd.replicas import Member
 from pdffit.results.fit import Fit, fit_or_set, member_of
 from pdffit.results.partons import FittedPartons
 from pdffit.sources.coupling import coupling_of
 from pdffit.sources.evolved import Tabulated, evolved_down
 from pdffit.sources.history import History, history_of
+from pdffit.sources.unstored import UnstoredPDF, files_of
 
 SourceLike = PathLike | int | AnyPDF | Sequence[AnyPDF]
 """A fit, its folder, a set by name, ID, folder or object, any PDF object, or a list of members."""
@@ -132,7 +132,10 @@ class FitSource(Source):
         self.ensemble = fit.ensemble if numbers is None else fit.ensemble.select(numbers)
         self.replicas = fit.partons if numbers is None else FittedPartons(self.ensemble, fit.name)
         self.n_members = 1 + len(self.ensemble.functions)
-        self.can_evolve, self.fitted_files = fit.partons.can_evolve, _files_of(fit)
+        self.can_evolve, self.fitted_files = (
+            fit.partons.can_evolve,
+            files_of(fit.ensemble.definition),
+        )
 
     def partons(self, x: Array, q: Array) -> Array:
         return with_mean(self.replicas.at(x, q, self._workers))
@@ -157,8 +160,8 @@ class FitSource(Source):
         return with_mean(self.ensemble.definition.card.basis @ self.ensemble.xf(x))
 
 
-class EvolvedPDF(Member):
-    """What `Likelihood.evolve` returns: a source, and as a PDF the mean of its functions."""
+class EvolvedPDF(UnstoredPDF):
+    """What `Likelihood.evolve` returns."""
 
     def __init__(self, replicas: Tabulated, kind: Kind) -> None:
         super().__init__(replicas, 0)
@@ -167,17 +170,27 @@ class EvolvedPDF(Member):
         self.stated_theory = stated._replace(q0=None)
 
 
-class _EvolvedSource(Source):
-    def __init__(self, pdf: EvolvedPDF, workers: int | None) -> None:
+class _UnstoredSource(Source):
+    def __init__(self, pdf: UnstoredPDF, workers: int | None) -> None:
         self.name, self.central, self.replicas, self._workers = pdf.name, pdf, pdf.replicas, workers
         self.n_members = self.replicas.count + (self.replicas.count > 1)
         self.can_evolve = self.replicas.known_theory is not None and engine.is_available()
+        self.errors, self.history, self._fitted = pdf.errors, pdf.history, pdf.fitted
+        self.fitted_files = pdf.fitted_files
 
     def partons(self, x: Array, q: Array) -> Array:
         return with_mean(self.replicas.at(x, q, self._workers))[: self.n_members]
 
+    def with_couplings(self, x: Array, q: Array, mu_r: Array) -> Iterator[tuple[Array, Array]]:
+        if self.replicas.alphas is None:
+            return super().with_couplings(x, q, mu_r)
+        own = self.parameters()[ALPHAS_NAME].tolist()
+        alphas = engine.strong_couplings(self.replicas.theory, mu_r, own)
+        return zip(self.partons(x, q), alphas, strict=True)
+
     def parameters(self) -> dict[str, Array]:
-        return {k: np.full(self.n_members, v) for k, v in parameters_of(self.central).items()}
+        found = {k: np.full(self.n_members, v) for k, v in parameters_of(self.central).items()}
+        return found | {k: with_mean(own)[: self.n_members] for k, own in self._fitted.items()}
 
 
 class _SetSource(Source):
@@ -258,10 +271,6 @@ def parameters_of(pdf: AnyPDF) -> dict[str, float]:
     return {**own.parameters, **alphas_values(stated_alphas(own.stated_theory))}
 
 
-def _files_of(fit: Fit) -> frozenset[str]:
-    return frozenset(name for name, _ in fit.ensemble.definition.hashes.values())
-
-
 def _stated_by_all(members: Sequence[Values]) -> dict[str, Array]:
     names = (name for name in members[0] if all(name in each for each in members))
     return {name: np.array([each[name] for each in members]) for name in names}
@@ -269,7 +278,7 @@ def _stated_by_all(members: Sequence[Values]) -> dict[str, Array]:
 
 def one_pdf(source: Any, member: int = 0) -> AnyPDF:
     """Return one member of any source, as a truth, a t0 or a reference needs it."""
-    is_one = hasattr(source, "xfxQ") and not isinstance(source, Fit | EvolvedPDF)
+    is_one = hasattr(source, "xfxQ") and not isinstance(source, Fit | UnstoredPDF)
     return source if is_one else open_source(source, member=member).central
 
 
@@ -278,12 +287,12 @@ def open_source(
 ) -> Source:
     """With a `member`, or a name such as SET/3, the source is that member alone."""
     given: Any = source
-    if isinstance(source, EvolvedPDF):
+    if isinstance(source, UnstoredPDF):
         if member is None:
-            return _EvolvedSource(source, workers)
-        one = Member(source.replicas, member)
-        one.stated_theory, one.parameters = source.stated_theory, source.parameters
-        return _ObjectSource([one])
+            return _UnstoredSource(source, workers)
+        alone = _ObjectSource([source.one(member)])
+        alone.fitted_files = source.fitted_files
+        return alone
     if is_set(given) and member is None:
         return _ObjectSource(members_of(given), given.name, given)
     if isinstance(source, str | os.PathLike | Integral | Fit):
@@ -293,7 +302,7 @@ def open_source(
         pdf = member_of(found, number)
         alone = _ObjectSource([pdf], pdf.name if named is None else f"{pdf.name}/{number}")
         if isinstance(found, Fit):
-            alone.fitted_files = _files_of(found)
+            alone.fitted_files = files_of(found.ensemble.definition)
         return alone
     pdfs = (
         members_of(given) if is_set(given) else [*given] if isinstance(given, Sequence) else [given]
