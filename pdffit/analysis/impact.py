@@ -4,27 +4,20 @@ Both fits have the same seed, so replica r of one is replica r of the other, but
 Only the replicas that both fits kept are compared.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdffit.analysis.comparison import Comparison, Quantities, X, compare_sources, usual_scales
+from pdffit.analysis.comparison import Comparison, X, compare_sources, usual_scales
 from pdffit.analysis.impact_datasets import DatasetChange, Side, chi2_changes, dataset_changes
 from pdffit.analysis.impact_direction import expected_sign
 from pdffit.analysis.impact_theory import theory_changes
-from pdffit.analysis.paired import (
-    Estimate,
-    is_significant,
-    log_error_ratio,
-    shift_of_mean,
-)
+from pdffit.analysis.largest_changes import largest_changes
 from pdffit.card.run import RunCard
 from pdffit.errors import InputError
 from pdffit.inputs.loading import Inputs
 from pdffit.likelihood.goodness import Goodness
-from pdffit.numerics import Mask
 from pdffit.results.ensemble import spread
 from pdffit.results.fit import Fit
 from pdffit.results.moments import Moments, reported_moments
@@ -35,10 +28,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 4
-HEADLINE_RANGE = (1e-3, 0.5)
-"""The largest changes are looked for in this range of x, which data usually constrain."""
-NEGLIGIBLE = {"error_ratio": 0.02, "shift": 0.1}
-"""A change of the error by this share, or a shift by this many σ, is not worth reporting."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +96,7 @@ def analyse(
             "after": bool(definitions[1].missing_orders),
         },
         "has_positivity": bool(definitions[1].card.positivity),
-        **_largest_changes(comparison.partons, expected_sign(baseline, fit)),
+        **largest_changes(comparison.partons, expected_sign(baseline, fit)),
     }
     return Impact(summary, datasets, comparison, moments)
 
@@ -141,37 +130,4 @@ def _parameter_changes(before: FitSource, after: FitSource) -> dict[str, Any]:
             for side, ensemble in (("before", old), ("after", new))
         }
         for name, card in cards.items()
-    }
-
-
-def _largest_changes(partons: Mapping[float, Quantities], expected: int) -> dict[str, Any]:
-    """Search all partons and scales. A significant change goes before a larger one that is not."""
-    inside = (HEADLINE_RANGE[0] <= X) & (HEADLINE_RANGE[1] >= X)
-    places = [(q, name, x) for q, each in partons.items() for name in each.names for x in X[inside]]
-    before, after = (
-        np.hstack([values[..., inside].reshape(len(values), -1) for values in side])
-        for side in zip(*(each.replicas.values() for each in partons.values()), strict=True)
-    )
-    logs, shifts = log_error_ratio(before, after), shift_of_mean(before, after)
-
-    def largest(estimate: Estimate, is_real: Mask) -> dict[str, Any]:
-        sizes = np.nan_to_num(abs(estimate.value)) * (is_real if is_real.any() else 1.0)
-        (q, parton, x), ratio = places[at := int(sizes.argmax())], float(np.exp(logs.value[at]))
-        return {"parton": parton, "q": q, "x": float(x), "is_significant": bool(is_real[at])} | {
-            "error_ratio": ratio,
-            "noise": ratio * float(logs.noise[at]),
-            "shift": float(shifts.value[at]),
-            "shift_noise": float(shifts.noise[at]),
-        }
-
-    estimates = {"error_ratio": logs, "shift": shifts}
-    is_real = {
-        key: is_significant(each) & (abs(each.value) > NEGLIGIBLE[key])
-        for key, each in estimates.items()
-    }
-    is_odd = is_real["error_ratio"] & (logs.value * expected < 0)
-    return {
-        "expected_errors": {-1: "smaller", 0: None, 1: "larger"}[expected],
-        "largest_changes": {key: largest(each, is_real[key]) for key, each in estimates.items()},
-        "unexpected_change": largest(logs, is_odd) if is_odd.any() else None,
     }

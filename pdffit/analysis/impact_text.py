@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pdffit.analysis.impact import HEADLINE_RANGE
+from pdffit.analysis.largest_changes import HEADLINE_RANGE, place_text
 from pdffit.pdf.kinds import KINDS, UNPOLARISED
 from pdffit.results.moments import USUAL_LIMIT
 from pdffit.results.summary import alphas_text, with_error
@@ -131,12 +131,12 @@ def _of_partons(summary: Mapping[str, Any]) -> Iterator[str]:
         )
         return
     if error["is_significant"]:
-        yield f"{where}, the error changes most for {_place(error)}: {_ratio(error)}."
+        yield f"{where}, the error changes most for {place_text(error)}: {_ratio(error)}."
     else:
         yield f"{where}, no error changes significantly, beyond {noise}."
     if shift["is_significant"]:
         size = f"{shift['shift']:+.2f} ± {shift['shift_noise']:.2f} σ"
-        yield f"The largest shift is {size}, for {_place(shift)}."
+        yield f"The largest shift is {size}, for {place_text(shift)}."
     else:
         yield "No parton's mean shifts significantly."
     if odd := summary["unexpected_change"]:
@@ -148,11 +148,7 @@ def _of_partons(summary: Mapping[str, Any]) -> Iterator[str]:
             else "A linear fit cannot do that, so it comes from the fit's nonlinearity or from "
             "chance. More replicas would tell which."
         )
-        yield f"{how} error for {_place(odd)}: {_ratio(odd)}. {why}"
-
-
-def _place(found: Mapping[str, Any]) -> str:
-    return f"{found['parton']} at x = {found['x']:.2g} and Q = {found['q']:g} GeV"
+        yield f"{how} error for {place_text(odd)}: {_ratio(odd)}. {why}"
 
 
 def _ratio(found: Mapping[str, Any]) -> str:

@@ -21,7 +21,7 @@ from scipy.linalg import eigh
 
 from pdffit.analysis.agreement import Agreement
 from pdffit.analysis.comparison import Comparison, X
-from pdffit.analysis.impact import HEADLINE_RANGE, NEGLIGIBLE
+from pdffit.analysis.largest_changes import HEADLINE_RANGE, NEGLIGIBLE
 from pdffit.analysis.measurements import Measurements
 from pdffit.errors import InputError, first_few
 from pdffit.experiment.dataset import weighted

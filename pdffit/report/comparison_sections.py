@@ -1,6 +1,6 @@
 """The sections that set sources' partons and luminosities side by side, on any page."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -52,23 +52,28 @@ def _bands(stem: str, curves: Curves) -> Chart:
 
 
 def _changes(stem: str, found: Quantities, curves: Curves) -> Chart:
+    ratios = {name: found.error_ratio(name) for name in found.others}
+    return changes_chart(stem, curves, ratios, {name: found.shift(name) for name in found.others})
+
+
+def changes_chart(
+    stem: str, curves: Curves, ratios: Mapping[str, Measured], shifts: Mapping[str, Measured]
+) -> Chart:
     """Paired sources share their noise, so small changes of an error or a mean can be seen."""
     rows = (
-        _paired_lines("ratio of errors", 1.0, 0.07, found.error_ratio, found.others),
-        _paired_lines("shift / σ", 0.0, 0.5, found.shift, found.others),
+        _paired_lines("ratio of errors", 1.0, 0.07, ratios),
+        _paired_lines("shift / σ", 0.0, 0.5, shifts),
     )
     caption = (
-        f"Above: the error, over that of “{found.reference}”. Below: the shift of the central "
-        f"value, in units of the error of “{found.reference}”."
+        f"Above: the error, over that of “{curves.reference}”. Below: the shift of the central "
+        f"value, in units of the error of “{curves.reference}”."
     )
-    caption += " The bands are the Monte Carlo noise." if found.replicas else ""
+    if any(np.nan_to_num(own.noise).any() for own in shifts.values()):
+        caption += " The bands are the Monte Carlo noise."
     return Chart(stem, caption, partial(lines_figure, curves, *rows))
 
 
-def _paired_lines(
-    label: str, centre: float, least: float, measure: Callable[[str], Measured], names: list[str]
-) -> Lines:
-    found = {name: measure(name) for name in names}
+def _paired_lines(label: str, centre: float, least: float, found: Mapping[str, Measured]) -> Lines:
     values = {name: own.values for name, own in found.items()}
     return Lines(label, centre, (least, np.inf), values, {n: own.noise for n, own in found.items()})
 
