@@ -10,7 +10,17 @@ import time
 from pathlib import Path
 
 # Those that compare with peers are held to one core.
-ONE_CORE = ("peers", "jacobian", "objective", "replicas", "adam", "derivatives", "points", "n3fit")
+ONE_CORE = (
+    "peers",
+    "jacobian",
+    "objective",
+    "replicas",
+    "adam",
+    "derivatives",
+    "points",
+    "sampler",
+    "n3fit",
+)
 NAMES = (*ONE_CORE, "ensembles", "global_fit", "rebuild")
 ON_REQUEST = ("n3fit",)
 _ONE_THREAD = {
