@@ -17,7 +17,8 @@ from pdffit.pdf.kinds import check_kind
 from pdffit.results.columns import as_frame, data_columns
 from pdffit.results.partons import rotation_of
 from pdffit.sources.evolved import NODES, Tabulated
-from pdffit.sources.opening import EvolvedPDF, SourceLike, open_source
+from pdffit.sources.opening import SourceLike, open_source
+from pdffit.sources.unstored import EvolvedPDF
 
 if TYPE_CHECKING:
     import pandas as pd

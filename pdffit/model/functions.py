@@ -172,6 +172,17 @@ class Model:
             )
         return out
 
+    def pull_back(self, parameters: Array, seen: ForwardPass, sums: Array, slope: Array) -> Array:
+        """Return the gradient of `sums`·(the sum-rule residuals) + `slope`·f, as one row.
+
+        Like `contract`, it holds only for a model that is not `normalised`.
+        """
+        row, out = slope.reshape(-1, self.x.size), np.empty((1, parameters.size))
+        if self._rules is not None:
+            row = np.hstack([row, sums.dot(self._rules.matrix)[:, None] * self._rules.weights])
+        self._contract(parameters, seen, row[None], slice(None), out)
+        return out[0]
+
     def _contract(
         self, parameters: Array, seen: ForwardPass, matrix: Array, points: slice, out: Array
     ) -> None:

@@ -18,17 +18,16 @@ from pdffit.numerics import Array
 from pdffit.pdf.bands import UNKNOWN, ErrorType, read_error_type, with_mean
 from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.foreign import are_members_of_one_set, error_type_of, is_set, members_of, number_of
-from pdffit.pdf.kinds import Kind
 from pdffit.pdf.lhagrid import read_info
 from pdffit.pdf.needs import Needs, check_needs
-from pdffit.pdf.partons import AnyPDF, Partons, StatedTheory, as_partons, holdings_of, name_of
+from pdffit.pdf.partons import AnyPDF, Partons, as_partons, holdings_of, name_of
 from pdffit.pdf.sets import PDF, count_members
 from pdffit.qcd import engine
 from pdffit.qcd.provenance import stated_alphas
 from pdffit.results.fit import Fit, fit_or_set, member_of
 from pdffit.results.partons import FittedPartons
 from pdffit.sources.coupling import coupling_of
-from pdffit.sources.evolved import Tabulated, evolved_down
+from pdffit.sources.evolved import evolved_down
 from pdffit.sources.history import History, history_of
 from pdffit.sources.unstored import UnstoredPDF, files_of
 
@@ -132,10 +131,8 @@ class FitSource(Source):
         self.ensemble = fit.ensemble if numbers is None else fit.ensemble.select(numbers)
         self.replicas = fit.partons if numbers is None else FittedPartons(self.ensemble, fit.name)
         self.n_members = 1 + len(self.ensemble.functions)
-        self.can_evolve, self.fitted_files = (
-            fit.partons.can_evolve,
-            files_of(fit.ensemble.definition),
-        )
+        self.can_evolve = fit.partons.can_evolve
+        self.fitted_files = files_of(fit.ensemble.definition)
 
     def partons(self, x: Array, q: Array) -> Array:
         return with_mean(self.replicas.at(x, q, self._workers))
@@ -158,16 +155,6 @@ class FitSource(Source):
             return super()._evolution_basis(x, q)
         # As the fit's own tables saw it, with flavours that no evolution takes.
         return with_mean(self.ensemble.definition.card.basis @ self.ensemble.xf(x))
-
-
-class EvolvedPDF(UnstoredPDF):
-    """What `Likelihood.evolve` returns."""
-
-    def __init__(self, replicas: Tabulated, kind: Kind) -> None:
-        super().__init__(replicas, 0)
-        self.replicas, theory = replicas, replicas.known_theory
-        stated = StatedTheory(kind=kind.name) if theory is None else theory.stated
-        self.stated_theory = stated._replace(q0=None)
 
 
 class _UnstoredSource(Source):

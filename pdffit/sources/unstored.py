@@ -6,6 +6,8 @@ from pdffit.fitting.records import Definition
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array
 from pdffit.pdf.bands import ErrorType
+from pdffit.pdf.kinds import Kind
+from pdffit.pdf.partons import StatedTheory
 from pdffit.qcd.replicas import Member
 from pdffit.results.partons import CardMember
 from pdffit.sources.evolved import AtQ0
@@ -25,6 +27,16 @@ class UnstoredPDF(Member):
         one = Member(self.replicas, member)
         one.stated_theory, one.parameters = self.stated_theory, self.parameters
         return one
+
+
+class EvolvedPDF(UnstoredPDF):
+    """What `Likelihood.evolve` returns."""
+
+    def __init__(self, replicas: AtQ0, kind: Kind) -> None:
+        super().__init__(replicas, 0)
+        self.replicas, theory = replicas, replicas.known_theory
+        stated = StatedTheory(kind=kind.name) if theory is None else theory.stated
+        self.stated_theory = stated._replace(q0=None)
 
 
 class CardPDF(CardMember, UnstoredPDF):

@@ -77,6 +77,11 @@ class Whitened:
         rows *= self.prior.widths
         return rows
 
+    def pull_back(self, u: Array, sums: Array, slope: Array) -> Array:
+        """Return the gradient in u of `sums`·(the sum rules' residuals) + `slope`·f."""
+        seen, sums = self._forward(u)[1], self.tuning.sum_rule_weight * sums
+        return self.prior.widths * self.model.pull_back(self.parameters(u), seen, sums, slope)
+
     def _forward(self, u: Array) -> tuple[Array, ForwardPass]:
         """The solver asks for the values at a point, and then for the Jacobian at the same."""
         if self._last is None or not np.array_equal(u, self._last[0]):

@@ -57,7 +57,7 @@ class Density:
         """Return ∂cost/∂u. The slope in f meets the model as one row, so no Jacobian is formed."""
         _, sums, data, broken = self._at(u)
         slope = data.gradient() / 2 + broken.values.dot(broken.gradient)
-        return 2 * (np.append(sums, 1.0).dot(self.whitened.jacobian(u, slope[None])) + u)
+        return 2 * (self.whitened.pull_back(u, sums, slope) + u)
 
     def root(self) -> Array:
         """Return the triangle L for which L·Lᵀ = (1 + JᵀJ)⁻¹, with the Jacobian J at `best`.
