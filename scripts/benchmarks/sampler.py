@@ -38,7 +38,7 @@ class Effort(NamedTuple):
 
 FULL = Effort(replicas=1000, chains=4, warm_up=600, draws=1000, steps=(50, 200))
 WITHOUT_WALLS = FULL._replace(steps=(2, 8))
-QUICK = Effort(replicas=100, chains=2, warm_up=350, draws=300, steps=(2, 8))
+QUICK = Effort(replicas=50, chains=2, warm_up=250, draws=200, steps=(4, 16))
 
 
 class Chains(NamedTuple):
