@@ -15,6 +15,8 @@ from pdffit.numerics import Array
 
 DECISIVE = 0.5
 """The data decide where the prior's share is below this."""
+_NARROWEST = 2.0
+"""A range that spans less than this factor in x is taken for noise."""
 
 
 class Share(NamedTuple):
@@ -39,7 +41,8 @@ class Share(NamedTuple):
         integral = np.append(0.0, np.cumsum(margin * np.gradient(np.log(SCAN_X))))
         end = int((integral - np.minimum.accumulate(integral)).argmax())
         start = int(integral[: end + 1].argmin())
-        return (float(SCAN_X[start]), float(SCAN_X[end - 1])) if end - start > 1 else None
+        low, high = float(SCAN_X[start]), float(SCAN_X[max(end - 1, start)])
+        return (low, high) if high >= _NARROWEST * low else None
 
 
 def share_of(without_noise: AtScale) -> Share:

@@ -106,6 +106,8 @@ def analyse(baseline: Fit, outcomes: Iterable[Outcome], workers: int | None = No
 
     def row_of(outcome: Outcome) -> Row:
         key, value, label, fit, error, check = outcome
+        if check and isinstance(value, float):  # A multiple of the prior's scale has 16 digits.
+            label = f"{key}={value:.3g}"
         if fit is None:
             return Row(key, value, label, None, error=error, check=check)
         row = Row(key, value, label, _summary(fit), check=check)

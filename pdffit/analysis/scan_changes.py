@@ -15,8 +15,9 @@ from pdffit.results.fit import Fit
 from pdffit.sources.opening import FitSource
 
 BASELINE = "baseline"
-SCAN_X = np.append(np.logspace(-5, -4, 25, endpoint=False), X)
-"""It reaches a decade below that of other pages, since the prior matters most where no data are."""
+SCAN_X = np.append(np.logspace(-5, -4, 25, endpoint=False), X[X < 0.81])
+"""A scan reaches a decade below other pages, since the prior matters most where no data are. It
+stops short of x = 1, where the errors vanish and their ratio between two forms has no bound."""
 _VARIANT = "variant"
 _FEWEST_REPLICAS = 3
 """The noise of a ratio of errors is found by leaving out one replica, and two must remain."""

@@ -14,6 +14,8 @@ from pdffit.pdf.kinds import Kind
 _MOST_LISTED = 5
 _MIDDLE = (0.01, 0.3)
 _LARGE_X = 0.7
+_ROUGH = 0.15
+"""With more noise than this, a share of 0.35 cannot be told from a half."""
 
 
 def describe_scan(variants: Sequence[Row], shares: Mapping[float, Share], kind: Kind) -> list[str]:
@@ -40,12 +42,14 @@ def describe_share(
     names = names if len(names) > 1 else [*share.names]
     rows = [*map(share.names.index, names)]
     middle = (_MIDDLE[0] <= SCAN_X) & (_MIDDLE[1] >= SCAN_X)
+    noise = np.nanmedian(share.noise[rows])
+    advice = " So the ranges below are rough, and need more replicas." if noise > _ROUGH else ""
     yield (
         f"At Q = {q:g} GeV, the prior's share of the variance is "
         f"{_span(share.at(SCAN_X[0]).values[rows])} at x = {x_text(SCAN_X[0])}, "
         f"{_span(share.values[rows][:, middle])} for {_MIDDLE[0]:g} < x < {_MIDDLE[1]:g}, and "
         f"{_span(share.at(_LARGE_X).values[rows])} at x = {_LARGE_X:g}. The replicas' noise on "
-        f"these is about ± {np.nanmedian(share.noise[rows]):.2f}."
+        f"these is about ± {noise:.2f}.{advice}"
     )
     ranges = {kind.prefix + name: share.decided_range(name) for name in names}
     if decided := [f"{name} at {range_text(own)}" for name, own in ranges.items() if own]:
@@ -60,8 +64,7 @@ def describe_share(
 
 
 def range_text(ends: tuple[float, float]) -> str:
-    low, high = map(x_text, ends)
-    return f"x ≈ {low}" if low == high else f"{low} < x < {high}"
+    return " < x < ".join(map(x_text, ends))
 
 
 def x_text(x: float) -> str:

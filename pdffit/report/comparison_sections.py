@@ -57,12 +57,19 @@ def _changes(stem: str, found: Quantities, curves: Curves) -> Chart:
 
 
 def changes_chart(
-    stem: str, curves: Curves, ratios: Mapping[str, Measured], shifts: Mapping[str, Measured]
+    stem: str,
+    curves: Curves,
+    ratios: Mapping[str, Measured],
+    shifts: Mapping[str, Measured],
+    reach: float = np.inf,
 ) -> Chart:
-    """Paired sources share their noise, so small changes of an error or a mean can be seen."""
+    """Paired sources share their noise, so small changes of an error or a mean can be seen.
+
+    The axis of the ratios extends at most `reach` above 1.
+    """
     rows = (
-        _paired_lines("ratio of errors", 1.0, 0.07, ratios),
-        _paired_lines("shift / σ", 0.0, 0.5, shifts),
+        _paired_lines("ratio of errors", 1.0, (0.07, reach), ratios),
+        _paired_lines("shift / σ", 0.0, (0.5, np.inf), shifts),
     )
     caption = (
         f"Above: the error, over that of “{curves.reference}”. Below: the shift of the central "
@@ -73,9 +80,11 @@ def changes_chart(
     return Chart(stem, caption, partial(lines_figure, curves, *rows))
 
 
-def _paired_lines(label: str, centre: float, least: float, found: Mapping[str, Measured]) -> Lines:
+def _paired_lines(
+    label: str, centre: float, reach: tuple[float, float], found: Mapping[str, Measured]
+) -> Lines:
     values = {name: own.values for name, own in found.items()}
-    return Lines(label, centre, (least, np.inf), values, {n: own.noise for n, own in found.items()})
+    return Lines(label, centre, reach, values, {n: own.noise for n, own in found.items()})
 
 
 def _independent(stem: str, found: Quantities, curves: Curves) -> Iterator[Chart]:

@@ -22,6 +22,8 @@ from pdffit.results.summary import with_error
 
 _MOST_LINES = 5
 """More variants than this in one panel could not be told apart."""
+_HIGHEST_RATIO = 4.0
+"""One variant with a far larger error must not flatten the lines of the others."""
 _SHARE_X = (1e-5, 1e-3, 0.01, 0.1, 0.3, 0.7)
 
 
@@ -96,7 +98,8 @@ def _prior_share(scan: Scan) -> Iterator[Section]:
     text = (
         "Replicas without noise differ only by their draws from the prior. Their variance, over "
         "the baseline's, is the prior's share of a band. Near 0 the data make the band, and near 1 "
-        f"the prior does. The table is for Q = {q0:g} GeV."
+        "the prior does. A share can exceed 1, by noise or where the fit is far from linear. "
+        f"The table is for Q = {q0:g} GeV."
     )
     table = [("Parton", "The data decide at", *(f"x = {x_text(x)}" for x in _SHARE_X))]
     for k, name in enumerate(lowest.names):
@@ -161,4 +164,5 @@ def _chart(stem: str, q: float, shown: Mapping[str, AtScale], kind: Kind) -> Cha
     bands = dict.fromkeys([BASELINE, *shown], first.baseline)  # They choose panels and colours.
     curves = Curves(SCAN_X, function_titles(first.names, q, kind), bands, BASELINE)
     ratios = {label: own.error_ratio for label, own in shown.items()}
-    return changes_chart(stem, curves, ratios, {label: own.shift for label, own in shown.items()})
+    shifts = {label: own.shift for label, own in shown.items()}
+    return changes_chart(stem, curves, ratios, shifts, _HIGHEST_RATIO - 1)
