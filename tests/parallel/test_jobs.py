@@ -161,6 +161,15 @@ def test_a_dask_client(expected, cluster):
 
 
 @pytest.mark.long
+def test_a_scan_on_dask_has_the_same_replicas(expected, cluster, monkeypatch):
+    monkeypatch.setattr("pdffit.runs.replicas.run_tasks", None)  # Nothing can be fitted here.
+    monkeypatch.setattr("pdffit.report.scan_page.write_scan_page", lambda *_: None)
+    card = CARD | {"seed": 2, "replicas": 3}
+    pdffit.scan(card, {"seed": [1]}, "scan", scheduler=cluster[0], workers=1)
+    assert contents("scan/seed=1")[0] == dict([*expected[0].items()][:3])
+
+
+@pytest.mark.long
 def test_a_killed_dask_worker_costs_no_replica(expected, cluster):
     client, workers = cluster
     process = start("--scheduler", client.scheduler.address)

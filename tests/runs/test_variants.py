@@ -13,6 +13,8 @@ from pdffit.card.loading import load_card
 from pdffit.errors import InputError
 from pdffit.runs.variants import Change, changes_of, parse_keys, variant_of
 
+POSITIVITY = "dis_positivity.pineappl.lz4"
+
 
 def card_of(source, argument):
     (change,) = changes_of(parse_keys([argument]))
