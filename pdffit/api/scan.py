@@ -16,6 +16,7 @@ from pdffit.parallel import check_workers
 from pdffit.parallel.processes import ChildDiedError
 from pdffit.releases.cards import load_as_released
 from pdffit.results.summary import fit_warnings
+from pdffit.results.written import plots_of
 from pdffit.runs import scans
 from pdffit.runs.baseline import find_baseline, search_for
 from pdffit.runs.cards import default_folder, replica_numbers
@@ -113,7 +114,10 @@ def _publish(result: Scan, folder: Path, workers: int | None) -> None:
             (folder / scans.SHARE).unlink(missing_ok=True)
         else:
             write_csv(folder / scans.SHARE, share)
-        write_scan_page(result, folder / scans.PAGE, workers)
+        earlier = set(plots_of(page := folder / scans.PAGE))
+        write_scan_page(result, page, workers)
+        for plot in earlier.difference(plots_of(page)):
+            plot.unlink(missing_ok=True)
 
 
 def _outcomes(variants: Sequence[Variant], fitter: scans.VariantFitter) -> Iterator[Outcome]:

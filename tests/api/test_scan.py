@@ -154,3 +154,6 @@ def test_the_command_runs_the_standard_checks(helicity_fit):
     fits = [*map(pdffit.load_fit, Path("scans/helicity").glob("*=*"))]
     scales = sorted(fit.summary["prior_scale"] / scale for fit in fits)
     assert scales == [0.5, 1, 1, 1, 2]
+    assert any(Path("scans/helicity").rglob("prior_share*.png"))
+    cli("scan", "helicity", "model.form=chebyshev", "--replicas", "4", "--workers", "1")
+    assert not any(Path("scans/helicity").rglob("prior_share*"))
