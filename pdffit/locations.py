@@ -59,6 +59,10 @@ def find_card(
         return folder / expand(name)
     shipped = shipped_cards(shipped_in)
     if str(name) not in shipped:
+        if (folder / expand(name)).is_dir():
+            card = folder / expand(name) / "card.yaml"
+            remedy = f"Give {Path(name) / card.name}." if card.is_file() else "Give a YAML file."
+            raise InputError(f"{name} is a folder, and a card is needed. {remedy}")
         raise InputError(f"{name}: no such file or shipped card. {choices(str(name), shipped)}")
     for own in (folder / f"{name}.yaml", folder / f"{name}.yml"):
         is_edited = (

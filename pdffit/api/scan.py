@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.linalg import LinAlgError
 
 from pdffit.analysis.scan import Outcome, Scan, analyse
+from pdffit.api.reading import files_read
 from pdffit.card.run import CardSource
 from pdffit.errors import InputError, MissingDependencyError, explains_system_errors, inform, warn
 from pdffit.files.output import locked, write_csv
@@ -19,7 +20,7 @@ from pdffit.results.summary import fit_warnings
 from pdffit.results.written import plots_of
 from pdffit.runs import scans
 from pdffit.runs.baseline import find_baseline, search_for
-from pdffit.runs.cards import default_folder, replica_numbers
+from pdffit.runs.cards import default_folder, inputs_of, replica_numbers
 from pdffit.runs.prepare import prepare
 from pdffit.runs.standard_checks import standard_checks
 from pdffit.runs.variants import Variant, changes_of, variant_of
@@ -91,6 +92,9 @@ def run_scan(
         prepared = prepare(base, workers=workers)
     setup = scans.setup_for(folder, begun, prepared)
     scans.check_variants(variants, base, prepared.inputs, workers)
+    if stored and stored.fingerprint != setup.fingerprint:
+        named = [path for variant in variants for path in inputs_of({}, variant.card)]
+        scans.replace_scan(folder, setup, [*files_read(card), *named, *search.inputs])
 
     fit, inputs, settled = find_baseline(card, search, numbers, {}, prepared=prepared)
     scans.save_setup(folder, setup)

@@ -93,6 +93,18 @@ class Store:
         self._write_card(self.load_record())
         self._staged.replace(self._settled)
 
+    @property
+    def record_files(self) -> list[Path]:
+        return [self._settled, self._staged]
+
+    def remove_if_empty(self) -> None:
+        """Remove the locks and the empty folders that are left once a fit's files are deleted."""
+        for name in (".lock", ".running"):
+            (self.folder / name).unlink(missing_ok=True)
+        for folder in (self.folder / "plots", self.folder / "replicas", self.folder):
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+
     def check_usable(self) -> None:
         """Refuse a folder that holds anything but a fit."""
         if self.folder.exists() and not self.folder.is_dir():

@@ -1,6 +1,8 @@
 """A scan's folder, and the fits in it: see docs/formats.md."""
 
+import contextlib
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +12,7 @@ from pdffit import limits
 from pdffit.card.run import RunCard
 from pdffit.errors import InputError, OutputError, PdffitError, choices, inform
 from pdffit.experiment.cuts import Cuts
-from pdffit.files.output import check_free, write_json
+from pdffit.files.output import check_free, locked, write_json
 from pdffit.files.text import read_text
 from pdffit.fitting.identity import fingerprint
 from pdffit.fitting.records import Task
@@ -19,7 +21,8 @@ from pdffit.inputs.loading import Inputs, check_theory
 from pdffit.inputs.settling import settle
 from pdffit.numerics import one_thread
 from pdffit.results.fit import Fit
-from pdffit.results.store import BASELINE
+from pdffit.results.store import BASELINE, Store
+from pdffit.results.written import CARD, plots_of, written_files
 from pdffit.runs.baseline import Search, fit_with_tables, like_baseline, with_projections
 from pdffit.runs.cards import inputs_of, replica_numbers
 from pdffit.runs.folders import store_for
@@ -30,6 +33,8 @@ from pdffit.version import __version__
 
 PAGE, TABLE, SHARE, _SETUP = "scan.html", "scan.csv", "prior_share.csv", "setup.json"
 _VERSION = 1
+_FIT_NAME = re.compile(rf"{BASELINE}|.+=.+|.+-[0-9a-f]{{8}}")
+"""The names that a scan gives to the folders of its fits."""
 _NAME_TABLES = ("theory", "theory_folder", "datasets", "positivity")
 """The keys of a card that decide which tables it needs."""
 
@@ -77,6 +82,41 @@ def setup_for(folder: Path, begun: Setup | None, prepared: Prepared) -> Setup:
 
 def save_setup(folder: Path, setup: Setup) -> None:
     write_json(folder / _SETUP, {"version": _VERSION, **setup._asdict()})
+
+
+def replace_scan(folder: Path, setup: Setup, inputs: Sequence[Path]) -> None:
+    """Delete all that the scan in the folder wrote, and begin that of `setup`. Other files stay.
+
+    The setup changes last, so an interrupted run never leaves old fits under the new card's name.
+    """
+    with locked(folder), contextlib.ExitStack() as stack:
+        fits = _fits_in(folder)
+        files = [folder / TABLE, folder / SHARE, *plots_of(folder / PAGE), folder / PAGE]
+        for fit in fits:
+            files += [*written_files(fit.folder), fit.folder / CARD, *fit.record_files]
+        given = {path.resolve() for path in inputs}
+        for path in (*(fit.folder for fit in fits), *files):
+            if path.resolve() in given:
+                raise OutputError(
+                    f"{path} is an input, and would go with the scan that is replaced. Copy it "
+                    "elsewhere, or choose another folder with -o."
+                )
+        for fit in fits:
+            stack.enter_context(fit.in_use(alone=True))
+        for path in files:
+            path.unlink(missing_ok=True)
+        for fit in fits:
+            fit.remove_if_empty()
+        with contextlib.suppress(OSError):
+            (folder / "plots").rmdir()
+        save_setup(folder, setup)
+
+
+def _fits_in(folder: Path) -> list[Store]:
+    """List a scan's fits, each after its own baseline. Links are not followed."""
+    own = (path for path in folder.iterdir() if _FIT_NAME.fullmatch(path.name))
+    stores = (Store(path) for path in own if path.is_dir() and not path.is_symlink())
+    return [fit for each in stores for fit in (*_fits_in(each.folder), each) if fit.has_record()]
 
 
 def check_variants(

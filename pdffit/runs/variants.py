@@ -93,6 +93,18 @@ def changes_of(keys: Mapping[str, Any]) -> list[Change]:
 
 def variant_of(source: CardSource, change: Change, release: str) -> Variant:
     """Load the card that extends `source` by one change, as that release of pdffit would."""
+    try:
+        return _variant_of(source, change, release)
+    except InputError as error:
+        if not (isinstance(change.value, str) and "," in change.value):
+            raise
+        raise InputError(
+            f"{error} '{change.value}' counts as one value. For several, give a list, as in "
+            f"{{'{change.key}': [{change.value}]}}."
+        ) from None
+
+
+def _variant_of(source: CardSource, change: Change, release: str) -> Variant:
     head, _, rest = change.key.partition(".")
     name = f"The variant {change.label}"
     if head in _NOT_VARIED:

@@ -295,6 +295,8 @@ def open_source(
         members_of(given) if is_set(given) else [*given] if isinstance(given, Sequence) else [given]
     )
     if not (pdfs and all(hasattr(pdf, "xfxQ") for pdf in pdfs)):
+        if type(source).__name__ == "Posterior":  # Its class is in a layer above this one.
+            raise InputError("A Posterior is no source. Pass what its `.source()` returns.")
         raise InputError(
             f"A {type(source).__name__} is no source. Give a fit, an LHAPDF set's name, ID or "
             "folder, an lhapdf.PDFSet, an object with xfxQ(pid, x, Q), or a list of such members."

@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 
 import pdffit
 from helpers import FIXTURES, PAPER_TABLE, SMOOTH, cli, experiments_card, small_card, write
+from pdffit.analysis.posterior import Posterior
 from pdffit.card.loading import load_card
 from pdffit.errors import InputError, OutputError
 from pdffit.runs.prepare import prepare
@@ -116,6 +118,41 @@ def test_every_variant_is_checked_before_the_first_fit(keys, options, remedy):
     with pytest.raises(InputError, match=remedy):
         scan(CARD, keys, **options)
     assert not any(Path().iterdir())
+
+
+def test_a_forced_scan_that_is_interrupted_leaves_nothing_of_the_old_one(no_page, monkeypatch):
+    scan(CARD, {"tolerance": [2]})
+    write("scan/notes.txt", "mine")
+    write("scan/scan.html", '<figure id="old">')
+    write("scan/plots/old.png", "")
+    other, before = CARD | {"seed": 2}, stamps()
+    with pytest.raises(InputError, match="not a finite number"):
+        scan(other, {"seed": ["many"]}, overwrite=True)
+    with pytest.raises(OutputError, match="is an input"):
+        scan(other, {"seed": [3]}, baseline="scan/tolerance=2", overwrite=True)
+    assert stamps() == before
+
+    monkeypatch.setattr("pdffit.api.scan.find_baseline", Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        scan(other, {"tolerance": [3]}, overwrite=True)
+    assert {path.name for path in Path("scan").glob("[!.]*")} == {"notes.txt", "setup.json"}
+
+
+def test_values_in_one_string_are_pointed_to_a_list():
+    with pytest.raises(InputError, match=r"give a list, as in \{'cuts.q2_min': \[6,12\]"):
+        scan(CARD, {"cuts.q2_min": "6,12"})
+
+
+def test_a_fit_given_as_a_card_is_pointed_to_its_card():
+    write("fits/s/card.yaml", "extends: paper")
+    for function in (pdffit.scan, pdffit.load_posterior):
+        with pytest.raises(InputError, match=r"a card is needed. Give fits/s/card\.yaml"):
+            function("fits/s")
+
+
+def test_a_posterior_given_as_a_source_is_pointed_to_its_source():
+    with pytest.raises(InputError, match=r"\.source\(\)"):
+        pdffit.predict(PAPER_TABLE, object.__new__(Posterior))
 
 
 def test_a_folder_of_other_files_is_refused():
