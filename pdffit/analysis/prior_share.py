@@ -32,17 +32,33 @@ class Share(NamedTuple):
         return Measured(self.values[:, node], self.noise[:, node])
 
     def decided_range(self, name: str) -> tuple[float, float] | None:
-        """Return the range of x in which the data decide a parton, if there is one.
+        """Return the range of x in which a parton's share is below DECISIVE beyond its noise."""
+        row = self.names.index(name)
+        return self._range_below(self.values[row] + self.noise[row])
 
-        It is the range with the largest integral of DECISIVE − share over ln x. So a share that
-        crosses DECISIVE briefly, as noise makes it do, does not cut the range in two.
+    def is_in_doubt(self, name: str) -> bool:
+        """Whether the share has a range below DECISIVE, but none beyond its noise."""
+        is_low = self._range_below(self.values[self.names.index(name)]) is not None
+        return is_low and self.decided_range(name) is None
+
+    @staticmethod
+    def _range_below(values: Array) -> tuple[float, float] | None:
+        """Return the range with the largest integral of DECISIVE − values over ln x, if any.
+
+        So a brief crossing of DECISIVE, as noise makes, does not cut the range in two.
         """
-        margin = np.nan_to_num(DECISIVE - self.values[self.names.index(name)], nan=-DECISIVE)
-        integral = np.append(0.0, np.cumsum(margin * np.gradient(np.log(SCAN_X))))
-        end = int((integral - np.minimum.accumulate(integral)).argmax())
-        start = int(integral[: end + 1].argmin())
-        low, high = float(SCAN_X[start]), float(SCAN_X[max(end - 1, start)])
-        return (low, high) if high >= _NARROWEST * low else None
+        margin = np.nan_to_num(DECISIVE - values, nan=-DECISIVE)
+        while (margin > 0).any():
+            integral = np.append(0.0, np.cumsum(margin * np.gradient(np.log(SCAN_X))))
+            end = int((integral - np.minimum.accumulate(integral)).argmax())
+            start = int(integral[: end + 1].argmin())
+            if start == end:
+                break
+            low, high = float(SCAN_X[start]), float(SCAN_X[end - 1])
+            if high >= _NARROWEST * low:
+                return low, high
+            margin[start:end] = -DECISIVE  # A narrow, deep dip must not hide a wider range.
+        return None
 
 
 def share_of(without_noise: AtScale) -> Share:

@@ -1,5 +1,6 @@
 """Put a scan into a few sentences: where the data decide, and what the variants change."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -16,6 +17,8 @@ _MIDDLE = (0.01, 0.3)
 _LARGE_X = 0.7
 _ROUGH = 0.15
 """With more noise than this, a share of 0.35 cannot be told from a half."""
+_LARGE = {"shift": 1.0, "error_ratio": 1.5}
+"""A shift by this many σ, or an error that changes by this factor, is never called nothing."""
 
 
 def describe_scan(variants: Sequence[Row], shares: Mapping[float, Share], kind: Kind) -> list[str]:
@@ -29,7 +32,7 @@ def describe_scan(variants: Sequence[Row], shares: Mapping[float, Share], kind: 
 def describe_share(
     variants: Sequence[Row], shares: Mapping[float, Share], kind: Kind
 ) -> Iterator[str]:
-    """Say where the data decide the gluon and each light quark, at the lowest scale."""
+    """Give the share of the gluon and the light quarks, and all ranges, at the lowest scale."""
     if not shares:
         if any(row.lacks_noise for row in variants):
             yield (
@@ -49,18 +52,41 @@ def describe_share(
         f"{_span(share.at(SCAN_X[0]).values[rows])} at x = {x_text(SCAN_X[0])}, "
         f"{_span(share.values[rows][:, middle])} for {_MIDDLE[0]:g} < x < {_MIDDLE[1]:g}, and "
         f"{_span(share.at(_LARGE_X).values[rows])} at x = {_LARGE_X:g}. The replicas' noise on "
-        f"these is about ± {noise:.2f}.{advice}"
+        f"these is about ± {noise:.{_decimals(noise)}f}.{advice}"
     )
-    ranges = {kind.prefix + name: share.decided_range(name) for name in names}
-    if decided := [f"{name} at {range_text(own)}" for name, own in ranges.items() if own]:
-        yield f"The data decide, with a prior's share below a half, for {_listed(decided)}."
-    nowhere = _listed([name for name, own in ranges.items() if own is None])
-    if not decided:
-        yield f"At every x, the prior makes more of the band than the data, for {nowhere}."
-    elif nowhere:
-        yield f"The prior makes most of the band outside those ranges, and at all x for {nowhere}."
-    elif any(own != (SCAN_X[0], SCAN_X[-1]) for own in ranges.values()):
-        yield "The prior makes most of the band outside those ranges."
+    yield from _of_ranges(share, kind, is_rough=bool(noise > _ROUGH))
+
+
+def _of_ranges(share: Share, kind: Kind, is_rough: bool) -> Iterator[str]:
+    decided, doubtful, nowhere = list[str](), list[str](), list[str]()
+    for name in share.names:
+        if ends := share.decided_range(name):
+            decided.append(f"{kind.prefix}{name} at {range_text(ends)}")
+        else:
+            (doubtful if share.is_in_doubt(name) else nowhere).append(kind.prefix + name)
+    if decided:
+        yield (
+            "The data decide, with a prior's share below a half beyond its noise, "
+            f"for {_listed(decided)}."
+        )
+    if doubtful:
+        yield (
+            f"For {_listed(doubtful)}, the share falls below a half only within its noise. "
+            "More replicas are needed to tell whether the data decide."
+        )
+    if nowhere:
+        verb = "seems to make" if is_rough else "makes"
+        yield f"The prior {verb} most of the band at all x for {_listed(nowhere)}."
+
+
+def with_noise(value: float, noise: float, sign: str = "") -> str:
+    """Write a value and its noise with two decimals, or more if the noise would round to zero."""
+    decimals = _decimals(noise)
+    return f"{value:{sign}.{decimals}f} ± {noise:.{decimals}f}"
+
+
+def _decimals(noise: float) -> int:
+    return max(2, -math.floor(math.log10(noise))) if 0 < noise < 1 else 2
 
 
 def range_text(ends: tuple[float, float]) -> str:
@@ -89,7 +115,16 @@ def _of_changes(variants: Sequence[Row], kind: Kind) -> Iterator[str]:
         yield f"With {label}, {_change_text(found[label], kind)}."
     if len(moved) > _MOST_LISTED:
         yield f"Smaller changes are significant for {first_few(moved[_MOST_LISTED:])}."
-    if still := [label for label in found if label not in moved]:
+    doubts = {label: text for label, own in found.items() if (text := _doubt_text(own, kind))}
+    if doubts:
+        listed = [f"with {label}, {text}" for label, text in [*doubts.items()][:_MOST_LISTED]]
+        if others := [*doubts][_MOST_LISTED:]:
+            listed.append(f"and others with {first_few(others)}")
+        yield (
+            "Some changes are large but not significant, and so few replicas cannot tell whether "
+            f"they are real: {'; '.join(listed)}. Run the same command with more --replicas."
+        )
+    if still := [label for label in found if label not in moved and label not in doubts]:
         yield f"{where}, nothing moves beyond the replicas' noise with {first_few(still, 5)}."
 
 
@@ -105,12 +140,25 @@ def _size(changes: Changes) -> float:
 def _change_text(changes: Changes, kind: Kind) -> str:
     shift, error, parts = changes.largest["shift"], changes.largest["error_ratio"], []
     if shift["is_significant"]:
-        size = f"{shift['shift']:+.2f} ± {shift['shift_noise']:.2f} σ"
-        parts.append(f"the largest shift is {size}, for {kind.prefix}{place_text(shift)}")
+        size = with_noise(shift["shift"], shift["shift_noise"], "+")
+        parts.append(f"the largest shift is {size} σ, for {kind.prefix}{place_text(shift)}")
     if error["is_significant"]:
-        size = f"{error['error_ratio']:.2f} ± {error['noise']:.2f} of the baseline's"
+        size = f"{with_noise(error['error_ratio'], error['noise'])} of the baseline's"
         parts.append(f"the error changes most for {kind.prefix}{place_text(error)}, to {size}")
     return ", and ".join(parts)
+
+
+def _doubt_text(changes: Changes, kind: Kind) -> str:
+    """Name a change that is large but not significant, if there is one. A shift goes first."""
+    shift, error = changes.largest["shift"], changes.largest["error_ratio"]
+    if not shift["is_significant"] and abs(shift["shift"]) > _LARGE["shift"]:
+        size = with_noise(shift["shift"], shift["shift_noise"], "+")
+        return f"{kind.prefix}{shift['parton']} shifts by {size} σ"
+    ratio, factor = error["error_ratio"], _LARGE["error_ratio"]
+    if not error["is_significant"] and (ratio > factor or ratio < 1 / factor):
+        size = with_noise(ratio, error["noise"])
+        return f"the error of {kind.prefix}{error['parton']} is {size} of the baseline's"
+    return ""
 
 
 def _of_failures(variants: Sequence[Row]) -> Iterator[str]:

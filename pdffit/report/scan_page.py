@@ -6,13 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from pdffit.analysis.largest_changes import HEADLINE_RANGE
 from pdffit.analysis.prior_share import DECISIVE, Share
 from pdffit.analysis.scan import Scan
 from pdffit.analysis.scan_changes import BASELINE, SCAN_X, AtScale, Row
-from pdffit.analysis.scan_text import failure_text, range_text, x_text
+from pdffit.analysis.scan_text import failure_text, range_text, with_noise, x_text
 from pdffit.pdf.kinds import Kind
 from pdffit.report.canvas import Chart, grid_of, logarithmic
 from pdffit.report.comparison_sections import changes_chart
@@ -67,13 +68,13 @@ def _largest_changes(scan: Scan, stems: Mapping[str, str]) -> Iterator[Section]:
         if row.changes and row.label in stems:
             shift, error = row.changes.largest["shift"], row.changes.largest["error_ratio"]
             cells = (
-                *_change(f"{shift['shift']:+.2f} ± {shift['shift_noise']:.2f}", shift, scan.kind),
-                *_change(f"{error['error_ratio']:.2f} ± {error['noise']:.2f}", error, scan.kind),
+                *_change(with_noise(shift["shift"], shift["shift_noise"], "+"), shift, scan.kind),
+                *_change(with_noise(error["error_ratio"], error["noise"]), error, scan.kind),
             )
             table.append((Link(row.label, stems[row.label]), *cells, row.changes.replicas))
     text = (
         "The largest changes for {:g} < x < {:g}, with their Monte Carlo noise. Those in brackets "
-        "are not significant: a search of all partons finds as much by chance, or they are "
+        "are not significant: so few replicas can give as much by chance, or they are "
         "negligible. Only the replicas that both fits kept are compared."
     ).format(*HEADLINE_RANGE)
     header = ("Variant", "Shift / σ", "Where", "Ratio of errors", "Where", "Replicas")
@@ -103,12 +104,13 @@ def _prior_share(scan: Scan) -> Iterator[Section]:
     )
     table = [("Parton", "The data decide at", *(f"x = {x_text(x)}" for x in _SHARE_X))]
     for k, name in enumerate(lowest.names):
-        cells = (f"{own.values[k]:.2f} ± {own.noise[k]:.2f}" for own in map(lowest.at, _SHARE_X))
+        cells = (with_noise(own.values[k], own.noise[k]) for own in map(lowest.at, _SHARE_X))
         ends = lowest.decided_range(name)
-        table.append((symbol(name, scan.kind), range_text(ends) if ends else "no x", *cells))
+        otherwise = "too few replicas to tell" if lowest.is_in_doubt(name) else "no x"
+        table.append((symbol(name, scan.kind), range_text(ends) if ends else otherwise, *cells))
     caption = (
         "The prior's share of the variance. The band is its Monte Carlo noise. The data decide in "
-        "the shaded range, where the share is on the whole below a half."
+        "the shaded range, where the share is on the whole below a half beyond its noise."
     )
     charts = [
         Chart(f"prior_share_{number}", caption, partial(share_figure, own, q, scan.kind))
@@ -127,7 +129,8 @@ def share_figure(share: Share, q: float, kind: Kind) -> Figure:
         axes.fill_between(SCAN_X, values - noise, values + noise, alpha=0.3, linewidth=0)
         axes.plot(SCAN_X, values)
         axes.set(title=title, xlabel="x", xlim=(SCAN_X[0], SCAN_X[-1]))
-        axes.set(ylabel="prior's share", ylim=(0, 1.3), yticks=[0, DECISIVE, 1])
+        highest = np.max(values, where=np.isfinite(values), initial=1.2)
+        axes.set(ylabel="prior's share", ylim=(0, 1.08 * highest))
         logarithmic(axes)
     return figure
 

@@ -13,8 +13,8 @@ import pdffit
 from pdffit.analysis.comparison import Measured
 from pdffit.analysis.prior_share import Share, share_of
 from pdffit.analysis.scan import Outcome, analyse
-from pdffit.analysis.scan_changes import SCAN_X, AtScale
-from pdffit.analysis.scan_text import describe_share
+from pdffit.analysis.scan_changes import SCAN_X, AtScale, Changes, Row
+from pdffit.analysis.scan_text import describe_scan, describe_share, with_noise
 from pdffit.pdf.kinds import HELICITY, UNPOLARISED
 from pdffit.qcd import engine
 from pdffit.report import scan_page
@@ -90,6 +90,50 @@ def test_the_sentences_name_where_the_data_decide():
     assert "rough" not in spans
     assert "rough" in next(describe_share([], noisy, UNPOLARISED))
     assert "Δg at" in " ".join(describe_share([], shares, HELICITY))
+
+
+def test_the_data_decide_only_beyond_the_noise_and_for_every_row_of_the_table():
+    """0.31 + 0.41 is above a half, and 0.31 + 0.05 is below."""
+    flat = np.ones(SCAN_X.size)
+    share = Share(
+        ["g", "s", "Sigma"],
+        *(np.outer(own, flat) for own in ([0.9, 0.31, 0.31], [0.41, 0.41, 0.05])),
+    )
+    _, data, doubt, prior = describe_share([], {1.0: share}, UNPOLARISED)
+    assert "noise, for Sigma at 0.00001 < x" in data
+    assert doubt.startswith("For s,") and "More replicas are needed" in doubt
+    assert prior == "The prior seems to make most of the band at all x for g."
+
+
+@pytest.mark.parametrize(
+    ("shift", "ratio", "words"),
+    [(13.55, 1, "+13.55 ± 3.01 σ"), (0.2, 0.5, "0.50 ± 0.30"), (0.2, 1.1, "nothing moves")],
+)
+def test_a_large_change_that_is_not_significant_is_not_called_nothing(shift, ratio, words):
+    found = {"parton": "g", "is_significant": False, "shift": shift, "shift_noise": 3.01}
+    found |= {"error_ratio": ratio, "noise": 0.3}
+    changes = Changes(4, {}, {"shift": found, "error_ratio": found})
+    (sentence,) = describe_scan([Row("seed", 2, "seed=2", {}, changes)], {}, UNPOLARISED)
+    assert words in sentence
+    assert ("cannot tell" in sentence) != ("nothing moves" in sentence)
+
+
+def test_a_narrow_dip_does_not_hide_a_wider_range():
+    values = np.where((SCAN_X > 0.99e-3) & (SCAN_X < 1.01e-2), 0.48, 0.9)[None]
+    values[0, abs(np.log(SCAN_X / 0.05)) < 0.25] = 0
+    assert Share(["g"], values, 0 * values).decided_range("g") == pytest.approx((1e-3, 1e-2))
+
+
+def test_a_small_noise_keeps_a_digit():
+    assert with_noise(2.01803, 0.0019) == "2.018 ± 0.002"
+    assert with_noise(1, 0) == "1.00 ± 0.00"
+
+
+def test_the_plot_of_the_share_shows_its_highest_value():
+    values = np.linspace(0, 2.75, SCAN_X.size)[None]
+    values[0, 0] = np.nan
+    figure = scan_page.share_figure(Share(["g"], values, values / 10), 1.0, UNPOLARISED)
+    assert figure.axes[0].get_ylim()[1] > 2.75
 
 
 def test_a_row_has_the_fit_and_its_largest_changes(smooth_fit, quiet):
