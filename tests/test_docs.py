@@ -89,7 +89,7 @@ def test_the_examples_of_own_parameters_and_forms_run():
 @pytest.mark.long
 def test_the_examples_of_helicity_run(helicity_fit):
     shutil.copytree(helicity_fit.folder, "fits/helicity")
-    printed = follow((DOCS / "helicity.md").read_text(), [])
+    printed = follow((DOCS / "helicity.md").read_text(), ["jlab.yaml"])
     assert "The error of ΔG" in printed and "Warning" not in printed
 
 
