@@ -135,10 +135,12 @@ class ModelCard(Schema):
         for name in self.exponents:
             if name not in self.flavours:
                 raise ValueError(f"'{name}' has exponents but is not among the flavours. Add it")
-        if not KINDS[self.kind].is_density and (self.sum_rules or self.shapes is not None):
+        if not (kind := KINDS[self.kind]).has_sum_rules and (
+            self.sum_rules or self.shapes is not None
+        ):
             raise ValueError(
                 f"the kind {self.kind} has no `sum_rules` and no `shapes`. Remove them, or extend "
-                "the card `helicity`, which has the axial charges as data"
+                f"the card `{kind.usual_card}`"
             )
         if self.sum_rules and not {"Sigma", "g"} <= set(self.flavours):
             raise ValueError("the momentum sum rule needs the flavours Sigma and g. Add them")

@@ -32,7 +32,7 @@ from pdffit.fk.table import (
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
 from pdffit.pdf.flavours import PROTON
-from pdffit.pdf.kinds import Kind, by_polarisation
+from pdffit.pdf.kinds import UNPOLARISED, Kind, by_marks
 
 LZ4_MAGIC = b"\x04\x22\x4d\x18"
 # Keys that describe the conventions of the file that was read, not those of a table in memory.
@@ -98,7 +98,9 @@ def _check_hadrons(grid: Any, path: Path) -> None:
 
 
 def kind_of_grid(grid: Any) -> Kind:
-    return by_polarisation(any(each.convolution_types.polarized for each in grid.convolutions))
+    return (
+        by_marks(any(each.convolution_types.polarized for each in grid.convolutions)) or UNPOLARISED
+    )
 
 
 def read_pineappl(path: Path) -> FKTable:

@@ -14,12 +14,13 @@ from pdffit.fk.assumptions import check_assumptions
 from pdffit.fk.variations import Variations
 from pdffit.numerics import Array, Indices, Mask
 from pdffit.pdf.flavours import EVOLUTION, N_FLAVOURS
+from pdffit.pdf.hadrons import HADRONS
 from pdffit.pdf.kinds import KINDS, UNPOLARISED, Kind, check_kind
 from pdffit.pdf.partons import AnyPDF, evolution_basis, name_of
 
 _SAME_NODE = 1e-10
 _SAME_SCALE = 1e-4
-_KIND = "pdffit_kind"
+_KIND, _HADRON = "pdffit_kind", "pdffit_hadron"
 
 
 @dataclass(frozen=True)
@@ -122,8 +123,16 @@ def kind_of(table: Any) -> Kind:
     return KINDS[name]
 
 
-def kind_metadata(kind: Kind) -> dict[str, str]:
-    return {} if kind == UNPOLARISED else {_KIND: kind.name}
+def hadron_of(table: Any) -> str | None:
+    """Return the hadron of a table of fragmentation functions, if it names one."""
+    if (name := table.metadata.get(_HADRON)) not in (None, *HADRONS):
+        raise InputError(f"{table.name} is for the unknown hadron {name!r}. Upgrade pdffit.")
+    return str(name) if name else None
+
+
+def kind_metadata(kind: Kind, hadron: str | None = None) -> dict[str, str]:
+    marks = {} if kind == UNPOLARISED else {_KIND: kind.name}
+    return marks | ({_HADRON: hadron} if hadron else {})
 
 
 def entries(table: FKTable) -> Entries:

@@ -35,7 +35,7 @@ _SUMS = {
     "uV": {"u": 1, "ubar": -1},
     "dV": {"d": 1, "dbar": -1},
     "dbar-ubar": {"dbar": 1, "ubar": -1},
-    **{f"{quark}+": {quark: 1, f"{quark}bar": 1} for quark in "udsc"},
+    **{f"{quark}+": {quark: 1, f"{quark}bar": 1} for quark in "udscb"},
 }
 VALENCE_NAMES = {"uv": "uV", "dv": "dV", "uV": "uV", "dV": "dV"}
 

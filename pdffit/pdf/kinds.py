@@ -7,15 +7,45 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from pdffit.errors import InputError, warn
-from pdffit.pdf.partons import AnyPDF, answer_to, as_partons
-from pdffit.pdf.toy import ToyHelicity, ToyProton
+from pdffit.pdf.flavours import PROTON
+from pdffit.pdf.hadrons import HADRONS
+from pdffit.pdf.partons import MZ, AnyPDF, answer_to, as_partons
+from pdffit.pdf.toy import ToyFragmentation, ToyHelicity, ToyProton
 
 
 @dataclass(frozen=True)
 class Kind:
     name: str
     is_polarised: bool
-    """How PineAPPL's grids and LHAPDF's sets are marked."""
+    is_time_like: bool
+    """These two are how PineAPPL's grids and LHAPDF's sets are marked."""
+    particle: int | None
+    """The PDG id of the hadron, or None where each table and set names its own."""
+    noun: str
+    """What a sentence calls one function."""
+    letter: str
+    """The function's symbol, as in x·f."""
+    variable: str
+    """The name of the momentum fraction."""
+    lowest_shown: float
+    """Nothing is shown, scored or integrated below this fraction. Zero sets no such limit."""
+    lowest_exported: float | None
+    """The first node of an exported set, or None for the usual one."""
+    is_positive: bool
+    """Whether the functions keep their sign. Only then do ratios and relative errors mean much."""
+    has_sum_rules: bool
+    has_luminosities: bool
+    has_variations: bool
+    """Whether tables can be varied in αs and in the scales."""
+    has_mass_terms: bool
+    """Whether coefficient functions can have the masses of heavy quarks."""
+    fixed_flavours: int | None
+    """The number of flavours at every scale, or None where it rises at each quark's mass."""
+    process: Literal["DIS", "polarised DIS", "annihilation"]
+    """What `build_table` computes."""
+    usual_theory: str
+    usual_card: str
+    """These two are shipped cards, which messages give as examples."""
     is_density: bool
     """Whether the functions count partons. Only then are they positive, with sum rules and
     luminosities, and only then does a ratio to them mean anything."""
@@ -29,6 +59,8 @@ class Kind:
     """It stands before each parton's symbol."""
     partons: tuple[str, ...]
     """Those that pages show."""
+    separating: tuple[str, ...]
+    """The flavours that a fit needs to tell those partons apart."""
     fitted_partons: tuple[str, ...]
     """Those that a closure test scores, if the fitted flavours tell them apart."""
     shown_scale: float
@@ -43,20 +75,41 @@ class Kind:
     set_remark: str
     """These two go into the .info file of an exported set."""
 
+    def particle_of(self, hadron: str | None) -> int:
+        """Return the PDG id that marks a table or a set. It is 0 for a hadron that has no name."""
+        return self.particle or (HADRONS[hadron].pid if hadron else 0)
+
     def shown_partons(self, fitted: Sequence[str]) -> tuple[str, ...]:
         """Return the partons that pages show of a fit with these flavours."""
-        return self.partons if {"Sigma", "g", "T3", "T8"} <= set(fitted) else ("Sigma", "g")
+        return self.partons if set(self.separating) <= set(fitted) else ("Sigma", "g")
 
 
 UNPOLARISED = Kind(
     name="unpolarised",
     is_polarised=False,
+    is_time_like=False,
+    particle=PROTON,
+    noun="PDF",
+    letter="f",
+    variable="x",
+    lowest_shown=0.0,
+    lowest_exported=None,
+    is_positive=True,
+    has_sum_rules=True,
+    has_luminosities=True,
+    has_variations=True,
+    has_mass_terms=True,
+    fixed_flavours=None,
+    process="DIS",
+    usual_theory=".yaml",
+    usual_card="global",
     is_density=True,
     scheme="factscheme_MSbar",
     loops=4,
     toy=ToyProton(),
     prefix="",
     partons=("g", "u", "d", "ubar", "dbar", "s", "sbar", "c", "uV", "dV", "dbar-ubar", "Sigma"),
+    separating=("Sigma", "g", "T3", "T8"),
     fitted_partons=("u", "d", "s", "ubar", "dbar", "sbar"),
     shown_scale=100.0,
     moment=2,
@@ -68,12 +121,29 @@ UNPOLARISED = Kind(
 HELICITY = Kind(
     name="helicity",
     is_polarised=True,
+    is_time_like=False,
+    particle=PROTON,
+    noun="PDF",
+    letter="f",
+    variable="x",
+    lowest_shown=0.0,
+    lowest_exported=None,
+    is_positive=False,
+    has_sum_rules=False,
+    has_luminosities=False,
+    has_variations=False,
+    has_mass_terms=False,
+    fixed_flavours=None,
+    process="polarised DIS",
+    usual_theory="helicity_nlo",
+    usual_card="helicity",
     is_density=False,
     scheme="factscheme_PolMSbar",
     loops=2,
     toy=ToyHelicity(),
     prefix="Δ",
     partons=("g", "Sigma", "u+", "d+", "s+"),
+    separating=("Sigma", "g", "T3", "T8"),
     fitted_partons=("u+", "d+", "s+"),
     shown_scale=10**0.5,
     moment=1,
@@ -83,16 +153,53 @@ HELICITY = Kind(
     set_remark=". The values are x times the helicity distributions. Inclusive data determine only "
     "q + qbar and g",
 )
-KINDS = {kind.name: kind for kind in (UNPOLARISED, HELICITY)}
+FRAGMENTATION = Kind(
+    name="fragmentation",
+    is_polarised=False,
+    is_time_like=True,
+    particle=None,
+    noun="fragmentation function",
+    letter="D",
+    variable="z",
+    lowest_shown=0.02,
+    lowest_exported=0.01,
+    is_positive=True,
+    has_sum_rules=False,
+    has_luminosities=False,
+    has_variations=False,
+    has_mass_terms=False,
+    fixed_flavours=5,
+    process="annihilation",
+    usual_theory="fragmentation_nlo",
+    usual_card="pions",
+    is_density=False,
+    scheme="factscheme_FragMSbar",
+    loops=2,
+    toy=ToyFragmentation(),
+    prefix="",
+    partons=("g", "Sigma", "u+", "d+", "s+", "c+", "b+"),
+    separating=("Sigma", "g", "T8", "T15", "T24"),
+    fitted_partons=("u+", "d+", "s+", "c+", "b+"),
+    shown_scale=MZ,
+    moment=2,
+    moment_scale=None,
+    limit=None,
+    set_keys={"SetType": "fragfn"},
+    set_remark=". The values are z times the fragmentation functions into the sum of both charges, "
+    "so each quark equals its antiquark",
+)
+KINDS = {kind.name: kind for kind in (UNPOLARISED, HELICITY, FRAGMENTATION)}
 
 KindName = Annotated[
-    Literal["unpolarised", "helicity"],
+    Literal["unpolarised", "helicity", "fragmentation"],
     BeforeValidator(lambda typed: "unpolarised" if typed == "unpolarized" else typed),
 ]
 
 
-def by_polarisation(is_polarised: bool) -> Kind:
-    return next(kind for kind in KINDS.values() if kind.is_polarised == is_polarised)
+def by_marks(is_polarised: bool, is_time_like: bool = False) -> Kind | None:
+    """Return the kind that PineAPPL marks in this way, if pdffit has it."""
+    marks = (is_polarised, is_time_like)
+    return next((k for k in KINDS.values() if (k.is_polarised, k.is_time_like) == marks), None)
 
 
 def kind_of_pdf(pdf: AnyPDF) -> Kind | None:
@@ -101,7 +208,7 @@ def kind_of_pdf(pdf: AnyPDF) -> Kind | None:
     if own.stated_theory.kind is not None:
         return KINDS[own.stated_theory.kind]
     down = answer_to(lambda: own.xfxQ("d+", 0.2, own.q_min or min(2.0, own.q_max)))
-    return by_polarisation(bool(down < 0)) if down else None
+    return by_marks(bool(down < 0)) if down else None
 
 
 def check_kind(pdf: AnyPDF, kind: Kind, other: str) -> None:

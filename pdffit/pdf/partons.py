@@ -46,6 +46,8 @@ class StatedTheory(NamedTuple):
     """The kind of distribution. Other groups' sets seldom have that mark."""
     approximation: str | None = None
     """HOPPET's choices at N³LO. Only pdffit's own tables and sets state them."""
+    hadron: str | None = None
+    """The hadron of fragmentation functions, as `HADRONS` names it."""
 
 
 def marked_kind(polarised: str) -> str | None:

@@ -1,4 +1,4 @@
-"""Formulae that look like a proton at a low scale, for where any plausible PDF will do."""
+"""Formulae that look like each kind of distribution, for where any plausible one will do."""
 
 from typing import Any
 
@@ -26,3 +26,23 @@ class ToyHelicity:
         if pid == 21:
             return 1.5 * x**0.5 * (1 - x) ** 5
         return x**0.7 * {2: up, 1: down}.get(pid, 0.0) + sea
+
+
+class ToyFragmentation:
+    """z·D = N z^a (1 − z)^b at 5 GeV, for each quark and equally its antiquark."""
+
+    name = "A toy hadron"
+
+    def xfxQ(self, pid: int, x: Any, Q: float) -> Any:
+        norm, a, b = _FRAGMENTATION.get(abs(pid), (0.0, 0.0, 0.0))
+        return norm * x**a * (1 - x) ** b
+
+
+_FRAGMENTATION = {
+    21: (1.2, -0.2, 3.0),
+    1: (0.6, -0.35, 1.7),
+    2: (0.7, -0.3, 1.5),
+    3: (0.5, -0.3, 2.5),
+    4: (0.8, -0.3, 3.5),
+    5: (0.9, -0.4, 6.0),
+}

@@ -112,6 +112,9 @@ class Hoppet:
 
     def _set_thresholds(self, library: Any) -> None:
         theory = self.theory
+        if fixed := KINDS[theory.kind].fixed_flavours:
+            library.SetFFN(fixed)
+            return
         # At Q0 = mc there is no charm yet.
         mc = theory.mc * (1 + 1e-10) if math.isclose(theory.mc, theory.q0) else theory.mc
         library.SetPoleMassVFN(mc, theory.mb, theory.mt or _NO_TOP)

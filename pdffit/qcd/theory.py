@@ -14,6 +14,7 @@ from pdffit.fk.table import kind_metadata
 from pdffit.locations import PathLike
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
+from pdffit.pdf.hadrons import HadronName
 from pdffit.pdf.kinds import KINDS, UNPOLARISED, KindName
 from pdffit.pdf.partons import MZ, StatedTheory
 from pdffit.qcd.coupling import alphas_at_mz, is_near_mz
@@ -57,21 +58,36 @@ class Evolution(Schema):
     mt: Positive | None = None
     """None keeps the top quark out of the evolution."""
     kind: KindName = "unpolarised"
+    hadron: HadronName | None = None
+    """The hadron of fragmentation functions. The evolution does not depend on it."""
 
     @pydantic.model_serializer(mode="wrap")
     def _without_usual_kind(self, dump: Any) -> dict[str, Any]:
-        """At its default, the kind is no part of any table's metadata or any cache's key."""
-        return {k: v for k, v in dump(self).items() if (k, v) != ("kind", UNPOLARISED.name)}
+        """At their defaults, these keys are no part of any table's metadata or any cache's key."""
+        usual = (("kind", UNPOLARISED.name), ("hadron", None))
+        return {k: v for k, v in dump(self).items() if (k, v) not in usual}
 
     @pydantic.model_validator(mode="after")
     def _ordered(self) -> Self:
-        if not max(self.mc, self.q0) < self.mb < (self.mt or math.inf):
+        kind = KINDS[self.kind]
+        if self.hadron and kind.particle:
+            raise ValueError(f"the kind {kind.name} is of the proton. Remove `hadron`")
+        if kind.fixed_flavours:
+            self._check_no_thresholds()
+        elif not max(self.mc, self.q0) < self.mb < (self.mt or math.inf):
             raise ValueError("mc and q0 must be below mb, and mb below mt. Correct them")
-        if self.loops > (most := KINDS[self.kind].loops):
+        if self.loops > (most := kind.loops):
             raise ValueError(
                 f"HOPPET has no {self.kind} evolution above {ORDERS[most - 1]}. Lower the `order`"
             )
         return self
+
+    def _check_no_thresholds(self) -> None:
+        reason = f"HOPPET's {self.kind} evolution has no thresholds, so five flavours are active"
+        if self.mt:
+            raise ValueError(f"{reason} at every scale. Remove `mt`")
+        if not self.mc < self.mb < min(self.q0, self.alphas_scale):
+            raise ValueError(f"{reason}. Put q0 and alphas_scale above mb, and mb above mc")
 
     @property
     def loops(self) -> int:
@@ -89,6 +105,8 @@ class Evolution(Schema):
     @property
     def input_flavours(self) -> tuple[str, ...]:
         """The members of the evolution basis that are independent at Q0."""
+        if KINDS[self.kind].fixed_flavours:  # The sum of both charges has q = q̄.
+            return ("Sigma", "g", "T3", "T8", "T15", "T24")
         light = ("Sigma", "g", "V", "V3", "V8", "T3", "T8")
         return (*light, "V15", "T15") if self.q0 > self.mc else light
 
@@ -107,6 +125,8 @@ class Evolution(Schema):
         return self.model_copy(update={"alphas": alphas_mz, "alphas_scale": scale})
 
     def active_flavours(self, q: Any) -> Any:
+        if fixed := KINDS[self.kind].fixed_flavours:
+            return np.full(np.shape(q), fixed)[()]
         return 3 + np.searchsorted(self.thresholds, q)
 
     def input_partons(self) -> Array:
@@ -147,8 +167,10 @@ class Theory(Evolution):
     def _fonll_is_defined(self) -> Self:
         if self.scheme == "FONLL" and self.order == "LO":
             raise ValueError("FONLL needs NLO or NNLO. Use one of them, or `scheme: massless`")
-        if self.scheme == "FONLL" and KINDS[self.kind].is_polarised:
-            raise ValueError("pdffit has no quark masses in polarised DIS. Use `scheme: massless`")
+        if self.scheme == "FONLL" and not (kind := KINDS[self.kind]).has_mass_terms:
+            raise ValueError(
+                f"pdffit has no quark masses in {kind.process}. Use `scheme: massless`"
+            )
         return self
 
     @property
@@ -158,7 +180,11 @@ class Theory(Evolution):
     def metadata(self) -> dict[str, str]:
         card = {"format_version": METADATA_VERSION, **self.model_dump()}
         choices = {N3LO_KEY: self.approximation} if self.approximation else {}
-        return {METADATA_KEY: json.dumps(card)} | choices | kind_metadata(KINDS[self.kind])
+        return (
+            {METADATA_KEY: json.dumps(card)}
+            | choices
+            | kind_metadata(KINDS[self.kind], self.hadron)
+        )
 
 
 def load_theory(card: PathLike | Mapping[str, Any]) -> Theory:
