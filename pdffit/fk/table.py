@@ -15,7 +15,7 @@ from pdffit.fk.variations import Variations
 from pdffit.numerics import Array, Indices, Mask
 from pdffit.pdf.flavours import EVOLUTION, N_FLAVOURS
 from pdffit.pdf.hadrons import HADRONS
-from pdffit.pdf.kinds import KINDS, UNPOLARISED, Kind, check_kind
+from pdffit.pdf.kinds import KINDS, UNPOLARISED, Kind, check_hadrons, check_kind
 from pdffit.pdf.partons import AnyPDF, evolution_basis, name_of
 
 _SAME_NODE = 1e-10
@@ -52,7 +52,7 @@ class Bins:
 class FKTable:
     """An FK table. `read_fk` makes one.
 
-    Whatever the file's conventions, here it multiplies the proton's x·f at `q0`, in the evolution
+    Whatever the file's conventions, here it multiplies the hadron's x·f at `q0`, in the evolution
     basis, on the ascending nodes `x`. Two hadrons share the nodes.
     """
 
@@ -99,7 +99,7 @@ class FKTable:
 
     def predict(self, pdf: AnyPDF) -> Array:
         """Return one value per bin, from any object with `xfxQ(pid, x, Q)`."""
-        check_kind(pdf, kind_of(self), self.name)
+        check_kind(pdf, kind_of(self), self.name, hadron_of(self))
         xf = evolution_basis(pdf, self.x, self.q0, self.flavours, self._contract)
         check_assumptions([self], xf, name_of(pdf))
         return self._contract(xf)
@@ -174,7 +174,7 @@ def locate(nodes: Array, x: Array) -> Indices:
 
 
 def common_q0(tables: Sequence[Any]) -> float:
-    """Return the scale of tables that are used together, which must be of one kind too.
+    """Return the scale of tables that are used together, which must share their kind and hadron.
 
     A grid has no such scale, so that of grids alone is NaN.
     """
@@ -190,4 +190,5 @@ def common_q0(tables: Sequence[Any]) -> float:
                 f"{table.name} has Q0 = {table.q0:g} GeV, but {first.name} has Q0 = {first.q0:g} "
                 "GeV. All tables must start from one scale: build or evolve them with one theory."
             )
+    check_hadrons((table.name, hadron_of(table)) for table in tables)
     return first.q0

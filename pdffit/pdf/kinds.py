@@ -1,6 +1,6 @@
 """The kinds of distribution. All that differs between them is in one record for each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 from pdffit.errors import InputError, warn
 from pdffit.pdf.flavours import PROTON
 from pdffit.pdf.hadrons import HADRONS
-from pdffit.pdf.partons import MZ, AnyPDF, answer_to, as_partons
+from pdffit.pdf.partons import MZ, AnyPDF, Partons, answer_to, as_partons
 from pdffit.pdf.toy import ToyFragmentation, ToyHelicity, ToyProton
 
 
@@ -21,6 +21,8 @@ class Kind:
     """These two are how PineAPPL's grids and LHAPDF's sets are marked."""
     particle: int | None
     """The PDG id of the hadron, or None where each table and set names its own."""
+    title: str
+    """What a heading calls the functions."""
     noun: str
     """What a sentence calls one function."""
     letter: str
@@ -89,6 +91,7 @@ UNPOLARISED = Kind(
     is_polarised=False,
     is_time_like=False,
     particle=PROTON,
+    title="PDFs",
     noun="PDF",
     letter="f",
     variable="x",
@@ -123,6 +126,7 @@ HELICITY = Kind(
     is_polarised=True,
     is_time_like=False,
     particle=PROTON,
+    title="PDFs",
     noun="PDF",
     letter="f",
     variable="x",
@@ -158,6 +162,7 @@ FRAGMENTATION = Kind(
     is_polarised=False,
     is_time_like=True,
     particle=None,
+    title="Fragmentation functions",
     noun="fragmentation function",
     letter="D",
     variable="z",
@@ -190,6 +195,7 @@ FRAGMENTATION = Kind(
 )
 KINDS = {kind.name: kind for kind in (UNPOLARISED, HELICITY, FRAGMENTATION)}
 
+
 KindName = Annotated[
     Literal["unpolarised", "helicity", "fragmentation"],
     BeforeValidator(lambda typed: "unpolarised" if typed == "unpolarized" else typed),
@@ -211,9 +217,24 @@ def kind_of_pdf(pdf: AnyPDF) -> Kind | None:
     return by_marks(bool(down < 0)) if down else None
 
 
-def check_kind(pdf: AnyPDF, kind: Kind, other: str) -> None:
-    """Refuse a PDF that is marked as another kind than `other` has. A guess only warns."""
+def check_hadrons(named: Iterable[tuple[str, str | None]]) -> None:
+    """Refuse files, given by their names and hadrons, of which two state different hadrons."""
+    stated = [(name, hadron) for name, hadron in named if hadron]
+    for name, hadron in stated:
+        if hadron != stated[0][1]:
+            raise InputError(
+                f"{name} is for {hadron}s, and {stated[0][0]} for {stated[0][1]}s. Use fits, sets "
+                "and tables of one hadron."
+            )
+
+
+def check_kind(pdf: AnyPDF, kind: Kind, other: str, hadron: str | None = None) -> None:
+    """Refuse a PDF that is marked with another kind or hadron than `other`. A guess only warns."""
     own = as_partons(pdf)
+    check_hadrons([(other, hadron), (own.name, own.stated_theory.hadron)])
+    if own.stated_theory.kind is None and kind.is_time_like:
+        _check_unmarked(own, kind, other)
+        return
     if (found := kind_of_pdf(own)) is None or found == kind:
         return
     if own.stated_theory.kind is not None:
@@ -227,10 +248,27 @@ def check_kind(pdf: AnyPDF, kind: Kind, other: str) -> None:
     )
 
 
+def _check_unmarked(own: Partons, kind: Kind, other: str) -> None:
+    """No sign tells fragmentation functions, but valence quarks betray a proton."""
+    q = own.q_min or min(2.0, own.q_max)
+    if not answer_to(lambda: own.xfxQ("uV", 0.2, q) or own.xfxQ("dV", 0.2, q)):
+        return
+    if own.pids is not None and own.particle == PROTON:
+        raise InputError(
+            f"{own.name} is a set for the proton, and {other} is of the kind {kind.name}. Use "
+            "fits, sets and tables of one kind."
+        )
+    warn(
+        f"{own.name} has q ≠ q̄, so it is not for the sum of a hadron's two charges, as {other} "
+        "is. Check that it is the set that you mean."
+    )
+
+
 def common_kind(pdfs: Sequence[AnyPDF]) -> Kind:
     """Return the kind of PDFs that are set side by side. A mark counts for more than a guess."""
     first, *others = sorted(map(as_partons, pdfs), key=lambda own: own.stated_theory.kind is None)
     kind = kind_of_pdf(first) or UNPOLARISED
     for other in others:
         check_kind(other, kind, first.name)
+    check_hadrons((own.name, own.stated_theory.hadron) for own in (first, *others))
     return kind

@@ -11,7 +11,7 @@ from pdffit.files.arrays import check_version
 from pdffit.files.cards import parse_yaml, validate
 from pdffit.files.numbers import parse_number
 from pdffit.fk.observables import AnyTable
-from pdffit.fk.table import kind_of
+from pdffit.fk.table import hadron_of, kind_of
 from pdffit.pdf.kinds import UNPOLARISED, kind_of_pdf
 from pdffit.pdf.partons import MZ, AnyPDF, Partons, StatedTheory, as_partons, name_of, order_name
 from pdffit.qcd.coupling import SAME_ALPHAS, alphas_at_mz
@@ -84,6 +84,7 @@ def stated_theory(table: AnyTable) -> StatedTheory:
         HQ=keys.get("HQ", "POLE"),
         solution="exact" if keys.get("ModEv", "EXA") in ("EXA", "iterate-exact") else "truncated",
         kind=kind_of(table).name,
+        hadron=hadron_of(table),
     )
 
 
@@ -202,7 +203,9 @@ def shared_evolution(tables: Sequence[AnyTable]) -> Evolution | None:
     evolutions = [_evolution(stated_theory(table), table.name) for table in tables]
     stated = [each.stated for each in evolutions if each]
     agreed = all(evolutions) and not any(disagreements(stated[0], each) for each in stated)
-    return evolutions[0] if evolutions and agreed else None
+    if not (evolutions and agreed):
+        return None
+    return next((each for each in evolutions if each and each.hadron), evolutions[0])
 
 
 def _check_divisors(penalties: Sequence[AnyTable]) -> None:
