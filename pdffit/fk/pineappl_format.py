@@ -23,6 +23,7 @@ from pdffit.fk.table import (
     FKTable,
     assemble,
     entries,
+    hadron_of,
     kind_metadata,
     kind_of,
     locate,
@@ -32,12 +33,13 @@ from pdffit.fk.table import (
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
 from pdffit.pdf.flavours import PROTON
+from pdffit.pdf.hadrons import HADRONS, hadron_with_id
 from pdffit.pdf.kinds import UNPOLARISED, Kind, by_marks
 
 LZ4_MAGIC = b"\x04\x22\x4d\x18"
 # Keys that describe the conventions of the file that was read, not those of a table in memory.
 _CONVENTIONS = re.compile(
-    r"initial_state_\d|lumi_id_types|convolution_\w+|x\d+_label|pdffit_(no_widths|kind)"
+    r"initial_state_\d|lumi_id_types|convolution_\w+|x\d+_label|pdffit_(no_widths|kind|hadron)"
 )
 _NO_WIDTHS = "pdffit_no_widths"
 """Marks a table whose bins' widths are not known, and are written as 1."""
@@ -84,7 +86,8 @@ def open_grid(path: Path) -> Any:
 def _check_hadrons(grid: Any, path: Path) -> None:
     supported = "Use a grid for one or two protons or antiprotons, of one kind."
     if any(convolution.convolution_types.time_like for convolution in grid.convolutions):
-        raise InputError(f"{path}: the grid needs fragmentation functions. {supported}")
+        _check_time_like(grid, path)
+        return
     for convolution in grid.convolutions:
         if convolution.convolution_types.polarized != kind_of_grid(grid).is_polarised:
             raise InputError(
@@ -97,10 +100,35 @@ def _check_hadrons(grid: Any, path: Path) -> None:
         raise InputError(f"{path}: the grid has {len(grid.convolutions)} hadrons. {supported}")
 
 
+def _check_time_like(grid: Any, path: Path) -> None:
+    first, *others = grid.convolutions
+    if others or first.convolution_types.polarized or not _is_table(grid):
+        raise InputError(
+            f"{path}: the grid needs fragmentation functions, which pdffit takes only in FK tables "
+            "for one unpolarised hadron. Use such a table, or build one with `pdffit grid build`."
+        )
+    if first.pid and not hadron_with_id(first.pid):
+        known = " or ".join(f"{name}s ({hadron.pid})" for name, hadron in HADRONS.items())
+        raise InputError(
+            f"{path}: the table needs fragmentation functions of the hadron {first.pid}. Use a "
+            f"table for {known}."
+        )
+
+
+def _is_table(grid: Any) -> bool:
+    orders = [order.as_tuple() for order in grid.orders()]
+    return orders == [(0, 0, 0, 0, 0)] and len(_scales(grid.evolve_info([True]))) == 1
+
+
+def _scales(needed: Any) -> list[float]:
+    """Return the squared scales of a grid's functions, be they of factorisation or fragmentation."""
+    return sorted({*needed.fac1, *needed.frg1})
+
+
 def kind_of_grid(grid: Any) -> Kind:
-    return (
-        by_marks(any(each.convolution_types.polarized for each in grid.convolutions)) or UNPOLARISED
-    )
+    types = [each.convolution_types for each in grid.convolutions]
+    marks = any(each.polarized for each in types), any(each.time_like for each in types)
+    return by_marks(*marks) or UNPOLARISED
 
 
 def read_pineappl(path: Path) -> FKTable:
@@ -118,20 +146,20 @@ def bins_of(grid: Any) -> Bins:
 def metadata_of(grid: Any) -> dict[str, str]:
     entries = sorted(dict(grid.metadata).items())
     kept = {key: value for key, value in entries if not _CONVENTIONS.match(key)}
-    return kept | kind_metadata(kind_of_grid(grid))
+    return kept | kind_metadata(kind_of_grid(grid), hadron_with_id(grid.convolutions[0].pid))
 
 
 def from_grid(grid: Any, path: Path) -> FKTable:
     """Convert a grid that has a single order and a single scale."""
     hadrons = len(grid.convolutions)
     orders = [order.as_tuple() for order in grid.orders()]
-    needed = grid.evolve_info([True] * len(orders))
-    if orders != [(0, 0, 0, 0, 0)] or len(needed.fac1) != 1:
+    scales = _scales(needed := grid.evolve_info([True] * len(orders)))
+    if orders != [(0, 0, 0, 0, 0)] or len(scales) != 1:
         raise IsAGridError(
             f"{path}: this PineAPPL grid is no FK table: it has {len(orders)} orders and "
-            f"{len(needed.fac1)} scales. Turn it into one with `pdffit grid evolve`."
+            f"{len(scales)} scales. Turn it into one with `pdffit grid evolve`."
         )
-    if not (needed.fac1[0] > 0 and ((needed.x1 > 0) & (needed.x1 <= 1 + 1e-12)).all()):
+    if not (scales[0] > 0 and ((needed.x1 > 0) & (needed.x1 <= 1 + 1e-12)).all()):
         raise damaged(path, "its scale or its nodes are out of range")
     x = merge_nodes([needed.x1])
     limits.check(x.size, limits.NODES, "nodes", path)
@@ -139,7 +167,7 @@ def from_grid(grid: Any, path: Path) -> FKTable:
     bins = bins_of(grid)
     in_pids = str(grid.pid_basis).endswith("Pdg")
     pieces = list(_entries(grid, path, x, np.array(grid.bin_normalizations()), in_pids))
-    q0 = float(np.sqrt(needed.fac1[0]))
+    q0 = float(np.sqrt(scales[0]))
     table = assemble(pieces, x, q0, hadrons, bins, metadata=metadata_of(grid), name=path.name)
     if not np.isfinite(table.weights.data).all():
         raise damaged(path, "it holds numbers that are not finite")
@@ -182,7 +210,7 @@ def _parton(path: Path, pid: int, beam: int, in_pids: bool) -> tuple[int, float]
         raise InputError(
             f"{path}: unknown parton {pid}. Use a table of quarks, gluons and photons."
         )
-    if beam == PROTON or pid in (flavours.GLUON, flavours.PHOTON):
+    if beam >= 0 or pid in (flavours.GLUON, flavours.PHOTON):
         return ids.index(pid), 1.0
     if in_pids:
         return ids.index(-pid), 1.0
@@ -227,24 +255,31 @@ def write_pineappl(table: FKTable, path: Path, compressed: bool) -> None:
         raise OSError(str(error)) from None
 
 
+def convolution_of(kind: Kind, hadron: str | None = None) -> Any:
+    """Return PineAPPL's mark for a hadron of this kind."""
+    from pineappl.convolutions import Conv, ConvType
+
+    return Conv(ConvType(kind.is_polarised, kind.is_time_like), kind.particle_of(hadron))
+
+
 def _empty_grid(table: FKTable, channels: list[list[int]], widths: list[float]) -> Any:
-    from pineappl import boc, convolutions, interpolation, pids
+    from pineappl import boc, interpolation, pids
     from pineappl.grid import Grid
 
     edges = [[tuple(pair) for pair in bin_] for bin_ in table.bins.limits.tolist()]
-    proton = convolutions.Conv(convolutions.ConvType(kind_of(table).is_polarised, False), PROTON)
-    scale = boc.ScaleFuncForm.Scale(0)
+    kind = kind_of(table)
+    scale, none = boc.ScaleFuncForm.Scale(0), boc.ScaleFuncForm.NoScale(0)
     return Grid(
         pid_basis=pids.PidBasis.Evol,
         channels=[boc.Channel([(ids, 1.0)]) for ids in channels],
         orders=[boc.Order(0, 0, 0, 0, 0)],
         bins=boc.BinsWithFillLimits.from_limits_and_normalizations(edges, widths),
-        convolutions=[proton] * table.hadrons,
+        convolutions=[convolution_of(kind, hadron_of(table))] * table.hadrons,
         # Required, but unused: every subgrid brings its own nodes.
         interpolations=[
             interpolation.Interp(1.0, 1e8),
             *[interpolation.Interp(1e-9, 1.0)] * table.hadrons,
         ],
         kinematics=[boc.Kinematics.Scale(0), *map(boc.Kinematics.X, range(table.hadrons))],
-        scale_funcs=boc.Scales(scale, scale, boc.ScaleFuncForm.NoScale(0)),
+        scale_funcs=boc.Scales(scale, *((none, scale) if kind.is_time_like else (scale, none))),
     )
