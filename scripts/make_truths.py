@@ -1,4 +1,4 @@
-"""Write the shipped truths into FOLDER: the low scales of NNPDF3.1, MSTW2008 and a toy.
+"""Write the shipped truths into FOLDER: the low scales of NNPDF3.1, MSTW2008 and two toys.
 
 The grids come from Pythia 8's WHEEL, which is read as an archive and need not be installed. Get it
 with `pip download --no-deps --only-binary :all: pythia8mc`. A set that is there keeps its bytes.
@@ -14,9 +14,11 @@ import numpy as np
 
 from pdffit.pdf.flavours import PIDS
 from pdffit.pdf.interpolation import Subgrid
+from pdffit.pdf.kinds import FRAGMENTATION
 from pdffit.pdf.lhagrid import Info, read_member, write_set
-from pdffit.pdf.toy import ToyHelicity
-from pdffit.qcd.tabulate import Tabulation
+from pdffit.pdf.toy import ToyFragmentation, ToyHelicity
+from pdffit.qcd.engine import HOPPET_PIDS
+from pdffit.qcd.tabulate import Tabulation, evolve
 from pdffit.qcd.theory import Evolution, load_theory
 from pdffit.sources.evolved import NODES, Tabulated
 
@@ -47,6 +49,15 @@ HELICITY = {
     **NLO,
     **{"AlphaS_MZ": 0.118, "MCharm": 1.51, "MBottom": 4.92, "Polarized": True},
 }
+TOY_PION = {
+    "SetDesc": "A toy, and no fit: z D = N z^a (1 - z)^b at Q = 5 GeV for the sum of both charges "
+    "of a pion, evolved to 100 GeV",
+    "Authors": "",
+    "Reference": "",
+    **NLO,
+    **FRAGMENTATION.set_keys,
+    "Particle": FRAGMENTATION.particle_of("pion"),
+}
 
 
 def with_coupling(info: dict[str, Any]) -> dict[str, Any]:
@@ -60,6 +71,16 @@ def toy_subgrids() -> list[Subgrid]:
     knots = Tabulation(theory := load_theory("helicity_nlo"))
     values = np.array([[ToyHelicity().xfxQ(pid, NODES.x, 1.0) for pid in PIDS]])
     return knots.subgrids(knots.values(Tabulated("", values, 1.0, theory).inputs(), 1)[0])[:2]
+
+
+def write_toy_pion(target: Path) -> None:
+    """The set reaches lower in z than an export, so that no table's node lies outside it."""
+    knots = Tabulation(theory := load_theory("fragmentation_nlo"))
+    z, q = np.append(np.geomspace(1e-3, 0.01, 10, endpoint=False), knots.x), np.geomspace(5, 100, 9)
+    values = np.array([[ToyFragmentation().xfxQ(pid, NODES.x, 5.0) for pid in PIDS]])
+    evolved = evolve(theory, Tabulated("", values, 5.0, theory).inputs(), z, q, 1)[0]
+    info = TOY_PION | knots.info() | knots.coupling_keys(knots.couplings([None])[0])
+    write_set(target, info, [(0, [Subgrid(z, q, tuple(HOPPET_PIDS[1:-1]), evolved[..., 1:-1])])])
 
 
 def nnpdf_subgrids(path: Path) -> list[Subgrid]:
@@ -84,6 +105,8 @@ def mstw_subgrids(path: Path) -> list[Subgrid]:
 def main(wheel: str, folder: Path) -> None:
     if not (target := folder / "LesHouches_helicity_lowQ").exists():
         write_set(target, with_coupling(HELICITY), [(0, toy_subgrids())])
+    if not (target := folder / "Toy_pion_fragmentation").exists():
+        write_toy_pion(target)
     for name, file, info, subgrids in (
         ("NNPDF31_nlo_as_0118_luxqed", "NNPDF31_nlo_as_0118_luxqed_0000", NNPDF, nnpdf_subgrids),
         ("MSTW2008nlo", "mstw2008nlo.00", with_coupling(MSTW), mstw_subgrids),

@@ -10,6 +10,7 @@ import numpy as np
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import GLUON
 from pdffit.pdf.interpolation import Subgrid
+from pdffit.pdf.kinds import KINDS
 from pdffit.pdf.lhagrid import APPROXIMATION_KEY
 from pdffit.pdf.partons import MZ
 from pdffit.qcd import engine
@@ -67,6 +68,7 @@ class Tabulation:
 
     def __init__(self, theory: Evolution) -> None:
         self.theory, self._n_flavours = theory, 3 + len(theory.thresholds)
+        self.x: Array = X_KNOTS[(KINDS[theory.kind].lowest_exported or 0) * (1 - 1e-9) <= X_KNOTS]
         edges = [theory.q0, *(m for m in theory.thresholds if theory.q0 < m < Q_MAX), Q_MAX]
         self._knots = [_q_knots(low, high) for low, high in pairwise(edges)]
         # PDFs and αs jump at a threshold, so each subgrid takes its edge from its own side.
@@ -79,8 +81,8 @@ class Tabulation:
         self.q: Array = np.concatenate(sides)
 
     def values(self, inputs: Sequence[engine.Input], workers: int | None) -> Array:
-        """(PDFs, X_KNOTS, q, engine.HOPPET_PIDS)."""
-        return evolve(self.theory, inputs, X_KNOTS, self.q, workers)
+        """(PDFs, x, q, engine.HOPPET_PIDS)."""
+        return evolve(self.theory, inputs, self.x, self.q, workers)
 
     def subgrids(self, values: Array) -> list[Subgrid]:
         """Split the values of one PDF into its subgrids."""
@@ -89,7 +91,7 @@ class Tabulation:
         )
         kept = values[..., np.isin(engine.HOPPET_PIDS, pids)]
         parts = np.split(kept, np.cumsum([q.size for q in self._knots])[:-1], axis=1)
-        return [Subgrid(X_KNOTS, q, pids, part) for q, part in zip(self._knots, parts, strict=True)]
+        return [Subgrid(self.x, q, pids, part) for q, part in zip(self._knots, parts, strict=True)]
 
     def couplings(self, alphas: Sequence[float | None]) -> Array:
         """Return αs on the knots and then at MZ, for each αs(MZ). None is the theory's own."""

@@ -29,7 +29,7 @@ from pdffit.pdf.partons import MZ, Partons, holdings_of
 from pdffit.qcd.coupling import lambda_for
 from pdffit.qcd.provenance import evolution_of
 from pdffit.qcd.replicas import Replicas
-from pdffit.qcd.tabulate import X_KNOTS, Tabulation
+from pdffit.qcd.tabulate import Tabulation
 from pdffit.qcd.theory import Evolution
 from pdffit.results.partons import FitMember, FittedPartons
 from pdffit.sources.evolved import NODES, Tabulated
@@ -108,7 +108,8 @@ def export_fit(
         about += ". Each member has its own alpha_s, which must be used with it"
         couplings = layout.combine(couplings)
     theory, own_keys = _with_couplings(knots, couplings, own_keys)
-    keys = layout.keys | history_of_fit(fit).set_keys() | _held_keys(FitMember(fit, 0)) | theory
+    keys = layout.keys | history_of_fit(fit).set_keys() | theory
+    keys |= _held_keys(FitMember(fit, 0), fit.theory)
     _write(
         folder, f"Fitted with pdffit {__version__}. {about}", keys, knots, layout.members, own_keys
     )
@@ -133,10 +134,9 @@ def export_source(
             "it with. Give them by --theory CARD."
         )
     _check_choices(theory, source.n_members, None, positive)
-    check_kind(source.central, KINDS[theory.kind], "the theory")
-    check_needs(holdings_of(source.central), Needs([theory.q0], x_min=float(X_KNOTS[0])))
-    values = source.partons(NODES.x, np.full(NODES.count, theory.q0))
-    knots, members = Tabulation(theory), Tabulated(source.name, values, theory.q0, theory)
+    knots = Tabulation(theory)
+    values = _at_q0(source, knots)
+    members = Tabulated(source.name, values, theory.q0, theory)
     parameters, own_keys = source.parameters(), [dict[str, Any]() for _ in values]
     alphas = parameters.pop(ALPHAS_NAME, np.zeros(1))
     members.alphas = alphas if np.ptp(alphas) else None
@@ -146,17 +146,27 @@ def export_source(
         own[PARAMETERS_KEY] = {name: float(each[number]) for name, each in parameters.items()}
     keys |= {"ErrorType": source.errors.kind, "ErrorConfLevel": source.errors.level}
     keys |= source.history.set_keys()
-    keys |= _held_keys(source.central) | ({"ForcePositive": 1} if positive else {})
+    keys |= _held_keys(source.central, theory) | ({"ForcePositive": 1} if positive else {})
     evolved = itertools.chain.from_iterable(_evolved(members, knots, workers))
     clipped = (each.clip(min=0) if positive else each for each in evolved)
     about = f"{source.name}, evolved from {theory.q0:g} GeV with pdffit {__version__}"
     _write(folder, about, keys, knots, enumerate(clipped), own_keys)
 
 
-def _held_keys(pdf: Partons) -> dict[str, Any]:
+def _at_q0(source: Source, knots: Tabulation) -> Array:
+    """Return the members on `NODES`, once the source has passed the gate."""
+    theory = knots.theory
+    check_kind(source.central, KINDS[theory.kind], "the theory", theory.hadron)
+    check_needs(holdings_of(source.central), Needs([theory.q0], x_min=float(knots.x[0])))
+    return source.partons(NODES.x, np.full(NODES.count, theory.q0))
+
+
+def _held_keys(pdf: Partons, theory: Evolution) -> dict[str, Any]:
     """A set says of itself what its source said, so that it gets the same warnings."""
     unfitted = {UNFITTED_KEY: " ".join(pdf.unfitted)} if pdf.unfitted else {}
-    return {"Particle": pdf.particle, **unfitted}
+    if (kind := KINDS[theory.kind]).particle:
+        return {"Particle": pdf.particle, **unfitted}
+    return {"Particle": kind.particle_of(pdf.stated_theory.hadron or theory.hadron), **unfitted}
 
 
 def _write(
@@ -208,13 +218,13 @@ def _replica_layout(batches: Iterator[Array], knots: Tabulation, positive: bool)
         total, clipped, number = np.zeros(1), [], 0
         for number, values in enumerate(itertools.chain.from_iterable(batches), 1):
             if positive:
-                clipped.append(_clipping(values))
+                clipped.append(_clipping(values, knots.x))
                 values = values.clip(min=0)
             total = total + values
             yield number, values
         yield 0, total / number
         if positive:
-            _report_clipping(knots.q[0], *np.mean(clipped, axis=0))
+            _report_clipping(knots, *np.mean(clipped, axis=0))
 
     about, keys = "Member 0 is the mean of the replicas", dict[str, Any](ErrorType="replicas")
     if positive:
@@ -229,7 +239,7 @@ def _hessian_layout(
     """The components depend on all replicas, so many of those are evolved a second time."""
     is_one_batch, n_replicas = len(fit.ensemble.functions) <= _BATCH, len(fit.ensemble.functions)
     kept = list(batches) if is_one_batch else []
-    partons = np.concatenate([typical_partons(values, knots.q) for values in kept or batches])
+    partons = np.concatenate([typical_partons(values, knots) for values in kept or batches])
     components = principal_components(partons, fit.ensemble.predictions)
     combine = partial(components.members, count=count)
     weights, members = combine(np.eye(n_replicas)), np.zeros(1)
@@ -245,16 +255,17 @@ def _hessian_layout(
     return _Layout(enumerate(members), combine, keys, about)
 
 
-def _clipping(values: Array) -> tuple[float, float, float]:
+def _clipping(values: Array, x: Array) -> tuple[float, float, float]:
     """Return one replica's share of negative values, that at Q0, and their momentum there."""
-    is_negative = values[(_X_RANGE[0] <= X_KNOTS) & (_X_RANGE[1] >= X_KNOTS)] < 0
-    momentum = np.trapezoid(-values[:, 0].clip(max=0).sum(axis=-1), X_KNOTS)
+    is_negative = values[(_X_RANGE[0] <= x) & (_X_RANGE[1] >= x)] < 0
+    momentum = np.trapezoid(-values[:, 0].clip(max=0).sum(axis=-1), x)
     return is_negative.mean(), is_negative[:, 0].mean(), momentum
 
 
-def _report_clipping(q0: float, share: float, at_q0: float, momentum: float) -> None:
+def _report_clipping(knots: Tabulation, share: float, at_q0: float, momentum: float) -> None:
+    low, x, q0 = max(_X_RANGE[0], knots.x[0]), KINDS[knots.theory.kind].variable, knots.q[0]
     inform(
-        f"For {_X_RANGE[0]:g} < x < {_X_RANGE[1]:g}, clipping changes {share:.1%} of the set's "
+        f"For {low:g} < {x} < {_X_RANGE[1]:g}, clipping changes {share:.1%} of the set's "
         f"values, and {at_q0:.1%} of those at Q0 = {q0:.3g} GeV, where it adds {momentum:.2g} to "
         "the momentum sum. The set is for event generators: it no longer gives the fit's "
         "predictions."
@@ -262,7 +273,7 @@ def _report_clipping(q0: float, share: float, at_q0: float, momentum: float) -> 
 
 
 def _check_choices(theory: Evolution, n_replicas: int, hessian: int | None, positive: bool) -> None:
-    if positive and not KINDS[theory.kind].is_density:
+    if positive and not KINDS[theory.kind].is_positive:
         raise InputError(f"A {theory.kind} distribution may be negative. Drop --positive.")
     if hessian is None:
         return

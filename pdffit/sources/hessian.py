@@ -18,7 +18,8 @@ from pdffit.inputs.variations import VariedBins
 from pdffit.likelihood.parameters import StrongCoupling
 from pdffit.likelihood.predictions import predictor_of
 from pdffit.numerics import Array
-from pdffit.qcd.tabulate import X_KNOTS
+from pdffit.pdf.kinds import KINDS
+from pdffit.qcd.tabulate import Tabulation
 from pdffit.results.ensemble import KEPT, Ensemble
 
 _SCALES = (0.0, 10.0, 100.0, 1000.0)
@@ -47,10 +48,11 @@ class Components(NamedTuple):
 _ROUNDING = 1e-11
 
 
-def typical_partons(values: Array, q: Array) -> Array:
-    """Pick what a set is used for from x·f, which has the shape (replicas, X_KNOTS, q, partons)."""
-    scales = np.unique(abs(q[:, None] - _SCALES).argmin(axis=0))
-    partons = values[:, (_X_RANGE[0] <= X_KNOTS) & (_X_RANGE[1] >= X_KNOTS)][:, :, scales]
+def typical_partons(values: Array, knots: Tabulation) -> Array:
+    """Pick what a set is used for from x·f, which has the shape (replicas, x, q, partons)."""
+    scales = np.unique(abs(knots.q[:, None] - _SCALES).argmin(axis=0))
+    lowest = max(_X_RANGE[0], KINDS[knots.theory.kind].lowest_shown)
+    partons = values[:, (lowest <= knots.x) & (_X_RANGE[1] >= knots.x)][:, :, scales]
     quarks, antiquarks = partons[..., 7:10], partons[..., 5:2:-1]  # These are d, u and s.
     return np.concatenate([partons, quarks - antiquarks, np.diff(antiquarks)], axis=-1)
 
