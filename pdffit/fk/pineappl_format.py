@@ -121,7 +121,7 @@ def _is_table(grid: Any) -> bool:
 
 
 def _scales(needed: Any) -> list[float]:
-    """Return the squared scales of a grid's functions, be they of factorisation or fragmentation."""
+    """Return the squared scales of a grid's functions: of factorisation, or of fragmentation."""
     return sorted({*needed.fac1, *needed.frg1})
 
 
@@ -129,6 +129,20 @@ def kind_of_grid(grid: Any) -> Kind:
     types = [each.convolution_types for each in grid.convolutions]
     marks = any(each.polarized for each in types), any(each.time_like for each in types)
     return by_marks(*marks) or UNPOLARISED
+
+
+def check_evolvable(grid: Any, path: Path, wanted: Kind) -> None:
+    """Refuse to evolve a grid with a theory of another kind, and any time-like one."""
+    if (kind := kind_of_grid(grid)).is_time_like:
+        raise InputError(
+            f"{path} is an FK table for fragmentation functions, which pdffit does not evolve "
+            "again. Use it as it is, or build another with `pdffit grid build`."
+        )
+    if kind != wanted:
+        raise InputError(
+            f"{path}: the grid needs {'un' * (not kind.is_polarised)}polarised PDFs, and the "
+            f"theory is of the kind {wanted.name}. Use a theory with `kind: {kind.name}`."
+        )
 
 
 def read_pineappl(path: Path) -> FKTable:

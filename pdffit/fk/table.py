@@ -99,7 +99,7 @@ class FKTable:
 
     def predict(self, pdf: AnyPDF) -> Array:
         """Return one value per bin, from any object with `xfxQ(pid, x, Q)`."""
-        check_kind(pdf, kind_of(self), self.name, hadron_of(self))
+        check_source(pdf, [self])
         xf = evolution_basis(pdf, self.x, self.q0, self.flavours, self._contract)
         check_assumptions([self], xf, name_of(pdf))
         return self._contract(xf)
@@ -130,8 +130,14 @@ def hadron_of(table: Any) -> str | None:
     return str(name) if name else None
 
 
+def check_source(pdf: AnyPDF, tables: Sequence[Any]) -> None:
+    """Refuse a PDF of another kind or hadron than tables that are used together."""
+    table = next(filter(hadron_of, tables), tables[0])
+    check_kind(pdf, kind_of(table), table.name, hadron_of(table))
+
+
 def kind_metadata(kind: Kind, hadron: str | None = None) -> dict[str, str]:
-    marks = {} if kind == UNPOLARISED else {_KIND: kind.name}
+    marks = {_KIND: kind.name} if kind.is_marked else {}
     return marks | ({_HADRON: hadron} if hadron else {})
 
 

@@ -18,6 +18,7 @@ from pdffit.fk.observables import AnyTable, Combination, Operation
 from pdffit.fk.table import kind_of
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
+from pdffit.pdf.kinds import UNPOLARISED, Kind
 from pdffit.qcd.grids.orders import highest_order
 from pdffit.qcd.provenance import own_theory
 from pdffit.qcd.theory import NNLO_LOOPS, ORDERS, Evolution
@@ -77,17 +78,20 @@ def compare_units(entry: DatasetCard, dataset: Dataset, table: Combination) -> N
         )
 
 
-def compare_sizes(entry: DatasetCard, dataset: Dataset, predictions: Array) -> None:
-    """`predictions` are those of any plausible proton. An asymmetry has no size to compare."""
-    if entry.projected:  # Only its relative errors are used.
+def compare_sizes(
+    entry: DatasetCard, dataset: Dataset, predictions: Array, kind: Kind = UNPOLARISED
+) -> None:
+    """`predictions` are those of any plausible hadron. An asymmetry has no size to compare."""
+    if entry.projected or not kind.is_positive:  # Of a projection, only relative errors are used.
         return
+    typical = "a typical proton" if kind.particle else "a typical hadron"
     if not (dataset.values > 0).mean() > 0.9 or not (predictions > 0).mean() > 0.9:
         return
     theory, data = np.median(predictions), np.median(dataset.values)
     if max(theory / data, data / theory) > _FAR_OFF[entry.nnpdf is not None]:
         warn(
             f"The dataset '{entry.name}' has values around {data:.3g}, but its tables give about "
-            f"{theory:.3g} for a typical proton. Check the units, and the card's `factor` and "
+            f"{theory:.3g} for {typical}. Check the units, and the card's `factor` and "
             "`cfactors`."
         )
         return
@@ -98,7 +102,7 @@ def compare_sizes(entry: DatasetCard, dataset: Dataset, predictions: Array) -> N
     if count >= max(_MANY_SHARE * len(dataset), _MANY_POINTS):
         warn(
             f"{count} of the {len(dataset)} points of the dataset '{entry.name}' differ by more "
-            f"than a factor {factor:g} from what its tables give for a typical proton. Check that "
+            f"than a factor {factor:g} from what its tables give for {typical}. Check that "
             "the tables predict the measured quantity, such as a reduced cross section."
         )
 

@@ -40,8 +40,7 @@ def suggest_conversion(
     # Of two that serve equally, the first is the simpler.
     power, unit = best = min(product((0, -1 if is_multiplied else 1), _UNITS), key=distance)
     if (now := distance((0, 1.0))) < _FAR or distance(best) > min(now / _BETTER, _FAR):
-        if kind_of(observable.tables[0]).is_density:
-            compare_sizes(entry, dataset, predictions)
+        compare_sizes(entry, dataset, predictions, kind_of(observable.tables[0]))
         return
     causes, remedies = [], []
     if power:

@@ -29,7 +29,7 @@ def projected(entry: DatasetCard, dataset: Dataset, values: Array, kind: Kind) -
 
     The errors of a polarised measurement are set by the unpolarised yield, and so are absolute.
     """
-    if not kind.is_density and entry.uncertainty is None:
+    if not kind.is_positive and entry.uncertainty is None:
         return dataset.projected_to(values, np.full(len(dataset), True))
     stat, sys = entry.error_scales
     sigma = dataset.with_parts_times(1 / stat, 1 / sys).sigma

@@ -82,8 +82,8 @@ def variations_of(tables: Sequence[AnyTable], workers: int | None) -> list[Varia
 
 
 def _can_vary(table: AnyTable) -> bool:
-    """Variations stop at NNLO, and no polarised table is given any on demand."""
-    if isinstance(table, Grid) or (digest_of(table) and kind_of(table).is_polarised):
+    """Variations stop at NNLO, and some kinds of distribution have none."""
+    if isinstance(table, Grid) or not kind_of(table).has_variations:
         return False
     return (stated_theory(table).order or 0) < NNLO_LOOPS
 

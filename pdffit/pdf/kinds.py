@@ -77,6 +77,11 @@ class Kind:
     set_remark: str
     """These two go into the .info file of an exported set."""
 
+    @property
+    def is_marked(self) -> bool:
+        """Whether a file must say that it is of this kind. One that says nothing is unpolarised."""
+        return self.is_polarised or self.is_time_like
+
     def particle_of(self, hadron: str | None) -> int:
         """Return the PDG id that marks a table or a set. It is 0 for a hadron that has no name."""
         return self.particle or (HADRONS[hadron].pid if hadron else 0)

@@ -86,6 +86,7 @@ class Hoppet:
         self.theory, self.wanted = theory, wanted
         self._choices = N3LO_CHOICES if theory.approximation else {}
         points = np.concatenate([wanted.structure, wanted.partons])
+        _check_flavours_are_active(theory, float(points[:, 1].min()))
         self._y_max = max(-math.log(points[:, 0].min()) + 0.3, 3.0)
         # Starting a little below Q0 leaves room for the interpolation in Q.
         lowest = theory.q0 if points[:, 1].min() > 0.995 * theory.q0 else points[:, 1].min()
@@ -178,6 +179,14 @@ class Hoppet:
             weights = self.wanted.weights
             responses.append(values if weights is None else weights @ values)
         return np.array(responses)
+
+
+def _check_flavours_are_active(theory: Evolution, q: float) -> None:
+    if KINDS[theory.kind].fixed_flavours and q < theory.mb:
+        raise InputError(
+            f"Q = {q:g} GeV is below mb = {theory.mb:g} GeV, and HOPPET's {theory.kind} evolution "
+            f"has no thresholds. Use a scale of at least Q0 = {theory.q0:g} GeV."
+        )
 
 
 def is_available() -> bool:

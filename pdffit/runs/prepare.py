@@ -17,7 +17,7 @@ from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.fitting.noise import Stream, generator
 from pdffit.fitting.records import PROCEDURE, Definition, ErrorModel, Truth
 from pdffit.fk.observables import AnyTable
-from pdffit.fk.table import kind_of
+from pdffit.fk.table import check_source
 from pdffit.fk.variations import ALPHAS
 from pdffit.inputs.checks import check_flavours, compare_sizes
 from pdffit.inputs.loading import Inputs, Stored, read_inputs
@@ -35,7 +35,6 @@ from pdffit.likelihood.parameters import (
 from pdffit.likelihood.predictions import Predictor, predictor_of
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
-from pdffit.pdf.kinds import check_kind
 from pdffit.pdf.partons import AnyPDF, name_of
 from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.qcd.provenance import compare_with_source
@@ -88,8 +87,7 @@ def prepare(
     typical = tables.bins(tables.fitted_part(card.kind.toy, tables.x).ravel())
     sizes = split_by_dataset(inputs.datasets, tables.combine(typical))
     for arguments in zip(card.datasets, inputs.datasets, sizes, strict=True):
-        if card.kind.is_density:
-            compare_sizes(*arguments)
+        compare_sizes(*arguments, card.kind)
 
     theory = card_theory(card, inputs, tables, is_closure, workers)
     predictor = replace(tables, parameters=theory.parameters)
@@ -208,10 +206,10 @@ def _flavour_map(card: RunCard) -> dict[str, str]:
 
 
 def _pdf(role: str, inputs: Inputs, source: Any, member: int = 0) -> AnyPDF:
-    table = inputs.observables[0].tables[0]
+    tables = [table for each in inputs.observables for table in each.tables]
     try:
-        check_kind(pdf := one_pdf(source, member), kind_of(table), table.name)
-        return reaching(pdf, table.q0)
+        check_source(pdf := one_pdf(source, member), tables)
+        return reaching(pdf, tables[0].q0)
     except InputError as error:
         raise InputError(f"{role}: {error}") from None
 

@@ -85,7 +85,7 @@ def evolve(grid: PartonGrid, operator: Operator, pack: bool, stamp: dict[str, st
             matrix = _evolved_bin(grid, slices := grid.slices(bin_), operator) / width
             if slices:
                 predicted[bin_] = contracted(matrix, test)
-            if not KINDS[theory.kind].is_density:
+            if not KINDS[theory.kind].is_positive:
                 least_sizes[bin_] = _CANCELLATION * contracted(abs(matrix), abs(test))
             yield matrix
 

@@ -9,10 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdffit.errors import InputError
-from pdffit.fk.pineappl_format import bins_of, kind_of_grid, metadata_of, open_grid
+from pdffit.fk.pineappl_format import (
+    bins_of,
+    check_evolvable,
+    convolution_of,
+    metadata_of,
+    open_grid,
+)
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
 from pdffit.pdf.flavours import PROTON
+from pdffit.pdf.kinds import KINDS
 from pdffit.qcd.dis.build import MAX_Q2
 from pdffit.qcd.grids.lattice import KinematicRange
 from pdffit.qcd.nodes import MIN_X
@@ -47,11 +54,7 @@ class PartonGrid:
 
         self.path, self._theory, self._choices = path, theory, choices
         self.grid = grid = open_grid(path)
-        if (kind := kind_of_grid(grid)).name != theory.kind:
-            raise InputError(
-                f"{path}: the grid needs {'un' * (not kind.is_polarised)}polarised PDFs, and the "
-                f"theory is of the kind {theory.kind}. Use a theory with `kind: {kind.name}`."
-            )
+        check_evolvable(grid, path, KINDS[theory.kind])
         self.bins, self.metadata = bins_of(grid), metadata_of(grid)
         self.hadrons = len(grid.convolutions)
         grid.rotate_pid_basis(PidBasis.Pdg)
@@ -137,9 +140,7 @@ class PartonGrid:
         self, xf: Callable[[int, float, float], float], alphas: Callable[[float], float]
     ) -> Array:
         """By PineAPPL itself. Both functions take Q²."""
-        from pineappl.convolutions import Conv, ConvType
-
-        proton = Conv(ConvType(kind_of_grid(self.grid).is_polarised, False), PROTON)
+        proton = convolution_of(KINDS[self._theory.kind])
         return np.array(self.grid.convolve([proton], [xf], alphas, np.array(self.orders)))
 
 
