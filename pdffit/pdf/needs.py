@@ -8,6 +8,7 @@ import numpy as np
 from pdffit.errors import InputError, first_few, inform, warn
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import GLUON, PARTONS, PIDS, PROTON, parton_weights
+from pdffit.pdf.hadrons import hadron_with_id
 
 _ROUNDING = 1e-6
 _NEGLIGIBLE = 1e-3
@@ -34,7 +35,8 @@ class Holdings(NamedTuple):
     q_min: float
     q_max: float
     x_min: float
-    particle: int
+    particle: int | None
+    """None for the fragmentation functions of a known hadron, which `check_kind` compares."""
     pids: frozenset[int] | None
     """The codes of a set's columns. None for a PDF that answers for every parton."""
     thresholds: dict[int, float]
@@ -75,11 +77,13 @@ def _check_scales(held: Holdings, needs: Needs) -> None:
 
 
 def _check_particle(held: Holdings, needs: Needs) -> None:
-    if held.particle != needs.particle:
+    if held.particle and held.particle != needs.particle:
         wanted = "the proton" if needs.particle == PROTON else "the particle"
+        mark = " If it holds fragmentation functions, add `SetType: fragfn` to its .info file."
         warn(
             f"{held.name} has `Particle: {held.particle}`, and is used as it is in the place of "
             f"{wanted} {needs.particle}. Unless that is meant, use a set for that particle."
+            f"{mark if hadron_with_id(held.particle) else ''}"
         )
 
 

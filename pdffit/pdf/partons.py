@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pdffit.errors import InputError
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import PIDS, PROTON, TO_EVOLUTION, parton_id, parton_weights
+from pdffit.pdf.hadrons import hadron_with_id
 from pdffit.pdf.lhagrid import APPROXIMATION_KEY, PARAMETERS_KEY
 from pdffit.pdf.needs import Holdings, Needs, check_needs
 
@@ -50,9 +51,14 @@ class StatedTheory(NamedTuple):
     """The hadron of fragmentation functions, as `HADRONS` names it."""
 
 
-def marked_kind(polarised: str) -> str | None:
-    """Return the kind that a set's value for NeoPDF's key `Polarized` stands for."""
-    return {"true": "helicity", "false": "unpolarised"}.get(polarised.lower())
+def marks_of(polarised: str, set_type: str, particle: int) -> dict[str, Any]:
+    """Return the kind and the hadron that a set states by `Polarized`, `SetType` and `Particle`.
+
+    LHAPDF's sets of fragmentation functions have the type fragfn, and NeoPDF's timelike.
+    """
+    if set_type.lower() in ("fragfn", "timelike"):
+        return {"kind": "fragmentation", "hadron": hadron_with_id(particle)}
+    return {"kind": {"true": "helicity", "false": "unpolarised"}.get(polarised.lower())}
 
 
 def order_name(order: int) -> str:
@@ -142,7 +148,7 @@ class ForeignPDF(Partons):
             mc=answer_to(lambda: pdf.quarkMass(4)) if active >= 4 else None,
             mb=answer_to(lambda: pdf.quarkMass(5)) if active >= 5 else None,
             flavours=active if active < 5 else None,
-            kind=marked_kind(str(entry("Polarized"))),
+            **marks_of(str(entry("Polarized")), str(entry("SetType")), self.particle),
             approximation=entry(APPROXIMATION_KEY) or None,
         )
         own = entry(PARAMETERS_KEY) or {}
@@ -167,8 +173,9 @@ def holdings_of(pdf: AnyPDF) -> Holdings:
     own = as_partons(pdf)
     masses = enumerate((own.stated_theory.mc, own.stated_theory.mb, own.stated_theory.mt), 4)
     thresholds = {quark: mass for quark, mass in masses if mass}
+    particle = None if own.stated_theory.hadron else own.particle
     return Holdings(
-        own.name, own.q_min, own.q_max, own.x_min, own.particle, own.pids, thresholds, own.unfitted
+        own.name, own.q_min, own.q_max, own.x_min, particle, own.pids, thresholds, own.unfitted
     )
 
 

@@ -20,7 +20,7 @@ from pdffit.pdf.lhagrid import (
     read_member,
     read_parameters,
 )
-from pdffit.pdf.partons import MZ, Partons, StatedTheory, marked_kind
+from pdffit.pdf.partons import MZ, Partons, StatedTheory, marks_of
 
 _FLOORS = {0: -np.inf, 1: 0.0, 2: 1e-10}
 """The lowest value that each setting of ForcePositive lets through."""
@@ -86,8 +86,8 @@ class PDF(Partons):
             if quark <= (active or 5) and (mass := read(theirs)):
                 keys[ours] = mass
         keys["approximation"] = info.text(APPROXIMATION_KEY) or None
-        kind = marked_kind(info.text("Polarized"))
-        return StatedTheory(**keys, is_clipped=self._floor > -np.inf, kind=kind)
+        keys |= marks_of(info.text("Polarized"), info.text("SetType"), self.particle)
+        return StatedTheory(**keys, is_clipped=self._floor > -np.inf)
 
     def values(self, pids: Sequence[int], x: Array, q: Array) -> Array:
         """Where the grid stops just short of x = 1, x·f falls linearly to zero there."""
