@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from pdffit.errors import InputError, warn
+from pdffit.pdf.charges import check_charge_sum, check_particle, warn_of_one_charge
 from pdffit.pdf.flavours import PROTON
 from pdffit.pdf.hadrons import HADRONS
 from pdffit.pdf.partons import MZ, AnyPDF, Partons, answer_to, as_partons
@@ -234,46 +235,40 @@ def check_hadrons(named: Iterable[tuple[str, str | None]]) -> None:
 
 
 def check_kind(pdf: AnyPDF, kind: Kind, other: str, hadron: str | None = None) -> None:
+    """Refuse a PDF that cannot serve `other`, a table or a theory of this kind and hadron."""
+    _check_marks(own := as_partons(pdf), kind, other, hadron)
+    if kind.is_time_like:
+        check_charge_sum(own, other)
+
+
+def _check_marks(own: Partons, kind: Kind, other: str, hadron: str | None) -> None:
     """Refuse a PDF that is marked with another kind or hadron than `other`. A guess only warns."""
-    own = as_partons(pdf)
-    check_hadrons([(other, hadron), (own.name, own.stated_theory.hadron)])
-    if own.stated_theory.kind is None and kind.is_time_like:
-        _check_unmarked(own, kind, other)
-        return
-    if (found := kind_of_pdf(own)) is None or found == kind:
-        return
-    if own.stated_theory.kind is not None:
+    if own.stated_theory.kind not in (None, kind.name):
         raise InputError(
-            f"{own.name} is of the kind {found.name}, and {other} of the kind {kind.name}. Use "
-            "fits, sets and tables of one kind."
+            f"{own.name} is of the kind {own.stated_theory.kind}, and {other} of the kind "
+            f"{kind.name}. Use fits, sets and tables of one kind."
         )
-    warn(
-        f"{own.name} looks like a set of the kind {found.name}, by the sign of d + d̄ at x = 0.2, "
-        f"but {other} is of the kind {kind.name}. Check that it is the set that you mean."
-    )
-
-
-def _check_unmarked(own: Partons, kind: Kind, other: str) -> None:
-    """No sign tells fragmentation functions, but valence quarks betray a proton."""
-    q = own.q_min or min(2.0, own.q_max)
-    if not answer_to(lambda: own.xfxQ("uV", 0.2, q) or own.xfxQ("dV", 0.2, q)):
-        return
-    if own.pids is not None and own.particle == PROTON:
-        raise InputError(
-            f"{own.name} is a set for the proton, and {other} is of the kind {kind.name}. Use "
-            "fits, sets and tables of one kind."
+    if kind.is_time_like:
+        check_hadrons([(other, hadron), (own.name, own.stated_theory.hadron)])
+        check_particle(own, other, hadron)
+    elif (found := kind_of_pdf(own)) and found != kind:
+        warn(
+            f"{own.name} looks like a set of the kind {found.name}, by the sign of d + d̄ at "
+            f"x = 0.2, but {other} is of the kind {kind.name}. Check that it is the set that you "
+            "mean."
         )
-    warn(
-        f"{own.name} has q ≠ q̄, so it is not for the sum of a hadron's two charges, as {other} "
-        "is. Check that it is the set that you mean."
-    )
 
 
 def common_kind(pdfs: Sequence[AnyPDF]) -> Kind:
     """Return the kind of PDFs that are set side by side. A mark counts for more than a guess."""
-    first, *others = sorted(map(as_partons, pdfs), key=lambda own: own.stated_theory.kind is None)
+    first, *others = sorted(
+        map(as_partons, pdfs),
+        key=lambda own: (own.stated_theory.kind is None, own.stated_theory.hadron is None),
+    )
     kind = kind_of_pdf(first) or UNPOLARISED
     for other in others:
-        check_kind(other, kind, first.name)
-    check_hadrons((own.name, own.stated_theory.hadron) for own in (first, *others))
+        _check_marks(other, kind, first.name, first.stated_theory.hadron)
+    if kind.is_time_like:
+        for own in (first, *others):
+            warn_of_one_charge(own)
     return kind
