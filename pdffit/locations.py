@@ -1,7 +1,10 @@
 """Where shipped files, the user's PDF sets and the cache live."""
 
+import functools
+import json
 import os
 from pathlib import Path
+from typing import Any
 
 from pdffit.errors import InputError, choices, warn
 
@@ -29,6 +32,24 @@ def collections() -> dict[str, Path]:
 def theory_folder(name: str) -> Path:
     """Where a card's `theory_folder` is."""
     return cache_folder() / "tables" / name if name in collections() else Path(name)
+
+
+@functools.cache
+def downloads() -> dict[str, Any]:
+    """The data that `pdffit grid fetch` can get: each name, with the address and files' hashes."""
+    listings = sorted((DATA / "downloads").glob("*.json"))
+    return {path.stem: json.loads(path.read_bytes()) for path in listings}
+
+
+def data_folder(name: str) -> Path:
+    """Where the files of one of the `downloads` are kept."""
+    return cache_folder() / name / "data"
+
+
+def fetched_file(name: PathLike) -> Path | None:
+    """Return where the file of this bare name is once fetched, if any download has it."""
+    owners = (each for each, listing in downloads().items() if str(name) in listing["sha256"])
+    return next((data_folder(each) / name for each in owners), None)
 
 
 def user_pdf_folder() -> Path:
@@ -79,6 +100,7 @@ def find_card(
 
 
 def find_input(name: PathLike, folder: Path = Path()) -> Path:
-    """The file `name` seen from `folder`, or else the shipped table or kinematics of that name."""
+    """The file `name` seen from `folder`, or else the shipped or fetched file of that name."""
     own = folder / expand(name)
-    return next((path for path in (own, GRIDS / name, DATA / name) if path.is_file()), own)
+    found = (path for path in (own, GRIDS / name, DATA / name) if path.is_file())
+    return next(found, None) or fetched_file(name) or own

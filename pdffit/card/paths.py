@@ -52,11 +52,12 @@ def _file_name(value: Any) -> Any:
 
 
 def _beside_card(name: str, info: ValidationInfo) -> str:
-    """Return an absolute path, or the bare name of a shipped file. A stored card has no folder."""
+    """Return an absolute path, or a shipped or fetched file's name. A stored card has no folder."""
     if (folder := (info.context or {}).get("folder")) is None:
         return name
     found = locations.find_input(name, folder)
-    return found.name if found.parent in _SHIPPED else str(found.absolute())
+    is_ours = found.parent in _SHIPPED or found == locations.fetched_file(name)
+    return found.name if is_ours else str(found.absolute())
 
 
 def _folder_beside_card(value: Any, check: Any, info: ValidationInfo) -> str:

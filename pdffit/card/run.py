@@ -37,6 +37,11 @@ from pdffit.pdf.kinds import KINDS, Kind
 CardSource = PathLike | Mapping[str, Any]
 """A YAML file, a shipped card's name, or a mapping of the keys."""
 
+TABLE_HINT = (
+    "Give `fk` a file or a recipe such as {observable: F2, target: proton}, or name the dataset by "
+    "`nnpdf`"
+)
+
 Index = Annotated[Whole, Field(ge=0)]
 Replicas = Annotated[Count, Field(le=limits.REPLICAS)]
 
@@ -98,6 +103,12 @@ class DatasetCard(Schema):
     @property
     def recipes(self) -> list[RecipeCard]:
         return [card.recipe for cards in self.fk or [] for card in cards if card.recipe]
+
+    @property
+    def may_state_recipe(self) -> bool:
+        """Whether its table is left to its file of data, as MontBlanc's YAML files allow."""
+        is_yaml = str(self.data).lower().removesuffix(".gz").endswith((".yaml", ".yml"))
+        return is_yaml and not (self.fk or self.nnpdf)
 
     @property
     def experiment_name(self) -> str:
@@ -271,11 +282,8 @@ class RunCard(Schema):
                 )
             if dataset.data and dataset.nnpdf and not self.pseudodata:
                 raise ValueError(f"{name}: `data` and `nnpdf` both name the measurement. Keep one")
-            if not (dataset.fk or dataset.nnpdf):
-                raise ValueError(
-                    f"{name} has no table. Give `fk` a file or a recipe such as {{observable: F2, "
-                    "target: proton}, or name the dataset by `nnpdf`"
-                )
+            if not (dataset.fk or dataset.nnpdf or dataset.may_state_recipe):
+                raise ValueError(f"{name} has no table. {TABLE_HINT}")
         for name in self.closure.hold_out:
             if name not in names:
                 raise ValueError(f"closure.hold_out: no dataset '{name}'. {choices(name, names)}")

@@ -32,7 +32,10 @@ class Declaration(NamedTuple):
 
     role: Role
     source: str | None = None
-    """The name under which an uncertainty is correlated, within the file and with others."""
+    """The name under which an uncertainty is correlated, within the file and with others.
+
+    With an empty name, it is correlated within the file alone.
+    """
     multiplicative: bool = False
     side: str = ""
     """The sign of one half of a pair. The upper half comes first, and the lower one next."""
@@ -58,7 +61,7 @@ class Table:
     declared: list[Declaration] = field(default_factory=list)
     """One for each column, if the format has them."""
     reaction: dict[str, str] = field(default_factory=dict)
-    """What the file's header says was measured, as the options of a deep-inelastic table."""
+    """What the file's header says was measured, as the keys of a recipe."""
 
     def place(self, row: int, column: int) -> str:
         name = repr(self.header[column]) if self.header else column + 1

@@ -1,6 +1,7 @@
 """The one way in which pdffit downloads a file. It tries again if the server is busy or cuts it."""
 
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -159,11 +160,21 @@ class Remote(NamedTuple):
     """The hash of another version of the file, which has the same numbers."""
 
     def is_in(self, path: Path) -> bool:
-        return sha256(path) in (self.sha256, self.other_sha256)
+        return path.is_file() and sha256(path) in (self.sha256, self.other_sha256)
 
     @property
     def url(self) -> str:
         return f"{self.home}/{quote(PurePosixPath(self.path).name)}"
+
+
+def obtain_all(remotes: Iterable[Remote], place: str | None, downloads: Path) -> dict[Remote, Path]:
+    with tqdm(dict.fromkeys(remotes), "Fetching", unit="file", leave=False, disable=None) as bar:
+        return {remote: obtain(remote, place, downloads) for remote in bar}
+
+
+def copy_whole(source: Path, target: Path) -> None:
+    with atomic(target) as partial:
+        shutil.copyfile(source, partial)
 
 
 def obtain(remote: Remote, place: str | None, downloads: Path) -> Path:
@@ -176,7 +187,7 @@ def obtain(remote: Remote, place: str | None, downloads: Path) -> Path:
     if not path.is_file():
         raise InputError(
             f"{path}: no such file. Give --from a folder or an https:// address that holds "
-            "grids/ and cfactor/."
+            f"{remote.path}."
         )
     if not remote.is_in(path):
         raise _wrong_hash(path, remote)
@@ -185,7 +196,7 @@ def obtain(remote: Remote, place: str | None, downloads: Path) -> Path:
 
 def _download(remote: Remote, url: str, downloads: Path) -> Path:
     target = downloads / remote.path
-    if target.is_file() and remote.is_in(target):
+    if remote.is_in(target):
         return target
     remedies = Remedies(
         not_found="The file is not at that address: give a folder or a mirror with --from.",

@@ -8,11 +8,14 @@ from pdffit import locations
 from pdffit.card.loading import load_card
 from pdffit.card.paths import path_of
 from pdffit.card.resolve import overridden_keys, resolved, translated
-from pdffit.card.run import DatasetCard, RunCard
+from pdffit.card.run import TABLE_HINT, DatasetCard, RunCard
 from pdffit.card.tables import TableCard
 from pdffit.errors import InputError, inform, warn
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.reactions import reactions_of, why_not_built
+from pdffit.experiment.readers.blocks import chosen_blocks
+from pdffit.experiment.readers.tables import read_blocks
+from pdffit.files.collections import check_fetched_data
 from pdffit.fk.formats import read_tables
 from pdffit.inputs.operands import plan
 from pdffit.pdf.partons import StatedTheory
@@ -24,10 +27,28 @@ _CARDS = ("global", "dis", "helicity_eic")
 
 def settle(card: RunCard, is_closure: bool = False, is_fitted: bool = True) -> RunCard:
     """Return the card as it is used and stored. A fit is warned of the keys that it cannot obey."""
-    card = _with_own_tables(translated(card))
+    check_fetched_data(entry.data_path for entry in card.datasets if entry.data)
+    stated = [_with_stated_recipe(entry) for entry in card.datasets if entry.may_state_recipe]
+    card = _with_own_tables(translated(_with_entries(card, stated)))
     for message in overridden_keys(card, is_closure) if is_fitted else ():
         warn(message)
     return resolved(card)
+
+
+def _with_stated_recipe(entry: DatasetCard) -> DatasetCard:
+    """Give a dataset the recipe that its file of data states."""
+    path = entry.data_path
+    blocks = chosen_blocks(path, read_blocks(path, entry.name, entry.statements), entry.quantity)
+    reaction = blocks[0].table.reaction
+    if not reaction or any(block.table.reaction != reaction for block in blocks):
+        raise InputError(
+            f"The dataset '{entry.name}' has no table, and {path} does not state one. {TABLE_HINT}."
+        )
+    if entry.cfactors:
+        raise InputError(
+            f"The table that is built for '{entry.name}' takes no `cfactors`. Remove the key."
+        )
+    return entry.model_copy(update={"fk": [[TableCard.model_validate(reaction)]]})
 
 
 def _with_own_tables(card: RunCard) -> RunCard:

@@ -239,7 +239,7 @@ def _with_declaration(column: Column) -> Systematic | None:
     own = Systematic(
         correlated=correlated,
         multiplicative=column.declared.multiplicative,
-        shared_as=source if correlated else None,
+        shared_as=(source or None) if correlated else None,
     )
     return own.model_copy(update=stated.model_dump(exclude_none=True))
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from pdffit import limits
 from pdffit.errors import InputError
+from pdffit.experiment.readers.montblanc import is_montblanc, montblanc_tables
 from pdffit.files.cards import Place, parse_documents
 from pdffit.files.cells import Table
 from pdffit.files.names import with_unit
@@ -37,9 +38,10 @@ def hepdata_tables(text: str, path: Path) -> list[Table]:
         for number, (content, lines) in enumerate(documents, 1):
             name = _text(content.get("name")) or f"Table {number}"
             own = {"table": name} if len(documents) > 1 else {}
+            quantities = montblanc_tables if is_montblanc(content) else _quantities
             tables += [
                 replace(table, qualifiers=table.qualifiers | own)
-                for table in _quantities(content, lines, path)
+                for table in quantities(content, lines, path)
                 if table.rows
             ]
         if not tables:

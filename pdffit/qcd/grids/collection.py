@@ -17,8 +17,8 @@ from tqdm import tqdm
 
 from pdffit import locations
 from pdffit.errors import InputError, PdffitError, choices, warn
-from pdffit.files.output import atomic, check_free, locked, write_text
-from pdffit.files.web import Remote, obtain
+from pdffit.files.output import check_free, locked, write_text
+from pdffit.files.web import Remote, copy_whole, obtain_all
 from pdffit.fk import packed
 from pdffit.fk.cfactors import read_cfactors
 from pdffit.fk.pineappl_format import guarded
@@ -60,7 +60,7 @@ class Collection:
         return self.folder / "originals" / f"{member.name}.pineappl.lz4"
 
     def has_grid(self, member: Member) -> bool:
-        return (path := self.grid_path(member)).is_file() and member.grid.is_in(path)
+        return member.grid.is_in(self.grid_path(member))
 
     def cfactor_path(self, member: Member, kind: str) -> Path:
         return self.folder / "cfactor" / f"CF_{kind}_{member.name}.dat"
@@ -91,7 +91,8 @@ class _Task(NamedTuple):
 def load_collection(name: str) -> Collection:
     known = locations.collections()
     if name not in known:
-        raise InputError(f"There is no collection {name!r} to fetch. {choices(name, known)}")
+        remedy = choices(name, [*known, *locations.downloads()])
+        raise InputError(f"There is no collection {name!r} to fetch. {remedy}")
     content = json.loads(known[name].read_text(encoding="utf-8"))
 
     def remote(folder: str, file: str) -> Remote:
@@ -136,12 +137,9 @@ def _fetch_missing(collection: Collection, place: str | None, workers: int | Non
     if incomplete := unvaried or unkept:
         check_free(collection.table_path(incomplete[0]), overwrite=True)
     cfactors = [remote for member in missing for remote in member.cfactors.values()]
-    remotes = dict.fromkeys([*cfactors, *(member.grid for member in unkept)])
-    with tqdm(remotes, "Fetching", unit="file", leave=False, disable=None) as bar:
-        files = {remote: obtain(remote, place, downloads) for remote in bar}
+    files = obtain_all([*cfactors, *(member.grid for member in unkept)], place, downloads)
     for member in unkept:
-        with atomic(collection.grid_path(member)) as partial:
-            shutil.copyfile(files[member.grid], partial)
+        copy_whole(files[member.grid], collection.grid_path(member))
     for member in missing:
         _write_cfactors(collection, member, files)
     if unvaried:
