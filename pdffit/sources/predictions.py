@@ -8,7 +8,7 @@ import numpy as np
 from pdffit.fk.assumptions import check_assumptions
 from pdffit.fk.grid import Grid
 from pdffit.fk.observables import Observable, UsedBins
-from pdffit.fk.table import kind_of
+from pdffit.fk.table import check_source
 from pdffit.inputs.loading import Inputs
 from pdffit.inputs.operands import with_evolved_grids
 from pdffit.inputs.variations import ratios_for_source
@@ -21,7 +21,6 @@ from pdffit.likelihood.parameters import (
 from pdffit.likelihood.predictions import Predictor, predictor_of
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import EVOLUTION
-from pdffit.pdf.kinds import check_kind
 from pdffit.qcd.variations.ratios import SCALES
 from pdffit.sources.convolution import member_bins, scale_bins
 from pdffit.sources.coupling import has_coupling, no_coupling
@@ -39,8 +38,7 @@ def member_predictions(
     The `predictor` is that of the observables, and by default has all flavours. `alphas` is for a
     source that states none. A table reads the source at Q0, and a grid at its own scales.
     """
-    first = observables[0].tables[0]
-    check_kind(source.central, kind_of(first), first.name)
+    check_source(source.central, [table for each in observables for table in each.tables])
     predictor = predictor or predictor_of(observables)
     others = [each for each in predictor.parameters if each.name != ALPHAS_NAME]
     used = _used_bins(observables)
