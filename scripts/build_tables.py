@@ -107,6 +107,11 @@ def jobs() -> Iterator[Job]:
         bound | {"unpolarised": "pdffit_global_positive_lowQ"},
     )
 
+    z = Nodes.covering(0.015, 0.5).x
+    points = {"x": z[(z >= 0.015) & (z <= 0.96)], "q2": 25.0}
+    positive = {"observable": "xf", "partons": ["g", "u+", "d+", "s+", "c+", "b+"]}
+    yield Job("fragmentation_positivity", "fragmentation_nlo", points, positive)
+
 
 @click.command(help=__doc__)
 @click.argument("prefix", default="")

@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from pdffit.experiment.readers.tables import kinematics_in, read_kinematics
 from pdffit.files.cells import Table
 from pdffit.files.frames import FramePath
 from pdffit.files.order import first_mismatch
+from pdffit.inputs.annihilation import edges_in, read_edges, variable_of
 from pdffit.locations import PathLike, find_input
 from pdffit.numerics import Array
 from pdffit.qcd.dis.build import Locator
@@ -43,22 +44,39 @@ def points_of(
     else:
         points, lines = read_kinematics(path := find_input(kinematics), needs_y, quantity)
         return points, lambda row: f"{path}, line {lines[row]}"
-    points, rows = kinematics_in([_as_table(given, source, needs_y)], needs_y, quantity)
+    table = _as_table(given, source, DIS_VARIABLES[: 2 + needs_y], _variable)
+    points, rows = kinematics_in([table], needs_y, quantity)
     return points, lambda row: f"{source}, point {rows[row]}"
 
 
-def _as_table(given: Any, source: str, needs_y: bool) -> Table:
+def spectrum_edges(
+    kinematics: PathLike | Mapping[str, ArrayLike], quantity: Sequence[str]
+) -> tuple[dict[str, Array], str, Locator]:
+    """Return the edges of each column of a spectrum's points, their source, and their places."""
+    if isinstance(kinematics, str | os.PathLike):
+        edges, place = read_edges(path := find_input(kinematics), quantity)
+        return edges, str(path), place
+    source, given = "The table of points", cast(Any, kinematics)
+    names = [*dict(given), *(given.index.names if hasattr(given, "iloc") else ())]
+    found = [key for name in names if (key := variable_of(str(name)))]
+    needed = [*dict.fromkeys(found)] or ["sqrts", "z"]
+    edges, rows = edges_in([_as_table(given, source, needed, variable_of)], ())
+    return edges, source, lambda row: f"{source}, point {rows[row]}"
+
+
+def _as_table(
+    given: Any, source: str, needed: Sequence[str], variable: Callable[[str], str | None]
+) -> Table:
     """In a mapping, the kinematics are broadcast against each other, and the rest is left out."""
     if is_frame := hasattr(given, "iloc") and given.ndim == 2:
         names = [name for name in given.index.names if name and name not in given.columns]
         items = [*((n, given.index.get_level_values(n)) for n in names), *given.items()]
     else:
         items = list(given.items() if hasattr(given, "items") else dict(given).items())
-    needed = DIS_VARIABLES[: 2 + needs_y]
     roles = (*needed, None) if is_frame else needed
-    items = [(str(name), each) for name, each in items if _variable(str(name)) in roles]
+    items = [(str(name), each) for name, each in items if variable(str(name)) in roles]
     remedy = f"{source}: give {', '.join(needed)}, as equally many numbers."
-    if not set(needed) <= {_variable(name) for name, _ in items}:
+    if not set(needed) <= {variable(name) for name, _ in items}:
         raise InputError(remedy)
     indices = [each.index for _, each in items if hasattr(each, "iloc")]
     if any(first_mismatch(index, indices[0]) is not None for index in indices[1:]):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdffit.api.kinematics import dataset_named, points_of
+from pdffit.api.kinematics import dataset_named, points_of, spectrum_edges
 from pdffit.card.labels import check_index
 from pdffit.card.settings import listed
 from pdffit.errors import InputError, explains_system_errors
@@ -18,17 +18,20 @@ from pdffit.fk.formats import read_fk, read_tables, stored_variations
 from pdffit.fk.observables import AnyTable
 from pdffit.fk.table import FKTable
 from pdffit.fk.variations import ALPHAS
+from pdffit.inputs.annihilation import spectrum_recipe
 from pdffit.inputs.factors import cfactors_for
 from pdffit.inputs.reactions import warn_of_contradictions, with_defaults
 from pdffit.inputs.variations import no_variations
 from pdffit.locations import PathLike, expand, find_input
 from pdffit.numerics import Array
-from pdffit.pdf.kinds import KINDS, UNPOLARISED, check_kind
+from pdffit.pdf.kinds import KINDS, UNPOLARISED, check_hadrons, check_kind
 from pdffit.pdf.partons import AnyPDF, Partons, as_partons, check_reach
+from pdffit.qcd.annihilation.spectrum import checked_hadron
 from pdffit.qcd.dis.options import (
     LIGHT_PARTONS,
     USUAL_DIVISOR,
     is_divided,
+    is_spectrum,
     needs_y,
     quantity_of,
     spelt,
@@ -59,6 +62,10 @@ def build_table(
     lepton: str | None = None,
     target: str | float | None = None,
     quark: str | None = None,
+    hadron: str | None = None,
+    tag: str | None = None,
+    variable: str | None = None,
+    sqrts: float | None = None,
     partons: Sequence[str] = LIGHT_PARTONS,
     quantity: str | int | Sequence[str | int] = (),
     skip_below_q0: bool = False,
@@ -67,7 +74,7 @@ def build_table(
     unpolarised: Any = None,
     workers: int | None = None,
 ) -> FKTable:
-    """Build the table of a deep-inelastic observable, with one bin per kinematic point.
+    """Build the table of deep-inelastic scattering or e⁺e⁻ annihilation, with one bin per point.
 
     With the name of a dataset, the table is that dataset's, but for the options that are given.
     Otherwise the defaults give F2 for e- on protons.
@@ -75,14 +82,20 @@ def build_table(
     Args:
         theory: a theory card: its file, a shipped card's name, or a mapping of its keys.
         kinematics: a file, a mapping or a frame with the columns x, q2 and, for a cross section,
-            y; or the name of a dataset of `nnpdf-data`.
+            y; or the name of a dataset of `nnpdf-data`. For annihilation the columns are sqrts, and
+            one of z, xp, p and xi, or its edges, such as p_low and p_high.
         observable: "F2", "FL", "xF3", "sigma_r" (the reduced cross section); for neutrinos also
             "dsigma" and "sigma_nutev"; or "xf": the `partons` themselves, one after the other.
             With a helicity theory it is "g1", "g2", "g1_over_F1", "A1", "A_LL" or "xf".
+            With a fragmentation theory it is "multiplicity" (the default), "dsigma" in nb, or "xf".
         current: "em" (the default for F2 and FL), "cc" (for neutrinos) or "nc" (otherwise).
         lepton: "e-", "e+", "nu" or "nubar".
         target: "proton", "neutron", "deuteron", "lead", "iron", or Z/A, such as "82/208".
         quark: "all", or the part of "charm" or "bottom" alone.
+        hadron: "pion" or "kaon", for the sum of its two charges.
+        tag: the quarks whose events are counted, such as "uds". The default is "udscb".
+        variable, sqrts: the measured variable if the kinematics have several, and √s in GeV if
+            they lack it.
         quantity: in a file of several, its name or the numbers of its blocks.
         skip_below_q0: leave the bins of points below Q0, or below the start of `unpolarised`,
             empty, instead of refusing them.
@@ -95,8 +108,19 @@ def build_table(
     kind, dataset = KINDS[card.kind], dataset_named(kinematics)
     pdf = _reference(variations, reference, card)
     given = spelt(observable=observable, current=current, lepton=lepton, target=target, quark=quark)
+    given |= spelt(hadron=hadron or card.hadron, tag=tag, variable=variable, sqrts=sqrts)
+    blocks, has_spectrum = [*map(str, listed(quantity))], is_spectrum(given, kind)
+    if "hadron" in given:
+        named = checked_hadron(given["hadron"])
+        check_hadrons([("the theory card", card.hadron), ("The table", named)])
+        card = card.model_copy(update={"hadron": named})
+    if has_spectrum:
+        own = None if tuple(partons) == LIGHT_PARTONS else partons
+        is_spectrum(given | spelt(partons=own, unpolarised=unpolarised), kind)
+        recipe = spectrum_recipe(given, *spectrum_edges(kinematics, blocks), skip_below_q0)
+        return build_alone(card, recipe, workers)
     options = with_defaults(given, dataset, kind, None)
-    observable, blocks = options.get("observable", "F2"), [*map(str, listed(quantity))]
+    observable = options.get("observable", "F2")
     unused = () if _may_be_file(kinematics) else blocks
     held = quantity_of(options, [partons] if isinstance(partons, str) else partons, kind, unused)
     divisor = (
@@ -149,7 +173,7 @@ def _divisor(source: Any) -> Partons:
 
 
 def _reference(variations: bool, source: Any, card: Theory) -> AnyPDF | None:
-    if (variations or source is not None) and KINDS[card.kind].is_polarised:
+    if (variations or source is not None) and not KINDS[card.kind].has_variations:
         given = ["--variations"] * bool(variations) + ["--reference"] * (source is not None)
         raise InputError(
             f"pdffit varies the theory of unpolarised tables alone. Drop {' and '.join(given)}."

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator
 
 from pdffit.card.paths import Numbers, PDFSource
-from pdffit.card.settings import Names
-from pdffit.files.cards import Schema
+from pdffit.card.settings import Names, listed
+from pdffit.files.cards import Positive, Schema
+from pdffit.pdf.hadrons import HadronName
 
 
 class RecipeCard(Schema):
@@ -15,7 +16,7 @@ class RecipeCard(Schema):
     observable: (
         Literal[
             "F2", "FL", "xF3", "sigma_r", "dsigma", "sigma_nutev", "xf",
-            "g1", "g2", "g1_over_F1", "A1", "A_LL",
+            "g1", "g2", "g1_over_F1", "A1", "A_LL", "multiplicity",
         ]
         | None
     ) = None  # fmt: skip
@@ -23,6 +24,12 @@ class RecipeCard(Schema):
     lepton: Annotated[str, BeforeValidator(lambda value: str(value).lower())] | None = None
     target: Annotated[str, BeforeValidator(lambda value: str(value).lower())] | None = None
     quark: Literal["all", "charm", "bottom"] | None = None
+    hadron: HadronName | None = None
+    tag: Annotated[str, BeforeValidator(lambda value: "".join(map(str, listed(value))))] | None = (
+        None
+    )
+    variable: Literal["z", "xp", "p", "xi"] | None = None
+    sqrts: Positive | None = None
     partons: Names | None = None
     unpolarised: PDFSource | None = None
     kinematics: Numbers | None = None

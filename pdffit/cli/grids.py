@@ -63,6 +63,7 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
         "g1_over_F1",
         "A1",
         "A_LL",
+        "multiplicity",
     ),
 )
 @click.option(
@@ -73,6 +74,10 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
 @click.option("--lepton", type=options.one_of("e-", "e+", "nu", "nubar"))
 @click.option("--target", help="proton, neutron, deuteron, lead, iron, or Z/A.")
 @click.option("--quark", type=options.one_of("all", "charm", "bottom"))
+@click.option("--hadron", type=options.one_of("pion", "kaon"), help="For e⁺e⁻ annihilation.")
+@click.option("--tag", metavar="QUARKS", help="Those whose events count. Default: udscb.")
+@click.option("--variable", type=options.one_of("z", "xp", "p", "xi"), help="If there are several.")
+@click.option("--sqrts", type=float, help="In GeV, if KINEMATICS lacks it.")
 @click.option("--partons", default="u,ubar,d,dbar,s,sbar,g", show_default=True, help="For xf.")
 @options.quantity
 @click.option("--skip-below-q0", is_flag=True, help="Leave the bins of points below Q0 empty.")
@@ -84,11 +89,13 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
 def build(
     theory: str, kinematics: str, output: Path, partons: str, force: bool, **rest: Any
 ) -> None:
-    """Build a DIS table from a THEORY card and KINEMATICS.
+    """Build a table from a THEORY card and KINEMATICS.
 
     KINEMATICS is a table with the columns x, q2 and, for a cross section, y; or a dataset of
     nnpdf-data, whose own observable, beam and target are then the defaults. Otherwise they give
     F2 for e- on protons.
+
+    With a fragmentation theory, KINEMATICS has sqrts, and z, xp, p or xi, or the edges of one.
     """
     names = partons.replace(",", " ").split()
     _write(

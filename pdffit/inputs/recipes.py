@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pdffit import locations
 from pdffit.card.paths import path_of
 from pdffit.card.recipe import RecipeCard
@@ -17,19 +19,22 @@ from pdffit.experiment.readers.tables import read_kinematics
 from pdffit.files.frames import row_of
 from pdffit.fk.grid import Grid
 from pdffit.fk.observables import AnyTable
+from pdffit.inputs.annihilation import read_edges, spectrum_recipe
 from pdffit.inputs.checks import check_kind_of_model
 from pdffit.inputs.reactions import with_defaults
 from pdffit.inputs.rebuilding import changed_theory
 from pdffit.inputs.table_cache import cached_tables
 from pdffit.numerics import Array
 from pdffit.pdf.finding import find_set
-from pdffit.pdf.kinds import UNPOLARISED, check_kind
+from pdffit.pdf.kinds import UNPOLARISED, check_hadrons, check_kind
 from pdffit.pdf.partons import Partons, as_partons
 from pdffit.pdf.sets import PDF
 from pdffit.qcd.dis.options import (
     LIGHT_PARTONS,
+    SPECTRUM_OPTIONS,
     USUAL_DIVISOR,
     is_divided,
+    is_spectrum,
     needs_y,
     quantity_of,
     spelt,
@@ -39,15 +44,19 @@ from pdffit.qcd.dis.recipe import Locator, TableRecipe
 from pdffit.qcd.provenance import obstacle_of, own_theory, shared_evolution
 from pdffit.qcd.theory import METADATA_KEY, Theory, load_theory
 
-_USUAL_THEORIES = {"unpolarised": "global_fonll", "helicity": "helicity_nlo"}
+_NO_POINTS = "There are no data to take its points from. Give it `kinematics: FILE`."
+_NOT_OPTIONS = {"partons", "unpolarised", "kinematics"}
 
 
 def table_recipe(
     own: RecipeCard, entry: DatasetCard, operand: int, dataset: Dataset | None, card: RunCard
 ) -> TableRecipe:
     """Spell out a recipe of a dataset. Bins below Q0 stay empty, for the cuts to remove."""
-    given = spelt(**own.model_dump(include={"observable", "current", "lepton", "target", "quark"}))
+    given = spelt(**own.model_dump(exclude=_NOT_OPTIONS))
     try:
+        if is_spectrum(given, card.kind):
+            is_spectrum(given | spelt(partons=own.partons, unpolarised=own.unpolarised), card.kind)
+            return _spectrum(given, own, entry, dataset)
         is_pair = len(entry.fk or []) == 2
         options = with_defaults(given, entry.nnpdf, card.kind, operand if is_pair else None)
         observable = options.get("observable", "F2")
@@ -64,6 +73,28 @@ def table_recipe(
     except InputError as error:
         raise InputError(f"The recipe of the dataset '{entry.name}': {error}") from error
     return TableRecipe(quantity, points, place, True, divisor)
+
+
+def _spectrum(
+    given: dict[str, str], own: RecipeCard, entry: DatasetCard, dataset: Dataset | None
+) -> TableRecipe:
+    """Return the recipe of a hadron's spectrum. What the data's file states is the default."""
+    stated = dataset.reaction if dataset else {}
+    check_hadrons([(f"{entry.origin}", stated.get("hadron")), ("It", own.hadron)])
+    options = {
+        key: stated[key] for key in ("observable", *SPECTRUM_OPTIONS) if key in stated
+    } | given
+    if own.kinematics:
+        path = path_of(own.kinematics, f"The kinematics of '{entry.name}'")
+        edges, place = read_edges(path)
+        return spectrum_recipe(options, edges, f"{path}", place, True)
+    if dataset is None:
+        raise InputError(_NO_POINTS)
+    edges = {name: np.array([at, at]) for name, at in dataset.kinematics.items()} | dict(
+        dataset.edges
+    )
+    origin, rows = entry.origin, dataset.points
+    return spectrum_recipe(options, edges, f"{origin}", lambda row: row_of(origin, rows[row]), True)
 
 
 def _divisor(source: Any) -> Partons:
@@ -85,7 +116,7 @@ def _points(
     if entry.nnpdf:
         columns = nnpdf.where_measured(nnpdf.load_dataset(entry.nnpdf, entry.variant)[0].kinematics)
     elif dataset is None:
-        raise InputError("There are no data to take its points from. Give it `kinematics: FILE`.")
+        raise InputError(_NO_POINTS)
     else:
         columns = dataset.kinematics
     needed = DIS_VARIABLES[: 2 + with_y]
@@ -125,7 +156,7 @@ def _theory_of(card: RunCard, others: Sequence[AnyTable]) -> Theory:
     """Return the theory of most of the card's other tables, before the card's `theory` keys."""
     tables = [table for table in others if not isinstance(table, Grid)]
     if not tables:
-        name = _USUAL_THEORIES[card.kind.name]
+        name = card.kind.usual_theory
         changed = ", and the keys under `theory`" * bool(card.theory.changes)
         inform(f"The card names no FK table, so its recipes take the theory {name}{changed}.")
         return load_theory(locations.THEORY / f"{name}.yaml")

@@ -87,27 +87,27 @@ def kinematics_in(
     groups = quantities(blocks)
     same = {
         b"".join(own[n].values.tobytes() for n in needed if n in own)
-        for own in map(_kinematics, groups)
+        for own in map(shared_kinematics, groups)
     }
     blocks = groups[0] if len(same) == 1 and not quantity else chosen_blocks(path, blocks, quantity)
-    found = _kinematics(blocks)
+    found = shared_kinematics(blocks)
     if lacking := [name for name in needed if name not in found]:
         raise InputError(
             f"{path} has no {' or '.join(lacking)}, in a column or in a line such as `#: X,0.05`. "
             f"It has: {', '.join(found) or 'nothing'}. Add what is missing."
         )
-    return {name: found[name].values for name in DIS_VARIABLES if name in found}, _lines(
+    return {name: found[name].values for name in DIS_VARIABLES if name in found}, lines_of(
         path, blocks
     )
 
 
-def _lines(path: Path, blocks: list[Block]) -> list[int]:
+def lines_of(path: Path, blocks: list[Block]) -> list[int]:
     if not (lines := [line for block in blocks for line in block.table.lines]):
         raise InputError(f"{path}: every value is -, so nothing was measured. Check the file.")
     return lines
 
 
-def _kinematics(blocks: list[Block]) -> dict[str, Variable]:
+def shared_kinematics(blocks: list[Block]) -> dict[str, Variable]:
     """What all the blocks have."""
     own = [block.kinematics for block in blocks if block.table.rows]
     return {
@@ -159,14 +159,14 @@ def _read(
     covariance: Path | None,
     is_preview: bool,
 ) -> Reading:
-    lines, notes = _lines(path, blocks), _guesses(blocks)
+    lines, notes = lines_of(path, blocks), _guesses(blocks)
     values, found, unit = _measurement(path, [block for block in blocks if block.table.rows])
     check_plausible(path, values, unit, found)
     is_measured = np.concatenate([block.is_measured for block in blocks])
     matrix, in_matrix = None, list[Uncertainty]()
     if covariance is not None:
         measurement = Measurement(
-            path, values, unit, is_measured, _kinematics(blocks), statements.exclude
+            path, values, unit, is_measured, shared_kinematics(blocks), statements.exclude
         )
         matrix, in_matrix, note = covariance_for(covariance, measurement, found, _labels(blocks))
         notes += [note] if note else []
@@ -183,7 +183,7 @@ def _read(
     scale = 1.0 if unit.base else unit.factor * (unit.share or 1.0)
     if scale != 1:
         notes.append(f"the values are multiplied by {scale:g}, as their unit says.")
-    kinematics, value = _kinematics(blocks), blocks[0].value
+    kinematics, value = shared_kinematics(blocks), blocks[0].value
     notes += [
         f"only some of its blocks have {key}, so it is not used. Add it to the others."
         for key in DIS_VARIABLES

@@ -100,7 +100,7 @@ def parton_table(
     response: Response | None = None,
 ) -> FKTable:
     """x·f at each point, for one parton after the other, and over the size of any `divisor`'s."""
-    known = (*flavours.PARTONS[1:], "u+", "d+", "s+", "c+")
+    known = (*flavours.PARTONS[1:], "u+", "d+", "s+", "c+", "b+")
     if not partons:
         raise InputError(f"xf needs at least one parton. Choose from {', '.join(known)}.")
     for name in partons:

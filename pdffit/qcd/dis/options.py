@@ -7,11 +7,13 @@ from typing import NamedTuple
 from pdffit.errors import InputError, as_spelt, warn
 from pdffit.files.cards import validate
 from pdffit.pdf.kinds import Kind
+from pdffit.qcd.annihilation import spectrum
 from pdffit.qcd.dis import polarised
 from pdffit.qcd.dis.process import CROSS_SECTIONS, Process
 from pdffit.qcd.dis.recipe import PartonValues, Polarised
 
 LIGHT_PARTONS = ("u", "ubar", "d", "dbar", "s", "sbar", "g")
+SPECTRUM_OPTIONS = ("hadron", "tag", "variable", "sqrts")
 USUAL_DIVISOR = "pdffit_dis_mean_lowQ"
 
 
@@ -29,9 +31,42 @@ def spelt(**options: object) -> dict[str, str]:
     """Return those options that are given, in their usual letter case."""
     given = {key: str(value).lower() for key, value in options.items() if value is not None}
     if "observable" in given:
-        known = ("F2", "FL", "xF3", *CROSS_SECTIONS, "xf", *polarised.OBSERVABLES)
+        known = (
+            "F2",
+            "FL",
+            "xF3",
+            *CROSS_SECTIONS,
+            "xf",
+            *polarised.OBSERVABLES,
+            *spectrum.OBSERVABLES,
+        )
         given["observable"] = as_spelt(str(options["observable"]), known)
+    if "hadron" in given:
+        given["hadron"] = given["hadron"].removesuffix("s")
     return given
+
+
+def is_spectrum(given: Mapping[str, str], kind: Kind) -> bool:
+    """Tell whether options describe a hadron's spectrum, and refuse those of another process."""
+    observable, own = given.get("observable"), [key for key in given if key in SPECTRUM_OPTIONS]
+    if kind.process != "annihilation":
+        if own or observable == "multiplicity":
+            raise InputError(
+                f"`{own[0] if own else observable}` is for e⁺e⁻ annihilation, which the kind "
+                f"{kind.name} does not predict. Use the theory fragmentation_nlo, or in "
+                "a run card `model: {kind: fragmentation}`."
+            )
+        return False
+    if observable not in (None, "xf", *spectrum.OBSERVABLES):
+        raise InputError(
+            f"A theory of the kind {kind.name} has no {observable}. Choose from "
+            f"{', '.join(spectrum.OBSERVABLES)}, xf."
+        )
+    used = ("observable", "hadron") if observable == "xf" else ("observable", *SPECTRUM_OPTIONS)
+    if idle := [key for key in given if key not in used]:
+        held = "xf" if observable == "xf" else "e⁺e⁻ annihilation"
+        raise InputError(f"`{idle[0]}` would have no effect on a table of {held}. Drop it.")
+    return observable != "xf"
 
 
 def needs_y(observable: str) -> bool:
@@ -42,7 +77,7 @@ def quantity_of(
     given: Mapping[str, str], partons: Sequence[str], kind: Kind, unused: Sequence[str] = ()
 ) -> Process | PartonValues | Polarised:
     """Return what a table with these options holds. `unused` is `Options.quantity`."""
-    keys = dict(given)
+    keys = {key: value for key, value in given.items() if key != "hadron"}
     observable, names = keys.pop("observable", "F2"), tuple(str(n).lower() for n in partons)
     if observable != "xf" and (observable in polarised.OBSERVABLES) != kind.is_polarised:
         remedy = f"Choose from {', '.join(polarised.OBSERVABLES)}, xf"

@@ -15,6 +15,7 @@ from pdffit.fk.table import FKTable, kind_of
 from pdffit.numerics import Array
 from pdffit.pdf import flavours
 from pdffit.pdf.partons import Partons
+from pdffit.qcd.annihilation.spectrum import Spectrum
 from pdffit.qcd.dis.process import Process
 from pdffit.qcd.provenance import own_theory
 from pdffit.qcd.theory import METADATA_KEY
@@ -40,9 +41,9 @@ class Polarised(NamedTuple):
 class TableRecipe:
     """What a table holds, and at which points."""
 
-    quantity: Process | PartonValues | Polarised
+    quantity: Process | PartonValues | Polarised | Spectrum
     points: Mapping[str, Array]
-    """The columns x, q2 and, for a cross section, y."""
+    """The columns x, q2 and, for a cross section, y. A spectrum has sqrts, low and high."""
     place: Locator = "Point {}".format
     skip_below_q0: bool = False
     divisor: Partons | None = None
@@ -54,6 +55,10 @@ class TableRecipe:
         quantity = self.quantity
         if isinstance(quantity, PartonValues):
             return "xf"
+        if isinstance(quantity, Spectrum):
+            return (
+                f"{quantity.observable} in {quantity.variable}, {quantity.hadron}, {quantity.tag}"
+            )
         if isinstance(quantity, Polarised):
             return f"{quantity.observable}, {quantity.target}"
         return ", ".join(word for word in quantity.model_dump().values() if word != "all")
@@ -88,15 +93,19 @@ def recipe_of(table: AnyTable) -> TableRecipe:
         raise refusal("it is polarised, and does not record all that it was made from")
     if not isinstance(table, FKTable) or "observable" not in table.metadata:
         raise refusal("it was evolved from a grid. Name that grid in its place")
+
+    def place(row: int) -> str:
+        return f"{table.name}, bin {row}"
+
+    if set(Spectrum._fields) <= table.metadata.keys():
+        (sqrts, _), (low, high) = table.bins.limits.transpose(1, 2, 0)
+        spectrum = Spectrum(*(table.metadata[key] for key in Spectrum._fields))
+        return TableRecipe(spectrum, {"sqrts": sqrts, "low": low, "high": high}, place, True)
     columns = zip(table.bins.labels, table.bins.limits[..., 0].T, strict=True)
     points = {label.lower(): column for label, column in columns}
     is_of_partons = table.metadata["observable"] == "xf"
     if not points.keys() >= {"x", "q2", *["pid"] * is_of_partons}:
         raise refusal("its bins do not record their points. Build it with `pdffit grid build`")
-
-    def place(row: int) -> str:
-        return f"{table.name}, bin {row}"
-
     if not is_of_partons:
         # The earliest tables lack `quark`, which then has its default.
         keys = {key: table.metadata[key] for key in Process.model_fields if key in table.metadata}

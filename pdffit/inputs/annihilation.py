@@ -1,0 +1,96 @@
+"""The recipe of a table of e⁺e⁻ annihilation, from its options and the columns of its points."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pdffit.errors import InputError, choices
+from pdffit.experiment.readers.blocks import blocks_of, chosen_blocks, read_tables
+from pdffit.experiment.readers.columns import Statements
+from pdffit.experiment.readers.spellings import edge_of
+from pdffit.experiment.readers.tables import lines_of, shared_kinematics
+from pdffit.files.cells import Table
+from pdffit.files.names import column_key
+from pdffit.numerics import Array
+from pdffit.qcd.annihilation.kinematics import VARIABLES
+from pdffit.qcd.annihilation.spectrum import Spectrum
+from pdffit.qcd.dis.recipe import Locator, TableRecipe
+
+_SPELLINGS = {"sqrt(s)": "sqrts", "√s": "sqrts", "ξ": "xi"}
+
+
+def spectrum_recipe(
+    options: Mapping[str, str],
+    edges: Mapping[str, Array],
+    source: str,
+    place: Locator,
+    skip_below_q0: bool,
+) -> TableRecipe:
+    """Spell out a recipe. `edges` has the (2, points) edges of each column of the `source`."""
+    columns: dict[str, Array] = {}
+    for name, each in edges.items():
+        if (key := variable_of(name)) in columns:
+            raise InputError(f"{source} has two columns for {key}. Keep one.")
+        if key:
+            columns[key] = each
+    variable = _measured_variable(options.get("variable"), columns, source)
+    low, high = columns[variable]
+    points = {"sqrts": _energies(options, columns, source, low.size), "low": low, "high": high}
+    return TableRecipe(Spectrum.of(options, variable), points, place, skip_below_q0)
+
+
+def _measured_variable(given: str | None, columns: Mapping[str, Array], source: str) -> str:
+    if given is not None and given not in VARIABLES:
+        raise InputError(f"Unknown variable {given!r}. {choices(given, VARIABLES)}")
+    wanted = [given] if given else VARIABLES
+    if not (found := [name for name in wanted if name in columns]):
+        raise InputError(
+            f"{source} has no {' or '.join(wanted)}. Add the column in which the spectrum is "
+            f"differential, or its edges, such as {wanted[0]}_low and {wanted[0]}_high."
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"{source} has {' and '.join(found)}. Give as `variable` the one in which the "
+            "spectrum is differential."
+        )
+    return found[0]
+
+
+def _energies(
+    options: Mapping[str, str], columns: Mapping[str, Array], source: str, count: int
+) -> Array:
+    own = columns["sqrts"].mean(axis=0) if "sqrts" in columns else None
+    if "sqrts" not in options:
+        if own is None:
+            raise InputError(f"{source} has no sqrts. Add that column, or give `sqrts` in GeV.")
+        return own
+    given = np.full(count, float(options["sqrts"]))
+    if own is not None and not np.allclose(own, given):
+        raise InputError(f"{source} has another sqrts than {given[0]:g} GeV. Drop `sqrts`.")
+    return given
+
+
+def variable_of(name: str) -> str | None:
+    """Return sqrts or one of the `VARIABLES`, for a column that holds it or an edge of it."""
+    key = column_key(edge.label if (edge := edge_of(name)) else name)
+    key = re.sub(r"\(gev(/c)?\)$", "", key)
+    key = _SPELLINGS.get(key, key)
+    return key if key in ("sqrts", *VARIABLES) else None
+
+
+def read_edges(path: Path, quantity: Sequence[str] = ()) -> tuple[dict[str, Array], Locator]:
+    """Return the edges of each column of a file of points, and the place of each point."""
+    wanted = f"the columns sqrts and one of {', '.join(VARIABLES)}"
+    tables = read_tables(path, lambda names: any(map(variable_of, names)), wanted)
+    edges, lines = edges_in(tables, quantity)
+    return edges, lambda row: f"{path}, line {lines[row]}"
+
+
+def edges_in(tables: list[Table], quantity: Sequence[str]) -> tuple[dict[str, Array], list[int]]:
+    """Return the edges of each column of these tables, and the line of each point."""
+    path = tables[0].path
+    blocks = chosen_blocks(path, blocks_of(tables, Statements()), quantity)
+    edges = {name: variable.edges for name, variable in shared_kinematics(blocks).items()}
+    return edges, lines_of(path, blocks)

@@ -1,0 +1,1 @@
+"""Tables of e⁺e⁻ → h + X, which measures fragmentation functions."""
