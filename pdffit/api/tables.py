@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pdffit import locations
 from pdffit.api.kinematics import dataset_named, points_of, spectrum_edges
 from pdffit.card.labels import check_index
 from pdffit.card.settings import listed
 from pdffit.errors import InputError, explains_system_errors
+from pdffit.files.collections import fetch_data
 from pdffit.fk.cfactors import is_qcd
 from pdffit.fk.formats import read_fk, read_tables, stored_variations
 from pdffit.fk.observables import AnyTable
@@ -238,9 +240,13 @@ def _qcd_factors(table: AnyTable, cfactors: Any) -> Array | None:
 def fetch_grids(name: str, source: PathLike | None = None, *, workers: int | None = None) -> Path:
     """Download the grids of a shipped card and evolve them into the cache. Returns their folder.
 
-    `source` is a folder or a mirror's address, with grids/ and cfactor/ in it. A second call does
-    only what is still missing.
+    The name "fragmentation" downloads the data files of the cards `pions` and `kaons` instead.
+    `source` is a folder or a mirror's address, with grids/ and cfactor/ in it, or with data/. A
+    second call does only what is still missing.
     """
+    place = None if source is None else str(source)
+    if name in locations.downloads():
+        return fetch_data(name, place)
     collection = load_collection(name)
-    fetch(collection, None if source is None else str(source), workers)
+    fetch(collection, place, workers)
     return collection.folder

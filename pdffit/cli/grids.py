@@ -125,11 +125,23 @@ def evolve(path: str, theory: str, output: Path, force: bool, **settings: Any) -
 
 @grid.command()
 @click.argument("name")
-@click.option("--from", "source", metavar="PLACE", help="A folder or mirror: grids/, cfactor/.")
+@click.option(
+    "--from", "source", metavar="PLACE", help="A folder or mirror: grids/ and cfactor/, or data/."
+)
 @options.workers
 def fetch(name: str, source: str | None, workers: int | None) -> None:
-    """Download and evolve the grids of the card NAME (global), once. Run it again to resume."""
-    click.echo(f"The tables are in {pdffit.fetch_grids(name, source, workers=workers)}")
+    """Download what shipped cards need, once. Run it again to resume.
+
+    NAME is global, for that card's grids, which are then evolved; or fragmentation, for the data
+    of the cards pions and kaons.
+    """
+    from pdffit.locations import downloads
+
+    folder = pdffit.fetch_grids(name, source, workers=workers)
+    listing = downloads().get(name)
+    click.echo(f"The {'data' if listing else 'tables'} are in {folder}")
+    if listing:
+        click.echo(listing["credit"])
 
 
 def _write(make: Callable[[], Any], path: Path, force: bool, *inputs: str) -> None:

@@ -44,7 +44,8 @@ def montblanc_tables(
         places = [lines["dependent_variables", index, "values", i] for i in range(len(rows))]
         kinematics = _kinematics(content["independent_variables"], path)
         name = "(1/σ) dσ/d" if reaction["observable"] == "multiplicity" else "dσ/d"
-        name += kinematics[-1][0].split()[0]
+        reaction["variable"] = kinematics[-1][0].split()[0]
+        name += reaction["variable"]
         values = (name, [row["value"] or "" for row in rows], Declaration("value"))
         header, cells, declared = zip(
             *kinematics, values, *_errors(rows, places, path), strict=True

@@ -1,0 +1,46 @@
+# The fragmentation functions into K+ + K-, from e+e- annihilation at NLO: see docs/fragmentation.md.
+# Run `pdffit grid fetch fragmentation` once. Each file says what it measures, and its table is built from that.
+seed: 1
+replicas: 100
+resample: true
+
+datasets:
+  - {name: Belle, data: BELLE_KA_PLUS_MINUS.yaml}
+  - {name: BaBar, data: BABAR_KA_PLUS_MINUS_CONVENTIONAL.yaml, cuts: {z_min: 0.2, z_max: 0.9}}
+  - {name: TASSO_12, data: TASSO_12_KA_PLUS_MINUS.yaml, experiment: TASSO}
+  - {name: TASSO_14, data: TASSO_14_KA_PLUS_MINUS.yaml, experiment: TASSO}
+  - {name: TASSO_22, data: TASSO_22_KA_PLUS_MINUS.yaml, experiment: TASSO}
+  - {name: TPC, data: TPC_KA_PLUS_MINUS.yaml}
+  - {name: TASSO_34, data: TASSO_34_KA_PLUS_MINUS.yaml, experiment: TASSO}
+  - {name: TOPAZ, data: TOPAZ_KA_PLUS_MINUS.yaml}
+  - {name: ALEPH, data: ALEPH_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
+  - {name: DELPHI, data: DELPHI_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
+  - {name: DELPHI_uds, data: DELPHI_KA_PLUS_MINUS_UDS.yaml, experiment: DELPHI, cuts: {z_min: 0.02, z_max: 0.9}}
+  - {name: DELPHI_b, data: DELPHI_KA_PLUS_MINUS_B.yaml, experiment: DELPHI, cuts: {z_min: 0.02, z_max: 0.9}}
+  - {name: OPAL, data: OPAL_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
+  - {name: SLD, data: SLD_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
+  - {name: SLD_uds, data: SLD_KA_PLUS_MINUS_UDS.yaml, experiment: SLD, cuts: {z_min: 0.02, z_max: 0.9}}
+  - {name: SLD_b, data: SLD_KA_PLUS_MINUS_B.yaml, experiment: SLD, cuts: {z_min: 0.02, z_max: 0.9}}
+
+cuts: {z_min: 0.075, z_max: 0.9}    # at the Z, the hadron's mass matters only at smaller z
+t0: iterate
+
+positivity:                         # g, u+, d+, s+, c+ and b+ at Q0
+  - {fk: fragmentation_positivity.pineappl.lz4, weight: 1e4}
+
+model:
+  kind: fragmentation
+  flavours: [Sigma, g, T3, T8, T15, T24]    # the data see d+ and s+ only as their sum
+  hidden: [100]
+  activation: tanh
+  start: spread
+  exponents:                        # each has the factor z^(1-alpha) (1-z)^beta, drawn for each replica
+    Sigma: {alpha: [0.8, 1.2], beta: [0.5, 1.5]}
+    g: {alpha: [0.8, 1.2], beta: [0.5, 1.5]}
+    T3: {alpha: [0.8, 1.2], beta: [0.5, 1.5]}
+    T8: {alpha: [0.8, 1.2], beta: [0.5, 1.5]}
+    T15: {alpha: [0.8, 1.2], beta: [0.5, 1.5]}
+    T24: {alpha: [0.8, 1.2], beta: [0.5, 1.5]}
+
+minimiser:
+  iterations: 100
