@@ -291,10 +291,10 @@ class RunCard(Schema):
             raise ValueError("closure.hold_out leaves nothing to fit. Hold out fewer datasets")
         self._check_parameters(names)
         weights_by_dataset(self.weights, experiments_of(self.datasets))
-        if self.kind.is_polarised and (self.theory.is_varied or self.closure.alphas):
+        if not self.kind.has_variations and (self.theory.is_varied or self.closure.alphas):
             raise ValueError(
-                "polarised tables have no variations, so αs is theirs and the missing orders are "
-                "not known. Remove `alphas` and `missing_orders`"
+                f"tables of the kind {self.kind.name} have no variations, so αs is theirs and the "
+                "missing orders are not known. Remove `alphas` and `missing_orders`"
             )
         if self.pseudodata and self.pseudodata.level == 2 and self.resample is False:
             raise ValueError("level 2 resamples each replica. Remove `resample`, or use level 1")
