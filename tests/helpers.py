@@ -18,7 +18,7 @@ from pdffit.cli import main
 from pdffit.experiment.dataset import Dataset, ErrorSource
 from pdffit.experiment.readers.tables import read_data
 from pdffit.fk.table import Bins, assemble
-from pdffit.pdf.toy import ToyHelicity
+from pdffit.pdf.toy import ToyFragmentation, ToyHelicity
 from pdffit.qcd.engine import HOPPET_PIDS
 from pdffit.qcd.provenance import common_provenance
 
@@ -210,3 +210,8 @@ def dense_covariance(datasets):
         block = np.s_[3 * index : 3 * index + 3]
         matrix[block, block] += own if each.matrix is None else own + each.matrix
     return matrix
+
+
+def fragmentation_input(z):
+    """The toy fragmentation functions, in a module that a worker process can import."""
+    return np.array([[ToyFragmentation().xfxQ(pid, z, 5.0) for pid in HOPPET_PIDS]])
