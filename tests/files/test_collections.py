@@ -72,7 +72,10 @@ def test_a_card_says_how_to_get_its_data():
 
 def test_the_listing_is_that_of_the_reference_data(reference):
     listing = locations.downloads()["fragmentation"]
-    for row in pd.read_csv(reference / "fragmentation/files.tsv", sep="\t").itertuples():
+    files = pd.read_csv(reference / "fragmentation/files.tsv", sep="\t")
+    files = files[files["file"].str.startswith("data/")]
+    assert len(files) == len(listing["sha256"]) == 34
+    for row in files.itertuples():
         name = Path(row.path).name
         assert listing["sha256"][name] == row.sha256
         assert f"{listing['address']}/{name}".endswith(f"{row.repository}/{row.commit}/{row.path}")
