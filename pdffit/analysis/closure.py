@@ -17,6 +17,7 @@ from pdffit.fitting.records import Definition
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array, Mask, one_thread
 from pdffit.pdf.flavours import TO_PIDS, weights_of
+from pdffit.pdf.kinds import Kind
 from pdffit.results.encoding import FORMAT_VERSION
 from pdffit.results.ensemble import as_ranges
 from pdffit.results.fit import LEFT_OUT
@@ -24,7 +25,10 @@ from pdffit.results.judging import judge_replicas
 from pdffit.results.store import Store
 from pdffit.results.summary import with_error
 
-_PARTON_RANGE = (1e-5, 0.8)
+
+def parton_range(kind: Kind) -> tuple[float, float]:
+    """Return the range of the momentum fraction in which the partons' coverage is scored."""
+    return max(1e-5, kind.lowest_shown), 0.8
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,8 @@ def analyse(store: Store) -> Closure:
     assert truth is not None
     inside = definition.x < 1
     x, (names, rotation) = definition.x[inside], _fitted_partons(definition)
-    shown = (x > _PARTON_RANGE[0] * (1 + 1e-9)) & (x < _PARTON_RANGE[1])
+    low, high = parton_range(definition.card.kind)
+    shown = (x > low * (1 + 1e-9)) & (x < high)
     with one_thread():
         groups = _groups(definition)
         scorers = {name: Scorer(cov, definition.data[rows]) for name, (rows, cov) in groups.items()}
@@ -125,11 +130,11 @@ def _groups(definition: Definition) -> dict[str, tuple[Mask, Covariance]]:
 
 def _fitted_partons(definition: Definition) -> tuple[list[str], Array]:
     """The partons that the fitted flavours tell apart, and the map (those, flavours) to them."""
-    flavours = definition.card.model.flavours
+    flavours, kind = definition.card.model.flavours, definition.card.kind
     names = ["g"] if "g" in flavours else []
-    if {"Sigma", "T3", "T8"} <= set(flavours):
-        names += definition.card.kind.fitted_partons
-        if "T15" in flavours:
+    if set(kind.separating) <= {"g", *flavours}:
+        names += kind.fitted_partons
+        if "T15" in flavours and "c+" not in names:
             names.append("c")
     return names, weights_of(names) @ TO_PIDS @ definition.card.basis
 

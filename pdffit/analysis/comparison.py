@@ -18,7 +18,6 @@ from pdffit.sources.opening import Source
 
 X = np.concatenate([np.logspace(-4, -1, 75, endpoint=False), np.arange(10, 100, 2) / 100])
 SQRTS = 13600.0
-NO_LUMINOSITIES = "Helicity distributions have no luminosities, since they do not count partons."
 _LOWEST_MASS = 10.0
 _HIGHEST_SHARE = 0.45
 """The highest mass of a luminosity, as a share of √s."""
@@ -114,6 +113,12 @@ class Comparison(NamedTuple):
     """None unless all sources reach high enough masses."""
     sqrts: float
     kind: Kind
+    hadron: str | None = None
+
+
+def shown_x(kind: Kind, x: Array = X) -> Array:
+    """Return those of the momentum fractions at which this kind is shown."""
+    return x[x >= kind.lowest_shown]
 
 
 def compare_sources(
@@ -132,7 +137,8 @@ def compare_sources(
     are symmetric, because symmetrising a Hessian band would otherwise look like narrowing it.
     """
     names, luminosity = partons or kind.partons, _luminosity_for(sources, sqrts, kind)
-    samples = {name: _sample(each, names, scales, luminosity) for name, each in sources.items()}
+    x = shown_x(kind)
+    samples = {name: _sample(each, names, x, scales, luminosity) for name, each in sources.items()}
 
     def collect(index: int, names: Sequence[str], along: Array) -> Quantities:
         bands, replicas = {}, {}
@@ -146,9 +152,14 @@ def compare_sources(
         found = Quantities(names, along, bands, replicas, paired)
         return found.varying() if paired else found
 
-    functions = {q: collect(index, names, X) for index, q in enumerate(scales)}
+    functions = {q: collect(index, names, x) for index, q in enumerate(scales)}
     luminosities = collect(-1, CHANNELS, luminosity.masses) if luminosity.masses.size else None
-    return Comparison(functions, luminosities, sqrts, kind)
+    return Comparison(functions, luminosities, sqrts, kind, common_hadron(sources))
+
+
+def common_hadron(sources: Mapping[str, Source]) -> str | None:
+    """Return the hadron of fragmentation functions, if any of the sources names it."""
+    return next(filter(None, (s.central.stated_theory.hadron for s in sources.values())), None)
 
 
 def with_labels(
@@ -194,25 +205,32 @@ def check_scales(sources: Mapping[str, Source], scales: Sequence[float]) -> list
 
 
 def _sample(
-    source: Source, partons: Sequence[str], scales: Sequence[float], luminosity: Luminosity
+    source: Source,
+    partons: Sequence[str],
+    along: Array,
+    scales: Sequence[float],
+    luminosity: Luminosity,
 ) -> list[Array]:
-    """Return all members' x·f (members, partons, X) at each scale, and then their luminosities."""
-    x = np.append(np.tile(X, len(scales)), luminosity.x)
-    q = np.append(np.repeat(scales, X.size), luminosity.q)
+    """Return all members' x·f (members, partons, x) at each scale, and then their luminosities."""
+    x = np.append(np.tile(along, len(scales)), luminosity.x)
+    q = np.append(np.repeat(scales, along.size), luminosity.q)
     check_needs(holdings_of(source.central), Needs(scales, partons))
-    if source.x_min > X[0] * (1 + 1e-9):
+    if source.x_min > along[0] * (1 + 1e-9):
         warn(f"{source.name} starts at x = {source.x_min:g}, and is left out below that.")
     values = source.partons(np.maximum(x, source.x_min), q)
     values[..., x < source.x_min * (1 - 1e-9)] = np.nan
-    *at_scales, rest = np.split(values, X.size * np.arange(1, len(scales) + 1), axis=-1)
+    *at_scales, rest = np.split(values, along.size * np.arange(1, len(scales) + 1), axis=-1)
     luminosities = luminosity(rest) if luminosity.masses.size else rest
     return [*(weights_of(partons) @ part for part in at_scales), luminosities]
 
 
 def _luminosity_for(sources: Mapping[str, Source], sqrts: float, kind: Kind) -> Luminosity:
-    if not kind.is_density and sqrts != SQRTS:
-        raise InputError(f"{NO_LUMINOSITIES} Drop --sqrts.")
-    return Luminosity(_masses(sources, sqrts) if kind.is_density else np.empty(0), sqrts)
+    if not kind.has_luminosities and sqrts != SQRTS:
+        raise InputError(
+            f"Sources of the kind {kind.name} have no luminosities, since they do not count the "
+            "partons of a beam. Drop --sqrts."
+        )
+    return Luminosity(_masses(sources, sqrts) if kind.has_luminosities else np.empty(0), sqrts)
 
 
 def _masses(sources: Mapping[str, Source], sqrts: float) -> Array:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdffit.analysis.comparison import Comparison, X, compare_sources, usual_scales
+from pdffit.analysis.comparison import Comparison, compare_sources, usual_scales
 from pdffit.analysis.impact_datasets import DatasetChange, Side, chi2_changes, dataset_changes
 from pdffit.analysis.impact_direction import expected_sign
 from pdffit.analysis.impact_theory import theory_changes
@@ -46,7 +46,8 @@ class Impact:
 
         frames = [
             pd.DataFrame(
-                {"parton": np.repeat(each.names, X.size), "q": q, "x": np.tile(X, len(each.names))}
+                {"parton": np.repeat(each.names, each.along.size), "q": q}
+                | {"x": np.tile(each.along, len(each.names))}
                 | {"error_ratio": each.error_ratio("after").values.ravel()}
                 | {"shift": each.shift("after").values.ravel()}
             )
@@ -96,7 +97,7 @@ def analyse(
             "after": bool(definitions[1].missing_orders),
         },
         "has_positivity": bool(definitions[1].card.positivity),
-        **largest_changes(comparison.partons, expected_sign(baseline, fit)),
+        **largest_changes(comparison.partons, card.kind, expected_sign(baseline, fit)),
     }
     return Impact(summary, datasets, comparison, moments)
 

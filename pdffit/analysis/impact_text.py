@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pdffit.analysis.largest_changes import HEADLINE_RANGE, place_text
-from pdffit.pdf.kinds import KINDS, UNPOLARISED
-from pdffit.results.moments import USUAL_LIMIT
+from pdffit.analysis.largest_changes import headline_text, place_text
+from pdffit.pdf.kinds import KINDS, UNPOLARISED, Kind
+from pdffit.results.moments import lower_limit
 from pdffit.results.summary import alphas_text, with_error
 
 _MOST_LISTED = 5
@@ -13,12 +13,13 @@ _THEORY_NAMES = {"order": "the order", "scheme": "the scheme"}
 
 
 def describe_impact(summary: Mapping[str, Any]) -> list[str]:
+    kind = KINDS[summary.get("kind", UNPOLARISED.name)]
     return [
         *_of_theory(summary),
         *_of_datasets(as_fitted(summary)),
         *_of_parameters(summary),
-        *_of_moments(summary),
-        *_of_partons(summary),
+        *_of_moments(summary, kind),
+        *_of_partons(summary, kind),
     ]
 
 
@@ -49,15 +50,16 @@ def kept_datasets_text(summary: Mapping[str, Any]) -> str:
     return "other datasets" if has_changed else "common datasets"
 
 
-def _of_moments(summary: Mapping[str, Any]) -> Iterator[str]:
-    kind = KINDS[summary.get("kind", UNPOLARISED.name)]
-    for own in summary["moments"] if not kind.is_density else ():
-        if own["x_min"] == USUAL_LIMIT:
+def _of_moments(summary: Mapping[str, Any], kind: Kind) -> Iterator[str]:
+    for own in summary["moments"] if not kind.has_sum_rules else ():
+        if own["x_min"] == lower_limit(kind):
             before, after = own["error_before"], own["error_after"]
+            parton = kind.prefix + own["parton"].replace("Sigma", "Σ")
+            moment = parton.upper() if kind.moment == 1 else f"the momentum from {parton}"
             yield (
-                f"The error of {kind.prefix}{own['parton'].replace('Sigma', 'Σ').upper()}, for x > "
-                f"{USUAL_LIMIT:g} at Q² = {own['q'] ** 2:.3g} GeV², goes from {before:.3f} to "
-                f"{after:.3f}, which is {after / before:.2f} of it."
+                f"The error of {moment}, for {kind.variable} > {own['x_min']:g} at Q² = "
+                f"{own['q'] ** 2:.3g} GeV², goes from {before:.3f} to {after:.3f}, which is "
+                f"{after / before:.2f} of it."
             )
 
 
@@ -120,9 +122,9 @@ def _of_parameters(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"{name} goes from {with_error(**own['before'])} to {with_error(**own['after'])}."
 
 
-def _of_partons(summary: Mapping[str, Any]) -> Iterator[str]:
+def _of_partons(summary: Mapping[str, Any], kind: Kind) -> Iterator[str]:
     error, shift = (summary["largest_changes"][key] for key in ("error_ratio", "shift"))
-    where = f"For {HEADLINE_RANGE[0]:g} < x < {HEADLINE_RANGE[1]:g}"
+    where = f"For {headline_text(kind)}"
     noise = f"the noise of {summary['replicas']} replicas"
     if not (error["is_significant"] or shift["is_significant"]):
         yield (
@@ -131,12 +133,12 @@ def _of_partons(summary: Mapping[str, Any]) -> Iterator[str]:
         )
         return
     if error["is_significant"]:
-        yield f"{where}, the error changes most for {place_text(error)}: {_ratio(error)}."
+        yield f"{where}, the error changes most for {place_text(error, kind)}: {_ratio(error)}."
     else:
         yield f"{where}, no error changes significantly, beyond {noise}."
     if shift["is_significant"]:
         size = f"{shift['shift']:+.2f} ± {shift['shift_noise']:.2f} σ"
-        yield f"The largest shift is {size}, for {place_text(shift)}."
+        yield f"The largest shift is {size}, for {place_text(shift, kind)}."
     else:
         yield "No parton's mean shifts significantly."
     if odd := summary["unexpected_change"]:
@@ -148,7 +150,7 @@ def _of_partons(summary: Mapping[str, Any]) -> Iterator[str]:
             else "A linear fit cannot do that, so it comes from the fit's nonlinearity or from "
             "chance. More replicas would tell which."
         )
-        yield f"{how} error for {place_text(odd)}: {_ratio(odd)}. {why}"
+        yield f"{how} error for {place_text(odd, kind)}: {_ratio(odd)}. {why}"
 
 
 def _ratio(found: Mapping[str, Any]) -> str:

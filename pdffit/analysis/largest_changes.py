@@ -8,20 +8,32 @@ import numpy as np
 from pdffit.analysis.comparison import Quantities
 from pdffit.analysis.paired import Estimate, is_significant, log_error_ratio, shift_of_mean
 from pdffit.numerics import Mask
+from pdffit.pdf.kinds import Kind
 
-HEADLINE_RANGE = (1e-3, 0.5)
-"""The largest changes are looked for in this range of x, which data usually constrain."""
 NEGLIGIBLE = {"error_ratio": 0.02, "shift": 0.1}
 """A change of the error by this share, or a shift by this many σ, is not worth reporting."""
 
 
-def largest_changes(partons: Mapping[float, Quantities], expected: int = 0) -> dict[str, Any]:
+def headline_range(kind: Kind) -> tuple[float, float]:
+    """Return the range in which the largest changes are looked for. Data usually constrain it."""
+    return max(1e-3, kind.lowest_shown), 0.5
+
+
+def headline_text(kind: Kind) -> str:
+    low, high = headline_range(kind)
+    return f"{low:g} < {kind.variable} < {high:g}"
+
+
+def largest_changes(
+    partons: Mapping[float, Quantities], kind: Kind, expected: int = 0
+) -> dict[str, Any]:
     """Search all partons and scales. A significant change goes before a larger one that is not.
 
     `expected` is 1 if the errors should grow, and −1 if they should shrink.
     """
     along = next(iter(partons.values())).along
-    inside = (HEADLINE_RANGE[0] <= along) & (HEADLINE_RANGE[1] >= along)
+    low, high = headline_range(kind)
+    inside = (low <= along) & (along <= high)
     places = [
         (q, name, x) for q, each in partons.items() for name in each.names for x in along[inside]
     ]
@@ -54,6 +66,7 @@ def largest_changes(partons: Mapping[float, Quantities], expected: int = 0) -> d
     }
 
 
-def place_text(found: Mapping[str, Any]) -> str:
+def place_text(found: Mapping[str, Any], kind: Kind) -> str:
     """Say where one of the largest changes is."""
-    return f"{found['parton']} at x = {found['x']:.2g} and Q = {found['q']:g} GeV"
+    place = f"{kind.variable} = {found['x']:.2g} and Q = {found['q']:.4g} GeV"
+    return f"{kind.prefix}{found['parton']} at {place}"

@@ -20,15 +20,16 @@ _NARROWEST = 2.0
 
 
 class Share(NamedTuple):
-    """The prior's share at one scale, with the shape (names, SCAN_X)."""
+    """The prior's share at one scale, with the shape (names, x)."""
 
     names: Sequence[str]
     values: Array
     noise: Array
+    x: Array = SCAN_X
 
     def at(self, x: float) -> Measured:
         """Return each parton's share at the node that is nearest to x."""
-        node = abs(np.log(SCAN_X / x)).argmin()
+        node = abs(np.log(self.x / x)).argmin()
         return Measured(self.values[:, node], self.noise[:, node])
 
     def decided_range(self, name: str) -> tuple[float, float] | None:
@@ -41,20 +42,19 @@ class Share(NamedTuple):
         is_low = self._range_below(self.values[self.names.index(name)]) is not None
         return is_low and self.decided_range(name) is None
 
-    @staticmethod
-    def _range_below(values: Array) -> tuple[float, float] | None:
+    def _range_below(self, values: Array) -> tuple[float, float] | None:
         """Return the range with the largest integral of DECISIVE − values over ln x, if any.
 
         So a brief crossing of DECISIVE, as noise makes, does not cut the range in two.
         """
         margin = np.nan_to_num(DECISIVE - values, nan=-DECISIVE)
         while (margin > 0).any():
-            integral = np.append(0.0, np.cumsum(margin * np.gradient(np.log(SCAN_X))))
+            integral = np.append(0.0, np.cumsum(margin * np.gradient(np.log(self.x))))
             end = int((integral - np.minimum.accumulate(integral)).argmax())
             start = int(integral[: end + 1].argmin())
             if start == end:
                 break
-            low, high = float(SCAN_X[start]), float(SCAN_X[end - 1])
+            low, high = float(self.x[start]), float(self.x[end - 1])
             if high >= _NARROWEST * low:
                 return low, high
             margin[start:end] = -DECISIVE  # A narrow, deep dip must not hide a wider range.
@@ -63,4 +63,4 @@ class Share(NamedTuple):
 
 def share_of(without_noise: AtScale) -> Share:
     ratio, noise = without_noise.error_ratio
-    return Share(without_noise.names, ratio**2, 2 * ratio * noise)
+    return Share(without_noise.names, ratio**2, 2 * ratio * noise, without_noise.x)

@@ -20,8 +20,8 @@ from scipy import sparse
 from scipy.linalg import eigh
 
 from pdffit.analysis.agreement import Agreement
-from pdffit.analysis.comparison import Comparison, X
-from pdffit.analysis.largest_changes import HEADLINE_RANGE, NEGLIGIBLE
+from pdffit.analysis.comparison import Comparison
+from pdffit.analysis.largest_changes import NEGLIGIBLE, headline_range
 from pdffit.analysis.measurements import Measurements
 from pdffit.errors import InputError, first_few
 from pdffit.experiment.dataset import weighted
@@ -29,6 +29,7 @@ from pdffit.likelihood.missing_orders import Sources
 from pdffit.likelihood.nuisances import Nuisances, nuisances_of, with_t0
 from pdffit.numerics import Array
 from pdffit.pdf.bands import ErrorType
+from pdffit.pdf.kinds import KINDS, UNPOLARISED, Kind
 from pdffit.sources.opening import Source
 
 _LARGEST_SHIFT = 2.0
@@ -183,13 +184,13 @@ def _weights(source: Source, b: Array, a: Array) -> Array:
 
 def _narrowest(partons: Comparison) -> list[dict[str, Any]]:
     """Return each parton's smallest ratio of errors, at any scale, with the smallest first."""
-    inside = (HEADLINE_RANGE[0] <= X) & (HEADLINE_RANGE[1] >= X)
+    low, high = headline_range(partons.kind)
     places = sorted(
         (float(ratio), name, q, float(x))
         for q, each in partons.partons.items()
         for name, ratios in zip(each.names, each.error_ratio(AFTER).values, strict=True)
-        for x, ratio in zip(X[inside], ratios[inside], strict=True)
-        if ratio < 1 - NEGLIGIBLE["error_ratio"]
+        for x, ratio in zip(each.along, ratios, strict=True)
+        if low <= x <= high and ratio < 1 - NEGLIGIBLE["error_ratio"]
     )
     found: dict[str, dict[str, Any]] = {}
     for ratio, name, q, x in places:
@@ -212,6 +213,7 @@ def summary_of(
     return {
         "format_version": FORMAT_VERSION,
         "source": source,
+        "kind": partons.kind.name,
         "profiled_set": new_set,
         "tolerance": found.tolerance.value,
         **total,
@@ -230,16 +232,16 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
         f"T = {summary['tolerance']:.3g}.",
         f"χ²/N is {before:.2f} before, or {with_errors:.2f} with the PDF errors, and {after:.2f} "
         "after.",
-        _narrowing(summary["narrowest"]),
+        _narrowing(summary["narrowest"], KINDS[summary.get("kind", UNPOLARISED.name)]),
     ]
 
 
-def _narrowing(places: list[dict[str, Any]]) -> str:
-    where = "Between x = {:g} and {:g}".format(*HEADLINE_RANGE)
+def _narrowing(places: list[dict[str, Any]], kind: Kind) -> str:
+    where = "Between {} = {:g} and {:g}".format(kind.variable, *headline_range(kind))
     if not places:
         return f"{where}, no parton's error narrows by more than {NEGLIGIBLE['error_ratio']:.0%}."
     first, *others = places[:3]
-    at = "{parton} at x = {x:.2g} and Q = {q:.3g} GeV"
+    at = "{parton} at " + kind.variable + " = {x:.2g} and Q = {q:.3g} GeV"
     rest = ", and ".join(f"{at.format(**each)}, to {each['error_ratio']:.2f}" for each in others)
     return (
         f"{where}, the error narrows most for {at.format(**first)}, to "

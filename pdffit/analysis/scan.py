@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pdffit.analysis.prior_share import Share, share_of
-from pdffit.analysis.scan_changes import BASELINE, SCAN_X, Baseline, Row
+from pdffit.analysis.scan_changes import BASELINE, Baseline, Row
 from pdffit.analysis.scan_text import describe_scan
 from pdffit.card.run import RunCard
 from pdffit.errors import PdffitError
@@ -48,6 +48,7 @@ class Scan:
     baseline: Row
     variants: list[Row]
     kind: Kind
+    hadron: str | None = None
 
     @property
     def rows(self) -> list[Row]:
@@ -88,8 +89,8 @@ class Scan:
 
         frames = [
             pd.DataFrame(
-                {"parton": np.repeat(own.names, SCAN_X.size), "q": q}
-                | {"x": np.tile(SCAN_X, len(own.names))}
+                {"parton": np.repeat(own.names, own.x.size), "q": q}
+                | {"x": np.tile(own.x, len(own.names))}
                 | {"share": own.values.ravel(), "noise": own.noise.ravel()}
             )
             for q, own in self.shares.items()
@@ -121,7 +122,12 @@ def analyse(baseline: Fit, outcomes: Iterable[Outcome], workers: int | None = No
         )
 
     variants = [*map(row_of, outcomes)]
-    return Scan(Row(BASELINE, None, BASELINE, _summary(baseline)), variants, card.kind)
+    return Scan(
+        Row(BASELINE, None, BASELINE, _summary(baseline)),
+        variants,
+        card.kind,
+        baseline.ensemble.hadron,
+    )
 
 
 def _lacks_noise(variant: Fit, baseline: RunCard) -> bool:

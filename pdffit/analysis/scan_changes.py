@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdffit.analysis.comparison import Measured, Quantities, X, usual_scales
+from pdffit.analysis.comparison import Measured, Quantities, X, shown_x, usual_scales
 from pdffit.analysis.largest_changes import largest_changes
 from pdffit.errors import InputError
 from pdffit.numerics import Array
 from pdffit.pdf.bands import Band, ErrorType, with_mean
 from pdffit.pdf.flavours import weights_of
+from pdffit.pdf.kinds import check_hadrons
 from pdffit.results.fit import Fit
 from pdffit.sources.opening import FitSource
 
@@ -24,12 +25,13 @@ _FEWEST_REPLICAS = 3
 
 
 class AtScale(NamedTuple):
-    """A variant beside the baseline at one scale. All arrays have the shape (names, SCAN_X)."""
+    """A variant beside the baseline at one scale. All arrays have the shape (names, x)."""
 
     names: Sequence[str]
     baseline: Band
     error_ratio: Measured
     shift: Measured
+    x: Array = SCAN_X
 
 
 class Changes(NamedTuple):
@@ -64,6 +66,7 @@ class Baseline:
 
     def __init__(self, fit: Fit, workers: int | None) -> None:
         self._fit, self._workers = fit, workers
+        self._x = shown_x(fit.ensemble.definition.card.kind, SCAN_X)
         self._values: dict[float, Array] = {}
 
     def changes_of(self, variant: Fit) -> Changes:
@@ -72,6 +75,7 @@ class Baseline:
         old, new = (fit.ensemble.definition.card for fit in fits.values())
         if old.kind != new.kind:
             raise InputError(f"It is of the kind {new.kind.name}, and the baseline is not.")
+        check_hadrons((f"The fit {fit.folder}", fit.ensemble.hadron) for fit in fits.values())
         common = sorted({*self._fit.ensemble.numbers} & {*variant.ensemble.numbers})
         if len(common) < _FEWEST_REPLICAS:
             raise InputError(
@@ -83,14 +87,18 @@ class Baseline:
         pairs = {q: self._pair(variant, common, names, q) for q in usual_scales(sources, old.kind)}
         partons = {
             q: AtScale(
-                own.names, own.bands[BASELINE], own.error_ratio(_VARIANT), own.shift(_VARIANT)
+                own.names,
+                own.bands[BASELINE],
+                own.error_ratio(_VARIANT),
+                own.shift(_VARIANT),
+                self._x,
             )
             for q, own in pairs.items()
             if own.names
         }
         if not partons:
             raise InputError("The baseline's replicas are all alike. Give it `resample: true`.")
-        return Changes(len(common), partons, largest_changes(pairs)["largest_changes"])
+        return Changes(len(common), partons, largest_changes(pairs, old.kind)["largest_changes"])
 
     def _pair(self, variant: Fit, common: list[int], names: Sequence[str], q: float) -> Quantities:
         if q not in self._values:
@@ -101,7 +109,7 @@ class Baseline:
             for name, (fit, values) in sides.items()
         }
         bands = {name: ErrorType().band(with_mean(own)) for name, own in replicas.items()}
-        return Quantities(names, SCAN_X, bands, replicas, is_paired=True).varying()
+        return Quantities(names, self._x, bands, replicas, is_paired=True).varying()
 
     def _at(self, fit: Fit, q: float) -> Array:
-        return fit.partons.at(SCAN_X, np.full(SCAN_X.size, q), self._workers)
+        return fit.partons.at(self._x, np.full(self._x.size, q), self._workers)

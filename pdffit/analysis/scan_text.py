@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from pdffit.analysis.largest_changes import HEADLINE_RANGE, place_text
+from pdffit.analysis.largest_changes import headline_text, place_text
 from pdffit.analysis.prior_share import Share
-from pdffit.analysis.scan_changes import SCAN_X, Changes, Row
+from pdffit.analysis.scan_changes import Changes, Row
 from pdffit.errors import first_few
 from pdffit.numerics import Array
 from pdffit.pdf.kinds import Kind
@@ -44,14 +44,15 @@ def describe_share(
     names = [name for name in share.names if name in ("g", *kind.fitted_partons)]
     names = names if len(names) > 1 else [*share.names]
     rows = [*map(share.names.index, names)]
-    middle = (_MIDDLE[0] <= SCAN_X) & (_MIDDLE[1] >= SCAN_X)
+    x, low, high = kind.variable, max(_MIDDLE[0], kind.lowest_shown), _MIDDLE[1]
+    middle = (low <= share.x) & (share.x <= high)
     noise = np.nanmedian(share.noise[rows])
     advice = " So the ranges below are rough, and need more replicas." if noise > _ROUGH else ""
     yield (
         f"At Q = {q:g} GeV, the prior's share of the variance is "
-        f"{_span(share.at(SCAN_X[0]).values[rows])} at x = {x_text(SCAN_X[0])}, "
-        f"{_span(share.values[rows][:, middle])} for {_MIDDLE[0]:g} < x < {_MIDDLE[1]:g}, and "
-        f"{_span(share.at(_LARGE_X).values[rows])} at x = {_LARGE_X:g}. The replicas' noise on "
+        f"{_span(share.at(share.x[0]).values[rows])} at {x} = {x_text(share.x[0])}, "
+        f"{_span(share.values[rows][:, middle])} for {low:g} < {x} < {high:g}, and "
+        f"{_span(share.at(_LARGE_X).values[rows])} at {x} = {_LARGE_X:g}. The replicas' noise on "
         f"these is about ± {noise:.{_decimals(noise)}f}.{advice}"
     )
     yield from _of_ranges(share, kind, is_rough=bool(noise > _ROUGH))
@@ -61,7 +62,7 @@ def _of_ranges(share: Share, kind: Kind, is_rough: bool) -> Iterator[str]:
     decided, doubtful, nowhere = list[str](), list[str](), list[str]()
     for name in share.names:
         if ends := share.decided_range(name):
-            decided.append(f"{kind.prefix}{name} at {range_text(ends)}")
+            decided.append(f"{kind.prefix}{name} at {range_text(ends, kind)}")
         else:
             (doubtful if share.is_in_doubt(name) else nowhere).append(kind.prefix + name)
     if decided:
@@ -76,7 +77,7 @@ def _of_ranges(share: Share, kind: Kind, is_rough: bool) -> Iterator[str]:
         )
     if nowhere:
         verb = "seems to make" if is_rough else "makes"
-        yield f"The prior {verb} most of the band at all x for {_listed(nowhere)}."
+        yield f"The prior {verb} most of the band at all {kind.variable} for {_listed(nowhere)}."
 
 
 def with_noise(value: float, noise: float, sign: str = "") -> str:
@@ -89,8 +90,8 @@ def _decimals(noise: float) -> int:
     return max(2, -math.floor(math.log10(noise))) if 0 < noise < 1 else 2
 
 
-def range_text(ends: tuple[float, float]) -> str:
-    return " < x < ".join(map(x_text, ends))
+def range_text(ends: tuple[float, float], kind: Kind) -> str:
+    return f" < {kind.variable} < ".join(map(x_text, ends))
 
 
 def x_text(x: float) -> str:
@@ -110,7 +111,7 @@ def _of_changes(variants: Sequence[Row], kind: Kind) -> Iterator[str]:
     found = {row.label: row.changes for row in variants if row.changes and not row.lacks_noise}
     moved = [label for label, own in found.items() if _size(own)]
     moved.sort(key=lambda label: -_size(found[label]))
-    where = "For {:g} < x < {:g}".format(*HEADLINE_RANGE)
+    where = f"For {headline_text(kind)}"
     for label in moved[:_MOST_LISTED]:
         yield f"With {label}, {_change_text(found[label], kind)}."
     if len(moved) > _MOST_LISTED:
@@ -141,10 +142,10 @@ def _change_text(changes: Changes, kind: Kind) -> str:
     shift, error, parts = changes.largest["shift"], changes.largest["error_ratio"], []
     if shift["is_significant"]:
         size = with_noise(shift["shift"], shift["shift_noise"], "+")
-        parts.append(f"the largest shift is {size} σ, for {kind.prefix}{place_text(shift)}")
+        parts.append(f"the largest shift is {size} σ, for {place_text(shift, kind)}")
     if error["is_significant"]:
         size = f"{with_noise(error['error_ratio'], error['noise'])} of the baseline's"
-        parts.append(f"the error changes most for {kind.prefix}{place_text(error)}, to {size}")
+        parts.append(f"the error changes most for {place_text(error, kind)}, to {size}")
     return ", and ".join(parts)
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from pdffit.analysis.comparison import X, check_scales
+from pdffit.analysis.comparison import check_scales, common_hadron, shown_x
 from pdffit.errors import InputError, explains_system_errors
 from pdffit.numerics import Array
 from pdffit.pdf.flavours import PARTONS, VALENCE_NAMES, parton_weights
@@ -42,7 +42,7 @@ def plot(
         ax: the axes to draw on, by default those of a new figure.
         labels, colors: one for each source, as Matplotlib takes them.
     """
-    from pdffit.report.function_plots import symbol
+    from pdffit.report.function_plots import function_symbol
     from pdffit.report.own_axes import Curve, draw_parton, one_for_each
 
     terms = [term.strip() for term in parton.split("/", 1)] if isinstance(parton, str) else [parton]
@@ -52,7 +52,11 @@ def plot(
     first, kind = next(iter(opened.values())), common_kind([s.central for s in opened.values()])
     lowest = [first.central.q_min] * bool(first.central.q_min)
     (scale,) = check_scales(opened, lowest if q is None else [q])
-    x = first.central.ensemble.definition.x[:-1] if isinstance(first.central, Fit) else X
+    x = (
+        first.central.ensemble.definition.x[:-1]
+        if isinstance(first.central, Fit)
+        else shown_x(kind)
+    )
     styles = one_for_each(labels, colors, len(opened))
 
     def quantity(partons: Array, x_min: float) -> Array:
@@ -74,4 +78,5 @@ def plot(
         VALENCE_NAMES.get(term, term) if isinstance(term, str) else PARTONS[int(own.argmax())]
         for term, own in zip(terms, weights, strict=True)
     ]
-    return draw_parton(ax, x, curves, truths, [symbol(name, kind) for name in names], scale, ratio)
+    symbols = [function_symbol(name, kind, common_hadron(opened)) for name in names]
+    return draw_parton(ax, x, curves, truths, symbols, scale, ratio, kind)

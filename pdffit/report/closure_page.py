@@ -9,20 +9,23 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdffit.analysis.closure import Closure, describe
+from pdffit.analysis.closure import Closure, describe, parton_range
 from pdffit.analysis.estimators import FitScore
 from pdffit.files.cards import dump_card
+from pdffit.fitting.records import Definition
 from pdffit.pdf.kinds import Kind
 from pdffit.report.canvas import Chart, Margins, cells, legend_above, logarithmic, plain
-from pdffit.report.function_plots import symbol
+from pdffit.report.function_plots import function_symbol
 from pdffit.report.page import Section, write_page
 from pdffit.report.parameter_section import MOST_PARAMETERS
+from pdffit.results.ensemble import hadron_of
 
 _ESTIMATORS = ("bias", "variance", "bias_variance_ratio", "coverage")
 
 
 def write_closure_page(closure: Closure, folder: Path, workers: int | None) -> None:
-    summary = closure.summary
+    summary, kind = closure.summary, closure.definition.card.kind
+    low, high = parton_range(kind)
     groups = {"fitted": summary, "held out": summary["held_out"]}
     table = [
         ("Data", "Points", "Bias per point", "Variance per point", "Ratio", "Coverage"),
@@ -41,14 +44,12 @@ def write_closure_page(closure: Closure, folder: Path, workers: int | None) -> N
         Section("Data space", describe(summary), table, [pulls]),
         *_parameters(summary),
         _coverage(
-            "Partons at Q0, for 1e-5 < x < 0.8",
+            f"Partons at Q0, for {low:g} < {kind.variable} < {high:g}".replace("e-0", "e-"),
             "coverage_partons",
             summary["parton_space"],
-            closure.definition.card.kind,
+            closure.definition,
         ),
-        _coverage(
-            "Fitted flavours at Q0", "coverage", summary["pdf_space"], closure.definition.card.kind
-        ),
+        _coverage("Fitted flavours at Q0", "coverage", summary["pdf_space"], closure.definition),
         Section("Card", listing=dump_card(closure.definition.card)),
     ]
     write_page(folder / "report.html", f"Closure test: {folder.absolute().name}", sections, workers)
@@ -77,11 +78,17 @@ def _values_figure(parameters: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def _coverage(title: str, stem: str, flavours: Mapping[str, Any], kind: Kind) -> Section:
+def _coverage(
+    title: str, stem: str, flavours: Mapping[str, Any], definition: Definition
+) -> Section:
+    kind = definition.card.kind
     rows = [(name, _with_error(found, "coverage")) for name, found in flavours.items()]
     caption = "The share of fits whose band covers the truth. The dashed line is 0.683."
-    charts = [Chart(stem, caption, partial(_coverage_figure, flavours, kind))] if flavours else []
-    return Section(title, table=[("Flavour", "Coverage over x"), *rows], charts=charts)
+    draw = partial(_coverage_figure, flavours, kind, hadron_of(definition))
+    charts = [Chart(stem, caption, draw)] if flavours else []
+    return Section(
+        title, table=[("Flavour", f"Coverage over {kind.variable}"), *rows], charts=charts
+    )
 
 
 def _with_error(found: Mapping[str, Any], key: str) -> str:
@@ -101,7 +108,7 @@ def _pulls_figure(scores: Mapping[str, list[FitScore]]) -> Figure:
     return figure
 
 
-def _coverage_figure(flavours: Mapping[str, Any], kind: Kind) -> Figure:
+def _coverage_figure(flavours: Mapping[str, Any], kind: Kind, hadron: str | None) -> Figure:
     figure, panels = cells(len(flavours), (3.9, 2.6))
     for (axes,), (name, found) in zip(panels, flavours.items(), strict=True):
         x, share, error = (
@@ -110,8 +117,7 @@ def _coverage_figure(flavours: Mapping[str, Any], kind: Kind) -> Figure:
         axes.fill_between(x, share - error, share + error, alpha=0.3, linewidth=0)
         axes.plot(x, share)
         axes.axhline(0.683, color="k", linestyle="--")
-        axes.set(
-            title=symbol(name, kind), xlabel="x", ylabel="coverage", xlim=(x[0], 1), ylim=(0, 1.05)
-        )
+        axes.set(title=function_symbol(name, kind, hadron), xlabel=kind.variable, ylabel="coverage")
+        axes.set(xlim=(x[0], 1), ylim=(0, 1.05))
         logarithmic(axes)
     return figure

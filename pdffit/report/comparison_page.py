@@ -9,7 +9,7 @@ from pdffit.analysis.agreement import Agreement
 from pdffit.analysis.comparison import Comparison, Quantities
 from pdffit.files.output import starts_with, write_csv
 from pdffit.report.agreement_sections import chi2_section, data_section
-from pdffit.report.comparison_sections import luminosity_section, parton_sections
+from pdffit.report.comparison_sections import luminosity_sections, parton_sections
 from pdffit.report.nuisance_section import nuisance_section
 from pdffit.report.page import write_page
 from pdffit.results.written import plots_of
@@ -42,7 +42,7 @@ def write_comparison(
     write_csv(folder / "comparison.csv", frame := pd.concat(frames, ignore_index=True))
     if found.luminosities is not None:
         write_csv(folder / "luminosities.csv", _frame(found.luminosities, "channel", "mass"))
-    sections = [*parton_sections(found), luminosity_section(found)]
+    sections = [*parton_sections(found), *luminosity_sections(found)]
     if agreement is not None:
         write_csv(folder / "chi2.csv", agreement.statistics)
         write_csv(folder / "points.csv", agreement.points)

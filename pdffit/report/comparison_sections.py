@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pdffit.analysis.comparison import NO_LUMINOSITIES, Comparison, Measured, Quantities
+from pdffit.analysis.comparison import Comparison, Measured, Quantities
 from pdffit.report.canvas import Chart
 from pdffit.report.function_plots import (
     Curves,
@@ -21,9 +21,17 @@ from pdffit.report.page import Section
 
 def parton_sections(found: Comparison) -> Iterator[Section]:
     """Yield a section for each scale, with the bands and how they differ from the reference's."""
+    kind = found.kind
     for number, (q, partons) in enumerate(found.partons.items(), 1):
-        titles, ratios = function_titles(partons.names, q, found.kind), found.kind.is_density
-        curves = Curves(partons.along, titles, partons.bands, partons.reference, ratios=ratios)
+        titles = function_titles(partons.names, q, kind, found.hadron)
+        curves = Curves(
+            partons.along,
+            titles,
+            partons.bands,
+            partons.reference,
+            kind.variable,
+            ratios=kind.is_positive,
+        )
         if partons.is_paired:
             changes = _changes(f"partons_{number}", partons, curves)
             charts = [changes, _bands(f"functions_{number}", curves)]
@@ -33,10 +41,13 @@ def parton_sections(found: Comparison) -> Iterator[Section]:
         yield Section(f"Partons at {q:.4g} GeV", charts=charts)
 
 
-def luminosity_section(found: Comparison) -> Section:
+def luminosity_sections(found: Comparison) -> list[Section]:
+    """Return the section on luminosities, if the kind has them."""
+    return [_luminosities(found)] if found.kind.has_luminosities else []
+
+
+def _luminosities(found: Comparison) -> Section:
     own, title = found.luminosities, f"Luminosities at {found.sqrts / 1000:g} TeV"
-    if not found.kind.is_density:
-        return Section("Luminosities", NO_LUMINOSITIES)
     if own is None:
         return Section(title, "None: they need every source at scales well above 10 GeV.")
     titles = [f"{symbol(channel)} luminosity" for channel in own.names]

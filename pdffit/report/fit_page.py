@@ -11,6 +11,7 @@ from pdffit.experiment.covariance import covariance_of
 from pdffit.experiment.dataset import Dataset, split_by_dataset
 from pdffit.files.cards import dump_card
 from pdffit.files.output import file_stem
+from pdffit.fitting.records import Definition
 from pdffit.likelihood.nuisances import nuisances_of
 from pdffit.numerics import Array, one_thread
 from pdffit.report import fit_plots
@@ -31,6 +32,7 @@ from pdffit.report.series import plane_points
 from pdffit.report.tension_section import tension_section
 from pdffit.report.theory_sections import alphas_section, missing_orders_section, settings_section
 from pdffit.results.fit import Fit
+from pdffit.results.fractions import measured_fractions
 from pdffit.results.summary import describe, fit_warnings
 
 _GENERAL = 8
@@ -82,7 +84,7 @@ def _sections(fit: Fit, listed: Sequence[_Entry], evolved: Functions | None) -> 
     yield from _chi2(by_process, entries)
     yield from nuisance_section({fit.name: fit.fitted_shifts})
     yield from missing_orders_section(ensemble.definition)
-    yield from _plane(by_process)
+    yield from _plane(by_process, ensemble.definition)
     for process, own in by_process.items():
         title = process if process == "Data" else f"Data: {process}"
         yield Section(title, charts=[entry.chart for entry in own])
@@ -162,13 +164,16 @@ def _chi2_by_dataset(entries: Sequence[_Entry]) -> Section:
     return Section("χ² by dataset", "Each name leads to its plot.", [header, *rows])
 
 
-def _plane(by_process: ByProcess) -> Iterator[Section]:
-    points = {}
+def _plane(by_process: ByProcess, definition: Definition) -> Iterator[Section]:
+    points, kind = {}, definition.card.kind
     for process, own in by_process.items():
-        x, q2 = np.hstack([plane_points(entry.dataset) for entry in own])
+        datasets = (entry.dataset for entry in own)
+        x, q2 = np.hstack([plane_points(d, measured_fractions(d, definition)) for d in datasets])
         if (known := (x > 0) & (q2 > 0)).any():
             points[process] = tuple(np.unique([x[known], q2[known]], axis=1)[:, :10_000])
     if points:
-        caption = "The fitted points. A collider point is drawn twice, at the x of each parton."
-        chart = Chart("kinematics", caption, partial(fit_plots.plane_figure, points))
-        yield Section("The (x, Q²) plane", charts=[chart])
+        caption = "The fitted points."
+        if kind.particle:
+            caption += " A collider point is drawn twice, at the x of each parton."
+        chart = Chart("kinematics", caption, partial(fit_plots.plane_figure, points, kind.variable))
+        yield Section(f"The ({kind.variable}, Q²) plane", charts=[chart])

@@ -26,13 +26,13 @@ CHI2_CAPTION = (
 )
 
 
-def plane_figure(points: Mapping[str, tuple[Array, Array]]) -> Figure:
-    """x and Q², by process."""
+def plane_figure(points: Mapping[str, tuple[Array, Array]], variable: str) -> Figure:
+    """Draw the momentum fraction, whose name is `variable`, and Q² of each process."""
     figure, ((axes,),) = cells(1, (9.0, 5.6), legend_rows=math.ceil(len(points) / 4))
     for index, (name, (x, q2)) in enumerate(points.items()):
         marker, label = _MARKERS[index % len(_MARKERS)], plain(name, 24)
         axes.plot(x, q2, marker, markersize=3.5, markeredgewidth=0, alpha=0.7, label=label)
-    axes.set(xlabel="x", ylabel="Q² [GeV²]")
+    axes.set(xlabel=variable, ylabel="Q² [GeV²]")
     logarithmic(axes)
     logarithmic(axes, "y")
     legend_above(figure, axes)

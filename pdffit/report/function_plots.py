@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 
 from pdffit.numerics import Array, Mask
 from pdffit.pdf.bands import Band
+from pdffit.pdf.hadrons import HADRONS
 from pdffit.pdf.kinds import UNPOLARISED, Kind
 from pdffit.report.canvas import grid_of, legend_above, logarithmic, plain, plot_lines
 
 _SYMBOLS = {
     **{"Sigma": "Σ", "ubar": "ū", "dbar": "d̄", "sbar": "s̄", "cbar": "c̄", "dbar-ubar": "(d̄ − ū)"},
     **{"uV": "(u − ū)", "dV": "(d − d̄)", "qqbar": "qq̄"},
-    **{f"{quark}+": f"{quark}⁺" for quark in "udsc"},
+    **{f"{quark}+": f"{quark}⁺" for quark in "udscb"},
 }
 _LEGEND_COLUMNS = 2
 _MOST_COLOURS = 10
@@ -81,8 +82,19 @@ def symbol(flavour: str, kind: Kind = UNPOLARISED) -> str:
     return kind.prefix + _SYMBOLS.get(flavour, flavour)
 
 
-def function_titles(flavours: Sequence[str], q: float, kind: Kind) -> list[str]:
-    return [f"x·{symbol(name, kind)} at Q = {q:.4g} GeV" for name in flavours]
+def function_symbol(flavour: str, kind: Kind, hadron: str | None = None) -> str:
+    """Name a parton's function, such as Δg, or D(g → π⁺ + π⁻) where the hadron can vary."""
+    if kind.particle:
+        return symbol(flavour, kind)
+    into = f" → {HADRONS[hadron].symbol}" if hadron else ""
+    return f"{kind.letter}({symbol(flavour, kind)}{into})"
+
+
+def function_titles(
+    flavours: Sequence[str], q: float, kind: Kind, hadron: str | None = None
+) -> list[str]:
+    symbols = (function_symbol(name, kind, hadron) for name in flavours)
+    return [f"{kind.variable}·{each} at Q = {q:.4g} GeV" for each in symbols]
 
 
 def lower_caption(curves: Curves, reference: str) -> str:
@@ -129,9 +141,8 @@ def linear_figure(curves: Curves) -> Figure:
             extreme(np.array([*bands.values()])[..., large]) for extreme in (np.nanmin, np.nanmax)
         )
         low, margin = min(low, 0.0), 0.1 * (high - min(low, 0.0)) or 1.0
-        axes.set(
-            title=curves.titles[k], xlabel="x", xlim=(0, 1), ylim=(low - margin, high + margin)
-        )
+        axes.set(title=curves.titles[k], xlabel=curves.x_label)
+        axes.set(xlim=(0, 1), ylim=(low - margin, high + margin))
         axes.locator_params(nbins=5)
     if len(curves.bands) > 1:
         legend_above(figure, panels[0][0], _LEGEND_COLUMNS)
@@ -223,7 +234,12 @@ def _draw(axes: Axes, curves: Curves, bands: Mapping[str, Band]) -> None:
 
 
 def correlation_figure(
-    x: Array, correlations: Array, titles: Sequence[str], noise: float, labels: Sequence[str] = ()
+    x: Array,
+    correlations: Array,
+    titles: Sequence[str],
+    noise: float,
+    labels: Sequence[str] = (),
+    x_label: str = "x",
 ) -> Figure:
     """`correlations` has the shape (partons, quantities, x). A few `labels` name the quantities."""
     labels = labels if len(labels) <= _MOST_COLOURS else ()
@@ -234,7 +250,8 @@ def correlation_figure(
             axes.plot(x, lines.T, label=list(labels))
         else:
             plot_lines(axes, x, lines, linewidth=0.6, alpha=0.7)
-        axes.set(title=title, xlabel="x", ylabel="correlation", xlim=(x[0], x[-1]), ylim=(-1, 1))
+        axes.set(title=title, xlabel=x_label, ylabel="correlation")
+        axes.set(xlim=(x[0], x[-1]), ylim=(-1, 1))
         logarithmic(axes)
     if labels:
         legend_above(figure, panels[0][0], 5)

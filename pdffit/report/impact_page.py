@@ -23,7 +23,7 @@ from pdffit.numerics import correlations
 from pdffit.pdf.kinds import Kind
 from pdffit.report.agreement_sections import data_chart
 from pdffit.report.canvas import Chart, bar_panel
-from pdffit.report.comparison_sections import luminosity_section, parton_sections
+from pdffit.report.comparison_sections import luminosity_sections, parton_sections
 from pdffit.report.data_plots import PredictionBand
 from pdffit.report.function_plots import correlation_figure, function_titles
 from pdffit.report.moments_section import moments_section
@@ -49,10 +49,14 @@ def write_impact_page(impact: Impact, fit: Fit, path: Path, workers: int | None)
     sections = [
         Section("Result", [*describe_impact(summary), compared]),
         *_parameters(summary["parameters"]),
-        *([] if kind.is_density else [moments_section(impact.moments, kind)]),
+        *(
+            []
+            if kind.has_sum_rules
+            else [moments_section(impact.moments, kind, fit.ensemble.hadron)]
+        ),
         *_changed_data(impact, changed),
         *parton_sections(impact.comparison),
-        *([luminosity_section(impact.comparison)] if impact.comparison.luminosities else []),
+        *(luminosity_sections(impact.comparison) if impact.comparison.luminosities else []),
         *_correlations(impact, changed, kind),
         *_other_data(impact),
         Section("Card", listing=dump_card(fit.ensemble.definition.card)),
@@ -99,8 +103,9 @@ def _correlations(impact: Impact, changed: list[DatasetChange], kind: Kind) -> I
     points = points[:, :: -(-points.shape[1] // _MOST_CORRELATED_POINTS)]
     q, partons = list(impact.comparison.partons.items())[-1]
     lines = correlations(points, partons.replicas["before"]).swapaxes(0, 1)
-    titles, noise = function_titles(partons.names, q, kind), len(points) ** -0.5
-    draw = partial(correlation_figure, partons.along, lines, titles, noise)
+    titles = function_titles(partons.names, q, kind, impact.comparison.hadron)
+    noise = len(points) ** -0.5
+    draw = partial(correlation_figure, partons.along, lines, titles, noise, x_label=kind.variable)
     caption = (
         "Each line is a point of a dataset that was added, replaced or removed: the correlation of "
         "its prediction with the parton, over the baseline's replicas. Where that is near ±1, the "

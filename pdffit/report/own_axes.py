@@ -13,6 +13,7 @@ from matplotlib.colors import is_color_like
 from pdffit.errors import InputError
 from pdffit.numerics import Array
 from pdffit.pdf.bands import Band
+from pdffit.pdf.kinds import Kind
 from pdffit.report.canvas import plain
 
 _LARGE_X = 0.6
@@ -48,6 +49,7 @@ def draw_parton(
     partons: Sequence[str],
     q: float,
     ratio: bool | str,
+    kind: Kind,
 ) -> Axes:
     """Two symbols of `partons` stand for their ratio."""
     if axes is None:
@@ -58,7 +60,8 @@ def draw_parton(
     if ratio == "truth":
         reference, divisor = "the truth", next(iter(truths.values()))
     divisor = np.where(divisor != 0, divisor, np.nan) if ratio else np.ones(x.size)
-    quantity = f"{'x·' * (len(partons) == 1)}{'/'.join(partons)} at Q = {q:.4g} GeV"
+    weight = f"{kind.variable}·" if len(partons) == 1 else ""
+    quantity = f"{weight}{'/'.join(partons)} at Q = {q:.4g} GeV"
     for name, band, label, colour in curves:
         (line,) = axes.plot(x, band.central / divisor, color=colour, label=label)
         _DRAWN[line] = (plain(name, 60) if label is None else None, quantity)
@@ -68,8 +71,8 @@ def draw_parton(
     for name, values in truths.items():
         (line,) = axes.plot(x, values / divisor, "--", color=rcParams["text.color"])
         _DRAWN[line] = ("truth" if len(truths) == 1 else plain(f"truth: {name}", 60), quantity)
-    quantity = _name_curves(axes) or ("x·f" if len(partons) == 1 else "ratio of partons")
-    axes.set(xscale="log", xlim=(x[0], 1), xlabel="x", ylabel=quantity)
+    quantity = _name_curves(axes) or (weight + kind.letter if weight else "ratio of partons")
+    axes.set(xscale="log", xlim=(x[0], 1), xlabel=kind.variable, ylabel=quantity)
     if ratio:
         axes.set_ylabel(f"{quantity}\nover {reference}", parse_math=curves[0].label is not None)
     if ratio or len(partons) > 1:

@@ -57,11 +57,11 @@ def _charts(ensemble: Ensemble, partons: Functions, fixed: Mapping[str, float]) 
     shown = partons.values[:, [*map(list(partons.names).index, names)]]
     lines = correlations(table, shown).swapaxes(0, 1)
     caption = "The correlation of each parameter with the partons. The grey band is its noise."
-    titles, noise = (
-        function_titles(names, partons.q, ensemble.definition.card.kind),
-        len(table) ** -0.5,
+    kind, noise = ensemble.definition.card.kind, len(table) ** -0.5
+    titles = function_titles(names, partons.q, kind, ensemble.hadron)
+    draw = partial(
+        correlation_figure, ensemble.definition.x, lines, titles, noise, labels, kind.variable
     )
-    draw = partial(correlation_figure, ensemble.definition.x, lines, titles, noise, labels)
     yield Chart("parameter_partons", caption, draw)
 
 

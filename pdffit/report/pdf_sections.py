@@ -42,8 +42,9 @@ class Functions(NamedTuple):
         if (truth := self.truth) is not None and ensemble.truth is not None:
             bands[f"truth: {ensemble.truth.name}"] = Band(truth, truth, truth)
         kind = ensemble.definition.card.kind
-        titles = function_titles(self.names, self.q, kind)
-        return Curves(ensemble.definition.x, titles, bands, list(bands)[-1], ratios=kind.is_density)
+        titles = function_titles(self.names, self.q, kind, ensemble.hadron)
+        x, reference = ensemble.definition.x, list(bands)[-1]
+        return Curves(x, titles, bands, reference, kind.variable, ratios=kind.is_positive)
 
     def chart(self, ensemble: Ensemble, stem: str) -> Chart:
         curves = self.curves(ensemble)
@@ -95,14 +96,15 @@ def evolved_partons(fit: Fit, workers: int | None) -> Functions | None:
 def pdf_sections(fit: Fit, fitted: Functions, evolved: Functions | None) -> Iterator[Section]:
     definition, shown = fit.ensemble.definition, partons_at_q0(fit, fitted)
     charts = [] if shown is fitted else [shown.chart(fit.ensemble, "functions_flavour")]
-    caption = "The same on a linear axis, which shows large x."
+    kind = definition.card.kind
+    caption = f"The same on a linear axis, which shows large {kind.variable}."
     linear = Chart("functions_linear", caption, partial(linear_figure, shown.curves(fit.ensemble)))
     own = fitted.chart(fit.ensemble, "functions")
     yield Section(
-        "PDFs at Q0",
+        f"{kind.title} at Q0",
         "" if definition.card.resample else meaning_of_band(definition.card),
         charts=[*charts, linear, own] if charts else [own, linear],
     )
     if evolved is not None:
         chart = evolved.chart(fit.ensemble, f"functions_{evolved.q:.0f}GeV")
-        yield Section(f"PDFs at {evolved.q:.4g} GeV", charts=[chart])
+        yield Section(f"{kind.title} at {evolved.q:.4g} GeV", charts=[chart])

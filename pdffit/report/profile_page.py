@@ -14,7 +14,7 @@ from pdffit.files.output import write_csv, write_json
 from pdffit.pdf.lhagrid import member_path
 from pdffit.pdf.sets import count_members
 from pdffit.report.agreement_sections import chi2_section, data_section
-from pdffit.report.comparison_sections import luminosity_section, parton_sections
+from pdffit.report.comparison_sections import luminosity_sections, parton_sections
 from pdffit.report.nuisance_section import nuisance_section
 from pdffit.report.page import Section, write_page
 from pdffit.results.columns import shifted_columns
@@ -57,7 +57,7 @@ def write_profile(
     sections = [
         Section("Result", [*filter(None, notes)]),
         *parton_sections(partons),
-        luminosity_section(partons),
+        *luminosity_sections(partons),
         chi2_section(_without_double_counting(with_data)),
         data_section(with_data, found.nuisances.shifted()),
         *nuisance_section({AFTER: found.nuisances}),

@@ -18,8 +18,8 @@ from pdffit.results.summary import with_error
 
 
 def momentum_section(fit: Fit) -> Iterator[Section]:
-    if not (kind := fit.ensemble.definition.card.kind).is_density:
-        yield moments_section({"fit": reported_moments(fit.partons)}, kind)
+    if not (kind := fit.ensemble.definition.card.kind).has_sum_rules:
+        yield moments_section({"fit": reported_moments(fit.partons)}, kind, fit.ensemble.hadron)
         return
     x, dx = quadrature(refinement=2)
     flavours = fit.ensemble.definition.card.model.flavours

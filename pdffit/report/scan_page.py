@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdffit.analysis.largest_changes import HEADLINE_RANGE
+from pdffit.analysis.largest_changes import headline_text
 from pdffit.analysis.prior_share import DECISIVE, Share
 from pdffit.analysis.scan import Scan
-from pdffit.analysis.scan_changes import BASELINE, SCAN_X, AtScale, Row
+from pdffit.analysis.scan_changes import BASELINE, AtScale, Row
 from pdffit.analysis.scan_text import failure_text, range_text, with_noise, x_text
 from pdffit.pdf.kinds import Kind
 from pdffit.report.canvas import Chart, grid_of, logarithmic
@@ -73,17 +73,18 @@ def _largest_changes(scan: Scan, stems: Mapping[str, str]) -> Iterator[Section]:
             )
             table.append((Link(row.label, stems[row.label]), *cells, row.changes.replicas))
     text = (
-        "The largest changes for {:g} < x < {:g}, with their Monte Carlo noise. Those in brackets "
-        "are not significant: so few replicas can give as much by chance, or they are "
+        f"The largest changes for {headline_text(scan.kind)}, with their Monte Carlo noise. Those "
+        "in brackets are not significant: so few replicas can give as much by chance, or they are "
         "negligible. Only the replicas that both fits kept are compared."
-    ).format(*HEADLINE_RANGE)
+    )
     header = ("Variant", "Shift / σ", "Where", "Ratio of errors", "Where", "Replicas")
     if table:
         yield Section("The largest changes", text, [header, *table])
 
 
 def _change(size: str, found: Mapping[str, Any], kind: Kind) -> tuple[str, str]:
-    where = f"{symbol(found['parton'], kind)}, x = {found['x']:.2g}, {found['q']:g} GeV"
+    place = f"{kind.variable} = {found['x']:.2g}, {found['q']:.4g} GeV"
+    where = f"{symbol(found['parton'], kind)}, {place}"
     return size if found["is_significant"] else f"({size})", where
 
 
@@ -102,33 +103,39 @@ def _prior_share(scan: Scan) -> Iterator[Section]:
         "the prior does. A share can exceed 1, by noise or where the fit is far from linear. "
         f"The table is for Q = {q0:g} GeV."
     )
-    table = [("Parton", "The data decide at", *(f"x = {x_text(x)}" for x in _SHARE_X))]
+    kind = scan.kind
+    listed = np.unique(np.maximum(_SHARE_X, kind.lowest_shown))
+    table = [("Parton", "The data decide at", *(f"{kind.variable} = {x_text(x)}" for x in listed))]
     for k, name in enumerate(lowest.names):
-        cells = (with_noise(own.values[k], own.noise[k]) for own in map(lowest.at, _SHARE_X))
+        cells = (with_noise(own.values[k], own.noise[k]) for own in map(lowest.at, listed))
         ends = lowest.decided_range(name)
-        otherwise = "too few replicas to tell" if lowest.is_in_doubt(name) else "no x"
-        table.append((symbol(name, scan.kind), range_text(ends) if ends else otherwise, *cells))
+        otherwise = (
+            "too few replicas to tell" if lowest.is_in_doubt(name) else f"no {kind.variable}"
+        )
+        table.append((symbol(name, kind), range_text(ends, kind) if ends else otherwise, *cells))
     caption = (
         "The prior's share of the variance. The band is its Monte Carlo noise. The data decide in "
         "the shaded range, where the share is on the whole below a half beyond its noise."
     )
     charts = [
-        Chart(f"prior_share_{number}", caption, partial(share_figure, own, q, scan.kind))
+        Chart(f"prior_share_{number}", caption, partial(share_figure, own, q, kind, scan.hadron))
         for number, (q, own) in enumerate(shares.items(), 1)
     ]
     yield Section("The prior's share", text, table, charts)
 
 
-def share_figure(share: Share, q: float, kind: Kind) -> Figure:
+def share_figure(share: Share, q: float, kind: Kind, hadron: str | None = None) -> Figure:
     figure, panels = grid_of(len(share.names), 2.1)
-    titles = function_titles(share.names, q, kind)
-    for (axes,), title, name, values, noise in zip(panels, titles, *share, strict=True):
+    titles = function_titles(share.names, q, kind, hadron)
+    for (axes,), title, name, values, noise in zip(
+        panels, titles, share.names, share.values, share.noise, strict=True
+    ):
         if ends := share.decided_range(name):
             axes.axvspan(*ends, color="0.92")
         axes.axhline(DECISIVE, color="0.5", linewidth=0.8)
-        axes.fill_between(SCAN_X, values - noise, values + noise, alpha=0.3, linewidth=0)
-        axes.plot(SCAN_X, values)
-        axes.set(title=title, xlabel="x", xlim=(SCAN_X[0], SCAN_X[-1]))
+        axes.fill_between(share.x, values - noise, values + noise, alpha=0.3, linewidth=0)
+        axes.plot(share.x, values)
+        axes.set(title=title, xlabel=kind.variable, xlim=(share.x[0], share.x[-1]))
         highest = np.max(values, where=np.isfinite(values), initial=1.2)
         axes.set(ylabel="prior's share", ylim=(0, 1.08 * highest))
         logarithmic(axes)
@@ -146,7 +153,7 @@ def _parton_sections(scan: Scan) -> tuple[list[Section], dict[str, str]]:
     for group, (name, rows) in enumerate(groups.items(), 1):
         charts = []
         for number, (q, shown) in enumerate(_drawn_together(rows), 1):
-            charts.append(_chart(f"partons_{group}_{number}", q, shown, scan.kind))
+            charts.append(_chart(f"partons_{group}_{number}", q, shown, scan))
             stems = dict.fromkeys(shown, charts[-1].stem) | stems
         sections.append(Section(f"Partons: {name}", charts=charts))
     return sections, stems
@@ -162,10 +169,11 @@ def _drawn_together(rows: Sequence[Row]) -> Iterator[tuple[float, dict[str, AtSc
         yield from ((q, alike[q, names]) for q, names in sorted(alike))
 
 
-def _chart(stem: str, q: float, shown: Mapping[str, AtScale], kind: Kind) -> Chart:
+def _chart(stem: str, q: float, shown: Mapping[str, AtScale], scan: Scan) -> Chart:
     first = next(iter(shown.values()))
     bands = dict.fromkeys([BASELINE, *shown], first.baseline)  # They choose panels and colours.
-    curves = Curves(SCAN_X, function_titles(first.names, q, kind), bands, BASELINE)
+    titles = function_titles(first.names, q, scan.kind, scan.hadron)
+    curves = Curves(first.x, titles, bands, BASELINE, scan.kind.variable)
     ratios = {label: own.error_ratio for label, own in shown.items()}
     shifts = {label: own.shift for label, own in shown.items()}
     return changes_chart(stem, curves, ratios, shifts, _HIGHEST_RATIO - 1)

@@ -157,11 +157,16 @@ _MASSES = {
 _RAPIDITIES = ("rapidity", "absy", "abseta", "eta", "yttbar", "yt", "yll")
 
 
-def plane_points(dataset: Dataset) -> tuple[Array, Array]:
-    """x and Q² in GeV². Two hadrons give two x for each point; unknown kinematics give none."""
+def plane_points(dataset: Dataset, fractions: Array) -> tuple[Array, Array]:
+    """Return x and Q² in GeV², given the dataset's `measured_fractions`.
+
+    Two hadrons give two x for each point, and unknown kinematics give none.
+    """
     columns = {column_key(name): values for name, values in dataset.kinematics.items()}
-    if "x" in columns and "q2" in columns:
-        return columns["x"], columns["q2"]
+    if fractions.size and "q2" in columns:
+        return fractions, columns["q2"]
+    if fractions.size and "x" not in columns and "sqrts" in columns:  # In annihilation, Q² = s.
+        return fractions, columns["sqrts"] ** 2
     name = next((name for name in _MASSES if name in columns), None)
     in_name = re.search(r"_(\d+)TEV", dataset.name)
     sqrts = columns.get("sqrts", 1000.0 * int(in_name[1]) if in_name else None)

@@ -36,16 +36,17 @@ def tension_section(ensemble: Ensemble, summary: Mapping[str, Any]) -> Iterator[
         return
     x, q0 = np.asarray(ensemble.definition.nodes), ensemble.definition.q0
     shown = (x >= ensemble.definition.x[0]) & (x <= _HIGHEST_X)
+    kind = ensemble.definition.card.kind
     text = [
         "Each experiment is predicted from all the others. Its tension is the root mean square of "
-        "the pulls that test the PDFs, with the published errors. It is 1 if all agree.",
+        f"the pulls that test the {kind.noun}s, with the published errors. It is 1 if all agree.",
         *describe_tolerance(**summary["tolerance"]),
     ]
     charts = [
         Chart(
             "tension",
             "Which experiments disagree with the rest. The band is the tension of all together. "
-            "χ²/N is that of the others' prediction, with their PDF errors.",
+            f"χ²/N is that of the others' prediction, with the errors of their {kind.noun}s.",
             partial(_tension_figure, tension),
         )
     ]
@@ -53,13 +54,13 @@ def tension_section(ensemble: Ensemble, summary: Mapping[str, Any]) -> Iterator[
         caption = (
             "What happens without each experiment. Above, the error grows where that experiment "
             "fixes the parton. Below, the mean shifts where it pulls. These are linear estimates "
-            "without positivity, which narrows the replicas' band at large x."
+            f"without positivity, which narrows the replicas' band at large {kind.variable}."
         )
         charts.append(
             Chart(
                 "sensitivity",
                 caption,
-                partial(_sensitivity_figure, tension, x, shown, q0, ensemble.definition.card.kind),
+                partial(_sensitivity_figure, tension, x, shown, q0, kind, ensemble.hadron),
             )
         )
     yield Section("Tension between experiments", text, charts=charts)
@@ -80,7 +81,9 @@ def _tension_figure(tension: Tension) -> Figure:
     return figure
 
 
-def _sensitivity_figure(tension: Tension, x: Array, shown: Mask, q0: float, kind: Kind) -> Figure:
+def _sensitivity_figure(
+    tension: Tension, x: Array, shown: Mask, q0: float, kind: Kind, hadron: str | None
+) -> Figure:
     """The experiments that change most have a colour each, and all others are grey."""
     names = [name for name in _PARTONS if name in tension.partons]
     names = names if len(names) > 1 else tension.partons
@@ -92,7 +95,7 @@ def _sensitivity_figure(tension: Tension, x: Array, shown: Mask, q0: float, kind
     coloured, grey = np.split(np.argsort(-effects, kind="stable"), [len(_COLOURS)])
     figure, panels = grid_of(len(names), 3.2, (1.0, 1.0), legend_rows=2)
     for index, (title, (top, bottom)) in enumerate(
-        zip(function_titles(names, q0, kind), panels, strict=True)
+        zip(function_titles(names, q0, kind, hadron), panels, strict=True)
     ):
         for axes, values in (top, ratios[:, index]), (bottom, shifts[:, index]):
             if grey.size:
@@ -105,7 +108,7 @@ def _sensitivity_figure(tension: Tension, x: Array, shown: Mask, q0: float, kind
                 )
             axes.locator_params("y", nbins=4)
         top.set(title=title, ylabel="error ratio", xlim=x[shown][[0, -1]])
-        bottom.set(xlabel="x", ylabel="shift / σ")
+        bottom.set(xlabel=kind.variable, ylabel="shift / σ")
         logarithmic(bottom)
     legend_above(figure, panels[0][0], 5)
     return figure

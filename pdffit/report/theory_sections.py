@@ -12,6 +12,7 @@ from pdffit.experiment.dataset import split_by_dataset
 from pdffit.fitting.records import Definition
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array, correlations
+from pdffit.pdf.hadrons import HADRONS
 from pdffit.qcd.theory import Evolution
 from pdffit.report.canvas import (
     Chart,
@@ -61,11 +62,9 @@ def settings_section(ensemble: Ensemble) -> Section:
         named = zip(("mc", "mb", "mt"), evolution.thresholds, strict=False)
         masses = ", ".join(f"{name} = {mass:g} GeV" for name, mass in named)
     rows = [
+        *([("Hadron", HADRONS[ensemble.hadron].symbol)] if ensemble.hadron else []),
         *_order_rows(evolution),
-        (
-            "Heavy quarks in DIS",
-            ", ".join(definition.resolved.get("schemes", [])) or "not recorded",
-        ),
+        _heavy_quark_row(definition),
         ("αs(MZ)", coupling),
         ("Pole masses", masses),
         ("Q0", f"{definition.q0:g} GeV"),
@@ -81,6 +80,13 @@ def settings_section(ensemble: Ensemble) -> Section:
         rows.append(("Set by the run card", ", ".join(f"{k}: {v}" for k, v in changes.items())))
     text = _N3LO if evolution and evolution.order == "N3LO" else ""
     return Section("Theory", text, table=[("Setting", "Value"), *rows])
+
+
+def _heavy_quark_row(definition: Definition) -> tuple[str, str]:
+    if count := definition.card.kind.fixed_flavours:
+        return "Heavy quarks", f"massless, with {count} flavours at every scale"
+    schemes = definition.resolved.get("schemes", [])
+    return "Heavy quarks in DIS", ", ".join(schemes) or "not recorded"
 
 
 def _order_rows(evolution: Evolution | None) -> list[tuple[str, str]]:
@@ -101,7 +107,8 @@ def _cuts(definition: Definition) -> str:
         name, _, side = key.rpartition("_")
         unit = " GeV²" if name in symbols else ""
         common.append(f"{symbols.get(name, name)} {'>' if side == 'min' else '<'} {bound:g}{unit}")
-    texts = [f"{', '.join(common)} for DIS"] if common else []
+    scope = " for DIS" if definition.card.kind.particle else ""
+    texts = [", ".join(common) + scope] if common else []
     facts = definition.resolved.get("datasets", {}).values()
     if len({tuple(own["cuts"]) for own in facts} - {()}) > len(texts):
         texts.append("some datasets have their own, which summary.json lists")

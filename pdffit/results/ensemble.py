@@ -75,6 +75,10 @@ class Ensemble:
             predictions=self.predictions[chosen],
         )
 
+    @property
+    def hadron(self) -> str | None:
+        return hadron_of(self.definition)
+
     def xf(self, x: Array) -> Array:
         """Return x·f at Q0, with the shape (replicas, flavours, x)."""
         return evaluate(self.definition.card.model, self.functions, x)
@@ -86,6 +90,11 @@ class Ensemble:
         has_minimum = (card.prior or card.regularisation) and card.training_fraction == 1
         at_limit = (row.stop.termination is Termination.ITERATIONS for row in self.rows)
         return sum(at_limit) if has_minimum else 0
+
+
+def hadron_of(definition: Definition) -> str | None:
+    """Return the hadron of fragmentation functions, if the tables name it."""
+    return definition.evolution.hadron if definition.evolution else None
 
 
 def spread(values: Array) -> Array:

@@ -27,7 +27,7 @@ from pdffit.results.columns import (
     tension_columns,
 )
 from pdffit.results.judging import judge_replicas
-from pdffit.results.moments import USUAL_LIMIT, reported_moments, truncated_moments
+from pdffit.results.moments import lower_limit, reported_moments, truncated_moments
 from pdffit.results.partons import FitMember, FittedPartons
 from pdffit.results.store import Store
 from pdffit.results.summary import key_facts, summarise
@@ -90,10 +90,16 @@ class Fit(FitMember):
         return values.reshape(len(values), *xs.shape)
 
     def moment(
-        self, parton: str, q: float = 10**0.5, x_min: float = USUAL_LIMIT, n: float = 1
+        self, parton: str, q: float | None = None, x_min: float | None = None, n: float = 1
     ) -> Array:
-        """Return ∫ x^(n−1) f dx from `x_min` to 1, at `q` GeV, for each kept replica."""
-        return truncated_moments(self.partons, [parton], float(self.scales(q)), [x_min], n)[:, 0, 0]
+        """Return ∫ x^(n−1) f dx from `x_min` to 1, at `q` GeV, for each kept replica.
+
+        By default Q² is 10 GeV², or Q0² if that is higher. The integral starts at x = 1e-3, or at
+        z = 0.02 for fragmentation functions.
+        """
+        scale = max(10**0.5, self.q0) if q is None else float(self.scales(q))
+        limit = lower_limit(self.ensemble.definition.card.kind, x_min)
+        return truncated_moments(self.partons, [parton], scale, [limit], n)[:, 0, 0]
 
     @cached_property
     def replicas(self) -> "pd.DataFrame":

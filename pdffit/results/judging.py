@@ -105,7 +105,7 @@ def _with_chi2(
 def sum_rules(definition: Definition, functions: list[FittedPDF]) -> dict[str, tuple[Array, float]]:
     """Return each replica's sums, by a finer quadrature than the fit's, and their targets."""
     flavours = definition.card.model.flavours
-    if not ({"Sigma", "g"} <= set(flavours) and definition.card.kind.is_density):
+    if not ({"Sigma", "g"} <= set(flavours) and definition.card.kind.has_sum_rules):
         return {}
     rules = SumRules(flavours, 4 * form_of(definition.card.model).refinement)
     with np.errstate(all="ignore"):

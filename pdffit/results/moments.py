@@ -9,6 +9,7 @@ import numpy as np
 from pdffit.errors import InputError
 from pdffit.numerics import Array, gauss_legendre
 from pdffit.pdf.flavours import weights_of
+from pdffit.pdf.kinds import Kind
 from pdffit.qcd.nodes import MIN_X
 from pdffit.results.partons import FittedPartons
 
@@ -24,17 +25,30 @@ class Moments(NamedTuple):
 
     q: float
     n: int
+    limits: Sequence[float]
     values: Array
-    """The shape is (replicas, PARTONS, LOWER_LIMITS)."""
+    """The shape is (replicas, PARTONS, limits)."""
 
     def places(self) -> dict[str, Array]:
         """Return the columns that name the moments, in the order of their flattened values."""
-        partons, limits = np.meshgrid(PARTONS, LOWER_LIMITS, indexing="ij")
+        partons, limits = np.meshgrid(PARTONS, self.limits, indexing="ij")
         return {
             "parton": partons.ravel(),
             "x_min": limits.ravel(),
             "q": np.full(limits.size, self.q),
         }
+
+
+def lower_limit(kind: Kind, x_min: float | None = None) -> float:
+    """Return the usual lower limit of a moment of this kind, or else check the given one."""
+    if x_min is None:
+        return max(USUAL_LIMIT, kind.lowest_shown)
+    if 0 < x_min < kind.lowest_shown:
+        raise InputError(
+            f"{kind.title} are not determined below {kind.variable} = {kind.lowest_shown:g}, so "
+            f"they have no moment from {x_min:g}. Give an `x_min` of {kind.lowest_shown:g} or more."
+        )
+    return x_min
 
 
 def truncated_moments(
@@ -68,4 +82,5 @@ def reported_moments(fit: FittedPartons) -> Moments:
     """They are at their kind's own scale, if the fit can be evolved to it, and else at Q0."""
     kind = fit.ensemble.definition.card.kind
     q = max(kind.moment_scale, fit.q0) if kind.moment_scale and fit.can_evolve else fit.q0
-    return Moments(q, kind.moment, truncated_moments(fit, PARTONS, q, LOWER_LIMITS, kind.moment))
+    limits = [limit for limit in LOWER_LIMITS if limit >= kind.lowest_shown]
+    return Moments(q, kind.moment, limits, truncated_moments(fit, PARTONS, q, limits, kind.moment))

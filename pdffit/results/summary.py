@@ -13,6 +13,7 @@ from pdffit.likelihood.goodness import Goodness
 from pdffit.likelihood.nuisances import Nuisances
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.model.forms import n_parameters_of
+from pdffit.pdf.kinds import KINDS
 from pdffit.results.encoding import FORMAT_VERSION
 from pdffit.results.ensemble import Ensemble, as_ranges, spread
 from pdffit.results.truth import describe_truth, truth_summary
@@ -49,6 +50,8 @@ def summarise(ensemble: Ensemble, goodness: Goodness, nuisances: Nuisances) -> d
     missing = set(range(1, definition.card.replicas + 1)) - {row.replica for row in rows}
     return {
         "format_version": FORMAT_VERSION,
+        "kind": definition.card.kind.name,
+        "hadron": ensemble.hadron,
         "n_data": difference.size,
         "n_parameters": n_parameters_of(definition.card.model),
         "chi2_per_point": chi2.total,
@@ -157,7 +160,10 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
             f"{summary['evidence']:.1f} and {summary['effective_parameters']:.1f} effective "
             f"parameters."
         )
-    lines += [*describe_tolerance(**summary["tolerance"]), *describe_truth(summary["truth"])]
+    lines += [
+        *describe_tolerance(**summary["tolerance"]),
+        *describe_truth(summary["truth"], KINDS[summary["kind"]]),
+    ]
     return lines + ([f"Missing replicas: {counts['missing']}."] if counts["missing"] else [])
 
 

@@ -92,7 +92,7 @@ def prepare(
     theory = card_theory(card, inputs, tables, is_closure, workers)
     predictor = replace(tables, parameters=theory.parameters)
     datasets, hashes, truth, t0 = inputs.datasets, dict(inputs.hashes), None, None
-    x = _tabulation(datasets, predictor.x)
+    x = _tabulation(datasets, predictor.x, card.kind.lowest_shown)
     brings = (stored.procedure if stored else PROCEDURE).sources_bring_parameters
     if card.pseudodata is not None:
         pdf = _pdf(
@@ -242,9 +242,11 @@ def _pseudodata(
     return [made.get(dataset.name, dataset) for dataset in datasets]
 
 
-def _tabulation(datasets: Sequence[Dataset], nodes: Array) -> Array:
+def _tabulation(datasets: Sequence[Dataset], nodes: Array, lowest_shown: float) -> Array:
     """Return the x of functions.csv: logarithmic from the data's lowest decade, then linear."""
     lowest = min(dataset.kinematics.get("x", nodes.clip(min=1e-5)).min() for dataset in datasets)
     decades = int(np.clip(np.ceil(-np.log10(max(lowest, nodes[0])) - 1e-6), 3, 9)) - 1
     logarithmic = np.logspace(-1 - decades, -1, 30 * decades, endpoint=False)
+    if lowest_shown:
+        logarithmic = np.geomspace(lowest_shown, 0.1, 30, endpoint=False)
     return np.concatenate([logarithmic, np.arange(10, 101) / 100])

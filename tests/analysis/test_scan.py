@@ -73,7 +73,7 @@ def test_only_a_change_of_the_noise_under_a_prior_gives_a_share(smooth_fit, quie
 def test_the_noise_of_the_share_is_that_of_a_squared_ratio():
     """The derivative of r² is 2r."""
     ratio = Measured(np.array([[0.5]]), np.array([[0.02]]))
-    assert share_of(AtScale(["g"], None, ratio, None))[1:] == pytest.approx((0.25, 0.02))
+    assert share_of(AtScale(["g"], None, ratio, None))[1:3] == pytest.approx((0.25, 0.02))
 
 
 def test_the_sentences_name_where_the_data_decide():
