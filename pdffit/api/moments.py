@@ -6,9 +6,10 @@ import numpy as np
 
 from pdffit.errors import InputError, explains_system_errors
 from pdffit.pdf.flavours import parton_weights
+from pdffit.pdf.kinds import common_kind
 from pdffit.pdf.needs import Needs, check_needs
 from pdffit.pdf.partons import holdings_of
-from pdffit.results.moments import USUAL_LIMIT, integrate
+from pdffit.results.moments import integrate, lower_limit
 from pdffit.sources.opening import Source, SourceLike, open_source
 
 _ROUNDING = 1e-6
@@ -22,14 +23,15 @@ class Moment(NamedTuple):
 
 @explains_system_errors
 def moment(
-    source: SourceLike, parton: str, q: float = 10.0, x_min: float = USUAL_LIMIT, n: float = 1
+    source: SourceLike, parton: str, q: float = 10.0, x_min: float | None = None, n: float = 1
 ) -> Moment:
     """Return ∫ x^(n−1) f dx from `x_min` to 1, and its error by the source's own error type.
 
     Args:
-        source: a fit, an LHAPDF set, a profiled set or an object with `xfxQ`, of either kind.
+        source: a fit, an LHAPDF set, a profiled set or an object with `xfxQ`, of any kind.
         parton: a name such as "g", "uv" or "Sigma", or a PDG id.
         q: the scale in GeV.
+        x_min: by default 1e-3, or 0.02 for fragmentation functions, which have no lower moments.
         n: 1 for the number of partons, or their helicity, and 2 for their momentum.
     """
     if not parton_weights(parton).any():
@@ -38,6 +40,7 @@ def moment(
         if np.ndim(value):
             raise InputError(f"`{name}` must be one number. Ask for one moment at a time.")
     opened = open_source(source)
+    x_min = lower_limit(common_kind([opened.central]), x_min)
     _check_range(opened, q, x_min)
     check_needs(holdings_of(opened.central), Needs([q], [parton]))
     values = integrate(opened.partons, [parton], q, [x_min], n)[:, 0, 0]
