@@ -1,6 +1,6 @@
 """Gather the tables of a card: read from files, rebuilt with its theory, or built from recipes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from pdffit.card.run import RunCard
 from pdffit.fk.formats import read_tables
 from pdffit.fk.grid import Grid
 from pdffit.fk.observables import AnyTable
+from pdffit.fk.table import hadron_of
 from pdffit.inputs.operands import Part, Plan, recipes_of, tables_for
 from pdffit.inputs.rebuilding import (
     Rebuild,
@@ -16,6 +17,8 @@ from pdffit.inputs.rebuilding import (
 )
 from pdffit.inputs.recipes import built_tables
 from pdffit.inputs.table_cache import digest_of
+from pdffit.pdf.kinds import check_hadrons
+from pdffit.qcd.annihilation.spectrum import Spectrum
 from pdffit.qcd.dis.recipe import TableRecipe
 from pdffit.qcd.grids.other_theory import applies_at, at_order
 
@@ -48,7 +51,20 @@ def work_for(
     files = [path for path in paths if path not in recipes]
     found = read | read_tables([path for path in files if path not in read], workers)
     read = {path: table for path in files if (table := found[path]) is not None}
+    check_hadrons(_hadrons(card, plans, read))
     return Work(read, planned_rebuilds(card.theory, read), recipes)
+
+
+def _hadrons(
+    card: RunCard, plans: Sequence[Plan], read: Mapping[Path, AnyTable]
+) -> Iterator[tuple[str, str | None]]:
+    """Name each table with its hadron. One that is not yet built goes by its file of data."""
+    for entry, plan in zip(card.datasets, plans, strict=True):
+        name = f"{entry.origin}" if entry.data else f"The dataset '{entry.name}'"
+        for part in plan.parts:
+            if part.recipe and isinstance(spectrum := part.recipe.quantity, Spectrum):
+                yield name, spectrum.hadron
+    yield from ((table.name, hadron_of(table)) for table in read.values())
 
 
 def card_tables(

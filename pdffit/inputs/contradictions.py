@@ -12,6 +12,7 @@ from pdffit.files.names import without_unit
 from pdffit.fk.observables import AnyTable
 from pdffit.inputs.operands import Part, Plan
 from pdffit.inputs.reactions import contradictions
+from pdffit.qcd.annihilation.spectrum import Spectrum
 from pdffit.qcd.dis.process import Process
 from pdffit.qcd.theory import METADATA_KEY
 
@@ -82,6 +83,8 @@ def compare_with_recipes(entry: DatasetCard, dataset: Dataset | None, plan: Plan
     for part, measured in _counterparts(entry, dataset, plan):
         if part.recipe and isinstance(process := part.recipe.quantity, Process):
             _compare_with_header(entry, measured, part, process.model_dump(), was_fitted=False)
+        elif part.recipe and isinstance(spectrum := part.recipe.quantity, Spectrum):
+            _compare_with_header(entry, measured, part, spectrum._asdict(), was_fitted=False)
 
 
 def _has_header(entry: DatasetCard, dataset: Dataset) -> bool:
@@ -91,6 +94,8 @@ def _has_header(entry: DatasetCard, dataset: Dataset) -> bool:
 
 def _is_converted(part: Part) -> bool:
     """Factors may turn one quantity into another."""
+    if part.recipe and isinstance(part.recipe.quantity, Spectrum):  # Its factor gives the unit.
+        return bool(part.cfactors)
     return bool(part.cfactors) or part.factor not in (None, 1.0)
 
 
@@ -106,10 +111,11 @@ def _compare_with_header(
     if not (found := contradictions(options, wanted if part.cfactors else stated)):
         return
     recipe = ", ".join(f"{key}: {value}" for key, value in wanted.items() if value != "all")
+    target = "" if "hadron" in stated else ", with the data's `target` if that is no proton"
     message = (
         f"The dataset '{entry.name}': {'its recipe' if part.recipe else part.path.name} has "
         f"{'; and '.join(each.text for each in found)}, as the header of {entry.origin} states. "
-        f"Give the recipe `fk: {{{recipe}}}`, with the data's `target` if that is no proton."
+        f"Give the recipe `fk: {{{recipe}}}`{target}."
     )
     if is_unreduced and not part.cfactors:
         message += (

@@ -119,6 +119,7 @@ def _listed(
     table: TableCard, entry: DatasetCard, operand: int, dataset: Dataset | None, card: RunCard
 ) -> Part:
     cfactors = [path_of(file, f"The C-factors of '{entry.name}'") for file in table.cfactors or []]
+    factor = table.factor
     if table.recipe is None:
         path, recipe = path_of(str(table.table)), None
     else:
@@ -126,7 +127,9 @@ def _listed(
         number = [each is table.recipe for each in entry.recipes].index(True) + 1
         which = f"table {number}" if len(entry.recipes) > 1 else "the table"
         path = Path(f"{which} of '{entry.name.replace('/', '∕')}'")
-    return Part(path, cfactors, table.factor, times_widths=table.times_widths, recipe=recipe)
+        if factor is None and dataset and "factor" in dataset.reaction:
+            factor = float(dataset.reaction["factor"])  # The file states its unit in this way.
+    return Part(path, cfactors, factor, times_widths=table.times_widths, recipe=recipe)
 
 
 def _counterparts(entry: DatasetCard, recipe: Recipe, index: int) -> list[str]:

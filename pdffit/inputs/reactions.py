@@ -39,8 +39,7 @@ def _differences(
         distance = abs(proton_share(table["target"]) - proton_share(measured["target"]))
         if distance > 0.01:
             yield "target", distance > _OTHER_NUCLEON
-    if "quark" in pairs:
-        yield "quark", True
+    yield from ((key, True) for key in ("quark", "hadron", "tag", "variable") if key in pairs)
     # Where the photon is enough, the Z does no harm. Nor does a heavy quark feel the beam's charge.
     feels_z = measured.get("current") == "nc" and measured.get("quark") == "all"
     if "current" in pairs and ("cc" in pairs["current"] or feels_z):

@@ -66,7 +66,7 @@ def planned_rebuilds(card: TheoryCard, tables: Mapping[Path, AnyTable]) -> dict[
 def changed_theory(theory: Theory, card: TheoryCard, name: str) -> Theory:
     """Return the theory of the table `name` with the card's keys in the place of its own."""
     refusal = f"{name} cannot be built with {_spelt(card.changes)}"
-    for key, is_above in (("mc", theory.mc >= theory.q0), ("mb", True)):
+    for key, is_above in (("mc", theory.mc >= theory.q0), ("mb", theory.mb >= theory.q0)):
         if key in card.changes and (card.changes[key] >= theory.q0) != is_above:
             raise InputError(
                 f"{refusal}: {key} would cross Q0 = {theory.q0:g} GeV, which changes the flavours "

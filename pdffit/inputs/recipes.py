@@ -176,7 +176,7 @@ def _theory_of(card: RunCard, others: Sequence[AnyTable]) -> Theory:
             "with `pdffit grid build`, and name them under `fk`."
         )
     is_massless = (
-        evolution.loops == 1 or card.kind.is_polarised or any(s.startswith("ZM") for s in schemes)
+        evolution.loops == 1 or not card.kind.has_mass_terms or any(s.startswith("ZM") for s in schemes)
     )
     scheme = "massless" if is_massless else "FONLL"
     inform(f"The card's recipes take the evolution of {tables[0].name}, and the scheme {scheme}.")

@@ -30,6 +30,7 @@ from pdffit.fk import variations
 from pdffit.fk.observables import AnyTable
 from pdffit.fk.stored import contents_of_table, table_from_contents
 from pdffit.fk.table import FKTable
+from pdffit.pdf.kinds import KINDS
 from pdffit.qcd import engine
 from pdffit.qcd.dis.fonll import has_terms
 from pdffit.qcd.dis.process import Process
@@ -79,9 +80,11 @@ def building_note(theory: Theory, recipes: Mapping[Key, TableRecipe]) -> str:
     names = [Path(path).name for path in recipes]
     if len(recipes) <= _FEW:
         names = [f"{Path(path).name} ({each.description})" for path, each in recipes.items()]
+    quarks = f"the scheme {theory.scheme_name}, mc = {theory.mc:g} GeV and mb = {theory.mb:g} GeV"
+    if count := KINDS[theory.kind].fixed_flavours:
+        quarks = f"{count} massless flavours"
     return (
-        f"Building {first_few(names, _FEW)} at {theory.order}, with the scheme "
-        f"{theory.scheme_name}, mc = {theory.mc:g} GeV and mb = {theory.mb:g} GeV, once. The cache "
+        f"Building {first_few(names, _FEW)} at {theory.order}, with {quarks}, once. The cache "
         "keeps the result."
     )
 
