@@ -46,7 +46,18 @@ class Holdings(NamedTuple):
 
 
 Above = Callable[[float], Array]
-"""Returns the predictions for the PDF with x·f set to zero below the given x."""
+"""Returns the predictions for the PDF with no x·f of its own below the given x, as `cut_below`."""
+
+
+def cut_below(held: Holdings, xf: Array, x: Array, low: float) -> Array:
+    """Return x·f (…, rising nodes x) without its values below `low`, which become zero.
+
+    A spectrum at z depends on larger z alone, and lower nodes serve only to interpolate. A step to
+    zero would spoil that, so fragmentation functions keep the value of their lowest node instead.
+    """
+    if held.particle is not None:
+        return xf * (x >= low)
+    return xf[..., np.arange(x.size).clip(min=min(np.searchsorted(x, low), x.size - 1))]
 
 
 def check_needs(held: Holdings, needs: Needs, above: Above | None = None) -> None:
@@ -133,7 +144,9 @@ def _check_x(held: Holdings, needs: Needs, above: Above | None) -> None:
         if not count:
             return
         effect = f" That guess makes over {_NEGLIGIBLE:.1%} of {count} of {whole.size} predictions."
+    x = "z" if held.particle is None else "x"
     warn(
-        f"{held.name} starts at x = {held.x_min:g}, and is extrapolated to x = {needs.x_min:.2g}."
-        f"{effect} Use a set that reaches lower, or do not rely on results at such x."
+        f"{held.name} starts at {x} = {held.x_min:g}, and is extrapolated to {x} = "
+        f"{needs.x_min:.2g}.{effect} Use a set that reaches lower, or do not rely on results at "
+        f"such {x}."
     )

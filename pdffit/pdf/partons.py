@@ -14,7 +14,7 @@ from pdffit.numerics import Array
 from pdffit.pdf.flavours import PIDS, PROTON, TO_EVOLUTION, parton_id, parton_weights
 from pdffit.pdf.hadrons import hadron_with_id
 from pdffit.pdf.lhagrid import APPROXIMATION_KEY, PARAMETERS_KEY
-from pdffit.pdf.needs import Holdings, Needs, check_needs
+from pdffit.pdf.needs import Holdings, Needs, check_needs, cut_below
 
 MZ = 91.1876
 """The scale in GeV at which αs is quoted."""
@@ -205,8 +205,8 @@ def evolution_basis(
     if predict is None:
         check_needs(holdings_of(own), Needs([q], flavours))
     else:
-        needs = Needs([q], flavours, x.min())
-        check_needs(holdings_of(own), needs, lambda low: predict(xf() * (x >= low)))
+        held, needs = holdings_of(own), Needs([q], flavours, x.min())
+        check_needs(held, needs, lambda low: predict(cut_below(held, xf(), x, low)))
     return xf()
 
 

@@ -19,7 +19,7 @@ from pdffit.pdf.bands import UNKNOWN, ErrorType, read_error_type, with_mean
 from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.foreign import are_members_of_one_set, error_type_of, is_set, members_of, number_of
 from pdffit.pdf.lhagrid import read_info
-from pdffit.pdf.needs import Needs, check_needs
+from pdffit.pdf.needs import Needs, check_needs, cut_below
 from pdffit.pdf.partons import AnyPDF, Partons, as_partons, holdings_of, name_of
 from pdffit.pdf.sets import PDF, count_members
 from pdffit.qcd import engine
@@ -84,7 +84,7 @@ class Source(abc.ABC):
         check_needs(
             held if lowered is None else held._replace(q_min=q0),
             Needs([q0], predictor.needed, x.min()),
-            lambda low: predictor.of_basis(xf()[0] * (x >= low)),
+            lambda low: predictor.of_basis(cut_below(held, xf()[0], x, low)),
         )
         return xf()[:, predictor.rows]
 
