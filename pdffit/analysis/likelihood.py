@@ -94,7 +94,8 @@ class Likelihood:
     def values_of(self, source: SourceLike) -> Array:
         """Return the mean f of a fit, an LHAPDF set or any object with `xfxQ`."""
         opened = open_source(source)
-        check_kind(opened.central, self._kind, "the card")
+        hadron = self._theory.hadron if self._theory else None
+        check_kind(opened.central, self._kind, "the card", hadron)
         return opened.best(opened.for_tables(self._predictor))
 
     def evolve(

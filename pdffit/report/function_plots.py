@@ -132,7 +132,8 @@ def bands_figure(curves: Curves) -> Figure:
 def linear_figure(curves: Curves) -> Figure:
     """Draw the bands on a linear axis, with the range that they have at large x."""
     figure, panels = _grid(curves, 2.4)
-    large = curves.x >= _LARGE_X
+    # Functions that are not shown at small x have no rise there to flatten the rest.
+    large = curves.x >= (_LARGE_X if curves.x[0] <= _MEASURED_X else 0.0)
     for k, (axes,) in zip(curves.shown(), panels, strict=True):
         bands = curves.of(k)
         _draw(axes, curves, bands)

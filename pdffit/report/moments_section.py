@@ -14,8 +14,7 @@ from pdffit.results.ensemble import spread
 from pdffit.results.moments import PARTONS, Moments
 from pdffit.results.summary import with_error
 
-_LISTED = (1e-3, 0.01, 0.05, 0.1, 0.2)
-"""The table has the first three of these limits that the moments have."""
+_LISTED = (1e-3, 0.01, 0.05)
 
 
 def moments_section(found: Mapping[str, Moments], kind: Kind, hadron: str | None) -> Section:
@@ -24,7 +23,7 @@ def moments_section(found: Mapping[str, Moments], kind: Kind, hadron: str | None
     names = [f"∫{weight}{function_symbol(name, kind, hadron)} d{x}" for name in PARTONS]
     rows: list[tuple[str, ...]] = [("Moment", f"From {x}", *(name.capitalize() for name in found))]
     for index, name in enumerate(names):
-        for limit in [each for each in _LISTED if each in limits][:3]:
+        for limit in sorted({max(each, limits[0]) for each in _LISTED}):
             columns = (own.values[:, index, limits.index(limit)] for own in found.values())
             texts = (with_error(float(own.mean()), float(spread(own))) for own in columns)
             rows.append((name, f"{limit:g}", *texts))

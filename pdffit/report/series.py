@@ -14,7 +14,7 @@ from pdffit.files.names import column_key
 from pdffit.numerics import Array, Indices
 from pdffit.report.formulas import typeset
 
-_LABELS = {"x": "x", "q2": "Q² [GeV²]"}
+_LABELS = {"x": "x", "q2": "Q² [GeV²]", "xi": "ξ"}
 _MOST_SERIES = 40
 _BASES = (1.5, 2.0, 3.0, 5.0, 10.0)
 _MOST_DECADES = 14.0

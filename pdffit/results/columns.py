@@ -97,13 +97,15 @@ def sensitivity_columns(ensemble: Ensemble) -> Columns | None:
         return None
     names = np.array(tension.experiments, dtype=object)[tension.order]
     experiment, parton, node = np.indices(tension.shifts.shape).reshape(3, -1)
-    return {
+    columns = {
         "experiment": names[experiment],
         "parton": np.array(tension.partons)[parton],
         "x": np.asarray(ensemble.definition.nodes)[node],
         "shift": tension.shifts[tension.order].ravel(),
         "error_ratio": tension.error_ratios[tension.order].ravel(),
     }
+    is_shown = columns["x"] >= ensemble.definition.card.kind.lowest_shown
+    return {name: column[is_shown] for name, column in columns.items()}
 
 
 def moment_columns(moments: Moments) -> dict[str, Any]:
