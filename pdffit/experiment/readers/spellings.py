@@ -17,8 +17,8 @@ _SIDES = {
 _SIDE = "|".join(map(re.escape, _SIDES))
 _KNOWN_KINEMATICS = re.compile(
     r"(abs)?\|?(x_?|xraw|x[12f]|z|q2?|y|w2?|nu|e|ebeam|energy|s|sqrt\(?s\)?|sqrt\(?tau\)?|tau|pt|et|"
-    r"eta|rap(idity)?|yrap|y(ll|z|w|t|ttbar|max|star)|mass|m(ll|z|w|t|jj|ttbar)?2?|theta|phi|zero)\|?"
-    r"(low|high|min|max)?"
+    r"eta|rap(idity)?|yrap|y(ll|z|w|t|ttbar|max|star)|mass|m(ll|z|w|t|jj|ttbar)?2?|theta|phi|zero|"
+    r"x?p|xi|ξ|√s)\|?(low|high|min|max)?"
 )
 _BOOKKEEPING = re.compile(
     r"|unnamed:\d+|dataset|point|bin|index|idx?|i|n|no|row|run|year|flag|mean|kept"
