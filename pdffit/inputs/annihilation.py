@@ -1,7 +1,7 @@
 """The recipe of a table of e⁺e⁻ annihilation, from its options and the columns of its points."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +13,16 @@ from pdffit.experiment.readers.spellings import edge_of
 from pdffit.experiment.readers.tables import lines_of, shared_kinematics
 from pdffit.files.cells import Table
 from pdffit.files.names import column_key
+from pdffit.fk.observables import Combination
+from pdffit.fk.table import hadron_of
+from pdffit.inputs.bins import edges_of
 from pdffit.numerics import Array
-from pdffit.qcd.annihilation.kinematics import VARIABLES
+from pdffit.qcd.annihilation.kinematics import VARIABLES, z_of
 from pdffit.qcd.annihilation.spectrum import Spectrum
 from pdffit.qcd.dis.recipe import Locator, TableRecipe
 
 _SPELLINGS = {"sqrt(s)": "sqrts", "√s": "sqrts", "ξ": "xi"}
+_OTHER_EDGE = re.compile(r"(.+?)(min|max|lo|hi|up)")
 
 
 def spectrum_recipe(
@@ -31,6 +35,11 @@ def spectrum_recipe(
     """Spell out a recipe. `edges` has the (2, points) edges of each column of the `source`."""
     columns: dict[str, Array] = {}
     for name, each in edges.items():
+        if (bound := _OTHER_EDGE.fullmatch(column_key(name))) and variable_of(bound[1]):
+            raise InputError(
+                f"{source} has the column {name!r}. If it is a bin's edge, name the two edges "
+                f"{bound[1]}_low and {bound[1]}_high. If not, remove it."
+            )
         if (key := variable_of(name)) in columns:
             raise InputError(f"{source} has two columns for {key}. Keep one.")
         if key:
@@ -72,6 +81,12 @@ def _energies(
     return given
 
 
+def is_of_points(name: str) -> bool:
+    """Tell whether a column may describe the points, be it only as an edge with a wrong name."""
+    bound = _OTHER_EDGE.fullmatch(column_key(name))
+    return bool(variable_of(bound[1] if bound else name))
+
+
 def variable_of(name: str) -> str | None:
     """Return sqrts or one of the `VARIABLES`, for a column that holds it or an edge of it."""
     key = column_key(edge.label if (edge := edge_of(name)) else name)
@@ -94,3 +109,17 @@ def edges_in(tables: list[Table], quantity: Sequence[str]) -> tuple[dict[str, Ar
     blocks = chosen_blocks(path, blocks_of(tables, Statements()), quantity)
     edges = {name: variable.edges for name, variable in shared_kinematics(blocks).items()}
     return edges, lines_of(path, blocks)
+
+
+def spectrum_kinematics(table: Combination, known: Iterable[str]) -> dict[str, Array]:
+    """Return √s, the measured variable and z at the middle of each bin, but for those `known`.
+
+    So a cut on z holds for data in any variable. A table of another process gives none.
+    """
+    middles = {name: edges.mean(axis=0) for name, edges in edges_of(table).items()}
+    variable = next((name for name in VARIABLES if name in middles), None)
+    if not (variable and "sqrts" in middles and (hadron := hadron_of(table.tables[0]))):
+        return {}
+    z = z_of(variable, middles[variable], middles["sqrts"], hadron)
+    own = {*map(variable_of, known)}
+    return {name: values for name, values in ({"z": z} | middles).items() if name not in own}

@@ -24,6 +24,7 @@ from pdffit.files.text import sha256
 from pdffit.fk.grid import Grid
 from pdffit.fk.observables import AnyTable, Combination, Observable, evolving_tables
 from pdffit.inputs import checks
+from pdffit.inputs.annihilation import spectrum_kinematics
 from pdffit.inputs.bins import compare_with_bins, edges_of, identifies_bins
 from pdffit.inputs.card_tables import at_card_order, card_tables, work_for
 from pdffit.inputs.contradictions import compare_with_recipes, compare_with_tables
@@ -318,7 +319,7 @@ def _matched(entry: DatasetCard, measured: _Measured, table: Combination) -> Dat
     }
     if table.hadrons > 1 and "y" in from_table:
         from_table["rapidity"] = from_table.pop("y")
-    kinematics = from_table | dataset.kinematics
+    kinematics = from_table | dataset.kinematics | spectrum_kinematics(table, dataset.kinematics)
     own = {name: edges for name, edges in dataset.captions.bins.items() if edges}
     captions = dataset.captions._replace(bins=bins_from_table(kinematics, table.bins.limits) | own)
     return replace(dataset, kinematics=kinematics, captions=captions)
