@@ -58,10 +58,13 @@ def _further_commands(reference: Path, scratch: Path) -> dict[str, Usage]:
     zeus = {"nnpdf": "ZEUS_1JET_319GEV_82PB-1_DIF_ETQ2", "fk": grids}
     card, baseline = scratch / "zeus.yaml", str(scratch / "second")
     card.write_text(json.dumps({"extends": "global", "datasets": [zeus]}), encoding="utf-8")
+    run_pdffit("grid", "fetch", "fragmentation", "--from", reference / "fragmentation")
     impact = ["impact", str(card), "--baseline", baseline]
     commands = {
         "fit global --no-report": ["fit", "global", "--no-report"],
         "fit global_alphas": ["fit", "global_alphas"],
+        "fit pions (the first time)": ["fit", "pions"],
+        "fit pions": ["fit", "pions"],
         "impact zeus.yaml (the first time)": impact,
         "impact zeus.yaml": impact,
         "export fits/global": ["export", baseline],
