@@ -15,7 +15,7 @@ from pdffit.experiment.readers.tables import kinematics_in, read_kinematics
 from pdffit.files.cells import Table
 from pdffit.files.frames import FramePath
 from pdffit.files.order import first_mismatch
-from pdffit.inputs.annihilation import edges_in, read_edges, variable_of
+from pdffit.inputs.annihilation import check_names, edges_in, read_edges, variable_of
 from pdffit.locations import PathLike, find_input
 from pdffit.numerics import Array
 from pdffit.qcd.dis.build import Locator
@@ -58,6 +58,7 @@ def spectrum_edges(
         return edges, str(path), place
     source, given = "The table of points", cast(Any, kinematics)
     names = [*dict(given), *(given.index.names if hasattr(given, "iloc") else ())]
+    check_names(map(str, names), source)
     found = [key for name in names if (key := variable_of(str(name)))]
     needed = [*dict.fromkeys(found)] or ["sqrts", "z"]
     edges, rows = edges_in([_as_table(given, source, needed, variable_of)], ())

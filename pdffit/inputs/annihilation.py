@@ -9,7 +9,7 @@ import numpy as np
 from pdffit.errors import InputError, choices
 from pdffit.experiment.readers.blocks import blocks_of, chosen_blocks, read_tables
 from pdffit.experiment.readers.columns import Statements
-from pdffit.experiment.readers.spellings import edge_of
+from pdffit.experiment.readers.spellings import edge_of, spectrum_variable
 from pdffit.experiment.readers.tables import lines_of, shared_kinematics
 from pdffit.files.cells import Table
 from pdffit.files.names import column_key
@@ -21,7 +21,7 @@ from pdffit.qcd.annihilation.kinematics import VARIABLES, z_of
 from pdffit.qcd.annihilation.spectrum import Spectrum
 from pdffit.qcd.dis.recipe import Locator, TableRecipe
 
-_SPELLINGS = {"sqrt(s)": "sqrts", "√s": "sqrts", "ξ": "xi"}
+_OTHER_UNIT = re.compile(r"[kmt]ev", re.IGNORECASE)
 _OTHER_EDGE = re.compile(r"(.+?)(min|max|lo|hi|up)")
 
 
@@ -33,13 +33,9 @@ def spectrum_recipe(
     skip_below_q0: bool,
 ) -> TableRecipe:
     """Spell out a recipe. `edges` has the (2, points) edges of each column of the `source`."""
+    check_names(edges, source)
     columns: dict[str, Array] = {}
     for name, each in edges.items():
-        if (bound := _OTHER_EDGE.fullmatch(column_key(name))) and variable_of(bound[1]):
-            raise InputError(
-                f"{source} has the column {name!r}. If it is a bin's edge, name the two edges "
-                f"{bound[1]}_low and {bound[1]}_high. If not, remove it."
-            )
         if (key := variable_of(name)) in columns:
             raise InputError(f"{source} has two columns for {key}. Keep one.")
         if key:
@@ -56,8 +52,9 @@ def _measured_variable(given: str | None, columns: Mapping[str, Array], source: 
     wanted = [given] if given else VARIABLES
     if not (found := [name for name in wanted if name in columns]):
         raise InputError(
-            f"{source} has no {' or '.join(wanted)}. Add the column in which the spectrum is "
-            f"differential, or its edges, such as {wanted[0]}_low and {wanted[0]}_high."
+            f"{source} has no {' or '.join(wanted)} with one number in every row. Give the "
+            "column in which the spectrum is differential, or its two edges, such as "
+            f"{wanted[0]}_low and {wanted[0]}_high."
         )
     if len(found) > 1:
         raise InputError(
@@ -81,18 +78,21 @@ def _energies(
     return given
 
 
-def is_of_points(name: str) -> bool:
-    """Tell whether a column may describe the points, be it only as an edge with a wrong name."""
-    bound = _OTHER_EDGE.fullmatch(column_key(name))
-    return bool(variable_of(bound[1] if bound else name))
+def check_names(names: Iterable[str], source: str) -> None:
+    """Refuse a unit other than GeV, and edges such as z_min, which would be passed over."""
+    for name in names:
+        if variable_of(name) and _OTHER_UNIT.search(name):
+            raise InputError(f"{source} has the column {name!r}. Give it in GeV.")
+        if (bound := _OTHER_EDGE.fullmatch(column_key(name))) and variable_of(bound[1]):
+            raise InputError(
+                f"{source} has the column {name!r}. If it is a bin's edge, name the two edges "
+                f"{bound[1]}_low and {bound[1]}_high. If not, remove it."
+            )
 
 
 def variable_of(name: str) -> str | None:
     """Return sqrts or one of the `VARIABLES`, for a column that holds it or an edge of it."""
-    key = column_key(edge.label if (edge := edge_of(name)) else name)
-    key = re.sub(r"\(gev(/c)?\)$", "", key)
-    key = _SPELLINGS.get(key, key)
-    return key if key in ("sqrts", *VARIABLES) else None
+    return spectrum_variable(edge.label if (edge := edge_of(name)) else name)
 
 
 def read_edges(path: Path, quantity: Sequence[str] = ()) -> tuple[dict[str, Array], Locator]:
@@ -107,7 +107,7 @@ def edges_in(tables: list[Table], quantity: Sequence[str]) -> tuple[dict[str, Ar
     """Return the edges of each column of these tables, and the line of each point."""
     path = tables[0].path
     blocks = chosen_blocks(path, blocks_of(tables, Statements()), quantity)
-    edges = {name: variable.edges for name, variable in shared_kinematics(blocks).items()}
+    edges = {variable.label: variable.edges for variable in shared_kinematics(blocks).values()}
     return edges, lines_of(path, blocks)
 
 

@@ -93,6 +93,7 @@ def _spectrum(
     edges = {name: np.array([at, at]) for name, at in dataset.kinematics.items()} | dict(
         dataset.edges
     )
+    edges = {dataset.captions.columns.get(name, name): each for name, each in edges.items()}
     origin, rows = entry.origin, dataset.points
     return spectrum_recipe(options, edges, f"{origin}", lambda row: row_of(origin, rows[row]), True)
 
@@ -176,7 +177,9 @@ def _theory_of(card: RunCard, others: Sequence[AnyTable]) -> Theory:
             "with `pdffit grid build`, and name them under `fk`."
         )
     is_massless = (
-        evolution.loops == 1 or not card.kind.has_mass_terms or any(s.startswith("ZM") for s in schemes)
+        evolution.loops == 1
+        or not card.kind.has_mass_terms
+        or any(s.startswith("ZM") for s in schemes)
     )
     scheme = "massless" if is_massless else "FONLL"
     inform(f"The card's recipes take the evolution of {tables[0].name}, and the scheme {scheme}.")

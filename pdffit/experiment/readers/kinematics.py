@@ -91,4 +91,8 @@ def _from_columns(table: Table, name: str, sides: dict[str, list[Column]]) -> Va
     else:
         return None
     edges = edges * _factor(table, label, name)
-    return Variable(edges.mean(axis=0), edges, label)
+    values = edges.mean(axis=0)
+    if {"low", "high"} <= set(sides) and spellings.spectrum_variable(name):
+        # A spectrum is averaged over its bins, so their edges count even beside a centre.
+        edges = np.array([table.numbers(sides[side][0].places[0]) for side in ("low", "high")])
+    return Variable(values, edges, label)

@@ -9,6 +9,13 @@ VALUE = ("value", "cv")
 SIGMA = ("sigma", "sd", "σ")
 _DIS = {"x": ("x", "xbj", "xb", "x(bj)", "xbjorken", "bjorkenx"), "q2": ("q2",), "y": ("y",)}
 DIS_VARIABLES = tuple(_DIS)
+_SPECTRUM = {
+    "sqrts": ("sqrts", "sqrt(s)", "√s"),
+    "z": ("z",),
+    "xp": ("xp",),
+    "p": ("p",),
+    "xi": ("xi", "ξ"),
+}
 _EDGE = re.compile(r"(.+?)[\s_]*(low|high)", re.IGNORECASE)
 _SIDES = {
     **dict.fromkeys(("+", "up", "plus", "pos", "hi", "high"), "+"),
@@ -48,6 +55,12 @@ def dis_variable(name: str) -> str | None:
     key = re.sub(r"^mean\(name=(.*)\)$|^[<⟨](.*)[>⟩]$|^mean(.+)", r"\1\2\3", column_key(name))
     key = re.sub(r"mathrm|text|rm|^langle|rangle$|\((gev|mev|tev)[^)]*\)$", "", key)
     return next((variable for variable, spellings in _DIS.items() if key in spellings), None)
+
+
+def spectrum_variable(name: str) -> str | None:
+    """Return sqrts, z, xp, p or xi, for a name such as "SQRT(S) [GEV]" or "x_p"."""
+    key = column_key(name)
+    return next((variable for variable, spellings in _SPECTRUM.items() if key in spellings), None)
 
 
 def edge_of(name: str) -> Side | None:
