@@ -77,7 +77,8 @@ def pseudodata(
     parts = zip(definition.datasets, split_by_dataset(definition.datasets, data), strict=True)
     datasets = [replace(dataset, values=values) for dataset, values in parts]
     if card_file is not None:
-        _write_with_card(run_card, datasets, inputs.sizes, copies, *paths)
+        stated = _with_stated_tables(run_card, definition.card)
+        _write_with_card(stated, datasets, inputs.sizes, copies, *paths)
     elif output is not None:
         write_csv(paths[0], data_columns(datasets))
     return as_frame(data_columns(datasets))
@@ -103,6 +104,15 @@ def _check(card: RunCard, replica: int | None, writes_card: bool, paths: list[Pa
     for key, source in (("the truth", card.pseudodata.truth), ("t0", card.t0)):
         if not isinstance(source, str):
             raise InputError(f"A card cannot name a Python object. Give {key}'s name or folder.")
+
+
+def _with_stated_tables(card: RunCard, settled: RunCard) -> RunCard:
+    """Spell out each recipe that a file of data states, because the new file will not."""
+    entries = [
+        entry.model_copy(update={"fk": own.fk}) if entry.may_state_recipe else entry
+        for entry, own in zip(card.datasets, settled.datasets, strict=True)
+    ]
+    return card.model_copy(update={"datasets": entries})
 
 
 def _kept_keys(card: RunCard) -> Any:
@@ -134,6 +144,8 @@ def _write_with_card(
 
     keys = _kept_keys(card)
     frames, entries, uses = [], [], Counter(s.shared_as for d in datasets for s in d.sources)
+    if card.kind.process == "annihilation":
+        datasets = [*map(_with_edges, datasets)]
     for entry, dataset, size in zip(keys["datasets"], datasets, sizes, strict=True):
         columns, systematics = _uncertainties(dataset, uses)
         frame = pd.DataFrame({**data_columns([dataset]), **columns}, dataset.points)
@@ -160,6 +172,16 @@ def _write_with_card(
     folder = path.resolve().parent
     keys = _with_paths(keys, lambda each: os.path.relpath(copies.get(each, each).resolve(), folder))
     write_text(path, title + dump_keys(keys))
+
+
+def _with_edges(dataset: Dataset) -> Dataset:
+    """Give each binned variable by its edges, between which a recipe averages a spectrum."""
+    columns = dict(dataset.kinematics)
+    for name, (low, high) in dataset.edges.items():
+        if name in columns and (low != high).any():
+            del columns[name]
+            columns |= {f"{name}_low": low, f"{name}_high": high}
+    return replace(dataset, kinematics=columns)
 
 
 def _uncertainties(dataset: Dataset, uses: Counter[Any]) -> tuple[dict[str, Array], dict[str, Any]]:
