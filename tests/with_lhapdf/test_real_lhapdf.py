@@ -264,3 +264,23 @@ def test_it_keeps_the_mark_of_a_helicity_set():
     shutil.copytree(ROOT / "data" / "LesHouches_helicity_lowQ", "LesHouches_helicity_lowQ")
     with pytest.raises(pdffit.PdffitError, match="is of the kind helicity"):
         pdffit.predict(PAPER_TABLE, lhapdf.mkPDF("LesHouches_helicity_lowQ"))
+
+
+def test_it_loads_exported_fragmentation_functions_and_keeps_their_marks(capfd):
+    fit = pdffit.fit("fragmentation_toy", replicas=3, workers=1, report=False)
+    folder = pdffit.export(fit, "Pions", workers=1)
+    capfd.readouterr()
+    members = check_same(folder)
+    assert capfd.readouterr() == ("", "")
+    assert members[0].xMin == pytest.approx(0.01)
+    for z, q in ((0.02, 5.0), (0.13, 10.52), (0.47, 91.2)):
+        for pid in (21, 2, -3, 4, 5):
+            theirs = [each.xfxQ(pid, z, q) for each in members[1:]]
+            assert theirs == pytest.approx(fit.xf(pid, z, q), rel=1e-3, abs=1e-4)
+    ours, theirs = (
+        pdffit.chi2("fragmentation_toy", each).table["chi2_per_point"]
+        for each in (fit, lhapdf.getPDFSet("Pions"))
+    )
+    np.testing.assert_allclose(theirs, ours, rtol=2e-3)
+    with pytest.raises(pdffit.PdffitError, match="is of the kind fragmentation"):
+        pdffit.predict(PAPER_TABLE, members[0])
