@@ -40,6 +40,8 @@ class Kind:
     has_luminosities: bool
     has_variations: bool
     """Whether tables can be varied in αs and in the scales."""
+    can_be_rebuilt: bool
+    """Whether a table records all that is needed to build it with another theory."""
     has_mass_terms: bool
     """Whether coefficient functions can have the masses of heavy quarks."""
     fixed_flavours: int | None
@@ -49,9 +51,6 @@ class Kind:
     usual_theory: str
     usual_card: str
     """These two are shipped cards, which messages give as examples."""
-    is_density: bool
-    """Whether the functions count partons. Only then are they positive, with sum rules and
-    luminosities, and only then does a ratio to them mean anything."""
     scheme: str
     """HOPPET's name for the factorisation scheme."""
     loops: int
@@ -107,12 +106,12 @@ UNPOLARISED = Kind(
     has_sum_rules=True,
     has_luminosities=True,
     has_variations=True,
+    can_be_rebuilt=True,
     has_mass_terms=True,
     fixed_flavours=None,
     process="DIS",
     usual_theory="global_fonll",
     usual_card="global",
-    is_density=True,
     scheme="factscheme_MSbar",
     loops=4,
     toy=ToyProton(),
@@ -142,12 +141,12 @@ HELICITY = Kind(
     has_sum_rules=False,
     has_luminosities=False,
     has_variations=False,
+    can_be_rebuilt=False,
     has_mass_terms=False,
     fixed_flavours=None,
     process="polarised DIS",
     usual_theory="helicity_nlo",
     usual_card="helicity",
-    is_density=False,
     scheme="factscheme_PolMSbar",
     loops=2,
     toy=ToyHelicity(),
@@ -178,12 +177,12 @@ FRAGMENTATION = Kind(
     has_sum_rules=False,
     has_luminosities=False,
     has_variations=False,
+    can_be_rebuilt=True,
     has_mass_terms=False,
     fixed_flavours=5,
     process="annihilation",
     usual_theory="fragmentation_nlo",
     usual_card="pions",
-    is_density=False,
     scheme="factscheme_FragMSbar",
     loops=2,
     toy=ToyFragmentation(),
