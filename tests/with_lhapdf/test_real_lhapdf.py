@@ -274,9 +274,9 @@ def test_it_loads_exported_fragmentation_functions_and_keeps_their_marks(capfd):
     assert capfd.readouterr() == ("", "")
     assert members[0].xMin == pytest.approx(0.01)
     for z, q in ((0.02, 5.0), (0.13, 10.52), (0.47, 91.2)):
-        for pid in (21, 2, -3, 4, 5):
+        for name, pid in {"g": 21, "u": 2, "sbar": -3, "c": 4, "b": 5}.items():
             theirs = [each.xfxQ(pid, z, q) for each in members[1:]]
-            assert theirs == pytest.approx(fit.xf(pid, z, q), rel=1e-3, abs=1e-4)
+            assert theirs == pytest.approx(fit.xf(name, z, q), rel=1e-3, abs=1e-4)
     ours, theirs = (
         pdffit.chi2("fragmentation_toy", each).table["chi2_per_point"]
         for each in (fit, lhapdf.getPDFSet("Pions"))
