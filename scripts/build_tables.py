@@ -108,7 +108,8 @@ def jobs() -> Iterator[Job]:
     )
 
     z = Nodes.covering(0.015, 0.5).x
-    points = {"x": z[(z >= 0.015) & (z <= 0.96)], "q2": 25.0}
+    z = z[(z >= 0.015) & (z <= 0.96)]
+    points = {"x": z, "q2": np.full(z.size, 25.0)}
     positive = {"observable": "xf", "partons": ["g", "u+", "d+", "s+", "c+", "b+"]}
     yield Job("fragmentation_positivity", "fragmentation_nlo", points, positive)
 

@@ -130,6 +130,7 @@ def test_the_positivity_table_holds_the_partons_at_q0():
         (POINT | {"p": 3.0}, {}, "has z and p. Give as `variable`"),
         (POINT | {"z_min": 0.2, "z_max": 0.4}, {}, "z_low and z_high"),
         ({"sqrts": 91.2, "p [MeV]": 40.0}, {}, "Give it in GeV"),
+        ({"sqrts": 91.2, "z": [0.3, "?", 0.4]}, {}, r"row 1.*'\?'"),
         ({"z": 0.3}, {}, "has no sqrts"),
         ({"sqrts": 4.0, "z": 0.3}, {}, "below Q0"),
         ({"sqrts": 10.0, "p": [1.0, 6.0]}, {}, "point 1: p = 6"),
@@ -140,6 +141,13 @@ def test_the_positivity_table_holds_the_partons_at_q0():
 def test_bad_options_and_points_are_refused(points, options, message):
     with pytest.raises(InputError, match=message):
         pdffit.build_table(THEORY, points, **{"hadron": "pion"} | options)
+
+
+@pytest.mark.parametrize("keys", [{"tag": "b"}, {"observable": "multiplicity"}, {"hadron": "kaon"}])
+def test_a_recipe_may_not_contradict_its_file(reference, keys):
+    data = str(reference / "fragmentation" / "data" / "BELLE_PI_PLUS_MINUS.yaml")
+    with pytest.raises(InputError, match=rf"{next(iter(keys.values()))}.*BELLE_PI_PLUS_MINUS"):
+        pdffit.chi2(fragmentation_card({"data": data, "fk": keys}), TOY)
 
 
 def test_a_proton_has_no_spectrum():

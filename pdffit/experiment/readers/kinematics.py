@@ -37,7 +37,10 @@ def number_or_range(text: str) -> tuple[float, float] | None:
 
 
 def block_kinematics(table: Table, columns: list[Column]) -> dict[str, Variable]:
-    """x, q2 and y must be numbers. Other columns that are not are passed over."""
+    """x, q2 and y must be numbers, and so must the variables of a spectrum beside its √s.
+
+    Other columns that are not are passed over.
+    """
     parts: dict[str, dict[str, list[Column]]] = defaultdict(lambda: defaultdict(list))
     for column in (column for column in columns if column.role == "kinematics"):
         label, side = spellings.edge_of(column.name) or (column.name, "centre")
@@ -46,13 +49,15 @@ def block_kinematics(table: Table, columns: list[Column]) -> dict[str, Variable]
         else:
             known = None if column.stated else spellings.dis_variable(label)
             parts[known or _own_name(label)][side].append(column)
+    of_spectrum = {spellings.spectrum_variable(name) for name in [*parts, *table.qualifiers]}
+    is_spectrum = of_spectrum - {None} > {"sqrts"} and not parts.keys() & DIS_VARIABLES
     found = {}
     for name, sides in parts.items():
         try:
             if variable := _from_columns(table, name, sides):
                 found[name] = variable
         except InputError:
-            if name in DIS_VARIABLES:
+            if name in DIS_VARIABLES or (is_spectrum and spellings.spectrum_variable(name)):
                 raise
     for label, text in table.qualifiers.items():
         name, ends = spellings.dis_variable(label) or _own_name(label), number_or_range(text)

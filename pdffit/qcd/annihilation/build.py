@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from pdffit import limits
 from pdffit.fk.table import Bins, FKTable
@@ -109,9 +110,9 @@ def annihilation_table(
     z, dz = quadrature(variable, edges[:, kept], sqrts, spectrum.hadron)
     nodes = nodes_for(theory, z.min(axis=1), place)
     spectra = spectra.reaching(z.min(), sqrts)
-    in_bins = np.array(
-        [(dz / z) @ spectra.fine.interpolation(z) for z, dz in zip(z, dz, strict=True)]
-    )
+    starts = np.arange(0, z.size + 1, z.shape[1])
+    sum_over_bins = sparse.csr_array(((dz / z).ravel(), np.arange(z.size), starts))
+    in_bins = (sum_over_bins @ spectra.fine.interpolation(z.ravel())).toarray()
 
     weights = np.zeros((kept.size, len(theory.input_flavours), nodes.count))
     # The table has fewer nodes than the shared pass, and extrapolates to the others.
