@@ -44,7 +44,7 @@ def planned_rebuilds(card: TheoryCard, tables: Mapping[Path, AnyTable]) -> dict[
                 "it, and it does not record how. Name its PineAPPL grid or a table with that "
                 "theory in its place, or leave its dataset out."
             )
-        if kind_of(table).is_polarised:
+        if not kind_of(table).can_be_rebuilt:
             raise InputError(
                 f"{table.name} cannot be rebuilt with {_spelt(differing)}: a polarised table does "
                 "not record all that it was made from. Remove the key, or build tables from a "
