@@ -37,7 +37,7 @@ def moment(
     if not parton_weights(parton).any():
         raise InputError(f"{parton} is no quark, gluon or photon. Give the PDG id of one of those.")
     for name, value in (("q", q), ("x_min", x_min), ("n", n)):
-        if np.ndim(value):
+        if value is not None and np.ndim(value):
             raise InputError(f"`{name}` must be one number. Ask for one moment at a time.")
     opened = open_source(source)
     x_min = lower_limit(common_kind([opened.central]), x_min)

@@ -57,7 +57,8 @@ def cut_below(held: Holdings, xf: Array, x: Array, low: float) -> Array:
     """
     if held.particle is not None:
         return xf * (x >= low)
-    return xf[..., np.arange(x.size).clip(min=min(np.searchsorted(x, low), x.size - 1))]
+    first = min(int(np.searchsorted(x, low)), x.size - 1)
+    return np.where(x >= low, xf, xf[..., first, None])
 
 
 def check_needs(held: Holdings, needs: Needs, above: Above | None = None) -> None:
