@@ -89,7 +89,7 @@ def recipe_of(table: AnyTable) -> TableRecipe:
 
     if METADATA_KEY not in table.metadata:
         raise refusal("another program made it. Give a table that has the wanted theory")
-    if kind_of(table).is_polarised:
+    if not kind_of(table).can_be_rebuilt:
         raise refusal("it is polarised, and does not record all that it was made from")
     if not isinstance(table, FKTable) or "observable" not in table.metadata:
         raise refusal("it was evolved from a grid. Name that grid in its place")
