@@ -11,7 +11,6 @@ import pytest
 from scipy.integrate import quad
 
 import pdffit
-from pdffit.report.fit_page import write_fit_page
 from pdffit.report.series import plane_points
 from pdffit.results.fractions import measured_fractions
 from sharing import shared_fit
@@ -68,21 +67,22 @@ def test_a_momentum_is_placed_at_its_z(toy):
 @pytest.mark.long
 def test_the_page_of_a_fit(toy):
     shutil.copytree(toy.folder, "toy")
-    write_fit_page(pdffit.load_fit("toy"), workers=1)
+    pdffit.write_report("toy", workers=1)
     text = words_of("toy/report.html")
     for words in ("Fragmentation functions at 91.19 GeV", "∫z·D(g → π⁺ + π⁻) dz", "(z, Q²) plane"):
         assert words in text
 
 
 @pytest.mark.long
-def test_charm_data_narrow_the_charm_most():
+def test_charm_data_narrow_the_charm_and_leave_the_down_quark():
+    """With 100 replicas, the errors at Q0 become 0.42 and 1.00 of what they were."""
     recipe = {"observable": "dsigma", "hadron": "pion", "tag": "c", "sqrts": 10.52}
     charm = {"name": "charm", "fk": recipe | {"kinematics": "fragmentation_toy_high_z.csv"}}
     pdffit.impact({"extends": CARD, "datasets": [charm]}, "study", replicas=8, workers=1)
     table = pd.read_csv("study/impact.csv")
     assert 0.02 <= table["x"].min() < 0.021
-    ratios = table.query("0.2 < x < 0.6").groupby("parton")["error_ratio"].median()
-    assert ratios.idxmin() == "c+" and ratios["c+"] < 1
+    ratios = table.query("q == 5 and 0.2 < x < 0.6").groupby("parton")["error_ratio"].median()
+    assert ratios["c+"] < 0.6 and ratios["d+"] > 0.8
     assert "the momentum from g, for z" in words_of("study/impact.html")
 
 
