@@ -16,6 +16,7 @@ from pdffit.files.cells import Table
 from pdffit.files.frames import FramePath
 from pdffit.files.order import first_mismatch
 from pdffit.inputs.annihilation import check_names, edges_in, read_edges, variable_of
+from pdffit.inputs.spectrum_labels import Labels
 from pdffit.locations import PathLike, find_input
 from pdffit.numerics import Array
 from pdffit.qcd.dis.build import Locator
@@ -51,18 +52,23 @@ def points_of(
 
 def spectrum_edges(
     kinematics: PathLike | Mapping[str, ArrayLike], quantity: Sequence[str]
-) -> tuple[dict[str, Array], str, Locator]:
-    """Return the edges of each column of a spectrum's points, their source, and their places."""
+) -> tuple[dict[str, Array], Labels, str, Locator]:
+    """Return the edges of each column of a spectrum's points, their labels, source and places."""
     if isinstance(kinematics, str | os.PathLike):
-        edges, place = read_edges(path := find_input(kinematics), quantity)
-        return edges, str(path), place
+        edges, labels, place = read_edges(path := find_input(kinematics), quantity)
+        return edges, labels, str(path), place
     source, given = "The table of points", cast(Any, kinematics)
     names = [*dict(given), *(given.index.names if hasattr(given, "iloc") else ())]
     check_names(map(str, names), source)
     found = [key for name in names if (key := variable_of(str(name)))]
     needed = [*dict.fromkeys(found)] or ["sqrts", "z"]
-    edges, rows = edges_in([_as_table(given, source, needed, variable_of)], ())
-    return edges, source, lambda row: f"{source}, point {rows[row]}"
+    edges, _, rows = edges_in([_as_table(given, source, needed, variable_of)], ())
+    levels = {n: given.index.get_level_values(n) for n in names if n and n not in dict(given)}
+    labels = {
+        str(name): [*dict.fromkeys(map(str, np.asarray(cells, dtype=object).ravel()))]
+        for name, cells in (levels | dict(given)).items()
+    }
+    return edges, labels, source, lambda row: f"{source}, point {rows[row]}"
 
 
 def _as_table(

@@ -66,6 +66,8 @@ class Dataset:
     """Rows of the file that have no value."""
     reaction: Mapping[str, str] = field(default_factory=dict)
     """What the file's header says was measured, to compare with a table. It is not stored."""
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The texts of the file's qualifiers and other columns, which serve in the same way."""
 
     def __len__(self) -> int:
         return self.values.size

@@ -6,16 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from pdffit.errors import InputError, choices
-from pdffit.experiment.readers.blocks import blocks_of, chosen_blocks, read_tables
+from pdffit.errors import InputError, choices, warn
+from pdffit.experiment.readers.blocks import blocks_of, chosen_blocks, labels_of, read_tables
 from pdffit.experiment.readers.columns import Statements
-from pdffit.experiment.readers.spellings import edge_of, spectrum_variable
+from pdffit.experiment.readers.spellings import edge_of, looks_like_an_error, spectrum_variable
 from pdffit.experiment.readers.tables import lines_of, shared_kinematics
 from pdffit.files.cells import Table
-from pdffit.files.names import column_key
+from pdffit.files.names import column_key, without_unit
 from pdffit.fk.observables import Combination
 from pdffit.fk.table import hadron_of
 from pdffit.inputs.bins import edges_of
+from pdffit.inputs.spectrum_labels import Labels, compare_labels
 from pdffit.numerics import Array
 from pdffit.qcd.annihilation.kinematics import VARIABLES, z_of
 from pdffit.qcd.annihilation.spectrum import Spectrum
@@ -23,17 +24,21 @@ from pdffit.qcd.dis.recipe import Locator, TableRecipe
 
 _OTHER_UNIT = re.compile(r"[kmt]ev", re.IGNORECASE)
 _OTHER_EDGE = re.compile(r"(.+?)(min|max|lo|hi|up)")
+_ANY_EDGE = re.compile(r"(x?|.*[\s_])(low(er)?|high|upper|lo|hi|min|max)", re.IGNORECASE)
+_B_THRESHOLD = 10.56
+"""Twice the mass of a B meson, in GeV."""
 
 
 def spectrum_recipe(
     options: Mapping[str, str],
     edges: Mapping[str, Array],
+    labels: Labels,
     source: str,
     place: Locator,
     skip_below_q0: bool,
 ) -> TableRecipe:
     """Spell out a recipe. `edges` has the (2, points) edges of each column of the `source`."""
-    check_names(edges, source)
+    check_names([*edges, *labels], source)
     columns: dict[str, Array] = {}
     for name, each in edges.items():
         if (key := variable_of(name)) in columns:
@@ -43,7 +48,31 @@ def spectrum_recipe(
     variable = _measured_variable(options.get("variable"), columns, source)
     low, high = columns[variable]
     points = {"sqrts": _energies(options, columns, source, low.size), "low": low, "high": high}
-    return TableRecipe(Spectrum.of(options, variable), points, place, skip_below_q0)
+    if np.array_equal(low, high):
+        _check_no_edges(labels, variable, source)
+    spectrum = Spectrum.of(options, variable)
+    compare_labels(spectrum, points["sqrts"], labels, source)
+    if "tag" not in options and (lowest := points["sqrts"].min()) < _B_THRESHOLD:
+        warn(
+            f"{source} has √s = {lowest:g} GeV, below the threshold of B mesons, but b quarks are "
+            "counted. Give `tag` as udsc for such points, or as udscb to keep the b quarks."
+        )
+    return TableRecipe(spectrum, points, place, skip_below_q0)
+
+
+def _check_no_edges(names: Iterable[str], variable: str, source: str) -> None:
+    """Refuse edges such as x_low beside a variable that has only centres."""
+    for name in names:
+        is_edge = _ANY_EDGE.fullmatch(without_unit(name).strip())
+        if is_edge and not variable_of(name) and not looks_like_an_error(name):
+            raise _unread_edge(name, variable, source)
+
+
+def _unread_edge(name: str, variable: str, source: str) -> InputError:
+    return InputError(
+        f"{source} has the column {name!r}. If it is a bin's edge, give two edges, named "
+        f"{variable}_low and {variable}_high. If not, remove it."
+    )
 
 
 def _measured_variable(given: str | None, columns: Mapping[str, Array], source: str) -> str:
@@ -79,15 +108,20 @@ def _energies(
 
 
 def check_names(names: Iterable[str], source: str) -> None:
-    """Refuse a unit other than GeV, and edges such as z_min, which would be passed over."""
+    """Refuse a unit other than GeV, and edges that would be passed over: z_min, or z_low alone."""
+    names = [*names]
+    sides = {(variable_of(name), edge.sign) for name in names if (edge := edge_of(name))}
     for name in names:
         if variable_of(name) and _OTHER_UNIT.search(name):
             raise InputError(f"{source} has the column {name!r}. Give it in GeV.")
         if (bound := _OTHER_EDGE.fullmatch(column_key(name))) and variable_of(bound[1]):
-            raise InputError(
-                f"{source} has the column {name!r}. If it is a bin's edge, name the two edges "
-                f"{bound[1]}_low and {bound[1]}_high. If not, remove it."
-            )
+            raise _unread_edge(name, bound[1], source)
+        if (
+            (key := variable_of(name))
+            and edge_of(name)
+            and not {(key, "low"), (key, "high")} <= sides
+        ):
+            raise _unread_edge(name, key, source)
 
 
 def variable_of(name: str) -> str | None:
@@ -95,20 +129,24 @@ def variable_of(name: str) -> str | None:
     return spectrum_variable(edge.label if (edge := edge_of(name)) else name)
 
 
-def read_edges(path: Path, quantity: Sequence[str] = ()) -> tuple[dict[str, Array], Locator]:
-    """Return the edges of each column of a file of points, and the place of each point."""
+def read_edges(
+    path: Path, quantity: Sequence[str] = ()
+) -> tuple[dict[str, Array], Labels, Locator]:
+    """Return the edges of each column of a file of points, its labels, and each point's place."""
     wanted = f"the columns sqrts and one of {', '.join(VARIABLES)}"
     tables = read_tables(path, lambda names: any(map(variable_of, names)), wanted)
-    edges, lines = edges_in(tables, quantity)
-    return edges, lambda row: f"{path}, line {lines[row]}"
+    edges, labels, lines = edges_in(tables, quantity)
+    return edges, labels, lambda row: f"{path}, line {lines[row]}"
 
 
-def edges_in(tables: list[Table], quantity: Sequence[str]) -> tuple[dict[str, Array], list[int]]:
-    """Return the edges of each column of these tables, and the line of each point."""
+def edges_in(
+    tables: list[Table], quantity: Sequence[str]
+) -> tuple[dict[str, Array], Labels, list[int]]:
+    """Return the edges of each column of these tables, their labels, and the line of each point."""
     path = tables[0].path
     blocks = chosen_blocks(path, blocks_of(tables, Statements()), quantity)
     edges = {variable.label: variable.edges for variable in shared_kinematics(blocks).values()}
-    return edges, lines_of(path, blocks)
+    return edges, labels_of(blocks), lines_of(path, blocks)
 
 
 def spectrum_kinematics(table: Combination, known: Iterable[str]) -> dict[str, Array]:

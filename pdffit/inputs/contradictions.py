@@ -12,8 +12,11 @@ from pdffit.files.names import without_unit
 from pdffit.fk.observables import AnyTable
 from pdffit.inputs.operands import Part, Plan
 from pdffit.inputs.reactions import contradictions
+from pdffit.inputs.spectrum_labels import compare_labels, compare_values
+from pdffit.numerics import Array
 from pdffit.qcd.annihilation.spectrum import Spectrum
 from pdffit.qcd.dis.process import Process
+from pdffit.qcd.dis.recipe import recipe_of
 from pdffit.qcd.theory import METADATA_KEY
 
 _QUANTITIES = {
@@ -59,6 +62,10 @@ def compare_with_tables(
             if part.recipe is None:  # A recipe was compared before its table was built.
                 _compare_with_header(entry, measured, part, table.metadata, was_fitted)
             continue
+        is_new = part.recipe is None and not was_fitted
+        own = recipe_of(table) if is_new and "tag" in table.metadata else None
+        if own and isinstance(own.quantity, Spectrum):
+            _compare_spectrum(entry, dataset, plan, own.quantity, own.points["sqrts"])
         is_converted = _is_converted(part)
         found = contradictions(table.metadata, measured)
         if not found or (is_converted and not entry.nnpdf):
@@ -78,13 +85,29 @@ def compare_with_tables(
 
 def compare_with_recipes(entry: DatasetCard, dataset: Dataset | None, plan: Plan) -> None:
     """Compare each recipe with the header of its data's file, before any table is built."""
-    if dataset is None or not _has_header(entry, dataset):
+    if dataset is None:
+        return
+    if not _has_header(entry, dataset):
+        for part in plan.parts:
+            if part.recipe and isinstance(spectrum := part.recipe.quantity, Spectrum):
+                _compare_spectrum(entry, dataset, plan, spectrum, part.recipe.points["sqrts"])
         return
     for part, measured in _counterparts(entry, dataset, plan):
         if part.recipe and isinstance(process := part.recipe.quantity, Process):
             _compare_with_header(entry, measured, part, process.model_dump(), was_fitted=False)
         elif part.recipe and isinstance(spectrum := part.recipe.quantity, Spectrum):
             _compare_with_header(entry, measured, part, spectrum._asdict(), was_fitted=False)
+
+
+def _compare_spectrum(
+    entry: DatasetCard, dataset: Dataset, plan: Plan, spectrum: Spectrum, sqrts: Array
+) -> None:
+    """Compare the only table of a dataset with the labels of its file."""
+    if len(plan.parts) > 1 or entry.projected:
+        return
+    compare_labels(spectrum, sqrts, dataset.labels, f"{entry.origin}")
+    if plan.parts[0].factor is None and not plan.parts[0].cfactors:
+        compare_values(spectrum, dataset.captions.value, dataset.labels, f"{entry.origin}")
 
 
 def _has_header(entry: DatasetCard, dataset: Dataset) -> bool:

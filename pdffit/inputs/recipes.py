@@ -86,8 +86,8 @@ def _spectrum(
     } | given
     if own.kinematics:
         path = path_of(own.kinematics, f"The kinematics of '{entry.name}'")
-        edges, place = read_edges(path)
-        return spectrum_recipe(options, edges, f"{path}", place, True)
+        edges, labels, place = read_edges(path)
+        return spectrum_recipe(options, edges, labels, f"{path}", place, True)
     if dataset is None:
         raise InputError(_NO_POINTS)
     edges = {name: np.array([at, at]) for name, at in dataset.kinematics.items()} | dict(
@@ -95,7 +95,9 @@ def _spectrum(
     )
     edges = {dataset.captions.columns.get(name, name): each for name, each in edges.items()}
     origin, rows = entry.origin, dataset.points
-    return spectrum_recipe(options, edges, f"{origin}", lambda row: row_of(origin, rows[row]), True)
+    return spectrum_recipe(
+        options, edges, dataset.labels, f"{origin}", lambda row: row_of(origin, rows[row]), True
+    )
 
 
 def _divisor(source: Any) -> Partons:

@@ -9,7 +9,7 @@ from scipy import integrate, interpolate
 
 import pdffit
 from helpers import cli, write
-from pdffit.errors import InputError
+from pdffit.errors import InputError, PdffitWarning
 from pdffit.pdf.toy import ToyFragmentation
 from pdffit.qcd.annihilation import coefficients
 from pdffit.qcd.annihilation.kinematics import VARIABLES, quadrature
@@ -98,6 +98,9 @@ def test_a_recipe_and_a_rebuilt_file_give_the_same_table():
         assert pdffit.chi2(card, TOY).points["prediction"].to_numpy() == pytest.approx(
             means, rel=1e-4
         )
+    write("data.csv", "#: RE,,E+ E- --> PI+- X\np,value,sigma\n0.6,1,1\n1,1,1\n")
+    with pytest.raises(InputError, match="the table is for kaons"):
+        pdffit.chi2(fragmentation_card({"data": "data.csv", "fk": "k.pineappl"}), TOY)
 
 
 def fragmentation_card(*datasets):
@@ -131,11 +134,16 @@ def test_the_positivity_table_holds_the_partons_at_q0():
         (POINT | {"z_min": 0.2, "z_max": 0.4}, {}, "z_low and z_high"),
         ({"sqrts": 91.2, "p [MeV]": 40.0}, {}, "Give it in GeV"),
         ({"sqrts": 91.2, "z": [0.3, "?", 0.4]}, {}, r"row 1.*'\?'"),
+        (POINT | {"z_low": 0.2}, {}, "'z_low'.*z_low and z_high"),
+        (POINT | {"x_low": 0.2, "x_high": 0.4}, {}, "'x_low'.*z_low and z_high"),
+        (pd.DataFrame([POINT | {"low": 0.2, "high": 0.4}]), {}, "'low'.*z_low and z_high"),
+        (POINT | {"tag": "b"}, {}, "tag = 'b', but the table is for the tag udscb"),
+        (pd.DataFrame([POINT | {"hadron": "K+"}]).set_index("hadron"), {}, "is for pions"),
         ({"z": 0.3}, {}, "has no sqrts"),
-        ({"sqrts": 4.0, "z": 0.3}, {}, "below Q0"),
-        ({"sqrts": 10.0, "p": [1.0, 6.0]}, {}, "point 1: p = 6"),
-        ({"sqrts": 10.0, "xi": -0.5}, {}, "xi = -0.5"),
-        ({"sqrts": 10.0, "z_low": 0.0, "z_high": 0.1}, {}, "z = 0 to 0.1"),
+        ({"sqrts": 4.0, "z": 0.3}, {"tag": "udsc"}, "below Q0"),
+        ({"sqrts": 10.0, "p": [1.0, 6.0]}, {"tag": "udsc"}, "point 1: p = 6"),
+        ({"sqrts": 10.0, "xi": -0.5}, {"tag": "udsc"}, "xi = -0.5"),
+        ({"sqrts": 10.0, "z_low": 0.0, "z_high": 0.1}, {"tag": "udsc"}, "z = 0 to 0.1"),
     ],
 )
 def test_bad_options_and_points_are_refused(points, options, message):
@@ -148,6 +156,49 @@ def test_a_recipe_may_not_contradict_its_file(reference, keys):
     data = str(reference / "fragmentation" / "data" / "BELLE_PI_PLUS_MINUS.yaml")
     with pytest.raises(InputError, match=rf"{next(iter(keys.values()))}.*BELLE_PI_PLUS_MINUS"):
         pdffit.chi2(fragmentation_card({"data": data, "fk": keys}), TOY)
+
+
+def chi2_of(text, **keys):
+    write("mine.csv", text)
+    recipe = {"hadron": "pion", "sqrts": 91.2} | keys
+    return pdffit.chi2(fragmentation_card({"data": "mine.csv", "fk": recipe}), TOY)
+
+
+ROW = "z,value,sigma\n0.3,1,1\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        ("#: RE,,E+ E- --> K+ X\n" + ROW, {}, "is for pions"),
+        ("#: RE,,E+ E- --> PI0 X\n" + ROW, {}, "is for pions"),
+        ("#: SQRT(S),,29 GeV\n" + ROW, {}, "is for √s = 91.2"),
+        ("z,value,sigma,hadron\n0.3,1,1,kaon\n", {}, "is for pions"),
+        ("z,value,sigma,tag\n0.3,1,1,b\n", {"tag": "c"}, "is for the tag c"),
+        ("z,value [nb],sigma\n0.3,1,1\n", {}, "`observable: dsigma`"),
+        ("z,value [MUB*GEV**2],sigma\n0.3,1,1\n", {"observable": "dsigma"}, "dσ/dz in nb"),
+        ("xp,x_low,x_high,value,sigma\n0.3,0.2,0.4,1,1\n", {}, "xp_low and xp_high"),
+        ("xp,low,high,value,sigma\n0.3,0.2,0.4,1,1\n", {}, "xp_low and xp_high"),
+        ("z,z_low,value,sigma\n0.3,0.2,1,1\n", {}, "z_low and z_high"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*not taken for an uncertainty")
+def test_a_file_that_would_be_misread_is_refused(text, keys, message):
+    with pytest.raises(InputError, match=rf"mine.csv.*{message}"):
+        chi2_of(text, **keys)
+
+
+def test_one_charge_is_a_warning_which_a_factor_settles():
+    text = "#: RE,,E+ E- --> PI+ X\nz,value,sigma,tag\n0.3,1,1,all\n"
+    with pytest.warns(PdffitWarning, match="names one charge"):
+        both = chi2_of(text).points["prediction"].item()
+    assert chi2_of(text, factor=0.5).points["prediction"].item() == pytest.approx(both / 2)
+    assert chi2_of(text.replace("PI+", "PI+-")).points["prediction"].item() == both
+
+
+def test_b_quarks_below_their_threshold_are_a_warning():
+    with pytest.warns(PdffitWarning, match="10.52 GeV, below the threshold of B mesons"):
+        chi2_of(ROW, sqrts=10.52)
 
 
 def test_a_proton_has_no_spectrum():

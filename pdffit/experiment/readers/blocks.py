@@ -100,6 +100,24 @@ def without_rows(blocks: list[Block], rows: Sequence[int]) -> list[Block]:
     return found
 
 
+def labels_of(blocks: list[Block]) -> dict[str, list[str]]:
+    """Return the distinct texts of each qualifier, and of each column that describes the points.
+
+    A column that the card ignores is left out.
+    """
+    found: dict[str, dict[str, None]] = {}
+    for block in (block for block in blocks if block.table.rows):
+        texts = [(name, [text]) for name, text in block.table.qualifiers.items()]
+        texts += [
+            (column.name, block.table.cells(column.places[0]))
+            for column in block.columns
+            if column.role in ("kinematics", "ignored") and column.stated != "ignore"
+        ]
+        for name, cells in texts:
+            found.setdefault(name, {}).update(dict.fromkeys(cells))
+    return {name: [*cells] for name, cells in found.items()}
+
+
 def quantities(blocks: list[Block]) -> list[list[Block]]:
     """Blocks go together if they have the same names, and each has points of its own."""
     groups: list[list[Block]] = []

@@ -14,6 +14,7 @@ from pdffit.experiment.readers.blocks import (
     Block,
     blocks_of,
     chosen_blocks,
+    labels_of,
     quantities,
     read_tables,
     without_rows,
@@ -202,6 +203,7 @@ def _read(
         edges={key: variable.edges for key, variable in kinematics.items()},
         unmeasured=int((~is_measured).sum()),
         reaction=blocks[0].table.reaction,
+        labels=labels_of(blocks),
     )
     if (row := first_true(~((dataset.sigma > 0) & (dataset.sigma < 1e150)))) is not None:
         raise InputError(
