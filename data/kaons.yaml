@@ -6,21 +6,21 @@ resample: true
 
 datasets:
   - {name: Belle, data: BELLE_KA_PLUS_MINUS.yaml}
-  - {name: BaBar, data: BABAR_KA_PLUS_MINUS_CONVENTIONAL.yaml, cuts: {z_min: 0.2, z_max: 0.9}}
+  - {name: BaBar, data: BABAR_KA_PLUS_MINUS_CONVENTIONAL.yaml, cuts: {z_min: 0.2}}
   - {name: TASSO_12, data: TASSO_12_KA_PLUS_MINUS.yaml, experiment: TASSO}
   - {name: TASSO_14, data: TASSO_14_KA_PLUS_MINUS.yaml, experiment: TASSO}
   - {name: TASSO_22, data: TASSO_22_KA_PLUS_MINUS.yaml, experiment: TASSO}
   - {name: TPC, data: TPC_KA_PLUS_MINUS.yaml}
   - {name: TASSO_34, data: TASSO_34_KA_PLUS_MINUS.yaml, experiment: TASSO}
   - {name: TOPAZ, data: TOPAZ_KA_PLUS_MINUS.yaml}
-  - {name: ALEPH, data: ALEPH_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: DELPHI, data: DELPHI_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: DELPHI_uds, data: DELPHI_KA_PLUS_MINUS_UDS.yaml, experiment: DELPHI, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: DELPHI_b, data: DELPHI_KA_PLUS_MINUS_B.yaml, experiment: DELPHI, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: OPAL, data: OPAL_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: SLD, data: SLD_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: SLD_uds, data: SLD_KA_PLUS_MINUS_UDS.yaml, experiment: SLD, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: SLD_b, data: SLD_KA_PLUS_MINUS_B.yaml, experiment: SLD, cuts: {z_min: 0.02, z_max: 0.9}}
+  - {name: ALEPH, data: ALEPH_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02}}
+  - {name: DELPHI, data: DELPHI_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02}}
+  - {name: DELPHI_uds, data: DELPHI_KA_PLUS_MINUS_UDS.yaml, experiment: DELPHI, cuts: {z_min: 0.02}}
+  - {name: DELPHI_b, data: DELPHI_KA_PLUS_MINUS_B.yaml, experiment: DELPHI, cuts: {z_min: 0.02}}
+  - {name: OPAL, data: OPAL_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02}}
+  - {name: SLD, data: SLD_KA_PLUS_MINUS.yaml, cuts: {z_min: 0.02}}
+  - {name: SLD_uds, data: SLD_KA_PLUS_MINUS_UDS.yaml, experiment: SLD, cuts: {z_min: 0.02}}
+  - {name: SLD_b, data: SLD_KA_PLUS_MINUS_B.yaml, experiment: SLD, cuts: {z_min: 0.02}}
 
 cuts: {z_min: 0.075, z_max: 0.9}    # at the Z, the hadron's mass matters only at smaller z
 t0: iterate

@@ -6,7 +6,7 @@ resample: true
 
 datasets:
   - {name: Belle, data: BELLE_PI_PLUS_MINUS.yaml}
-  - {name: BaBar, data: BABAR_PI_PLUS_MINUS_PROMPT.yaml, cuts: {z_min: 0.076, z_max: 0.9}}
+  - {name: BaBar, data: BABAR_PI_PLUS_MINUS_PROMPT.yaml, cuts: {z_min: 0.076}}
   - {name: TASSO_12, data: TASSO_12_PI_PLUS_MINUS.yaml, experiment: TASSO}
   - {name: TASSO_14, data: TASSO_14_PI_PLUS_MINUS.yaml, experiment: TASSO}
   - {name: TASSO_22, data: TASSO_22_PI_PLUS_MINUS.yaml, experiment: TASSO}
@@ -15,14 +15,14 @@ datasets:
   - {name: TASSO_34, data: TASSO_34_PI_PLUS_MINUS.yaml, experiment: TASSO}
   - {name: TASSO_44, data: TASSO_44_PI_PLUS_MINUS.yaml, experiment: TASSO}
   - {name: TOPAZ, data: TOPAZ_PI_PLUS_MINUS.yaml}
-  - {name: ALEPH, data: ALEPH_PI_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: DELPHI, data: DELPHI_PI_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: DELPHI_uds, data: DELPHI_PI_PLUS_MINUS_UDS.yaml, experiment: DELPHI, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: DELPHI_b, data: DELPHI_PI_PLUS_MINUS_B.yaml, experiment: DELPHI, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: OPAL, data: OPAL_PI_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: SLD, data: SLD_PI_PLUS_MINUS.yaml, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: SLD_uds, data: SLD_PI_PLUS_MINUS_UDS.yaml, experiment: SLD, cuts: {z_min: 0.02, z_max: 0.9}}
-  - {name: SLD_b, data: SLD_PI_PLUS_MINUS_B.yaml, experiment: SLD, cuts: {z_min: 0.02, z_max: 0.9}}
+  - {name: ALEPH, data: ALEPH_PI_PLUS_MINUS.yaml, cuts: {z_min: 0.02}}
+  - {name: DELPHI, data: DELPHI_PI_PLUS_MINUS.yaml, cuts: {z_min: 0.02}}
+  - {name: DELPHI_uds, data: DELPHI_PI_PLUS_MINUS_UDS.yaml, experiment: DELPHI, cuts: {z_min: 0.02}}
+  - {name: DELPHI_b, data: DELPHI_PI_PLUS_MINUS_B.yaml, experiment: DELPHI, cuts: {z_min: 0.02}}
+  - {name: OPAL, data: OPAL_PI_PLUS_MINUS.yaml, cuts: {z_min: 0.02}}
+  - {name: SLD, data: SLD_PI_PLUS_MINUS.yaml, cuts: {z_min: 0.02}}
+  - {name: SLD_uds, data: SLD_PI_PLUS_MINUS_UDS.yaml, experiment: SLD, cuts: {z_min: 0.02}}
+  - {name: SLD_b, data: SLD_PI_PLUS_MINUS_B.yaml, experiment: SLD, cuts: {z_min: 0.02}}
 
 cuts: {z_min: 0.075, z_max: 0.9}    # at the Z, the hadron's mass matters only at smaller z
 t0: iterate

@@ -20,6 +20,7 @@ from pdffit.likelihood.missing_orders import Sources
 from pdffit.likelihood.nuisances import Nuisances
 from pdffit.likelihood.parameters import ALPHAS_NAME
 from pdffit.numerics import Array
+from pdffit.pdf.kinds import KINDS, UNPOLARISED
 from pdffit.qcd.coupling import SAME_ALPHAS
 from pdffit.results.columns import as_frame, data_columns
 from pdffit.sources.opening import Source, parameters_of
@@ -43,6 +44,8 @@ class Detail(NamedTuple):
     """The predictions for 7 pairs of scales, if they were asked for and a grid has them."""
     fitted: list[str]
     """The datasets that the source was fitted to, if PDF errors were asked for."""
+    noun: str = UNPOLARISED.noun
+    """What a page calls the source's functions."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,8 @@ def agreement(
         )
         nuisances[name] = as_frame(fitted.columns())
         scales = measured.scale_predictions(source) if with_scales else None
-        details[name] = Detail(members, best, error, fitted, scales, seen)
+        kind = KINDS[source.central.stated_theory.kind or UNPOLARISED.name]
+        details[name] = Detail(members, best, error, fitted, scales, seen, kind.noun)
     statistics = _joined(tables)
     table = statistics.filter(regex="^(source|dataset|n_data|chi2_per_point)").copy()
     return Agreement(table, _joined(points), _joined(nuisances), statistics, details)

@@ -90,8 +90,8 @@ def _of_dataset(name: str, own: Mapping[str, Any]) -> str:
         chi2 = f"{before:.2f} with the baseline, and {after:.2f} after"
     else:
         chi2 = (
-            f"{before:.2f} before the fit ({own['before_with_pdf_errors']:.2f} with PDF errors), "
-            f"and {after:.2f} after"
+            f"{before:.2f} before the fit ({own['before_with_pdf_errors']:.2f} with the "
+            f"baseline's errors), and {after:.2f} after"
         )
     theory = ", with missing orders" if own.get("has_missing_orders") else ""
     return f"{name}, {points}: χ²/N = {chi2}{theory}."

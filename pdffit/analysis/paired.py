@@ -21,6 +21,8 @@ class Estimate(NamedTuple):
     """What each replica adds to the mean's Monte Carlo error, on a further first axis."""
     least_noise: Array | float = 0.0
     """The error that Gaussian replicas would give. A few influences can understate it by chance."""
+    constraints: int = 2
+    """The degrees of freedom that the estimate takes: one for a mean, and two for a slope."""
 
     @property
     @np.errstate(all="ignore")
@@ -48,7 +50,7 @@ def log_error_ratio(before: Array, after: Array) -> Estimate:
 def shift_of_mean(before: Array, after: Array) -> Estimate:
     """The shift is in units of the spread before."""
     shifts = (after - before) / before.std(axis=0, ddof=1)
-    return Estimate(shifts.mean(axis=0), shifts)
+    return Estimate(shifts.mean(axis=0), shifts, constraints=1)
 
 
 def chi2_change(covariance: Covariance, data: Array, before: Array, after: Array) -> Estimate:
@@ -66,7 +68,8 @@ def is_significant(estimate: Estimate) -> Mask:
     alarm by the length of the path through the places, whose steps are the angles between their
     noises. Bonferroni's bound is the lower one where those angles are large.
     """
-    t, freedom = abs(estimate.value) / estimate.noise, len(estimate.influences) - 2
+    t = abs(estimate.value) / estimate.noise
+    freedom = len(estimate.influences) - estimate.constraints
     noises = estimate.influences - estimate.influences.mean(axis=0)
     noises /= np.linalg.norm(noises, axis=0)
     cosines = np.nan_to_num(abs(np.sum(noises[:, 1:] * noises[:, :-1], axis=0)))

@@ -230,7 +230,7 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
     return [
         f"{summary['n_data']} points constrain {summary['source']}, with the tolerance "
         f"T = {summary['tolerance']:.3g}.",
-        f"χ²/N is {before:.2f} before, or {with_errors:.2f} with the PDF errors, and {after:.2f} "
+        f"χ²/N is {before:.2f} before, or {with_errors:.2f} with the set's errors, and {after:.2f} "
         "after.",
         _narrowing(summary["narrowest"], KINDS[summary.get("kind", UNPOLARISED.name)]),
     ]

@@ -122,8 +122,9 @@ def _of_changes(variants: Sequence[Row], kind: Kind) -> Iterator[str]:
         if others := [*doubts][_MOST_LISTED:]:
             listed.append(f"and others with {first_few(others)}")
         yield (
-            "Some changes are large but not significant, and so few replicas cannot tell whether "
-            f"they are real: {'; '.join(listed)}. Run the same command with more --replicas."
+            "Some changes are large, but so few replicas cannot tell whether they are real, since "
+            f"the noise is itself uncertain: {'; '.join(listed)}. Run the same command with more "
+            "--replicas."
         )
     if still := [label for label in found if label not in moved and label not in doubts]:
         yield f"{where}, nothing moves beyond the replicas' noise with {first_few(still, 5)}."

@@ -61,7 +61,7 @@ def profile(
     with replace_folder(folder, profile_files, overwrite, inputs) as draft, one_thread():
         before = open_source(source, workers)
         check_has_errors(before)
-        run_card = with_new_datasets(card, load_card(card), before)
+        run_card, note = with_new_datasets(card, load_card(card), before)
         measured = measurements_of(card, run_card, None, workers)
         kind = common_kind([before.central])
         with tempfile.TemporaryDirectory(dir=draft.parent) as scratch:
@@ -70,6 +70,8 @@ def profile(
             history = history._replace(partial=history.partial or before.history.partial)
             used = Tolerance.of(tolerance, history.tolerance, before.name)
             members = measured.predictions(before)
+            if note:
+                inform(note)
             measured = projected_on(before.best(members), measured, kind)
             found = profile_of(measured, before, members, used)
             name = re.sub(r"[^A-Za-z0-9_.+-]+", "_", before.name).lstrip(".+-")[:100] + "_profiled"

@@ -17,15 +17,29 @@ def rules_of(
     """A dataset's own cuts replace all others. The card's common ones are for inclusive DIS.
 
     So they leave alone the data of two hadrons, and data with no x that they cannot be applied to,
-    such as jets in DIS.
+    such as jets in DIS. In annihilation, datasets differ in how low they may go in z. So one
+    with bounds of its own still follows the card's z_max, unless it gives that too.
     """
-    is_inclusive = "x" in dataset.kinematics or card.cuts.can_apply_to(dataset)
-    cuts = card.cuts if observable.numerator.hadrons == 1 and is_inclusive else Cuts()
-    cuts = cuts if entry.cuts is None else entry.cuts
+    cuts = own_cuts(entry, card, common_cuts(card, dataset, observable))
     rules = [Rule(", ".join(f"{k}: {v:g}" for k, v in cuts.bounds.items()), cuts.passed)]
     if entry.nnpdf and entry.cuts is None:
         rules += rules_for(entry.nnpdf, "T15" in card.model.flavours, bool(entry.exclude))
     return rules
+
+
+def common_cuts(card: RunCard, dataset: Dataset, observable: Observable) -> Cuts:
+    """Return the card's cuts if they are meant for such data, and otherwise none."""
+    is_inclusive = "x" in dataset.kinematics or card.cuts.can_apply_to(dataset)
+    return card.cuts if observable.numerator.hadrons == 1 and is_inclusive else Cuts()
+
+
+def own_cuts(entry: DatasetCard, card: RunCard, common: Cuts) -> Cuts:
+    """Return the bounds that hold for a dataset, given the `common` ones that are meant for it."""
+    if entry.cuts is None:
+        return common
+    if card.kind.is_time_like and entry.cuts.bounds and "z_max" in common.bounds:
+        return Cuts.model_validate({"z_max": common.bounds["z_max"]} | entry.cuts.model_dump())
+    return entry.cuts
 
 
 def after_cuts(

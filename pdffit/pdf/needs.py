@@ -13,6 +13,8 @@ from pdffit.pdf.hadrons import hadron_with_id
 _ROUNDING = 1e-6
 _NEGLIGIBLE = 1e-3
 """A set may be continued below its lowest x if that makes less than this share of each value."""
+_FAR_BELOW = 0.02
+"""The mean distance in ln z that counts. Shipped data, which start at the limit, reach 0.014."""
 _LIGHT = frozenset((-3, -2, -1, GLUON, 1, 2, 3))
 _QUARKS = frozenset(range(-6, 7)) - {0}
 
@@ -73,6 +75,21 @@ def check_needs(held: Holdings, needs: Needs, above: Above | None = None) -> Non
     _check_x(held, needs, above)
 
 
+def check_small_z(
+    name: str, lowest: float, z: Array, xf: Array, predict: Callable[[Array], Array]
+) -> None:
+    """Warn of predictions that rest on a fit below the `lowest` z at which it is determined.
+
+    Weighting the functions by ln(lowest/z) there gives each prediction's mean distance below it.
+    """
+    whole, weighted = predict(xf), predict(xf * (1 + np.log(lowest / z).clip(min=0)))
+    if count := (~np.isclose(weighted, whole, rtol=_FAR_BELOW, atol=0, equal_nan=True)).sum():
+        warn(
+            f"{name} is not determined below z = {lowest:g}, but is needed there for {count} of "
+            f"{whole.size} predictions. Cut those points, or do not rely on them."
+        )
+
+
 def _check_scales(held: Holdings, needs: Needs) -> None:
     low, high = min(needs.scales), max(needs.scales)
     if low < held.q_min * (1 - _ROUNDING):
@@ -130,8 +147,8 @@ def _check_fitted_flavours(held: Holdings, needs: Needs) -> None:
     """This is no warning, since a card may leave out flavours on which its own tables depend."""
     if missing := [name for name in held.unfitted if name in needs.partons]:
         inform(
-            f"The fit {held.name} left out {', '.join(missing)}, which the prediction needs, and "
-            "which it takes for zero."
+            f"{held.name} comes from a card that left out {', '.join(missing)}, which the "
+            "prediction needs, and which it takes for zero."
         )
 
 

@@ -174,8 +174,10 @@ def holdings_of(pdf: AnyPDF) -> Holdings:
     masses = enumerate((own.stated_theory.mc, own.stated_theory.mb, own.stated_theory.mt), 4)
     thresholds = {quark: mass for quark, mass in masses if mass}
     particle = None if own.stated_theory.hadron else own.particle
+    by_isospin = ("T3",) if own.stated_theory.hadron == "pion" else ()  # Pions have u⁺ = d⁺.
+    unfitted = [name for name in own.unfitted if name not in by_isospin]
     return Holdings(
-        own.name, own.q_min, own.q_max, own.x_min, particle, own.pids, thresholds, own.unfitted
+        own.name, own.q_min, own.q_max, own.x_min, particle, own.pids, thresholds, unfitted
     )
 
 

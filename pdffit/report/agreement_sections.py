@@ -20,7 +20,7 @@ _COLUMNS = {
     "chi2_per_point": ("χ²/N", ".3f"),
     "p_value": ("p", ".2g"),
     "chi2_per_point_with_theory": ("With missing orders", ".3f"),
-    "chi2_per_point_with_pdf_errors": ("With PDF errors", ".3f"),
+    "chi2_per_point_with_pdf_errors": ("With {} errors", ".3f"),
     "p_value_with_pdf_errors": ("p", ".2g"),
 }
 """The heading and the format of each column of χ² that a page shows."""
@@ -31,7 +31,8 @@ def chi2_section(found: Agreement) -> Section:
     groups = dict(list(found.statistics.groupby("source", sort=False)))
     first, keys = next(iter(groups.values())), [key for key in _COLUMNS if key in found.statistics]
     names, counts = first["dataset"].tolist(), first["n_data"].tolist()
-    rows = [("Dataset", "Points", "Source", *(_COLUMNS[key][0] for key in keys))]
+    noun = next(iter(found.details.values())).noun
+    rows = [("Dataset", "Points", "Source", *(_COLUMNS[key][0].format(noun) for key in keys))]
     for k in (-1, *range(len(names) - 1)):
         for number, (source, own) in enumerate(groups.items()):
             place = ("", "") if number else (names[k], counts[k])
@@ -54,11 +55,12 @@ def _chi2_notes(found: Agreement) -> list[str]:
     notes = ["p is the probability of a χ² at least as large, with one degree of freedom a point."]
     for name, own in found.details.items():
         if np.isnan(own.error).all():
-            notes.append(f"{name} has no error members, so its PDF errors are left empty.")
+            notes.append(f"{name} has no error members, so its {own.noun} errors are left empty.")
         elif own.fitted:
             notes.append(
                 f"{name} was fitted to {first_few(own.fitted)}. Those data's errors count twice in "
-                "its χ² with PDF errors, which is a test only for data that were not fitted."
+                f"its χ² with {own.noun} errors, which is a test only for data that were not "
+                "fitted."
             )
     return notes
 
@@ -96,7 +98,7 @@ def data_section(found: Agreement, shifted: Sequence[Shifted] | None = None) -> 
 def data_chart(
     number: int, dataset: Dataset, data: Shifted, theories: Sequence[PredictionBand]
 ) -> Chart:
-    caption = f"The predictions, with their PDF errors at 68%. {data.caption}"
+    caption = f"The predictions, with their errors at 68%. {data.caption}"
     if any(theory.scales is not None for theory in theories):
         caption += " The scale band is the envelope of the 7-point variation of μR and μF."
     draw = partial(data_figure, data_plot(dataset, data, theories))

@@ -76,8 +76,9 @@ def _parameters(found: Mapping[str, Any]) -> Iterator[Section]:
 def _changed_data(impact: Impact, changed: list[DatasetChange]) -> Iterator[Section]:
     if not changed:
         return
+    with_errors = f"Before, with {impact.comparison.kind.noun} errors"
     table: list[tuple[str, ...]] = [
-        ("Dataset", "Change", "Points", "χ²/N before", "Before, with PDF errors", "After")
+        ("Dataset", "Change", "Points", "χ²/N before", with_errors, "After")
     ]
     charts = []
     for number, (dataset, status, before, after, n_data_before, theory) in enumerate(changed, 1):

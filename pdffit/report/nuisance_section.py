@@ -17,12 +17,12 @@ _NAMED = 30
 """A plot names at most this many sources."""
 _GROUPS = {
     "nuisances": ((DATA, THEORY), "correlated sources"),
-    "nuisances_pdf": ((PDF,), "directions of the PDFs"),
+    "nuisances_pdf": ((PDF,), "directions of the set"),
 }
 _TEXT = (
     "A shift and its error are in units of the source's standard deviation. As in xFitter, a "
     "positive shift adds a source of the data to the data, and a source of the theory or of the "
-    "PDFs to the prediction. χ² is the part of the shifted residuals plus that of the shifts. "
+    "set to the prediction. χ² is the part of the shifted residuals plus that of the shifts. "
     "nuisances.csv lists every source."
 )
 

@@ -5,7 +5,7 @@ from pdffit.card.loading import base_of
 from pdffit.card.run import CardSource, RunCard
 from pdffit.card.settings import matching
 from pdffit.card.theory import TheoryCard
-from pdffit.errors import first_few, inform
+from pdffit.errors import first_few
 from pdffit.experiment.dataset import split_by_dataset
 from pdffit.inputs.projections import projected
 from pdffit.numerics import Array
@@ -13,21 +13,22 @@ from pdffit.pdf.kinds import Kind
 from pdffit.sources.opening import FitSource, Source
 
 
-def with_new_datasets(given: CardSource, card: RunCard, source: Source) -> RunCard:
+def with_new_datasets(given: CardSource, card: RunCard, source: Source) -> tuple[RunCard, str]:
     """Leave out the datasets that a source has already, so that the card of an impact study serves.
 
     As in such a study, a dataset is known by its name. A card with nothing new stays whole.
+    The note for the user, if any, holds only once the source has proved to suit the card's tables.
     """
-    fitted = source.history.datasets
+    fitted, note = source.history.datasets, ""
     old = [entry.name for entry in card.datasets if entry.name in fitted]
     if not (old or isinstance(source, FitSource)) and base_of(given) is not None:
-        inform(
+        note = (
             f"All {len(card.datasets)} datasets constrain {source.name}, with those of the "
             "card that is extended. Any that it was fitted to count twice."
         )
     if len(old) in (0, len(card.datasets)):
-        return card
-    inform(
+        return card, note
+    note = (
         f"{source.name} was fitted to {first_few(old)}, so only the card's other datasets "
         "constrain it. To use such a dataset all the same, give it another name."
     )
@@ -35,7 +36,7 @@ def with_new_datasets(given: CardSource, card: RunCard, source: Source) -> RunCa
     pseudodata = None if all(entry.projected for entry in new) else card.pseudodata
     theory = _theory_for([entry.name for entry in new], card.theory)
     keys = {"datasets": new, "weights": card.weights_for(new), "pseudodata": pseudodata}
-    return card.model_copy(update=keys | {"theory": theory})
+    return card.model_copy(update=keys | {"theory": theory}), note
 
 
 def _theory_for(names: list[str], theory: TheoryCard) -> TheoryCard:

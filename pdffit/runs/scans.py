@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 from pdffit import limits
 from pdffit.card.run import RunCard
-from pdffit.errors import InputError, OutputError, PdffitError, choices, inform
+from pdffit.errors import InputError, OutputError, PdffitError, choices, first_few, inform
 from pdffit.experiment.cuts import Cuts
 from pdffit.files.output import check_free, locked, write_json
 from pdffit.files.text import read_text
 from pdffit.fitting.identity import fingerprint
 from pdffit.fitting.records import Task
 from pdffit.fk.observables import AnyTable
+from pdffit.inputs.cutting import common_cuts, own_cuts
 from pdffit.inputs.loading import Inputs, check_theory
 from pdffit.inputs.settling import settle
 from pdffit.numerics import one_thread
@@ -137,6 +138,24 @@ def check_variants(
             raise InputError(f"The variant {change.label} has no errors. Give two or more.")
         if (card.model.shapes is None) != (base.model.shapes is None):
             inform(f"The variant {change.label} has its prior in another basis than the baseline.")
+        if change.key.partition(".")[0] == "cuts" and (kept := _with_own_cuts(card, base, inputs)):
+            inform(
+                f"The variant {change.label} does not reach the datasets that keep their own "
+                f"cuts: {first_few(kept, 20)}. To vary those, scan datasets.NAME.cuts."
+            )
+
+
+def _with_own_cuts(card: RunCard, base: RunCard, inputs: Inputs) -> list[str]:
+    """Name the datasets whose own cuts keep a change of the card's from them."""
+    old, new = base.cuts.bounds, card.cuts.bounds
+    changed = [key for key in old | new if old.get(key) != new.get(key)]
+    names, parts = [], zip(card.datasets, inputs.datasets, inputs.observables, strict=True)
+    for entry, dataset, observable in parts:
+        common = common_cuts(card, dataset, observable)
+        own = own_cuts(entry, card, common).bounds
+        if common is card.cuts and any(own.get(key) != new.get(key) for key in changed):
+            names.append(entry.name)
+    return names
 
 
 @dataclass(frozen=True)

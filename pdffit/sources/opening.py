@@ -18,8 +18,9 @@ from pdffit.numerics import Array
 from pdffit.pdf.bands import UNKNOWN, ErrorType, read_error_type, with_mean
 from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.foreign import are_members_of_one_set, error_type_of, is_set, members_of, number_of
+from pdffit.pdf.kinds import FRAGMENTATION
 from pdffit.pdf.lhagrid import read_info
-from pdffit.pdf.needs import Needs, check_needs, cut_below
+from pdffit.pdf.needs import Needs, check_needs, check_small_z, cut_below
 from pdffit.pdf.partons import AnyPDF, Partons, as_partons, holdings_of, name_of
 from pdffit.pdf.sets import PDF, count_members
 from pdffit.qcd import engine
@@ -71,7 +72,7 @@ class Source(abc.ABC):
     def for_tables(self, predictor: Predictor) -> Array:
         """Return x·f as the predictor takes it, with the shape (members, its flavours, nodes)."""
         x, q0, held = np.minimum(predictor.x, 1.0), predictor.q0, holdings_of(self.central)
-        if predictor.files <= self.fitted_files:  # For its own tables, a fit lacks nothing.
+        if is_own := predictor.files <= self.fitted_files:  # For these, a fit lacks nothing.
             held = held._replace(unfitted=())
         lowered = evolved_down(self.central, self.partons, q0)
 
@@ -86,6 +87,9 @@ class Source(abc.ABC):
             Needs([q0], predictor.needed, x.min()),
             lambda low: predictor.of_basis(cut_below(held, xf()[0], x, low)),
         )
+        is_fragmentation = self.central.stated_theory.kind == FRAGMENTATION.name
+        if is_fragmentation and self.fitted_files and not is_own:
+            check_small_z(self.name, FRAGMENTATION.lowest_shown, x, xf()[0], predictor.of_basis)
         return xf()[:, predictor.rows]
 
     def _evolution_basis(self, x: Array, q: float) -> Array:
