@@ -59,6 +59,7 @@ def test_the_manuals_card_keeps_points_from_two_per_cent():
     assert bounds_of("mine.yaml")["Mine"] == {"z_min": 0.02, "z_max": 0.9}
 
 
+@pytest.mark.long
 def test_a_scan_names_the_datasets_that_keep_their_own_cuts(caplog):
     card = spectrum_card(0.05, 0.3, cuts={"z_min": 0.02})
     card["datasets"].append(card["datasets"][0] | {"name": "Other", "cuts": None})
