@@ -13,8 +13,8 @@ from pdffit.pdf.hadrons import hadron_with_id
 _ROUNDING = 1e-6
 _NEGLIGIBLE = 1e-3
 """A set may be continued below its lowest x if that makes less than this share of each value."""
-_FAR_BELOW = 0.09
-"""The distance in ln z below a limit that counts. Interpolation gives 0.06 at the limit itself."""
+_FAR_BELOW = 0.05
+"""The mean distance in ln z that counts. Shipped data, which start at the limit, reach 0.014."""
 _LIGHT = frozenset((-3, -2, -1, GLUON, 1, 2, 3))
 _QUARKS = frozenset(range(-6, 7)) - {0}
 
@@ -81,10 +81,8 @@ def check_small_z(
     """Warn of predictions that rest on a fit below the `lowest` z at which it is determined.
 
     Weighting the functions by ln(lowest/z) there gives each prediction's mean distance below it.
-    They are made steep first, so that a point's own z counts, and not the larger ones that feed it.
     """
-    steep = xf / z**3
-    whole, weighted = predict(steep), predict(steep * (1 + np.log(lowest / z).clip(min=0)))
+    whole, weighted = predict(xf), predict(xf * (1 + np.log(lowest / z).clip(min=0)))
     if count := (~np.isclose(weighted, whole, rtol=_FAR_BELOW, atol=0, equal_nan=True)).sum():
         warn(
             f"{name} is not determined below z = {lowest:g}, but is needed there for {count} of "

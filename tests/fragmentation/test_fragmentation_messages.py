@@ -75,7 +75,7 @@ def test_a_fit_warns_of_points_below_two_per_cent_and_not_of_isospin(fit, caplog
     pdffit.chi2(spectrum_card(0.02, 0.3), fit)
     assert "left out" not in caplog.text
     with pytest.warns(pdffit.PdffitWarning, match=r"below z = 0\.02, .* 2 of 4 predictions"):
-        pdffit.chi2(spectrum_card(0.005, 0.018, 0.021, 0.3), fit)
+        pdffit.chi2(spectrum_card(0.005, 0.012, 0.021, 0.3), fit)
 
 
 def test_a_profile_refuses_another_hadron_before_it_names_fitted_data(fit, caplog):
