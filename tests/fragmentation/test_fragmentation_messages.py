@@ -26,7 +26,7 @@ def fit(tmp_path_factory):
 
 
 def spectrum_card(*z, hadron="pion", name="Mine", **keys):
-    write("mine.csv", "sqrts,z,value,sigma\n" + "".join(f"91.2,{own},9,1\n" for own in z))
+    write("mine.csv", "sqrts,z,value,sigma\n" + "".join(f"91.2,{own},{3 / own},1\n" for own in z))
     dataset = {"name": name, "data": "mine.csv", "fk": {"hadron": hadron}, **keys}
     return {"datasets": [dataset], "model": {"kind": "fragmentation"}}
 
