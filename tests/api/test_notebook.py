@@ -173,9 +173,16 @@ def test_only_keeps_datasets_by_their_names_or_their_experiments():
         names(only="HERMS")
 
 
-@pytest.mark.parametrize("keys", [{"theory": {"order": "NLO"}}, {"theory": {"mc": 1.4}}, {"mc": 1}])
-def test_a_key_of_the_tables_points_to_theory_cards(keys):
-    with pytest.raises(pdffit.PdffitError, match="Set it in a theory card"):
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [
+        ({"theory": {"mt": 170}}, "Set it in a theory card"),
+        ({"theory": {"q0": 2}}, "Set it in a theory card"),
+        ({"mc": 1}, "Put it under `theory`"),
+    ],
+)
+def test_a_key_of_the_tables_is_pointed_to_its_place(keys, remedy):
+    with pytest.raises(pdffit.PdffitError, match=remedy):
         load_card({"extends": "dis", **keys})
 
 
