@@ -5,9 +5,9 @@ from typing import Any
 
 from pdffit.card.paths import with_resolved_names
 from pdffit.card.resolve import why_no_tension
-from pdffit.card.run import DatasetCard, RunCard, experiments_of
+from pdffit.card.run import DatasetCard, PositivityCard, RunCard, experiments_of
 from pdffit.card.selection import selected
-from pdffit.card.settings import MinimiserCard, ModelCard, listed, matching
+from pdffit.card.settings import Exponents, Flavour, MinimiserCard, ModelCard, listed, matching
 from pdffit.card.shapes import USUAL_RANGES
 from pdffit.errors import as_spelt
 from pdffit.files.cards import Place, Schema, keys_at
@@ -82,10 +82,17 @@ def leaves_shapes(base: RunCard, changes: Mapping[str, Any]) -> bool:
     return any(own.get(key, {}) != {} for key in ("flavours", "exponents", "shapes"))
 
 
-def with_exponents(base: RunCard, shipped: RunCard, former: RunCard) -> RunCard:
-    """Take a card that extends `shipped` to `former`, which is that in the evolution basis."""
-    model = base.model.model_copy(update={"shapes": None, "exponents": former.model.exponents})
-    bounds = former if base.positivity == shipped.positivity else base
+class EvolutionBasis(Schema):
+    """The exponents and the positivity tables that suit a shipped card in the evolution basis."""
+
+    exponents: dict[Flavour, Exponents]
+    positivity: list[PositivityCard]
+
+
+def with_exponents(base: RunCard, shipped: RunCard, basis: EvolutionBasis) -> RunCard:
+    """Put a card that extends `shipped` into the evolution basis. Its own positivity stays."""
+    model = base.model.model_copy(update={"shapes": None, "exponents": basis.exponents})
+    bounds = basis if base.positivity == shipped.positivity else base
     return base.model_copy(update={"model": model, "positivity": bounds.positivity})
 
 

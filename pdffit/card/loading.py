@@ -9,6 +9,7 @@ from pydantic import BeforeValidator
 
 from pdffit import limits, locations
 from pdffit.card.inheritance import (
+    EvolutionBasis,
     displaced,
     extended,
     leaves_shapes,
@@ -24,8 +25,8 @@ from pdffit.errors import InputError, choices, first_few, inform, warn
 from pdffit.files.cards import Place, Schema, blank_keys, parse_yaml, validate
 from pdffit.files.text import read_text
 
-_EXPONENTS = locations.DATA / "releases" / "0.4"
-"""Holds the shipped cards as they are in the evolution basis."""
+_RANGES = locations.DATA / "evolution_basis"
+"""Holds an `EvolutionBasis` for each shipped card that has `shapes`, under that card's name."""
 
 
 class _Extension(Schema):
@@ -111,13 +112,14 @@ class Loader:
             root = self.read(_base_source(root))
         note = f"{text.name} does not inherit `shapes`, since it gives `flavours`, `exponents` or "
         note += "`shapes: null`. Its prior is in the evolution basis"
-        former = root.path and root.path.parent == locations.DATA and _EXPONENTS / root.path.name
-        if not (former and former.exists() and root.path):
+        path = root.path and root.path.parent == locations.DATA and _RANGES / root.path.name
+        if not (path and path.exists()):
             inform(f"{note}, where a flavour without `exponents` has α = 1 and β = 0.")
             model = base.model.model_copy(update={"shapes": None})
             return base.model_copy(update={"model": model})
-        inform(f"{note}, over the exponents and the positivity of {former}.")
-        return with_exponents(base, self._whole(root, ()), self._whole(self.read(former), ()))
+        inform(f"{note}, over the exponents and the positivity of {path}.")
+        basis = validate(self.read(path).content, EvolutionBasis, path, path.parent)
+        return with_exponents(base, self._whole(root, ()), basis)
 
     def _whole(self, text: CardText, extended_by: tuple[Path, ...]) -> RunCard:
         """`extended_by` are the cards that led to this one."""

@@ -60,13 +60,14 @@ def test_an_omitted_range_is_the_base_cards_or_else_the_usual_one():
 @pytest.mark.parametrize(
     "model", [{"shapes": None}, {"flavours": SEVEN}, {"exponents": {"g": {"beta": 3}}}]
 )
-def test_a_card_in_the_evolution_basis_means_what_it_meant_in_release_0_4(model, caplog):
+@pytest.mark.parametrize("base", ["dis", "dis_full", "global_alphas"])
+def test_a_card_in_the_evolution_basis_means_what_it_meant_in_release_0_4(base, model, caplog):
     from pdffit.releases.cards import load_as_released
 
-    card = {"extends": write("base.yaml", {"extends": "global_alphas"}), "model": model}
+    card = {"extends": write("base.yaml", {"extends": base}), "model": model}
     now, then = load_card(card), load_as_released(card, "0.4.0")
     assert now.model_copy(update={"closure": then.closure}) == then
-    assert "does not inherit `shapes`" in caplog.text
+    assert "does not inherit `shapes`" in caplog.text and "releases" not in caplog.text
 
 
 def test_own_exponents_give_the_replicas_that_release_5eb2402_stored():
