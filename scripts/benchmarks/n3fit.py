@@ -1,180 +1,156 @@
-"""`dis` against n3fit, on the same tables and data, on one core. It runs only when asked for.
+"""`dis` and `global` against n3fit, on the same tables and data, on one core.
 
-n3fit needs an environment of its own, of 3.6 GB:
+It runs only when asked for, and after `pdffit grid fetch global`. n3fit needs an environment of
+its own, of 3.6 GB:
 
     python -m venv ENV && ENV/bin/pip install "nnpdf[nolha]==4.1.5"
     PDFFIT_N3FIT=ENV make bench BENCH=n3fit
-
-Every address that it knows is emptied, or pointed at a closed port of this machine.
 """
 
 import json
 import os
+import re
 import subprocess
 import tempfile
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import yaml
 
 import pdffit
 from pdffit.card.loading import load_card
-from pdffit.experiment.nnpdf import datasets as nnpdf
-from pdffit.fk.table import Bins, FKTable
 from scripts.benchmarks.common import Usage, measure, run_pdffit, table
+from scripts.benchmarks.n3fit_folders import environment_for, lay_out
 
-THEORY = 40001000
-"""NNLO with perturbative charm, from Q0 = 1 GeV."""
-POSITIVITY = "NNPDF_POS_PDFFIT"
-NOWHERE = "http://127.0.0.1:9/"
-# NNPDF4.0's for perturbative charm: the ranges of the exponents at small and at large x.
-EXPONENTS = {
-    "sng": ([1.094, 1.118], [1.46, 3.003]),
-    "g": ([0.8189, 1.044], [2.791, 5.697]),
-    "v": ([0.457, 0.7326], [1.56, 3.431]),
-    "v3": ([0.1462, 0.4061], [1.745, 3.452]),
-    "v8": ([0.5401, 0.7665], [1.539, 3.393]),
-    "t3": ([-0.4401, 0.9163], [1.773, 3.333]),
-    "t8": ([0.5852, 0.8537], [1.533, 3.436]),
+
+class Settings(NamedTuple):
+    theory: int
+    basis: str
+    exponents: dict[str, tuple[list[float], list[float]]]
+    """The ranges at small and at large x."""
+
+
+# NNPDF4.0's settings at NNLO: for perturbative charm from Q0 = 1 GeV, and fitted from 1.65 GeV.
+# The latter are those of n3fit's example `nnpdf40-like.yml`.
+CASES = {
+    "dis": Settings(
+        40001000,
+        "NN31PC",
+        {
+            "sng": ([1.094, 1.118], [1.46, 3.003]),
+            "g": ([0.8189, 1.044], [2.791, 5.697]),
+            "v": ([0.457, 0.7326], [1.56, 3.431]),
+            "v3": ([0.1462, 0.4061], [1.745, 3.452]),
+            "v8": ([0.5401, 0.7665], [1.539, 3.393]),
+            "t3": ([-0.4401, 0.9163], [1.773, 3.333]),
+            "t8": ([0.5852, 0.8537], [1.533, 3.436]),
+        },
+    ),
+    "global": Settings(
+        40000000,
+        "EVOL",
+        {
+            "sng": ([1.091, 1.119], [1.471, 3.021]),
+            "g": ([0.7795, 1.095], [2.742, 5.547]),
+            "v": ([0.472, 0.7576], [1.571, 3.559]),
+            "v3": ([0.07483, 0.4501], [1.714, 3.467]),
+            "v8": ([0.5731, 0.779], [1.555, 3.465]),
+            "t3": ([-0.5498, 1.0], [1.778, 3.5]),
+            "t8": ([0.5469, 0.857], [1.555, 3.391]),
+            "t15": ([1.081, 1.142], [1.491, 3.092]),
+        },
+    ),
 }
+EPOCHS = 17_000
+REPEATS = 3
+HEADER = ("Card", "Program", "Replicas", "CPU seconds", "MB", "χ²/N of a replica", "n3fit over it")
+
+
+class Result(NamedTuple):
+    usage: Usage
+    chi2: float
+    epochs: int
 
 
 def run(quick: bool, folder: Path) -> Iterator[str]:
     if not (environment := os.environ.get("PDFFIT_N3FIT")):
         raise SystemExit(f"PDFFIT_N3FIT does not name n3fit's environment.\n{__doc__}")
-    with tempfile.TemporaryDirectory() as scratch, (folder / "n3fit.log").open("w") as log:
-        work, rows = Path(scratch), []
-        ours = {n: _pdffit(work / f"ours{n}", n) for n in (1, 1, 10, 100)}
-        pdffit.export(work / "ours10", work / "lhapdf" / "t0set")
-        options = {"cwd": work, "env": _prepare(work), "stdout": log, "stderr": subprocess.STDOUT}
-        for count in (1, 10):
-            card = work / f"peer{count}.yml"
-            card.write_text(yaml.safe_dump(_runcard(100 if quick else 17_000, count > 1)))
-            programs = Path(environment).absolute() / "bin"
-            measure([programs / "vp-setupfit", card, "--no-net"], **options)
-            usage = measure(
-                [programs / "n3fit", card, "1", "-r", str(count), "--no-net"], **options
-            )
-            fits = [
-                json.loads(p.read_text())
-                for p in work.glob(f"{card.stem}/nnfit/*/{card.stem}.json")
-            ]
-            assert len(fits) == count
-            rows.append(_row("n3fit", count, usage, np.median([fit["chi2"] for fit in fits])))
-            rows[-1] += (f"{usage.cpu_seconds / ours[count][0].cpu_seconds:.0f}",)
-        rows += [(*_row("pdffit", count, *found), "") for count, found in ours.items()]
-    header = (
-        "Program",
-        "Replicas",
-        "CPU seconds",
-        "Each",
-        "MB",
-        "χ²/N of a replica",
-        "Over pdffit's",
-    )
-    yield table(header, rows)
+    programs, rows = Path(environment).absolute() / "bin", []
+    with tempfile.TemporaryDirectory() as scratch:
+        work = Path(scratch)
+        fits = {name: _prepare(name, work / name, 100 if quick else EPOCHS) for name in CASES}
+        peers = {
+            name: _n3fit(programs, work / name, points, folder / f"n3fit_{name}.log")
+            for name, (points, _) in fits.items()
+        }
+    for name, (points, chi2) in fits.items():
+        peer = peers[name]
+        yield f"Both fit {points} points of `{name}`. n3fit takes {peer.epochs} epochs."
+        rows.append((name, "n3fit", 1, *_cells([peer.usage]), f"{peer.chi2:.3f}", ""))
+        _pdffit(name, 1)  # This brings the tables back into the system's cache of files.
+        for count in (1,) if quick else (1, 100):
+            usages = [_pdffit(name, count) for _ in range(1 if quick else REPEATS)]
+            ratios = _span([peer.usage.cpu_seconds / each.cpu_seconds for each in usages])
+            rows.append((name, "pdffit", count, *_cells(usages), f"{chi2:.3f}", ratios))
+    yield table(HEADER, rows)
 
 
-def _row(name: str, count: int, usage: Usage, chi2: float) -> tuple[object, ...]:
-    seconds = (f"{usage.cpu_seconds:.1f}", f"{usage.cpu_seconds / count:.2f}")
-    return name, count, *seconds, f"{usage.megabytes:.0f}", f"{chi2:.3f}"
+def _cells(usages: Sequence[Usage]) -> tuple[str, str]:
+    seconds = _span([each.cpu_seconds for each in usages])
+    return seconds, f"{max(each.megabytes for each in usages):.0f}"
 
 
-def _pdffit(folder: Path, count: int) -> tuple[Usage, float]:
+def _span(values: Sequence[float]) -> str:
+    return "–".join(dict.fromkeys(f"{value:.1f}" for value in (min(values), max(values))))
+
+
+def _pdffit(name: str, count: int) -> Usage:
     """Like n3fit's, the time has the start-up and no report. Unlike it, it has finding t0."""
     with tempfile.TemporaryDirectory() as scratch:
-        usage = run_pdffit(
-            "fit", "dis", "--replicas", str(count), "--no-report", "-o", f"{scratch}/fit"
-        )
-        if not folder.exists():
-            Path(scratch, "fit").rename(folder)
-    return usage, pdffit.load_fit(folder).replicas["chi2_per_point"].median()
+        return _fit(name, count, Path(scratch, "fit"))
 
 
-def _prepare(work: Path) -> dict[str, str]:
-    """Lay out our tables as a theory folder, and return the environment that points n3fit there."""
-    tables = work / "share" / "theories" / f"theory_{THEORY}" / "fastkernel"
-    for entry in load_card("dis").datasets:
-        _, recipe = nnpdf.load_dataset(str(entry.nnpdf), entry.variant)
-        assert recipe and entry.fk
-        for names, (own,) in zip(recipe.tables, entry.fk, strict=True):
-            whole = pdffit.read_fk(str(own.table))
-            # Where NNPDF has a file for each beam energy, it joins them again.
-            for name, rows in zip(
-                names, np.array_split(np.arange(whole.n_bins), len(names)), strict=True
-            ):
-                _write(whole, rows, tables / f"{name}.pineappl.lz4")
-    positivity = pdffit.read_fk("dis_positivity.pineappl.lz4")
-    _write(positivity, np.arange(positivity.n_bins), tables / f"{POSITIVITY}.pineappl.lz4")
-    _describe_positivity(positivity, work / "data" / POSITIVITY)
-
-    lists = ("fit", "hyperscan", "theory", "eko", "photon_qed", "nnpdf_pdfs")
-    profile: dict[str, Any] = {f"{name}_urls": [] for name in lists}
-    profile |= {f"{name}_root_url": NOWHERE for name in ("reports", "fits", "pdfs", "hyperscan")}
-    profile |= {"lhapdf_urls": [NOWHERE], "upload_host": "127.0.0.1"}
-    profile |= {"nnpdf_share": str(work / "share"), "data_path": [str(work / "data")]}
-    (work / "profile.yaml").write_text(yaml.safe_dump(profile))
-    places = {"NNPDF_PROFILE_PATH": work / "profile.yaml", "LHAPDF_DATA_PATH": work / "lhapdf"}
-    inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "JAX_ENABLE_X64")}
-    return (
-        inherited | {key: str(path) for key, path in places.items()} | {"LHAPDF_URLBASE": NOWHERE}
-    )
+def _fit(name: str, count: int, folder: Path) -> Usage:
+    return run_pdffit("fit", name, "--replicas", str(count), "--no-report", "-o", folder)
 
 
-def _write(whole: FKTable, rows: np.ndarray, path: Path) -> None:
-    pdffit.write_fk(
-        replace(whole, weights=whole.weights[rows], bins=Bins.numbered(rows.size)), path
-    )
+def _prepare(name: str, work: Path, epochs: int) -> tuple[int, float]:
+    """Give n3fit its folders and t0. Return our fit's points, and its replicas' median χ²/N."""
+    _fit(name, 10, work / "ours")
+    pdffit.export(work / "ours", work / "lhapdf" / "t0set")
+    inputs = lay_out(load_card(name), CASES[name].theory, work)
+    (work / "peer.yml").write_text(yaml.safe_dump(inputs | _runcard(name, epochs)))
+    fit = pdffit.load_fit(work / "ours")
+    return len(fit.predictions), fit.replicas["chi2_per_point"].median()
 
 
-def _describe_positivity(positivity: FKTable, folder: Path) -> None:
-    names = ("Q2", "x")
-    edges = positivity.bins.limits[:, :2, 0].tolist()
-    bins = [
-        {n: {"min": None, "mid": v, "max": None} for n, v in zip(names, row, strict=True)}
-        for row in edges
-    ]
-    variables = {name: {"description": name, "label": name, "units": ""} for name in names}
-    observable = {
-        "observable_name": "XF",
-        "observable": {"description": "x·f", "label": "xf", "units": ""},
-        "process_type": "POS_XPDF",
-        "ndata": len(bins),
-        "plotting": {"dataset_label": "xf", "plot_x": "x"},
-        "kinematic_coverage": ["x", "Q2"],
-        "kinematics": {"variables": variables, "file": "kinematics.yaml"},
-        "theory": {"FK_tables": [[POSITIVITY]]},
-        "data_uncertainties": [],
-    }
-    metadata = {
-        **{"setname": POSITIVITY, "version": 1, "version_comment": ""},
-        "nnpdf_metadata": {"nnpdf31_process": "POSITIVITY", "experiment": "NNPDF"},
-        "implemented_observables": [observable],
-    }
-    folder.mkdir(parents=True)
-    (folder / "metadata.yaml").write_text(yaml.safe_dump(metadata))
-    (folder / "kinematics.yaml").write_text(yaml.safe_dump({"bins": bins}))
+def _n3fit(programs: Path, work: Path, points: int, log: Path) -> Result:
+    """Fit one replica. The time leaves out `vp-setupfit`, which a whole fit needs only once."""
+    with log.open("w") as stream:
+        options = {"cwd": work, "env": environment_for(work)}
+        options |= {"stdout": stream, "stderr": subprocess.STDOUT}
+        measure([programs / "vp-setupfit", "peer.yml", "--no-net"], **options)
+        (kept,) = re.findall(r"Summary: (\d+)/\d+ datapoints", log.read_text())
+        assert int(kept) == points, f"n3fit keeps {kept} points, and pdffit {points}"
+        usage = measure([programs / "n3fit", "peer.yml", "1", "--no-net"], **options)
+        fit = json.loads((work / "peer" / "nnfit" / "replica_1" / "peer.json").read_text())
+        result = Result(usage, fit["chi2"], fit["stop_epoch"])
+        print(result, fit["pos_state"], file=stream)
+    return result
 
 
-def _runcard(epochs: int, at_once: bool) -> dict[str, Any]:
-    datasets = load_card("dis").datasets
+def _runcard(name: str, epochs: int) -> dict[str, Any]:
     basis = [
-        {"fl": name, "trainable": False, "smallx": small, "largex": large}
-        for name, (small, large) in EXPONENTS.items()
+        {"fl": flavour, "trainable": False, "smallx": small, "largex": large}
+        for flavour, (small, large) in CASES[name].exponents.items()
     ]
     return {
-        "description": "The card dis of pdffit",
-        "dataset_inputs": [
-            {"dataset": d.nnpdf, "variant": d.variant, "frac": 0.75} for d in datasets
-        ],
+        "description": f"The card {name} of pdffit",
         "datacuts": {"t0pdfset": "t0set", "q2min": 3.49, "w2min": 12.5},
-        "theory": {"theoryid": THEORY},
-        **{"trvlseed": 1, "nnseed": 2, "mcseed": 3, "genrep": True, "parallel_models": at_once},
+        **{"trvlseed": 1, "nnseed": 2, "mcseed": 3, "genrep": True, "parallel_models": False},
         "parameters": {
-            "nodes_per_layer": [25, 20, 7],
+            "nodes_per_layer": [25, 20, len(basis)],
             "activation_per_layer": ["tanh", "tanh", "linear"],
             "initializer": "glorot_normal",
             "optimizer": {
@@ -186,7 +162,6 @@ def _runcard(epochs: int, at_once: bool) -> dict[str, Any]:
             **{"epochs": epochs, "stopping_patience": 0.1, "layer_type": "dense", "dropout": 0.0},
             "threshold_chi2": 3.5,
         },
-        "fitting": {"fitbasis": "NN31PC", "basis": basis},
-        "positivity": {"posdatasets": [{"dataset": f"{POSITIVITY}_XF", "maxlambda": 1e6}]},
+        "fitting": {"fitbasis": CASES[name].basis, "basis": basis},
         "maxcores": 1,
     }
