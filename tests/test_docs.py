@@ -127,3 +127,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_page_on_reference_data_names_each_folder_and_real_commits(reference):
+    """The folders and the commits are those of the reference data and of its own listings."""
+    page = (DOCS / "reference-data.md").read_text()
+    folders = [path.name for path in reference.iterdir() if path.is_dir()]
+    assert folders and [name for name in folders if f"`{name}/" not in page] == []
+    listings = [*reference.glob("SOURCES.tsv"), *reference.glob("*/files.tsv")]
+    if not (reference / "SOURCES.tsv").exists():
+        pytest.skip("need a SOURCES.tsv with the reference data")
+    rows = pd.concat(pd.read_csv(path, sep="\t") for path in listings)
+    named = set(re.findall(r"([\w.-]+/[\w.-]+) `([0-9a-f]{9,12})`", page))
+    assert len(named) > 20 and named <= set(zip(rows.repository, rows.commit.str[:12], strict=True))
