@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: fit test lint bench
+.PHONY: fit test lint docs bench
 
 fit: .venv/.base
 	$(BIN)/pdffit fit paper
@@ -15,6 +15,12 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The site is built anew each time, since its references follow the code.
+docs: .venv/.docs
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/site
+	@echo "The site is in build/site/index.html."
+
 # For example: make bench BENCH="--quick peers"
 bench: .venv/.bench
 	$(BIN)/python -m scripts.benchmarks $(BENCH)
@@ -27,6 +33,6 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.dev .venv/.docs .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	@touch $@
