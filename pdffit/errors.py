@@ -28,7 +28,7 @@ _Result = TypeVar("_Result")
 
 
 class PdffitError(Exception):
-    """Base class of every error that a user can cause."""
+    """The base class of every error that a user can cause."""
 
     def __str__(self) -> str:
         return readable(worded(super().__str__()))
@@ -59,7 +59,7 @@ class WorkerError(PdffitError):
 
 
 class PdffitWarning(UserWarning):
-    """The work goes on, but the user should know."""
+    """The class of pdffit's warnings: the work goes on, but the user should know."""
 
 
 def readable(text: str) -> str:

@@ -28,9 +28,14 @@ if TYPE_CHECKING:
 
 @explains_system_errors
 def list_data(text: str = "") -> "pd.DataFrame":
-    """The datasets of `nnpdf-data` whose name, process or description has each word of `text`.
+    """List the datasets of `nnpdf-data`.
 
-    The column `tables` says whether pdffit has a dataset's tables, and in which cards.
+    Args:
+        text: words that must all be in a dataset's name, process or description, in any case.
+
+    Returns:
+        A frame with a row for each dataset. The column `tables` says whether pdffit has its tables,
+        and in which cards.
     """
     import pandas as pd
 
@@ -62,10 +67,15 @@ def _own_tables() -> dict[str, str]:
 
 @explains_system_errors
 def load_points(card: CardSource) -> "pd.DataFrame":
-    """Return every row of a card's datasets before the cuts, in the order that factors follow.
+    """Read every row of a card's datasets before the cuts, in the order that factors follow.
 
-    The columns are dataset, point, the kinematics, value, sigma and kept. A row without a
-    measurement has no value, and nor has one that pseudodata or a projection will fill.
+    Args:
+        card: a run card: a YAML file, a shipped card's name, or a mapping of the keys.
+
+    Returns:
+        A frame with the columns dataset, point, the kinematics, value, sigma and kept. A row
+        without a measurement has no value, and nor has one that pseudodata or a projection will
+        fill.
     """
     import pandas as pd
 
@@ -97,7 +107,14 @@ def show_data(
 ) -> str:
     """Describe a dataset of `nnpdf-data`, or say how a data file is understood.
 
-    A file is read as `card` reads it. Without a card, the text ends with what one must add.
+    Args:
+        name: the dataset's name, or the file.
+        card: read the file as this run card does. Without a card, the text ends with what one must
+            add.
+        quantity: in a file of several, its name or the numbers of its blocks.
+
+    Returns:
+        The text that `pdffit data show` prints.
     """
     path = locations.expand(name)
     if not (path.exists() or path.suffix or path.name != str(name)):

@@ -35,7 +35,7 @@ def fit(
     """Fit a card's replicas into a folder. Those that are already there are not fitted again.
 
     Args:
-        card: a YAML file, a shipped card's name, or a mapping of the keys.
+        card: a run card: a YAML file, a shipped card's name, or a mapping of the keys.
         output: the folder, by default fits/NAME.
         replicas: how many, or which: "41-60" or `range(41, 61)`. By default the card's number.
         workers: processes on this machine, by default one per CPU that the job was given.
@@ -43,6 +43,9 @@ def fit(
         report: whether to draw the plots and the page. The tables are always written.
         baseline: the fit that gives projected datasets their values, by default fits/BASE.
         overwrite: replace a fit of another card, once this card has its first replica.
+
+    Returns:
+        A `Fit`, with all the replicas that the folder holds.
     """
     folder = default_folder(card) if output is None else expand(output)
     search = search_for(baseline, folder, workers, scheduler, overwrite=overwrite)
@@ -70,10 +73,23 @@ def closure(
     workers: int | None = None,
     scheduler: Any = None,
 ) -> dict[str, Any]:
-    """Run a closure test, and return what closure.json holds.
+    """Test whether a card's error bands cover a known truth. A second call resumes the test.
 
-    `fits`, `replicas`, `truth`, `hold_out` and `alphas`, the true αs(MZ), replace the keys of the
-    card's `closure` section. The rest is as for `fit`; the default folder is fits/NAME-closure.
+    The arguments from `fits` to `alphas` replace the keys of the card's `closure` section.
+
+    Args:
+        card: a run card: a YAML file, a shipped card's name, or a mapping of the keys.
+        output: the folder, by default fits/NAME-closure.
+        fits: how many level-1 datasets to fit, by default the card's number, or 25.
+        replicas: how many for each of them, by default the card's number, or 40.
+        truth: the LHAPDF set, fit or object with `xfxQ` that makes the pseudodata.
+        hold_out: the names of datasets to predict, but not to fit.
+        alphas: the true αs(MZ), by default the card's, or the truth's.
+        workers: processes on this machine, by default one per CPU that the job was given.
+        scheduler: a Dask scheduler's address, or a `distributed.Client`, to fit on instead.
+
+    Returns:
+        What closure.json holds, as a dictionary.
     """
     store = Store(default_folder(card, "-closure") if output is None else expand(output))
     run_card, tasks = closure_card(
@@ -91,7 +107,15 @@ def closure(
 
 @explains_system_errors
 def write_report(folder: PathLike, *, workers: int | None = None) -> dict[str, Any]:
-    """Write the tables, plots and page of a fit or a closure test anew, and return its summary."""
+    """Write the tables, plots and page of a fit or a closure test anew.
+
+    Args:
+        folder: the folder of the fit or the test. All replicas that are there are gathered.
+        workers: processes on this machine, by default one per CPU that the job was given.
+
+    Returns:
+        What summary.json or closure.json holds, as a dictionary.
+    """
     store = Store(expand(folder))
     if store.load_record().definition.is_closure:
         return _publish_closure(store, workers)

@@ -42,14 +42,19 @@ def impact(
     workers: int | None = None,
     scheduler: Any = None,
 ) -> dict[str, Any]:
-    """Fit a card and the card that it extends, and return what impact.json says of the change.
+    """Fit a card and the card that it extends, and say what changes. A second call resumes.
 
     Args:
         card: a card with the key `extends`, as a YAML file or a mapping of its keys.
         output: the study's folder, by default impact/NAME. The card's fit goes into `fit` there.
         baseline: the folder of the base card's fit, by default fits/BASE. It is fitted or extended
             if need be. If it holds another fit, one is made inside `output` instead.
-        replicas: how many, by default the card's number. The rest is as for `fit`.
+        replicas: how many, by default the card's number.
+        workers: processes on this machine, by default one per CPU that the job was given.
+        scheduler: a Dask scheduler's address, or a `distributed.Client`, to fit on instead.
+
+    Returns:
+        What impact.json holds, as a dictionary. The page is impact.html in `output`.
     """
     from pdffit.report.impact_page import write_impact_page
 

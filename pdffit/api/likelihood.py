@@ -23,8 +23,15 @@ from pdffit.runs.baseline import prepare_alone
 def objective(card: CardSource, *, replica: int = 0) -> Objective:
     """Return χ² of a card's data as a function of the model's parameters, with its derivatives.
 
-    The data, the exponents and the start are those of `replica` in the card's fit. Replica 0 has
-    the central data. If the fit needs a central fit for t0 or for its prior, that is run first.
+    If the fit needs a central fit for t0 or for its prior, that is run first.
+
+    Args:
+        card: a run card: a YAML file, a shipped card's name, or a mapping of the keys.
+        replica: the replica of the card's fit whose data, exponents and start are taken. Replica 0
+            has the central data.
+
+    Returns:
+        An `Objective`.
     """
     _check_replica(replica)
     with one_thread():
@@ -44,6 +51,12 @@ def load_likelihood(card: CardSource) -> Likelihood:
     """Return χ² of a card's data as a function of x·f on the tables' nodes, with its derivatives.
 
     If the card's fit needs a central fit for t0, its tolerance or its parameters, that runs first.
+
+    Args:
+        card: a run card: a YAML file, a shipped card's name, or a mapping of the keys.
+
+    Returns:
+        A `Likelihood`.
     """
     with one_thread():
         definition, _, errors, _, predictor = prepare_alone(card, load_card(card))
@@ -57,8 +70,15 @@ def load_posterior(card: CardSource, *, replica: int = 0) -> Posterior:
     """Return the density that a card's replicas are meant to sample, with its analytic gradient.
 
     The central fit runs first, for t0, the tolerance and the prior's scale. The data are always
-    the central ones. The exponents and the centres of the hidden layers are those that `replica`
-    draws, and 0 has the first draw of the central fit.
+    the central ones.
+
+    Args:
+        card: a run card: a YAML file, a shipped card's name, or a mapping of the keys.
+        replica: the replica whose draw gives the exponents and the centres of the hidden layers.
+            Replica 0 has the first draw of the central fit.
+
+    Returns:
+        A `Posterior`.
     """
     _check_replica(replica)
     run_card = load_card(card)

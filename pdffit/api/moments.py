@@ -16,6 +16,8 @@ _ROUNDING = 1e-6
 
 
 class Moment(NamedTuple):
+    """What `pdffit.moment` returns: the pair of the moment's `value` and its PDF `error`."""
+
     value: float
     error: float
     """One standard deviation, or NaN if the source has no error members."""
@@ -31,8 +33,12 @@ def moment(
         source: a fit, an LHAPDF set, a profiled set or an object with `xfxQ`, of any kind.
         parton: a name such as "g", "uv" or "Sigma", or a PDG id.
         q: the scale in GeV.
-        x_min: by default 1e-3, or 0.02 for fragmentation functions, which have no lower moments.
+        x_min: the lower limit, by default 1e-3. For fragmentation functions it is 0.02, and no
+            lower one is taken.
         n: 1 for the number of partons, or their helicity, and 2 for their momentum.
+
+    Returns:
+        A `Moment`, which is the pair of `value` and `error`.
     """
     if not parton_weights(parton).any():
         raise InputError(f"{parton} is no quark, gluon or photon. Give the PDG id of one of those.")

@@ -30,7 +30,7 @@ def plot(
     labels: str | Sequence[str] | None = None,
     colors: Any = None,
 ) -> "Axes":
-    """Draw x·f of one parton with each source's 1σ band, in your own style, and return the axes.
+    """Draw x·f of one parton with each source's 1σ band, in your own Matplotlib style.
 
     A fit to pseudodata brings its truth, as a dashed line.
 
@@ -38,9 +38,13 @@ def plot(
         sources: one or more fits, LHAPDF sets or objects with `xfxQ`.
         parton: a name such as "g", "uv" or "Sigma", a PDG id, or a ratio such as "dbar/ubar".
         q: the scale in GeV, by default the lowest of the first source.
-        ratio: divide all by the central value of the first source, or by its "truth".
+        ratio: True divides all by the central value of the first source, and "truth" by its truth.
         ax: the axes to draw on, by default those of a new figure.
-        labels, colors: one for each source, as Matplotlib takes them.
+        labels: one for each source, for the legend. They may hold Matplotlib's mathematics.
+        colors: one for each source, as Matplotlib takes them.
+
+    Returns:
+        The Matplotlib axes.
     """
     from pdffit.report.function_plots import function_symbol
     from pdffit.report.own_axes import Curve, draw_parton, one_for_each

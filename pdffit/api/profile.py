@@ -47,12 +47,17 @@ def profile(
 ) -> Path:
     """Constrain a Hessian set, a replica set or a fit with a card's data.
 
-    Returns the folder of the profiled LHAPDF set, which is a source. It is NAME_profiled in
-    `output`, beside profile.json, the nuisance parameters and a page.
-
     Args:
+        card: a run card: a YAML file, a shipped card's name, or a mapping of the keys.
+        source: the set or the fit to constrain. It needs its error members.
+        output: the folder for the new set, profile.json, the nuisance parameters and a page.
         tolerance: the T for which the source's errors are at Δχ² = T². By default it is the one
             that pdffit gave the source, or else 1.
+        overwrite: replace the output if it exists.
+        workers: processes on this machine, by default one per CPU that the job was given.
+
+    Returns:
+        The folder of the profiled LHAPDF set, which is a source. It is NAME_profiled in `output`.
     """
     from pdffit.report.profile_page import profile_files, write_profile
 

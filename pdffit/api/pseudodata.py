@@ -49,13 +49,23 @@ def pseudodata(
     card_file: PathLike | None = None,
     overwrite: bool = False,
 ) -> "pd.DataFrame":
-    """Return the pseudodata that `fit` would use, and write them to `output` if that is given.
+    """Make the pseudodata that `fit` would use.
+
+    `truth`, `level` and `uncertainty` replace the keys of the card's `pseudodata`.
 
     Args:
+        card: a run card: a YAML file, a shipped card's name, or a mapping of the keys.
+        output: a CSV file to write them to. By default nothing is written.
         replica: at level 2, return this replica's own draw in the place of the level-1 data.
-        truth, level, uncertainty: these replace the keys of the card's `pseudodata`.
+        truth: the set or the fit that makes the pseudodata.
+        level: 0 for the truth itself, 1 to add noise, and 2 to resample that for each replica.
+        uncertainty: the lowest and the highest relative error, such as (0.05, 0.07).
         card_file: also write a card that fits `output` as it stands. The file then has a row for
             each point that was cut, and a column for each correlated source of uncertainty.
+        overwrite: replace the output if it exists.
+
+    Returns:
+        A frame with a row for each point that the cuts keep, with its value and sigma.
     """
     card = with_pseudodata(card, truth=truth, level=level, uncertainty=uncertainty)
     run_card, paths = load_card(card), [expand(each) for each in (output, card_file) if each]

@@ -48,17 +48,22 @@ def scan(
     scheduler: Any = None,
     overwrite: bool = False,
 ) -> "pd.DataFrame":
-    """Fit a card once for each value of each key, and return scan.csv as a frame.
+    """Fit a card once for each value of each key.
 
     Args:
-        card: a YAML file, a shipped card's name, or a mapping of the keys.
-        keys: the values of each key, as in {"cuts.q2_min": [6, 12]}. With none, the standard
-            checks are run.
+        card: a run card: a YAML file, a shipped card's name, or a mapping of the keys.
+        keys: the values of each key, as in {"cuts.q2_min": [6, 12]}. With none, the standard checks
+            are run.
         output: the scan's folder, by default scans/NAME. Fits that are there are not made again.
         baseline: the folder of the card's own fit, by default fits/NAME. It is fitted or extended
             if need be. If it holds another fit, one is made inside `output` instead.
         replicas: how many, by default the card's number.
-        overwrite: replace a scan of another card. The rest is as for `fit`.
+        workers: processes on this machine, by default one per CPU that the job was given.
+        scheduler: a Dask scheduler's address, or a `distributed.Client`, to fit on instead.
+        overwrite: replace a scan of another card.
+
+    Returns:
+        scan.csv as a frame. It has a row for the baseline, and then one for each variant.
     """
     folder = scan_folder(card) if output is None else expand(output)
     return run_scan(card, keys, folder, baseline, replicas, workers, scheduler, overwrite).frame()

@@ -36,11 +36,19 @@ if TYPE_CHECKING:
 def predict(
     table: FKTable | PathLike, source: SourceLike, *, member: int = 0, errors: bool = False
 ) -> "pd.DataFrame":
-    """Return what a table predicts for a fit, a set or a PDF object: the columns bin and value.
+    """Compute what a table predicts for a fit, a set or a PDF object.
 
-    With `errors` there is also the PDF error, by the source's own error type. The value for a fit
-    or a replica set is then the mean over its members. A PineAPPL grid is convolved with each
-    member's own values and αs.
+    A PineAPPL grid is convolved with each member's own values and αs.
+
+    Args:
+        table: an `FKTable`, or the file of a table or of a PineAPPL grid.
+        source: a fit, an LHAPDF set by name, ID or folder, or an object with `xfxQ`.
+        member: the member of the source to use. It cannot be combined with `errors`.
+        errors: also give the PDF error, by the source's own error type. The value for a fit or a
+            replica set is then the mean over its members.
+
+    Returns:
+        A frame with the columns bin and value, and with `errors` also error.
     """
     import pandas as pd
 
@@ -69,13 +77,18 @@ def chi2(
     baseline: PathLike | None = None,
     workers: int | None = None,
 ) -> Agreement:
-    """χ² of fits and LHAPDF sets against a card's data, with the experimental covariance.
-
-    The result's `table` has it by dataset, and its `points` the predictions, errors and pulls.
+    """Compute χ² of fits and LHAPDF sets against a card's data, with the experimental covariance.
 
     Args:
+        card: a run card: a YAML file, a shipped card's name, or a mapping of the keys.
+        sources: one or more fits, LHAPDF sets or objects with `xfxQ`.
         pdf_errors: also give χ² with each source's own covariance of the predictions added.
         baseline: the fit that gives projected datasets their values, by default fits/BASE.
+        workers: processes on this machine, by default one per CPU that the job was given.
+
+    Returns:
+        An `Agreement`. Its `table` has χ² by dataset, and its `points` have the predictions, errors
+        and pulls.
     """
     run_card = load_card(card)
     opened, given = open_sources(sources, workers), None if baseline is None else expand(baseline)
@@ -96,13 +109,20 @@ def compare(
     overwrite: bool = False,
     workers: int | None = None,
 ) -> "pd.DataFrame":
-    """Overlay fits and LHAPDF sets, measured against the first, and return the bands.
+    """Overlay fits and LHAPDF sets, and measure them against the first.
 
     Args:
+        sources: one or more fits, LHAPDF sets or objects with `xfxQ`.
+        output: the folder for comparison.html, its plots and its tables.
         q: one or more scales in GeV, by default the lowest that all sources have.
         card: a run card, whose datasets are drawn against the sources, with χ² and pulls.
         labels: one for each source, which names it in the figures and the tables, as plain text.
         sqrts: the collider's energy in GeV, for the parton luminosities.
+        overwrite: replace the output if it exists.
+        workers: processes on this machine, by default one per CPU that the job was given.
+
+    Returns:
+        comparison.csv as a frame. It has the band of each source, for each flavour, x and scale.
     """
     from pdffit.report.comparison_page import comparison_files, write_comparison
 
@@ -131,12 +151,20 @@ def export(
     overwrite: bool = False,
     workers: int | None = None,
 ) -> Path:
-    """Write a fit, or any other source, as an LHAPDF 6 set, named after the new folder `output`.
+    """Write a fit, or any other source, as an LHAPDF 6 set. A fit is evolved first.
 
     Args:
-        theory: needed only if the fit's tables do not carry theirs, or the source states none.
+        fit: a fit or its folder, or any other source.
+        output: a new folder, whose name becomes that of the set.
+        theory: a theory card. It is needed only if the fit's tables do not carry theirs, or the
+            source states none.
         hessian: write a symmetric Hessian set with this many members besides the mean.
         positive: set negative values to zero, for event generators.
+        overwrite: replace the output if it exists.
+        workers: processes on this machine, by default one per CPU that the job was given.
+
+    Returns:
+        The set's folder.
     """
     evolution = None if theory is None else evolution_part(load_theory(theory))
     check_not_input(folder := expand(output), files_read(None, fit))

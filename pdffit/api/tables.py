@@ -83,21 +83,22 @@ def build_table(
 
     Args:
         theory: a theory card: its file, a shipped card's name, or a mapping of its keys.
-        kinematics: a file, a mapping or a frame with the columns x, q2 and, for a cross section,
-            y; or the name of a dataset of `nnpdf-data`. For annihilation the columns are sqrts, and
+        kinematics: a file, a mapping or a frame with the columns x, q2 and, for a cross section, y;
+            or the name of a dataset of `nnpdf-data`. For annihilation the columns are sqrts, and
             one of z, xp, p and xi, or its edges, such as p_low and p_high.
         observable: "F2", "FL", "xF3", "sigma_r" (the reduced cross section); for neutrinos also
-            "dsigma" and "sigma_nutev"; or "xf": the `partons` themselves, one after the other.
-            With a helicity theory it is "g1", "g2", "g1_over_F1", "A1", "A_LL" or "xf".
-            With a fragmentation theory it is "multiplicity" (the default), "dsigma" in nb, or "xf".
+            "dsigma" and "sigma_nutev"; or "xf": the `partons` themselves, one after the other. With
+            a helicity theory it is "g1", "g2", "g1_over_F1", "A1", "A_LL" or "xf". With a
+            fragmentation theory it is "multiplicity" (the default), "dsigma" in nb, or "xf".
         current: "em" (the default for F2 and FL), "cc" (for neutrinos) or "nc" (otherwise).
         lepton: "e-", "e+", "nu" or "nubar".
         target: "proton", "neutron", "deuteron", "lead", "iron", or Z/A, such as "82/208".
         quark: "all", or the part of "charm" or "bottom" alone.
         hadron: "pion" or "kaon", for the sum of its two charges.
         tag: the quarks whose events are counted, such as "uds". The default is "udscb".
-        variable, sqrts: the measured variable if the kinematics have several, and √s in GeV if
-            they lack it.
+        variable: the measured one of "z", "xp", "p" and "xi", if the kinematics have several.
+        sqrts: √s in GeV, if the kinematics lack it.
+        partons: those that the observable "xf" gives.
         quantity: in a file of several, its name or the numbers of its blocks.
         skip_below_q0: leave the bins of points below Q0, or below the start of `unpolarised`,
             empty, instead of refusing them.
@@ -105,6 +106,10 @@ def build_table(
         reference: the set or fit to compute them with, by default the shipped mean of `global`.
         unpolarised: the source that gives an asymmetry its F1, by default the shipped mean of
             `dis`. With "xf" it divides each parton, which makes a table for `positivity`.
+        workers: processes on this machine, by default one per CPU that the job was given.
+
+    Returns:
+        An `FKTable`, which `write_fk` stores.
     """
     card = load_theory(theory)
     kind, dataset = KINDS[card.kind], dataset_named(kinematics)
@@ -150,10 +155,17 @@ def evolve_grid(
     """Turn a PineAPPL grid into a table, and check it against the grid on a test PDF.
 
     Args:
+        grid: the grid's file.
+        theory: a theory card: its file, a shipped card's name, or a mapping of its keys.
         drop_photon: leave photon-initiated channels out, instead of refusing them.
         skip_below_q0: leave bins with a scale below Q0 empty, instead of refusing them.
         qcd_only: leave out the electroweak orders, and the photon with them.
-        variations, reference: as for `build_table`.
+        variations: also compute how each bin changes with αs and the scales. `write_fk` keeps that.
+        reference: the set or fit to compute them with, by default the shipped mean of `global`.
+        workers: processes on this machine, by default one per CPU that the job was given.
+
+    Returns:
+        An `FKTable`, which `write_fk` stores.
     """
     choices = Choices(drop_photon, skip_below_q0, qcd_only)
     card = load_theory(theory)
@@ -202,6 +214,9 @@ def variations(table: FKTable | PathLike, cfactors: Any = None) -> "pd.DataFrame
         table: a table that was made with variations, or its file.
         cfactors: its QCD C-factors, as a file, a list of files or an array. They count as one more
             order. Files that are named for another kind, such as CF_EWK_TABLE.dat, change no ratio.
+
+    Returns:
+        A frame with a row for each bin, and a column for each variation.
     """
     import pandas as pd
 
@@ -238,11 +253,17 @@ def _qcd_factors(table: AnyTable, cfactors: Any) -> Array | None:
 
 @explains_system_errors
 def fetch_grids(name: str, source: PathLike | None = None, *, workers: int | None = None) -> Path:
-    """Download the grids of a shipped card and evolve them into the cache. Returns their folder.
+    """Download what shipped cards need into the cache. A second call does only what is missing.
 
-    The name "fragmentation" downloads the data files of the cards `pions` and `kaons` instead.
-    `source` is a folder or a mirror's address, with grids/ and cfactor/ in it, or with data/. A
-    second call does only what is still missing.
+    Args:
+        name: "global", for that card's grids, which are then evolved; or "fragmentation", for the
+            data files of the cards `pions` and `kaons`.
+        source: a folder or a mirror's address to take them from. It has grids/ and cfactor/ in it,
+            or data/.
+        workers: processes on this machine, by default one per CPU that the job was given.
+
+    Returns:
+        The folder in the cache that holds the files.
     """
     place = None if source is None else str(source)
     if name in locations.downloads():

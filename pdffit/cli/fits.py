@@ -16,7 +16,11 @@ from pdffit.files.output import check_free, write_text
 @click.command()
 @click.argument("card")
 @options.output("DIR", "The fit's folder. Default: fits/NAME.")
-@click.option("--replicas", metavar="N|A-B", help="How many (100), or which (41-60).")
+@click.option(
+    "--replicas",
+    metavar="N|A-B",
+    help="How many, as in 100, or which, as in 41-60. Default: the card's number.",
+)
 @options.workers
 @options.scheduler
 @click.option("--report/--no-report", default=True, help="Draw the plots and the page.")
@@ -115,7 +119,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
 
 @click.command()
 @click.argument("name")
-@options.output("FILE", "Default: NAME.yaml.")
+@options.output("FILE", "The file to write. Default: NAME.yaml.")
 @options.force
 def init(name: str, output: Path | None, force: bool) -> None:
     """Write a shipped run card (such as paper, dis, global) or theory card here, to edit."""

@@ -14,7 +14,7 @@ _VARIATIONS = click.option(
     "--variations", is_flag=True, help="Also write how the bins change with αs and the scales."
 )
 _REFERENCE = click.option(
-    "--reference", metavar="SOURCE", help="The PDF for those. Default: the mean of global."
+    "--reference", metavar="SOURCE", help="The PDF for --variations. Default: global's mean."
 )
 
 
@@ -65,20 +65,36 @@ def convert(source: str, target: Path | None, output: Path | None, force: bool) 
         "A_LL",
         "multiplicity",
     ),
+    help="Default: the dataset's own, or F2; multiplicity with a fragmentation theory.",
 )
 @click.option(
     "--current",
     type=options.one_of("em", "nc", "cc"),
     help="Default: cc for neutrinos; em for F2, FL; else nc.",
 )
-@click.option("--lepton", type=options.one_of("e-", "e+", "nu", "nubar"))
+@click.option("--lepton", type=options.one_of("e-", "e+", "nu", "nubar"), help="The beam.")
 @click.option("--target", help="proton, neutron, deuteron, lead, iron, or Z/A.")
-@click.option("--quark", type=options.one_of("all", "charm", "bottom"))
-@click.option("--hadron", type=options.one_of("pion", "kaon"), help="For e⁺e⁻ annihilation.")
-@click.option("--tag", metavar="QUARKS", help="Those whose events count. Default: udscb.")
-@click.option("--variable", type=options.one_of("z", "xp", "p", "xi"), help="If there are several.")
-@click.option("--sqrts", type=float, help="In GeV, if KINEMATICS lacks it.")
-@click.option("--partons", default="u,ubar,d,dbar,s,sbar,g", show_default=True, help="For xf.")
+@click.option(
+    "--quark",
+    type=options.one_of("all", "charm", "bottom"),
+    help="Take one heavy quark's part alone.",
+)
+@click.option(
+    "--hadron", type=options.one_of("pion", "kaon"), help="The hadron of e⁺e⁻ annihilation."
+)
+@click.option("--tag", metavar="QUARKS", help="The tagged quarks. Default: udscb.")
+@click.option(
+    "--variable",
+    type=options.one_of("z", "xp", "p", "xi"),
+    help="The measured variable, if KINEMATICS has several.",
+)
+@click.option("--sqrts", type=float, help="√s in GeV, if KINEMATICS lacks it.")
+@click.option(
+    "--partons",
+    default="u,ubar,d,dbar,s,sbar,g",
+    show_default=True,
+    help="The partons of the observable xf.",
+)
 @options.quantity
 @click.option("--skip-below-q0", is_flag=True, help="Leave the bins of points below Q0 empty.")
 @click.option("--unpolarised", metavar="SOURCE", help="The PDF that divides an asymmetry, or xf.")

@@ -19,7 +19,9 @@ baseline = click.option(
     "--baseline", metavar="DIR", help="The fit of the base card. Default: fits/BASE."
 )
 quantity = click.option(
-    "--quantity", multiple=True, help="In a file of several: its name, or each block's number."
+    "--quantity",
+    multiple=True,
+    help="The quantity to take from a file of several: its name, or each block's number.",
 )
 force = click.option("--force", is_flag=True, help="Replace the output if it exists.")
 

@@ -17,7 +17,9 @@ _SOURCES = click.argument("sources", metavar="SOURCE...", nargs=-1, required=Tru
 @click.command()
 @click.argument("table")
 @click.argument("source")
-@click.option("--member", type=click.IntRange(min=0), default=0, help="Default: 0.")
+@click.option(
+    "--member", type=click.IntRange(min=0), default=0, help="The member to use. Default: 0."
+)
 @click.option("--errors", is_flag=True, help="Add the PDF error, from all members.")
 def predict(table: str, source: str, **settings: Any) -> None:
     """Print what TABLE predicts for SOURCE, a fit or an LHAPDF set, as CSV."""
@@ -77,18 +79,24 @@ def chi2(
 
 @click.command()
 @_SOURCES
-@options.output("DIR", "Default: comparison.", default="comparison")
+@options.output("DIR", "The comparison's folder. Default: comparison.", default="comparison")
 @click.option(
     *("-q", "--q", "--Q", "q"),
     type=float,
     multiple=True,
-    help="In GeV; repeat it for several. Default: the lowest that all have.",
+    help="The scale in GeV; repeat it for several. Default: the lowest that all have.",
 )
 @click.option("--card", metavar="CARD", help="Also draw this card's data, and give their χ².")
 @click.option(
-    "--label", "labels", metavar="TEXT", multiple=True, help="Give one for each source, in order."
+    "--label",
+    "labels",
+    metavar="TEXT",
+    multiple=True,
+    help="A source's name in the figures. Give one for each, in order.",
 )
-@click.option("--sqrts", type=float, default=13600, help="For luminosities. Default: 13600 GeV.")
+@click.option(
+    "--sqrts", type=float, default=13600, help="√s for the luminosities. Default: 13600 GeV."
+)
 @options.force
 @options.workers
 def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any) -> None:
@@ -102,8 +110,15 @@ def compare(sources: tuple[str, ...], output: Path, force: bool, **settings: Any
 @click.command()
 @click.argument("card")
 @click.argument("source")
-@options.output("DIR", "Default: profile.", default="profile")
-@click.option("--tolerance", metavar="T", type=float, help="Default: the source's own, or 1.")
+@options.output(
+    "DIR", "The folder for the new set and its page. Default: profile.", default="profile"
+)
+@click.option(
+    "--tolerance",
+    metavar="T",
+    type=float,
+    help="SOURCE's errors are at Δχ² = T². Default: its own, or 1.",
+)
 @options.force
 @options.workers
 def profile(card: str, source: str, output: Path, force: bool, **settings: Any) -> None:

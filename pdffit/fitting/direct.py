@@ -17,9 +17,14 @@ from pdffit.solver.least_squares import Jacobian, LeastSquares, minimise
 
 @dataclass(frozen=True)
 class DirectFit:
+    """What `pdffit.fit_network` returns."""
+
     chi2_per_point: float
+    """χ² per point, at the best parameters."""
     iterations: int
+    """How many iterations the solver made."""
     seconds: float
+    """The time that they took."""
     reason: str
     """Why the solver stopped."""
     history: Array
@@ -37,8 +42,16 @@ def fit_network(
 ) -> DirectFit:
     """Minimise Σ((N(x) − y)/σ)², from the network's parameters, and leave it with the best.
 
-    `x` is (points, inputs) and `y` (points, outputs); a single column may be flat. `sigma` is
-    shaped as `y`, or is one number. `derivatives` is "analytic", "automatic" or "numeric".
+    Args:
+        network: the `Network` N.
+        x: the inputs, with the shape (points, inputs). A single column may be flat.
+        y: the targets, with the shape (points, outputs). A single column may be flat.
+        sigma: their errors, shaped as `y`, or one number for all.
+        iterations: the most steps that Levenberg-Marquardt may take.
+        derivatives: "analytic", "numeric", or "automatic", which needs JAX.
+
+    Returns:
+        A `DirectFit`.
 
     >>> x = np.linspace(-1, 1, 20)
     >>> fit_network(Network([1, 5, 1]), x, x**2, 0.01, iterations=100).chi2_per_point < 0.01

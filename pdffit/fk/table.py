@@ -50,10 +50,16 @@ class Bins:
 
 @dataclass(frozen=True, repr=False)
 class FKTable:
-    """An FK table. `read_fk` makes one.
+    """An FK table, as `read_fk`, `build_table` and `evolve_grid` return it.
 
     Whatever the file's conventions, here it multiplies the hadron's x·f at `q0`, in the evolution
     basis, on the ascending nodes `x`. Two hadrons share the nodes.
+
+    Attributes:
+        x: the nodes.
+        q0: the scale in GeV.
+        hadrons: how many hadrons the process has, 1 or 2.
+        metadata: the keys and values that the table's file holds, as text.
     """
 
     weights: sparse.csr_array
@@ -76,6 +82,7 @@ class FKTable:
 
     @property
     def n_bins(self) -> int:
+        """The number of bins."""
         return int(self.weights.shape[0])
 
     @property

@@ -21,6 +21,10 @@ class Network:
             works on arrays.
         output: "linear", "activated" (as the hidden layers) or "squared".
 
+    Attributes:
+        architecture: the nodes per layer.
+        n_parameters: the number of weights and biases.
+
     >>> values, jacobian = Network([3, 5, 5, 3], seed=0).derive([[0.1, 2.3, 4.5]])
     >>> values.shape, jacobian.shape
     ((1, 3), (1, 3, 68))

@@ -41,11 +41,21 @@ LEFT_OUT = "It is left out: run the fit again to refit it."
 class Fit(FitMember):
     """A fit, as `pdffit.fit` and `pdffit.load_fit` return it.
 
-    `summary`, `replicas`, `functions`, `predictions`, `nuisances` and `shifted_data` hold what the
-    files of those names in `folder` do, all but the first as data frames. So do `tension` and
-    `sensitivity`, which are None where nothing was measured. Averages hold only the replicas with
-    the status ok.
-    A fit is also a PDF: `xfxQ`, `xfxQ2` and `alphasQ` give the mean of its replicas.
+    A fit is also a PDF: `xfxQ`, `xfxQ2` and `alphasQ` give the mean of its replicas. Averages hold
+    only the replicas with the status ok. Each frame holds what the CSV file of its name does.
+
+    Attributes:
+        folder: where the fit is stored.
+        card: its run card, as a dictionary.
+        q0: the scale in GeV at which the functions are fitted.
+        summary: what summary.json holds, such as "chi2_per_point", as a dictionary.
+        replicas: a frame with the status and the χ² of each replica.
+        functions: a frame with the mean and the standard deviation of each x·f at Q0.
+        predictions: a frame with each point's data and prediction.
+        nuisances: a frame with the shift of each correlated uncertainty.
+        shifted_data: a frame with the data after those shifts.
+        tension: a frame with the tension between experiments, or None if it was not measured.
+        sensitivity: a frame with how the partons move without each experiment, or None likewise.
     """
 
     def __init__(self, store: Store) -> None:
@@ -134,7 +144,14 @@ class Fit(FitMember):
 
 @explains_system_errors
 def load_fit(folder: PathLike) -> Fit:
-    """Open a stored fit, with whatever replicas it has by now. Nothing is written."""
+    """Open a stored fit, with whatever replicas it has by now. Nothing is written.
+
+    Args:
+        folder: the folder that `fit` wrote.
+
+    Returns:
+        A `Fit`.
+    """
     return Fit(Store(expand(folder)))
 
 
@@ -171,7 +188,15 @@ def member_of(found: Fit | Path, member: int) -> PDF | FitMember:
 
 @explains_system_errors
 def load_pdf(name: PathLike | int | Fit, member: int = 0) -> PDF | FitMember:
-    """Load a member of an LHAPDF 6 set, given its name, ID or folder, or of a fit's folder."""
+    """Load one member of an LHAPDF 6 set or of a fit.
+
+    Args:
+        name: the set's name, ID or folder, or a fit or its folder. SET/3 names a member too.
+        member: the member's number. Member 0 is the central one, and of a fit the mean.
+
+    Returns:
+        An object with `xfxQ`, `xfxQ2` and `alphasQ`, as the class `PDF` describes them.
+    """
     found, named = fit_or_set(getattr(name, "name", "") if is_set(name) else name)
     return member_of(found, member or named or 0)
 
