@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import hashlib
 import io
 import tarfile
 import zlib
@@ -13,6 +14,7 @@ from typing import Any, TypeVar
 
 from pdffit import limits, locations
 from pdffit.errors import InputError, explains_system_errors
+from pdffit.files.arrays import cached
 from pdffit.files.output import atomic, check_free
 from pdffit.files.text import opened
 from pdffit.fk import packed
@@ -25,11 +27,13 @@ from pdffit.fk.pineappl_format import (
     read_pineappl,
     write_pineappl,
 )
+from pdffit.fk.stored import contents_of_table, table_from_contents
 from pdffit.fk.table import FKTable
 from pdffit.fk.variations import Variations, load_variations, path_beside, save_variations
 from pdffit.locations import PathLike, find_input
 from pdffit.parallel import available_cpus, side_by_side
 from pdffit.parallel.processes import ChildDiedError, run_in_children
+from pdffit.version import __version__
 
 Outcome = TypeVar("Outcome")
 
@@ -78,10 +82,23 @@ def _read_table(_: None, path: Path) -> AnyTable | None:
     if path.name.endswith(packed.SUFFIX):
         return replace(packed.load_packed(path), origin=path)
     try:
-        table = read_pineappl(path) if is_pineappl(path) else read_apfelgrid(path)
+        return replace(
+            _shipped(path) if path.parent == locations.GRIDS else _parsed(path), origin=path
+        )
     except IsAGridError:
         return None
-    return replace(packed.pack(table) if table.hadrons == 2 else table, origin=path)
+
+
+def _parsed(path: Path) -> AnyTable:
+    table = read_pineappl(path) if is_pineappl(path) else read_apfelgrid(path)
+    return packed.pack(table) if table.hadrons == 2 else table
+
+
+def _shipped(path: Path) -> AnyTable:
+    """Read a shipped table by way of the cache, which is far faster than PineAPPL's reader."""
+    key = (__version__, hashlib.sha256(path.read_bytes()).hexdigest())
+    contents = cached("shipped", key, lambda: contents_of_table(_parsed(path)))
+    return replace(table_from_contents(*contents), name=path.name)
 
 
 def _is_risky(path: Path) -> bool:
