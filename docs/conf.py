@@ -28,6 +28,8 @@ nb_execution_mode = "off"
 
 # A docstring says in words what each argument takes, which reads better than a union of types.
 autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+add_module_names = False
 default_role = "literal"
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"

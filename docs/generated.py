@@ -3,12 +3,12 @@
 GitHub would show Sphinx's directives as code, so the Markdown files have none.
 """
 
-import pkgutil
 import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import click
+from pygments.lexers.special import TextLexer
 
 import pdffit
 from pdffit.cli import main
@@ -16,15 +16,15 @@ from pdffit.cli import main
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
-# The classes that users meet, with their public members. The docstrings list their attributes.
+# The classes that users meet, with their public members.
 CLASSES = {
     "pdffit.Network": "parameters evaluate derive",
     "pdffit.results.fit.Fit": "xf moment xfxQ xfxQ2 alphasQ",
     "pdffit.pdf.sets.PDF": "xfxQ xfxQ2 alphasQ",
     "pdffit.fk.table.FKTable": "n_bins flavours predict",
-    "pdffit.analysis.agreement.Agreement": "",
+    "pdffit.analysis.agreement.Agreement": "table statistics points nuisances",
     "pdffit.api.moments.Moment": "",
-    "pdffit.fitting.direct.DirectFit": "",
+    "pdffit.fitting.direct.DirectFit": "chi2_per_point iterations seconds reason history",
     "pdffit.fitting.objective.Objective": "start chi2 gradient residuals jacobian predictions xf",
     "pdffit.analysis.likelihood.Likelihood": (
         "covariance points chi2 gradient residuals jacobian predictions parameters values_of evolve"
@@ -41,7 +41,7 @@ def menu(index: str) -> Iterator[str]:
     """Yield a part of the menu for each section of the index, with the pages in its table."""
     for section in index.split("\n## ")[1:]:
         title = section.partition("\n")[0]
-        pages = re.findall(r"^\| \[.*?\]\((\w+)\.\w+\)", section, re.MULTILINE)
+        pages = re.findall(r"^\| \[.*?\]\(([\w-]+)\.\w+\)", section, re.MULTILINE)
         yield "\n".join(["```{toctree}", ":hidden:", f":caption: {title}", "", *pages, "```"])
 
 
@@ -62,14 +62,8 @@ def functions() -> Iterator[str]:
     yield "## Classes"
     for path, members in CLASSES.items():
         home, _, name = path.rpartition(".")
-        # Only `Network` is made by users. The others are shown without a module or arguments.
-        lines = [f".. currentmodule:: {home}", "", f".. autoclass:: {name}"]
-        if name != "Network":
-            lines[-1] += "()"
-        for member in members.split():
-            is_property = not callable(getattr(pkgutil.resolve_name(path), member))
-            lines += ["", f"   .. auto{'property' if is_property else 'method'}:: {member}"]
-        yield _directive("\n".join(lines))
+        options = f"\n   :members: {', '.join(members.split())}" if members else ""
+        yield _directive(f".. currentmodule:: {home}\n\n.. autoclass:: {name}{options}")
 
 
 def _directive(text: str) -> str:
@@ -87,8 +81,12 @@ def _extend_page(app: "Sphinx", page: str, source: list[str]) -> None:
     source[0] = "\n\n".join([source[0], *additions.get(page, ())])
 
 
-def setup(app: "Sphinx") -> None:
-    from pygments.lexers.special import TextLexer
+def _hide_constructor(app: "Sphinx", what: str, name: str, *_: object) -> tuple[str, str] | None:
+    """Users make a `Network`. The arguments of the other classes are not public."""
+    return ("", "") if what == "class" and name != "pdffit.Network" else None
 
+
+def setup(app: "Sphinx") -> None:
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", _extend_page)
+    app.connect("autodoc-process-signature", _hide_constructor)
