@@ -62,6 +62,11 @@ def table_recipe(
         observable = options.get("observable", "F2")
         if observable != "xf" and (observable in OBSERVABLES) != card.kind.is_polarised:
             kind = UNPOLARISED.name if card.kind.is_polarised else "helicity"
+            if entry.nnpdf and "observable" not in given:
+                raise InputError(
+                    f"it measures {observable}, so the data and the card differ: kind {kind} "
+                    f"against {card.kind.name}. Leave it out, or fit it in a card of its kind."
+                )
             raise InputError(
                 f"{observable} needs `model: {{kind: {kind}}}`. Set that, or give another "
                 "`observable`."

@@ -64,7 +64,8 @@ def test_data_of_two_hadrons_are_refused_with_both_files(data):
 def test_a_cut_on_z_holds_for_data_in_momentum():
     """z = 2√(p² + m²)/√s is 0.106, 0.140 and 0.412, where 2p/√s is 0.04, 0.1 and 0.4."""
     write("mine.csv", "p,value,sigma\n0.2,1,0.1\n0.5,1,0.1\n2,0.1,0.01\n")
-    entry = {"name": "Mine", "data": "mine.csv", "fk": {"hadron": "kaon", "sqrts": 10}}
+    recipe = {"hadron": "kaon", "sqrts": 10, "tag": "udsc"}
+    entry = {"name": "Mine", "data": "mine.csv", "fk": recipe}
     card = {"datasets": [entry], "cuts": {"z_min": 0.12}, "model": {"kind": "fragmentation"}}
     points = pdffit.load_points(card)
     assert points["z"].tolist() == pytest.approx([0.1065, 0.1405, 0.4120], abs=1e-4)
