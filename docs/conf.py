@@ -22,6 +22,7 @@ exclude_patterns = [".ipynb_checkpoints"]
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
+smartquotes = False  # A value in quotes can then be copied into a program.
 
 # The notebook is stored with its outputs, and a test runs it.
 nb_execution_mode = "off"
