@@ -45,7 +45,14 @@ _FASTNLO = b"1234567890"
 
 @explains_system_errors
 def read_fk(path: PathLike) -> FKTable:
-    """Read an FK table: PineAPPL, or APFELgrid text (plain, gzip or tar.gz)."""
+    """Read an FK table.
+
+    Args:
+        path: a PineAPPL table, or APFELgrid text that is plain, gzip or tar.gz.
+
+    Returns:
+        An `FKTable`.
+    """
     found = find_input(path)
     if found.name.endswith(packed.SUFFIX):
         table = packed.unpack(packed.load_packed(found))
@@ -167,9 +174,13 @@ def check_target(path: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> No
 
 @explains_system_errors
 def write_fk(table: FKTable, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write PineAPPL (.pineappl.lz4, .pineappl) or APFELgrid (.dat, .fk, .gz, .tar.gz).
+    """Write an FK table. If it has variations, they go into a small file beside it.
 
-    If the table has variations, they go into a small file beside it.
+    Args:
+        table: an `FKTable`.
+        path: the file, whose ending chooses the format: .pineappl.lz4 or .pineappl for PineAPPL,
+            and .dat, .fk, .gz or .tar.gz for APFELgrid.
+        overwrite: replace the file if it exists.
     """
     path = Path(path)
     check_target(path, overwrite)
