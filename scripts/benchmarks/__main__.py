@@ -21,7 +21,7 @@ ONE_CORE = (
     "sampler",
     "n3fit",
 )
-NAMES = (*ONE_CORE, "ensembles", "global_fit", "rebuild", "scan")
+NAMES = (*ONE_CORE, "ensembles", "global_fit", "rebuild", "scan", "release")
 ON_REQUEST = ("n3fit",)
 _ONE_THREAD = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
