@@ -62,7 +62,7 @@ class Agreement:
     """A frame with the columns source, name, kind, shift, error and dataset. It has a row for each
     correlated uncertainty of the data or the theory, with the PDFs held at their central values."""
     statistics: "pd.DataFrame" = field(default_factory=lambda: as_frame({}))
-    """The frame `table` with further columns: the p_value of each χ², and the two parts of χ²,
+    """The frame `table` with columns for the p_value of each χ², and for the two parts of χ²,
     chi2_residuals and chi2_shifts."""
     details: Mapping[str, Detail] = field(default_factory=dict, repr=False)
 

@@ -44,7 +44,7 @@ class Network:
 
     @property
     def parameters(self) -> Array:
-        """Layer after layer: the weights ω_ij, row by row, then the biases θ_i."""
+        """The weights ω_ij, row by row, then the biases θ_i, for each layer. They can be set."""
         return self._parameters
 
     @parameters.setter
