@@ -32,10 +32,13 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 add_module_names = False
 default_role = "literal"
+napoleon_attr_annotations = False
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
+# A line of 100 characters then fits on the page.
+html_theme_options = {"light_css_variables": {"code-font-size": "0.72rem"}}
 html_title = f"pdffit {release}"
 html_copy_source = False
 html_show_copyright = False

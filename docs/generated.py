@@ -81,12 +81,25 @@ def _extend_page(app: "Sphinx", page: str, source: list[str]) -> None:
     source[0] = "\n\n".join([source[0], *additions.get(page, ())])
 
 
-def _hide_constructor(app: "Sphinx", what: str, name: str, *_: object) -> tuple[str, str] | None:
+def _hide_constructor(
+    app: "Sphinx", what: str, name: str, thing: object, options: object, signature: str, result: str
+) -> tuple[str, str] | None:
     """Users make a `Network`. The arguments of the other classes are not public."""
-    return ("", "") if what == "class" and name != "pdffit.Network" else None
+    return ("", "") if signature and what == "class" and name != "pdffit.Network" else None
+
+
+def _check_docstring(
+    app: "Sphinx", what: str, name: str, thing: object, options: object, lines: list[str]
+) -> None:
+    """Napoleon takes the words before a colon for a type, in an attribute or a result."""
+    from sphinx.util.logging import getLogger
+
+    if any(line.startswith((":type:", ":rtype:")) for line in lines):
+        getLogger(__name__).warning(f"The docstring of {name} is split at a colon. Reword it.")
 
 
 def setup(app: "Sphinx") -> None:
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", _extend_page)
     app.connect("autodoc-process-signature", _hide_constructor)
+    app.connect("autodoc-process-docstring", _check_docstring, priority=600)  # After Napoleon.
