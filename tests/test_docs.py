@@ -1,5 +1,6 @@
 """The manual's examples run as they are printed, and its links and keys are the real ones."""
 
+import ast
 import re
 import shlex
 import shutil
@@ -20,14 +21,21 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 FENCED = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
+def wording(text):
+    """Numbers change with the machine, and so may the dataset whose χ² moves most by chance."""
+    return re.sub(r"[-+]?\d+(\.\d+)?|(?<=most for )[A-Z][\w-]+", "#", text)
+
+
 def follow(text, card_names):
-    """Save each file and run each command of a page, as a reader does."""
+    """Save each file and run each command of a page, as a reader does, and check its output."""
     cards, names, printed = iter(card_names), {}, ""
     for language, block in re.findall(FENCED, text):
         if language in ("csv", "yaml"):
             write("my_f2.csv" if language == "csv" else next(cards), block)
         elif language == "python":
             exec(block, names)
+        elif language == "text":
+            assert wording(block.removesuffix("…\n")) in wording(printed)
         else:
             for program, *arguments in (
                 shlex.split(line, comments=True) for line in block.splitlines()
@@ -91,6 +99,14 @@ def test_the_examples_of_helicity_run(helicity_fit):
     shutil.copytree(helicity_fit.folder, "fits/helicity")
     printed = follow((DOCS / "helicity.md").read_text(), ["jlab.yaml"])
     assert "The error of ΔG" in printed and "Warning" not in printed
+
+
+def test_the_page_on_reports_quotes_messages_that_pdffit_has():
+    trees = (ast.parse(path.read_text()) for path in (ROOT / "pdffit").glob("[afr]*/**/*.py"))
+    nodes = (node for tree in trees for node in ast.walk(tree))
+    texts = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    quoted = re.findall(r'"([^"]+)"', (DOCS / "report.md").read_text())
+    assert quoted and [words for words in quoted if words not in texts] == []
 
 
 def test_the_python_examples_run():
