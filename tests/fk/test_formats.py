@@ -9,6 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import pdffit
+from figures import assert_close
 from helpers import (
     FIXTURES,
     LesHouches,
@@ -35,7 +36,7 @@ def test_nnpdfs_tables_match_pineappls_convolution(reference, nnpdf40):
     assert len(paths) == 6
     for path in paths:
         found = pdffit.read_fk(path).predict(nnpdf40)
-        np.testing.assert_allclose(found, convolve(path, nnpdf40), rtol=1e-10, err_msg=path.name)
+        assert_close(found, convolve(path, nnpdf40), rtol=1e-10, err_msg=path.name)
 
 
 @pytest.mark.parametrize(
@@ -183,3 +184,19 @@ def test_a_packed_table_whose_sizes_disagree_never_reaches_the_kernel():
     packed.save_packed(replace(table, values=table.values[:-1]), Path("cut.packed.npz"))
     with pytest.raises(pdffit.PdffitError, match="damaged"):
         pdffit.read_fk("cut.packed.npz")
+
+
+def test_a_shipped_table_is_parsed_once_and_is_the_same_from_the_cache(monkeypatch, tmp_path):
+    """The expected table is the one that PineAPPL's reader gives. A damaged copy is replaced."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    expected, parsed = pdffit.read_fk(path := GRIDS / "full_SLAC_P.pineappl.lz4"), []
+    monkeypatch.setattr(formats, "read_pineappl", lambda own: parsed.append(own) or expected)
+    tables = [formats.read_tables([path])[path] for _ in range(2)]
+    assert parsed == [path]
+    (kept,) = tmp_path.glob("pdffit/shipped/*")
+    kept.write_bytes(kept.read_bytes()[:1000])
+    for table in (*tables, formats.read_tables([path])[path]):
+        assert not (table.weights != expected.weights).nnz
+        for name in ("x", "q0", "hadrons", "metadata", "name", "origin"):
+            np.testing.assert_equal(getattr(table, name), getattr(expected, name))
+        np.testing.assert_equal(vars(table.bins), vars(expected.bins))

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, interpolate
 
 import pdffit
+from figures import assert_close, show
 from helpers import cli, write
 from pdffit.errors import InputError, PdffitWarning
 from pdffit.pdf.toy import ToyFragmentation
@@ -235,6 +236,8 @@ def test_cross_sections_meet_apfel(reference, order):
         variable = table.metadata["variable"]
         reach = {"p": 2 * own.high / own.sqrts, "xi": np.exp(-own.low)}.get(variable, own.high)
         error = abs(predicted(table) / own[columns[observable]] - 1)
+        low_z = np.max(error[reach <= 0.7].to_numpy(), initial=0)
+        show(observable, difference_at_low_z=low_z, at_any_z=error.max())
         assert (error < np.where(reach <= 0.7, 2e-4, 2e-3)).all()
 
 
@@ -257,4 +260,4 @@ def test_predictions_meet_montblanc(reference):
     rows = rows.assign(low=rows.z, high=rows.z, variable="z", hadron="pion")
     source = MAPFF(reference / "fragmentation" / "mapff10_pions_5GeV.csv")
     for own, _, table in tables_for(rows, ["multiplicity"], "NLO"):
-        np.testing.assert_allclose(predicted(table, source), own.normalised, rtol=1e-3)
+        assert_close(predicted(table, source), own.normalised, rtol=1e-3)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import pdffit
+from figures import assert_close
 from helpers import fragmentation_input
 from pdffit.qcd import engine, tabulate
 from pdffit.qcd.theory import load_theory
@@ -26,7 +27,7 @@ def test_the_evolution_meets_apfel(reference, order):
     for name, pid in PIDS.items():
         for each in {pid, 21 if pid == 21 else -pid}:
             found = values[:, engine.HOPPET_PIDS.index(each)]
-            np.testing.assert_allclose(found, rows[name], rtol=2e-4, err_msg=name)
+            assert_close(found, rows[name], rtol=2e-4, err_msg=name)
     np.testing.assert_allclose(engine.strong_coupling(own, q), rows.alphas, rtol=1e-5)
 
 

@@ -10,6 +10,7 @@ import yaml
 from scipy.integrate import quad
 
 import pdffit
+from figures import assert_close
 from helpers import PAPER_TABLE, cli
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.corrections import corrected
@@ -41,7 +42,7 @@ def test_the_evolution_meets_the_les_houches_table(reference):
     ours = {"u_v": uv, "d_v": dv, "L_m": dbar - ubar, "L_p": 2 * (ubar + dbar), "s_p": s}
     for name, values in (ours | {"c_p": c, "g": g}).items():
         expected = np.array(table["table18"]["part1"][name], dtype=float)[: x.size]
-        np.testing.assert_allclose(values, expected, rtol=1e-4, err_msg=name)
+        assert_close(values, expected, rtol=1e-4, err_msg=name)
 
 
 @pytest.mark.parametrize("target", ["proton", "neutron"])
@@ -53,7 +54,7 @@ def test_g1_meets_yadisms(reference, target):
     theory |= {"alphas": alphas, "alphas_scale": q}
     table = pdffit.build_table(theory, rows, observable="g1", target=target)
     pdf = pdffit.load_pdf(reference / "helicity" / "JAM25-PPDF_proton_nlo")
-    np.testing.assert_allclose(table.predict(pdf), rows["g1"], rtol=1e-3)
+    assert_close(table.predict(pdf), rows["g1"], rtol=1e-3)
 
 
 @pytest.mark.long

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.linalg import block_diag
 
+from figures import show
 from helpers import read_dataset
 from pdffit.experiment.dataset import Dataset, ErrorSource
 from pdffit.likelihood.missing_orders import Sources
@@ -108,6 +109,7 @@ def test_xfitters_own_profiling_of_herapdf(reference):
     expected = {row[1]: [float(row[2]), float(row[4])] for row in rows if row[3:4] == ["+/-"]}
     assert found.names == [*expected] and len(expected) == 191
     pairs = np.column_stack([found.shifts, found.errors])
+    show("Shifts and errors", largest_difference=abs(pairs - [*expected.values()]).max())
     np.testing.assert_allclose(pairs, [*expected.values()], rtol=0, atol=1e-3)
     of_pdf = np.loadtxt(folder / "pdf_shifts.dat", skiprows=2)[:, 1:]
     np.testing.assert_allclose(pairs[-22:], of_pdf, rtol=0, atol=1e-3)

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pdffit
+from figures import assert_close
 from helpers import PAPER_TABLE, TRUTH, LesHouches, altered, write
 from pdffit.pdf import flavours
 from pdffit.pdf.bands import ErrorType
@@ -34,9 +35,9 @@ def test_values_match_lhapdf_in_every_region(reference, name):
     for (pid, region), rows in read("xfxQ").groupby(["pid", "region"]):
         # The absolute tolerance is for x = 1, where LHAPDF's zero is rounding noise.
         found = pdf.xfxQ(pid, rows["x"], rows["Q"])
-        np.testing.assert_allclose(found, rows["xfxQ"], rtol=1e-10, atol=1e-15, err_msg=region)
+        assert_close(found, rows["xfxQ"], rtol=1e-10, atol=1e-15, err_msg=region)
     rows = read("alphasQ")
-    np.testing.assert_allclose(pdf.alphasQ(rows["Q"]), rows["alphasQ"], rtol=1e-10)
+    assert_close(pdf.alphasQ(rows["Q"]), rows["alphasQ"], rtol=1e-10)
 
 
 def test_gluon_id_absent_flavours_and_force_positive(tmp_path):

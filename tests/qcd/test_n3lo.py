@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import pdffit
+from figures import assert_close
 from helpers import PAPER_TABLE, LesHouches, les_houches_input
 from pdffit.pdf.partons import MZ
 from pdffit.qcd import engine, tabulate
@@ -32,7 +33,7 @@ def check_benchmark(path, x_max):
     found |= {"dbar-ubar": f[-1] - f[-2], "2(ubar+dbar)": 2 * (f[-1] + f[-2])}
     found |= {f"{name}+": f[pid] + f[-pid] for pid, name in enumerate("scb", 3)}
     for name, column in expected.items():
-        np.testing.assert_allclose(found[name], column, rtol=1e-3, err_msg=name)
+        assert_close(found[name], column, rtol=1e-3, err_msg=name)
 
 
 def test_the_evolution_meets_the_published_benchmark(reference, monkeypatch):

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import pdffit
+from figures import assert_close, show
 from helpers import FIXTURES, PAPER_TABLE, cli, write
 from pdffit import locations
 from pdffit.card.loading import load_card
@@ -56,7 +57,7 @@ def test_a_dis_table_that_is_rebuilt_at_another_alphas(theory, keys):
     rebuilt = pdffit.build_table(with_alphas(theory, 0.121), POINTS, **keys)
     expected = rebuilt.predict(reference) / table.predict(reference)
     assert abs(expected - 1).max() > 0.01
-    np.testing.assert_allclose(at_alphas(pdffit.variations(table), 0.121), expected, rtol=1e-3)
+    assert_close(at_alphas(pdffit.variations(table), 0.121), expected, rtol=1e-3)
 
 
 def test_a_hadronic_table_that_is_evolved_at_another_alphas(reference, global_tables):
@@ -67,7 +68,7 @@ def test_a_hadronic_table_that_is_evolved_at_another_alphas(reference, global_ta
     table = global_tables / "CMS_TTB_5TEV_TOT.packed.npz"
     rebuilt = pdffit.evolve_grid(grid, with_alphas("global_fonll", 0.121), qcd_only=True)
     expected = rebuilt.predict(mean) / pdffit.read_fk(table).predict(mean)
-    np.testing.assert_allclose(at_alphas(pdffit.variations(table), 0.121), expected, rtol=1e-3)
+    assert_close(at_alphas(pdffit.variations(table), 0.121), expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize(("order", "power"), [("NLO", 2), ("NNLO", 3)])
@@ -105,9 +106,7 @@ def test_the_renormalisation_scale_at_nlo_matches_pineappls_logarithms(reference
     )
     central, up, down = (convolve_grid(grid, pdf, 2, factor) for factor in (1.0, 2.0, 0.5))
     found = pdffit.variations(table)[["F1_R2", "F1_R0.5"]]
-    np.testing.assert_allclose(
-        found, np.column_stack([up, down]) / central[:, None], rtol=tolerance
-    )
+    assert_close(found, np.column_stack([up, down]) / central[:, None], rtol=tolerance)
 
 
 def test_the_scale_variations_match_nnpdfs(reference, global_tables):
@@ -131,6 +130,7 @@ def test_the_scale_variations_match_nnpdfs(reference, global_tables):
                 np.sqrt(((expected - v) ** 2).mean(axis=None))
                 for v in (ours.loc[expected.index], 1)
             )
+            show(dataset.name, rms_difference=difference, rms_variation=size)
             assert difference < max(size / 4, 0.0025), dataset.name
             compared += 1
     assert compared == 28

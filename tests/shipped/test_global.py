@@ -8,7 +8,10 @@ import pytest
 
 import pdffit
 from browser import check_in_browser
+from figures import show
+from pdffit.card.loading import load_card
 from pdffit.pdf.flavours import PARTONS
+from pdffit.runs.prepare import prepare
 
 DIJETS = "CMS_2JET_7TEV_M12-Y"
 
@@ -39,8 +42,10 @@ def test_predictions_match_nnpdfs(global_tables, reference, theirs):
                 theirs["chi2_per_point"][name], rel=0.2
             )
         elif theirs["card"][name] == "global":
+            show(name, largest_difference=own.max())
             assert own.notna().all() and own.max() < 0.006, name
         else:
+            show(name, median_difference=own.median())
             assert own.median() < (0.02 if "NUTEV" in name or "EAVG" in name else 0.01), name
     # The reference data's README has 1.175 for NNPDF's own grids.
     assert found.table["chi2_per_point"].iloc[-1] == pytest.approx(1.175, abs=0.04)
@@ -70,6 +75,17 @@ def test_replicas_that_stop_early_are_at_the_minimum(global_fit):
     assert (tight.replicas["iterations"] > replicas["iterations"][:8]).all()
     distances = (usual[:8] - tight.ensemble.predictions) / usual.std(axis=0)
     assert np.sqrt((distances**2).mean(axis=1)).max() < 0.03
+    # The evidence is that of the reported tolerance. With the one of a round before, it was 29 more.
+    assert tight.summary["evidence"] == pytest.approx(summary["evidence"], abs=3)
+
+
+def test_each_stored_prediction_is_that_of_the_whole_tables(global_fit):
+    """Most replicas take theirs from a tangent, which for E906's ratio would be off by 0.25σ."""
+    predictor, stored = prepare(load_card("global")).predictor, global_fit.ensemble.predictions
+    exact = np.array([predictor(xf.ravel()) for xf in global_fit.ensemble.xf(predictor.x)])
+    errors = abs(stored - exact) / exact.std(axis=0)
+    show("Stored predictions less exact ones, in σ of the replicas", largest=errors.max())
+    assert errors.max() < 0.02
 
 
 def test_it_measures_the_tension_of_an_independent_prototype(global_fit):
@@ -118,6 +134,7 @@ def test_its_chi2_is_its_summary_and_a_hessian_set_keeps_its_errors(global_fit):
     errors = found.points.query("source == 'Hessian'")["error"].to_numpy()
     # Half of the components are dropped, which took 1.5% off the median error in release 0.5.
     ratios = errors / global_fit.predictions["std"]
+    show("Errors of the Hessian set over the fit's", median=ratios.median(), lowest=ratios.min())
     assert ratios.median() == pytest.approx(0.985, abs=0.007)
     assert np.mean(abs(ratios - 1) < 0.1) >= 0.98
 

@@ -9,6 +9,7 @@ import pytest
 
 import pdffit
 from browser import check_in_browser
+from figures import show
 from pdffit.fk.cfactors import read_cfactors
 from peers import convolve_grid
 
@@ -48,6 +49,7 @@ def test_a_closure_test_recovers_another_alphas_with_pulls_of_the_right_size(glo
     # One fit has the error 0.0005, so this is three errors of the mean.
     assert found["mean"] == pytest.approx(0.120, abs=3 * 0.0005 / 24**0.5)
     error = np.sqrt(np.mean(np.square(found["errors"])))
+    show("αs", mean=found["mean"], error=error, rms_pull=found["rms_pull"])
     assert 0.73 < found["rms_pull"] < 2.05 and 0.66 < np.std(found["values"], ddof=1) / error < 1.53
     assert error == pytest.approx(0.00045, rel=0.16)  # All the replicas measure it to 5.5%.
 
@@ -86,4 +88,5 @@ def test_an_exported_member_gives_its_replicas_prediction(
     lo, nlo = (convolve_grid(grid, member, loops) for loops in (1, 2))
     ratio = member.alphasQ(172.5) / nnpdf40.alphasQ(172.5)
     nnlo = (factor - 1) * (lo + (nlo - lo) / ratio) * ratio**2
+    show("Top pairs", difference=abs((nlo + nnlo) / expected - 1).max())
     assert nlo + nnlo == pytest.approx(expected, rel=3e-3)

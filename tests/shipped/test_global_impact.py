@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pdffit
+from figures import show
 from pdffit.card.loading import load_card
 from pdffit.card.resolve import resolved
 from pdffit.card.shapes import USUAL_RANGES
@@ -70,6 +71,7 @@ def with_and_without_lhcb(replicas, **keys):
 def linear_chi2_over_the_refits(whole, refit):
     table = pdffit.chi2({"extends": "global", "only": "LHCB"}, refit, pdf_errors=True).table
     linear = whole.tension.set_index("experiment")["chi2_left_out"]["LHCB"]
+    show("χ²/N of LHCb", linear=linear, refit=table["chi2_per_point_with_pdf_errors"].iloc[-1])
     return linear / table["chi2_per_point_with_pdf_errors"].iloc[-1]
 
 
@@ -99,6 +101,8 @@ def test_the_shipped_card_without_lhcb_by_linear_algebra_and_by_a_refit(global_t
     np.testing.assert_allclose(near["shift"], near["refit"], atol=1)
     # The shifts reach 4σ, and their sizes agree in a fit through the origin.
     slope = near["shift"] @ near["refit"] / (near["refit"] @ near["refit"])
+    show("Shifts", slope=slope, largest_difference=abs(near["shift"] - near["refit"]).max())
+    show("Shifts of d above x = 0.6", linear=far["shift"].mean(), refit=far["refit"].mean())
     assert slope == pytest.approx(1, abs=0.15)
     # The linear estimate has no positivity, and finds half of d's shift above x = 0.6.
     assert far["refit"].mean() == pytest.approx(-1.8, abs=0.5)
@@ -110,6 +114,11 @@ def test_a_fit_without_the_lhc_predicts_it(global_tables):
     fit = pdffit.fit({"extends": "global", "without": later}, "before_lhc", report=False)
     card = {"extends": "global", "without": list(fit.summary["datasets"])}
     total = pdffit.chi2(card, fit, pdf_errors=True).table.iloc[-1]
+    show(
+        "χ²/N",
+        plain=total["chi2_per_point"],
+        with_pdf_errors=total["chi2_per_point_with_pdf_errors"],
+    )
     assert total["n_data"] == 386 and total["chi2_per_point"] > 2.5
     # Release 0.5 had 1.36. Errors that were much too wide would bring it nearer to zero.
     assert 1.27 <= total["chi2_per_point_with_pdf_errors"] <= 1.45

@@ -9,6 +9,7 @@ from pineappl import boc, convolutions, interpolation, pids, subgrid
 from pineappl.grid import Grid
 
 import pdffit
+from figures import assert_close
 from helpers import PAPER_TABLE, LesHouches, write, write_set
 from pdffit.card.loading import load_card
 from pdffit.qcd.variations.ratios import SCALES
@@ -112,8 +113,8 @@ def test_each_member_has_its_own_values_and_coupling(beams, basis, channels):
 def test_real_grids_and_their_seven_scales(reference, name, source, loops):
     grid, pdf = reference / f"{name}.pineappl.lz4", pdffit.load_pdf(reference / "lhapdf" / source)
     expected = by_pineappl(grid, pdf, loops, [(1.0, 1.0), *SCALES])
-    np.testing.assert_allclose(pdffit.predict(grid, pdf)["value"], expected[0], rtol=1e-8)
-    np.testing.assert_allclose(varied([entry(str(grid), expected[0])], pdf), expected, rtol=1e-8)
+    assert_close(pdffit.predict(grid, pdf)["value"], expected[0], rtol=1e-8)
+    assert_close(varied([entry(str(grid), expected[0])], pdf), expected, rtol=1e-8)
 
 
 def test_a_fit_meets_a_grid_as_its_exported_set_does(smooth_fit, smooth_set):

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import pdffit
+from figures import assert_close
 from helpers import FIXTURES, PAPER_TABLE, ROOT, SMOOTH, LesHouches, python, write
 from pdffit.qcd.coupling import lambda_for
 from pdffit.qcd.engine import strong_coupling
@@ -141,7 +142,7 @@ def test_its_coupling_of_an_exported_n3lo_set_is_ours(capfd):
     knots = pdffit.load_pdf(folder).info.numbers("AlphaS_Qs")
     q = np.append(knots[(knots != 4.92) & (knots < 1e5)], [3.0, 91.1876, 3e3])
     expected = strong_coupling(load_theory(theory), q)
-    np.testing.assert_allclose([*map(member.alphasQ, q)], expected, rtol=1e-5)
+    assert_close([*map(member.alphasQ, q)], expected, rtol=1e-5)
     assert pdffit.load_pdf(folder).stated_theory.approximation == (
         open_source(member).central.stated_theory.approximation or "missing"
     )

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdffit
+from figures import show
 from helpers import cli, write
 from helpers import read_dataset as read
 from pdffit.experiment.covariance import covariance_of
@@ -227,6 +228,8 @@ def test_heras_file_gives_the_chi2_of_the_same_data_in_nnpdf_data(reference):
     )
     assert len(ours.points) == 159
     numbers = [each.table.select_dtypes("number").to_numpy() for each in (ours, theirs)]
+    for origin, each in (("xFitter's file", ours), ("nnpdf-data", theirs)):
+        show(origin, chi2=len(each.points) * each.table["chi2_per_point"].iloc[-1])
     assert numbers[0].size
     assert numbers[0] == pytest.approx(numbers[1], rel=1e-10)
     t0 = ours.points["prediction"].to_numpy()

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pdffit
+from figures import show
 from helpers import TRUTH, cli, experiments_card, paper_truth, write
 
 
@@ -20,6 +21,7 @@ def test_consistent_data_measure_one():
     values, errors = np.transpose(
         [[f.summary["tolerance"][k] for k in ("measured", "error")] for f in fits]
     )
+    show("Tension", mean=values.mean(), scatter=values.std(), stated_error=errors.mean())
     assert values.mean() == pytest.approx(1, abs=0.1)
     assert values.std() / errors.mean() == pytest.approx(1, abs=0.4)
 
@@ -33,6 +35,7 @@ def test_twice_the_stated_noise_is_measured_and_the_bands_then_cover():
         assert tolerance["value"] == max(tolerance["measured"], 1)
         values.append(tolerance["measured"])
         covered.append(np.mean(abs(rows["mean"] - paper_truth()[rows["point"]]) < rows["std"]))
+    show("Twice the noise", mean_tension=np.mean(values), coverage=np.mean(covered))
     assert np.mean(values) > 1.7 and 0.6 < np.mean(covered) < 0.8
 
 

@@ -3,6 +3,7 @@ import pytest
 from scipy.integrate import quad
 
 import pdffit
+from figures import assert_close
 from helpers import PAPER_TABLE, LesHouches, evolution_of
 from pdffit.experiment.nnpdf import datasets as nnpdf
 
@@ -101,7 +102,7 @@ def test_the_massless_table_is_near_the_authors(reference):
     x = np.loadtxt(reference / "nnad" / "F2p_dataCT0.dat", usecols=1)
     theirs = pdffit.read_fk(reference / "nnad" / "FK_nCT_nPDF.dat").predict(TOY)
     ours = pdffit.build_table("paper_q1_massless", "paper_kinematics.csv").predict(TOY)
-    np.testing.assert_allclose(ours[x <= 0.7], theirs[x <= 0.7], rtol=0.06)
+    assert_close(ours[x <= 0.7], theirs[x <= 0.7], rtol=0.06)
 
 
 @pytest.mark.parametrize(
@@ -124,9 +125,7 @@ def test_our_tables_agree_with_nnpdfs(reference, nnpdf40, dataset, table, order,
     theirs = pdffit.read_fk(reference / "pineappl_fk" / f"{table}.pineappl.lz4")
     points = nnpdf.load_kinematics(dataset)
     kept = (points["q2"] > 3.49) & (points["q2"] * (1 / points["x"] - 1) > 12.5)
-    np.testing.assert_allclose(
-        ours.predict(nnpdf40)[kept], theirs.predict(nnpdf40)[kept], rtol=0.03
-    )
+    assert_close(ours.predict(nnpdf40)[kept], theirs.predict(nnpdf40)[kept], rtol=0.03)
 
 
 @pytest.mark.long

@@ -8,6 +8,7 @@ from pineappl.convolutions import Conv, ConvType
 from pineappl.grid import Grid
 
 import pdffit
+from figures import assert_close
 from helpers import LesHouches, les_houches_input
 from pdffit.qcd import engine, tabulate
 from pdffit.qcd.grids.evolve import evolve
@@ -49,9 +50,7 @@ def test_les_houches_benchmark(reference, order, name):
             "g": f["g"],
         }
         for key, column in found.items():
-            np.testing.assert_allclose(
-                column, np.array(expected[key][:10], float), rtol=1e-3, err_msg=key
-            )
+            assert_close(column, np.array(expected[key][:10], float), rtol=1e-3, err_msg=key)
 
 
 GRIDS = [
@@ -98,7 +97,7 @@ def test_an_evolved_grid_matches_the_grid_with_the_evolved_pdf(reference, name, 
     expected = grid.convolve(
         [proton], [xfx], lambda q2: alphas[nearest(needed.ren1, q2)], np.array(central)
     )
-    np.testing.assert_allclose(table.predict(TOY), expected, rtol=2e-3)
+    assert_close(table.predict(TOY), expected, rtol=2e-3)
     if table.n_bins < 20:
         pdffit.write_fk(table, "table.pineappl.lz4")
         np.testing.assert_allclose(
@@ -110,7 +109,7 @@ def test_hera_cc_agrees_with_nnpdfs_table_of_the_same_grid(reference, nnpdf40):
     name = "HERA_CC_318GEV_EM_SIGMARED.pineappl.lz4"
     ours = pdffit.evolve_grid(reference / "pineappl_grid" / name, {"order": "NLO", "q0": 1.65})
     theirs = pdffit.read_fk(reference / "pineappl_fk" / name)
-    np.testing.assert_allclose(ours.predict(nnpdf40), theirs.predict(nnpdf40), rtol=0.02)
+    assert_close(ours.predict(nnpdf40), theirs.predict(nnpdf40), rtol=0.02)
 
 
 @pytest.mark.parametrize(
