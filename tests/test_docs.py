@@ -1,6 +1,5 @@
 """The manual's examples run as they are printed, and its links and keys are the real ones."""
 
-import ast
 import re
 import shlex
 import shutil
@@ -102,9 +101,8 @@ def test_the_examples_of_helicity_run(helicity_fit):
 
 
 def test_the_page_on_reports_quotes_messages_that_pdffit_has():
-    trees = (ast.parse(path.read_text()) for path in (ROOT / "pdffit").glob("[afr]*/**/*.py"))
-    nodes = (node for tree in trees for node in ast.walk(tree))
-    texts = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    texts = "".join(path.read_text() for path in (ROOT / "pdffit").rglob("*.py"))
+    texts = re.sub(r'"\n\s*f?"', "", texts)  # A message may go on in the next line.
     quoted = re.findall(r'"([^"]+)"', (DOCS / "report.md").read_text())
     assert quoted and [words for words in quoted if words not in texts] == []
 

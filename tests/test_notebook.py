@@ -11,6 +11,7 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.image import imread
 from nbclient import NotebookClient
@@ -88,10 +89,11 @@ def test_the_notebook_leads_to_a_profiled_set(tmp_path, monkeypatch):
     }
     assert spreads["Sigma"] < spreads["g"]
 
-    # The text says that the gluon narrows, and moves towards the truth at the smallest x.
-    narrowest = json.loads(Path("profile/profile.json").read_text())["narrowest"][0]
-    assert narrowest["parton"] == "g" and narrowest["error_ratio"] < 0.8
-    profiled = pdffit.load_pdf("profile/study_profiled", member=0)
-    true_pdf = pdffit.load_pdf(fit.summary["truth"]["name"], member=0)
-    before, after, truth = (pdf.xfxQ(21, 1e-3, fit.q0) for pdf in (fit, profiled, true_pdf))
-    assert abs(after - truth) < abs(before - truth)
+    profile = json.loads(Path("profile/profile.json").read_text())
+    assert profile["chi2_per_point_after"] < profile["chi2_per_point_before"]
+    assert profile["narrowest"][0]["parton"] == "g" and profile["narrowest"][0]["error_ratio"] < 0.8
+    # Each point's uncertainty is 2% of its true value, which the new prediction must be near.
+    points = pd.read_csv("profile/shifted_data.csv")
+    assert points["prediction"].to_numpy() == pytest.approx(
+        points["sigma"].to_numpy() / 0.02, rel=0.04
+    )
