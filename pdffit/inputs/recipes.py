@@ -62,14 +62,10 @@ def table_recipe(
         observable = options.get("observable", "F2")
         if observable != "xf" and (observable in OBSERVABLES) != card.kind.is_polarised:
             kind = UNPOLARISED.name if card.kind.is_polarised else "helicity"
-            if entry.nnpdf and "observable" not in given:
-                raise InputError(
-                    f"it measures {observable}, so the data and the card differ: kind {kind} "
-                    f"against {card.kind.name}. Leave it out, or fit it in a card of its kind."
-                )
+            remedy = "leave the dataset out" if entry.nnpdf else "give another `observable`"
             raise InputError(
-                f"{observable} needs `model: {{kind: {kind}}}`. Set that, or give another "
-                "`observable`."
+                f"{observable} does not suit the card: kind {kind} against {card.kind.name}. "
+                f"Set `model: {{kind: {kind}}}`, or {remedy}."
             )
         quantity = quantity_of(options, own.partons or LIGHT_PARTONS, card.kind)
         has_divisor = is_divided(observable, card.kind, own.unpolarised is not None)
