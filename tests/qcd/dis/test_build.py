@@ -110,7 +110,7 @@ def test_the_massless_table_is_near_the_authors(reference):
     [
         ("SLAC_NC_NOTFIXED_P_EM-F2", "SLAC_NC_EM_P_F2", "NNLO", {}),
         ("SLAC_NC_NOTFIXED_D_EM-F2", "SLAC_NC_EM_D_F2", "NNLO", {"target": "deuteron"}),
-        ("NMC_NC_NOTFIXED_EM-F2", "NMC_NC_EM_P_F2", "NNLO", {}),
+        ("NMC_NC_NOTFIXED_EM-F2", "NMC_NC_EM_P_F2", "NNLO", {"target": "proton"}),
         ("NMC_NC_NOTFIXED_EM-F2", "NMC_NC_EM_D_F2", "NNLO", {"target": "deuteron"}),
         (
             "HERA_CC_318GEV_EM-SIGMARED",
