@@ -26,8 +26,8 @@ _STABLE_T0 = 0.05
 """t0 is stable once its root-mean-square change is below this share of the data's uncertainties."""
 _STABLE_CENTRE = 0.025
 """Once a prior's centre moves by less than this share of its width, it hardly pulls."""
-_STABLE_TOLERANCE, _STABLE_SLOPE = 0.02, 0.05
-"""The tolerance and a parameter's slope are stable once they change by less than these shares."""
+_STABLE_SLOPE = 0.05
+"""A parameter's slope is stable once it changes by less than this share."""
 
 
 def fit_central(
@@ -36,7 +36,8 @@ def fit_central(
     """Fit in rounds from the first guess `errors`, until those and the method's state stand still.
 
     The first round has the data for t0. Each later one goes on from the round before, and so takes
-    only a few steps. t0 is the prediction at the best parameters, and all replicas share it.
+    only a few steps. t0 is the prediction at the best parameters, and all replicas share it. The
+    tolerance is measured before each later round, so the evidence is that of the reported one.
     """
     card, errors = definition.card, _first_errors(definition, errors, predictor)
     is_needed = _iterates_t0(definition) or method_for(card.minimiser).NEEDS_CENTRAL_FIT
@@ -45,10 +46,9 @@ def fit_central(
 
     rounds = _Rounds(definition, errors, predictor, workers)
     for _ in range(ROUNDS):
+        rounds.measure_tolerance()
         rounds.fit_data()
         rounds.follow_fit()
-        rounds.measure_tolerance()
-        rounds.widen_flat_priors()
         if not rounds.unsettled():
             break
     for message in rounds.warnings():
@@ -64,13 +64,13 @@ def _first_errors(definition: Definition, guess: ErrorModel, predictor: Predicto
 
 
 class _Rounds:
-    """The steps of a round. The first fits with `errors`, and the others bring those up to date."""
+    """The steps of a round. One fits with `errors`, and the others bring those up to date."""
 
     def __init__(
         self, definition: Definition, errors: ErrorModel, predictor: Predictor, workers: int | None
     ) -> None:
         self._definition, self._predictor, self._workers = definition, predictor, workers
-        self._level1, self._count = int(definition.is_closure), 0
+        self._level1 = int(definition.is_closure)
         self._has_tension = not (definition.is_closure or why_no_tension(definition.card))
         self.errors = self._before = errors
         self._fit: CentralRound | None = None
@@ -89,7 +89,6 @@ class _Rounds:
             self._problem = make_problem(self._definition, self.errors, self._predictor)
         method, self._before = method_for(self._definition.card.minimiser), self.errors
         self._fit = method.fit_round(self._problem, self._level1, self._fit, self._workers)
-        self._count += 1
 
     def follow_fit(self) -> None:
         """Move t0, and the point at which the theory parameters are linearised, to the fit."""
@@ -102,16 +101,18 @@ class _Rounds:
         centres = {each.name: best[each.name] for each in fitted if each.has_flat_prior}
         t0 = predictor.combine(bins, best) if _iterates_t0(self._definition) else self.errors.t0
         self.errors = self.errors._replace(t0=t0, parameters=predictor.linearised(bins, centres))
+        self._widen_flat_priors()
 
     def measure_tolerance(self) -> None:
-        """The second round keeps the first one's measurement, unless it may be the last round."""
+        """Measure it at the fit of the round before. The first round has the published errors."""
         is_asked_for = self._has_tension and self._definition.card.tolerance == "measured"
-        if not is_asked_for or (self._count == 2 and self.unsettled()):
+        if not is_asked_for or self._fit is None:
             return
         self._meter = self._measure()
         self.errors = self.errors._replace(tolerance=float(np.fmax(self._meter.value, 1.0)))
+        self._widen_flat_priors()
 
-    def widen_flat_priors(self) -> None:
+    def _widen_flat_priors(self) -> None:
         parameters = self._predictor.widened(self.errors.parameters, self.errors.tolerance)
         self.errors = self.errors._replace(parameters=parameters)
 
@@ -148,11 +149,6 @@ def _still_moving(
         change = np.sqrt(np.mean(((after.t0 - before.t0) / sigma) ** 2))
         if not change < _STABLE_T0:
             yield f"t0 still moves by {change:.2g} σ after {ROUNDS} rounds. Name a set under `t0`."
-    if not abs(after.tolerance / before.tolerance - 1) < _STABLE_TOLERANCE:
-        yield (
-            f"The measured tolerance still moves from {before.tolerance:.3g} to "
-            f"{after.tolerance:.3g} after {ROUNDS} rounds. Give `tolerance` a number."
-        )
     for old, new in zip(before.parameters, after.parameters, strict=True):
         if not abs(change := new.centre - old.centre) < _STABLE_CENTRE * new.width:
             yield (

@@ -41,6 +41,8 @@ class Procedure(NamedTuple):
     """Whether a fit like the paper's runs in compiled code, which rounds differently."""
     saves_jacobians: bool
     """Whether replicas with hadronic data have a shorter warm-up, and rows in single precision."""
+    saves_passes: bool
+    """Whether such replicas trust a small last step, and the central fit takes their steps."""
 
 
 PROCEDURE = Procedure(
@@ -51,6 +53,7 @@ PROCEDURE = Procedure(
     sources_bring_parameters=True,
     compiles_descent=True,
     saves_jacobians=True,
+    saves_passes=True,
 )
 """The choices of a new fit. The fields have no defaults, which would reach stored fits."""
 

@@ -32,6 +32,7 @@ class Contraction:
         self.is_linear = observable.is_linear
         self.forms = [_form(part, embedding, nodes) for part in observable.parts]
         self.has_two_hadrons = any(form.hadrons == 2 for form in self.forms)
+        self.is_ratio, self.n_points = len(self.forms) > 1, self.forms[0].matrix.shape[0]
         self.n_bins = sum(form.matrix.shape[1] for form in self.forms)
 
     def __call__(self, f: Array) -> Prediction:

@@ -62,7 +62,6 @@ class Misfit:
         self.covariance = covariance_of(datasets, last=is_nonlinear)
         if theory_errors is not None:
             self.covariance = self.covariance.plus(theory_errors.T)
-        self._linear = [each for each in contractions if each.is_linear]
         self.nonlinear = [each for each in contractions if not each.is_linear]
         self.has_two_hadrons = any(each.has_two_hadrons for each in contractions)
         self.is_nonlinear: Mask = np.repeat(is_nonlinear, [len(dataset) for dataset in datasets])
@@ -78,9 +77,6 @@ class Misfit:
         self.w = self.covariance.whiten(unit)[self.is_nonlinear]
         self.a_nonlinear = self.a[self.is_nonlinear]
         self.linear = LinearRows(self.a[~self.is_nonlinear] if self.nonlinear else self.a)
-
-    def linear_predictions(self, f: Array) -> Array:
-        return np.concatenate([[], *(each.combine(each.bins(f)) for each in self._linear)])
 
     def nonlinear_predictions(self, f: Array) -> Prediction:
         return _stacked([contraction(f) for contraction in self.nonlinear], f.size)

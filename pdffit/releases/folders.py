@@ -54,12 +54,15 @@ def _to_version_5(header: dict[str, Any]) -> dict[str, Any]:
 
 
 def _to_version_6(header: dict[str, Any]) -> dict[str, Any]:
-    """The sources of uncertainty had no names."""
+    """The sources of uncertainty had no names, and a pass over the tables checked every step."""
     datasets = [
         own | {"sources": [ErrorSource(*source) for source in own["sources"]]}
         for own in header["datasets"]
     ]
-    return header | {"datasets": datasets}
+    return header | {
+        "datasets": datasets,
+        "procedure": {"saves_passes": False} | header["procedure"],
+    }
 
 
 def upgraded_replica(header: dict[str, Any]) -> dict[str, Any]:

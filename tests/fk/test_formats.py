@@ -19,12 +19,13 @@ from helpers import (
     random_table,
     write,
 )
-from pdffit.fk import packed
+from pdffit.fk import formats, packed
 from pdffit.fk.apfelgrid import format_apfelgrid
 from pdffit.fk.cfactors import read_cfactors
 from pdffit.fk.contraction import Contraction
 from pdffit.fk.observables import combine
 from pdffit.fk.table import Bins
+from pdffit.locations import GRIDS
 from pdffit.pdf.partons import evolution_basis
 from peers import convolve, write_grid
 

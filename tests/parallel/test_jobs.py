@@ -1,6 +1,7 @@
 """However a job is spread, stopped or resumed, its replicas are the same to the bit."""
 
 import contextlib
+import json
 import os
 import shutil
 import signal
@@ -30,10 +31,13 @@ def stored(folder="fit"):
 
 
 def contents(folder="fit"):
+    """Return all that the replicas store, but for the seconds that each took."""
     found = {}
     for path in stored(folder):
         with np.load(path) as arrays:
-            found[path.name] = [arrays[name].tobytes() for name in arrays if name != "header"]
+            header = json.loads(arrays["header"].tobytes())
+            del header["seconds"]
+            found[path.name] = header, [arrays[key].tobytes() for key in arrays if key != "header"]
     return found, Path(folder, "functions.csv").read_bytes()
 
 

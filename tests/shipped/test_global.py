@@ -75,7 +75,7 @@ def test_replicas_that_stop_early_are_at_the_minimum(global_fit):
     assert (tight.replicas["iterations"] > replicas["iterations"][:8]).all()
     distances = (usual[:8] - tight.ensemble.predictions) / usual.std(axis=0)
     assert np.sqrt((distances**2).mean(axis=1)).max() < 0.03
-    # The evidence is that of the reported tolerance. With the one of a round before, it was 29 more.
+    # The evidence is that of the reported tolerance. With that of a round before, it is 29 more.
     assert tight.summary["evidence"] == pytest.approx(summary["evidence"], abs=3)
 
 

@@ -13,7 +13,7 @@ from pdffit.solver.posterior import Expansion, Posterior, minimise
 TOLERANCE = 0.1
 
 
-def solve(y, c, is_brief=True):
+def solve(y, c, is_brief=True, trusts=False):
     """Return the result, how far its cost is above SciPy's minimum, and the Jacobians' count."""
     jacobians = []
 
@@ -27,15 +27,17 @@ def solve(y, c, is_brief=True):
             jacobians.append(u)
             return slope[:, None]
 
-        return Expansion(residual(u), 0, 0.0, lambda v: residual(u) + slope * (v - u), jacobian)
+        return Expansion(residual(u), 0, 0.0, lambda v: residual(u) + slope * (v - u), jacobian, u)
 
     def prior_alone(u):
         return Expansion(0 * u, 0, 0.0, np.zeros_like, lambda _: np.zeros((1, 1)))
 
     warm_up = Posterior(prior_alone, 0.5, slice(0), is_brief=is_brief)
-    result = minimise(Posterior(expand, TOLERANCE, slice(0), warm_up), np.full(1, 0.5), Stopping())
+    problem = Posterior(expand, TOLERANCE, slice(0), warm_up, trusts_last_step=trusts)
+    result = minimise(problem, np.full(1, 0.5), Stopping())
     least = minimize_scalar(lambda u: residual(u) ** 2 + u**2, bounds=(0, y)).fun
-    return result, result.best.cost - least, len(jacobians)
+    u = result.best.parameters[0]
+    return result, residual(u) ** 2 + u**2 - least, len(jacobians)
 
 
 @pytest.mark.parametrize("y", [0.2, 0.34])
@@ -56,3 +58,14 @@ def test_a_small_step_that_went_as_predicted_saves_a_jacobian(y):
 def test_any_other_step_is_confirmed(case):
     _, excess, jacobians = solve(**case)
     assert jacobians > 1 and excess < TOLERANCE
+
+
+@pytest.mark.parametrize(
+    ("y", "is_trusted"), [(0.2, True), (0.34, True), (0.36, False), (1.5, False)]
+)
+def test_a_small_step_is_trusted_only_if_it_is_the_first(y, is_trusted):
+    """The by-product is the last point evaluated exactly. With 1.5 the second step is small."""
+    result, excess, _ = solve(y, c=0.1, trusts=True)
+    last_exact = 0.0 if is_trusted else result.best.parameters[0]
+    assert result.best.derive().by_product[0] == pytest.approx(last_exact, abs=1e-12)
+    assert result.best.parameters[0] > 0.1 and excess < TOLERANCE / 10

@@ -22,6 +22,8 @@ class Tuning(NamedTuple):
     """See `Posterior.is_brief`."""
     precision: type = np.float64
     """That of the Jacobian's rows of data. The cost and the equations are in double precision."""
+    trusts_last_step: bool = False
+    """See `Posterior.trusts_last_step`."""
 
 
 USUAL = Tuning(sum_rule_weight=1e3, warm=20.0)
@@ -29,6 +31,7 @@ FOR_HADRONS = Tuning(sum_rule_weight=2e4, warm=0.5)
 """Hadronic data fix the gluon so well that they pull harder against the momentum sum rule. And a
 pass over their tables takes as long as three steps, so a longer warm-up pays."""
 BRIEF_FOR_HADRONS = FOR_HADRONS._replace(is_brief=True, precision=np.float32)
+TRUSTING_FOR_HADRONS = BRIEF_FOR_HADRONS._replace(trusts_last_step=True)
 
 
 class Whitened:
@@ -97,13 +100,15 @@ class PosteriorCost:
         """The warm-up has the nonlinear data linearised at the central fit, so it has no poles."""
         is_linear = self.whitened.model.form.is_linear
         linear, first = self.whitened.prior.amplitudes if is_linear else slice(0), None
+        tuning = self.whitened.tuning
         if warm_up:
             shared = self._reduction.local(self._reduction.centre, self._target)
-            tuning = self.whitened.tuning
             first = Posterior(
                 partial(self._expand, shared), tuning.warm, linear, None, tuning.is_brief
             )
-        return Posterior(self.exact, tolerance, linear, first)
+        return Posterior(
+            self.exact, tolerance, linear, first, trusts_last_step=tuning.trusts_last_step
+        )
 
     def exact(self, u: Array) -> Expansion:
         tangent = self._reduction.tangent(self.whitened.values(u)[0])

@@ -8,6 +8,7 @@ from pdffit.fitting.interface import Minimum
 from pdffit.fitting.posterior.cost import (
     BRIEF_FOR_HADRONS,
     FOR_HADRONS,
+    TRUSTING_FOR_HADRONS,
     USUAL,
     PosteriorCost,
     Whitened,
@@ -24,7 +25,7 @@ from pdffit.solver import Result, Stopping
 from pdffit.solver.posterior import minimise
 
 _NEAR = 1e-4
-"""Within this relative change of f, a tangent gives the predictions to about 1e-8."""
+"""Normalising usually changes f by less than this share, which a tangent follows to about 1e-8."""
 
 
 class PosteriorFitter:
@@ -43,6 +44,8 @@ class PosteriorFitter:
         self._tuning = FOR_HADRONS if is_tuned else USUAL
         saves = is_tuned and problem.settings.procedure.saves_jacobians
         self._replica_tuning = BRIEF_FOR_HADRONS if saves else self._tuning
+        if is_tuned and problem.settings.procedure.saves_passes:
+            self._tuning = self._replica_tuning = TRUSTING_FOR_HADRONS
         is_analytic = card.derivatives == "analytic"
         self._evaluator = None if is_analytic else Evaluator(self.model, card.derivatives)
         root = prior_root(self.model, problem.settings.seed, scales[min(scales)])
@@ -59,18 +62,26 @@ class PosteriorFitter:
         cost = PosteriorCost(whitened, self.reduction, data)
         result = self.solve(cost, whitened.start(), problem.settings.minimiser.iterations)
         function = self.model.function(whitened.parameters(result.best.parameters), whitened.centre)
-        predictions = self._predictions(problem.f(function), result.best.derive().by_product)
+        reached, last = whitened.values(result.best.parameters)[0], result.best.derive().by_product
+        predictions = self._predictions(problem.f(function), reached, last)
         return Minimum(function, predictions, np.ones(data.size, dtype=bool), result)
 
-    def _predictions(self, f: Array, last: Tangent) -> Array:
-        """Normalising has moved f so little that the solver's last pass over the tables will do."""
-        problem = self.problem
-        is_near = np.allclose(f, last.f, rtol=_NEAR, atol=0)
+    def _predictions(self, f: Array, reached: Array, last: Tangent) -> Array:
+        """Predict from the solver's last pass over the tables, if f is near where it `reached`.
+
+        After a trusted step that will not do for ratios, whose parts may both be poorly known.
+        """
+        problem, datasets = self.problem, self.problem.predictor.datasets
+        is_near = np.allclose(f, reached, rtol=_NEAR, atol=0)
         if not (problem.misfit.has_two_hadrons and problem.is_fitted.all() and is_near):
             return problem.predictor(f)
-        is_nonlinear, predictions = problem.misfit.is_nonlinear, np.empty(problem.n_data)
-        predictions[is_nonlinear] = last.nonlinear.values + last.nonlinear.gradient.dot(f - last.f)
-        predictions[~is_nonlinear] = problem.misfit.linear_predictions(f)
+        predictions, was_trusted = np.empty(problem.n_data), not np.array_equal(reached, last.f)
+        values, gradient = last.nonlinear
+        predictions[problem.misfit.is_nonlinear] = values + gradient.dot(f - last.f)
+        parts = np.split(predictions, np.cumsum([each.n_points for each in datasets])[:-1])
+        for each, part in zip(datasets, parts, strict=True):
+            if each.is_linear or (each.is_ratio and was_trusted):
+                part[:] = each.combine(each.bins(f))
         return predictions
 
     def whitened(

@@ -46,6 +46,11 @@ class Posterior:
     """Such a warm-up first solves for the linear parameters alone. It ends once a step gains what
     was predicted, to within its tolerance, since little is then left to gain. The problem itself
     may then end in that way too."""
+    trusts_last_step: bool = False
+    """If one small step is all that is left after a brief warm-up, `nearby` alone checks it, and
+    the result's `by_product` is that of the point before. The warm-up has come much further in a
+    linear model and has missed by little, so such a model will do for this step. A problem that
+    needs more steps is too curved for that."""
 
 
 _CORRECTIONS = 3
@@ -74,7 +79,10 @@ def minimise(problem: Posterior, start: Array, stopping: Stopping) -> Result:
 
 
 def visit(problem: Posterior, u: Array) -> Point:
-    expansion = problem.expand(u)
+    return _point(u, problem.expand(u))
+
+
+def _point(u: Array, expansion: Expansion) -> Point:
     chi2 = penalised(expansion.values, expansion.n_bounds) + expansion.constant
     return Point(u, expansion.values, lambda: expansion, chi2, chi2 + float(u.dot(u)))
 
@@ -158,9 +166,12 @@ class PosteriorSteps:
                 yield None
             else:
                 for share in (1.0, *_SHORTER):
-                    yield visit(self._problem, origin + share * (target - origin))
+                    yield self._visit(origin + share * (target - origin))
             self._equations().drop_momentum()
             self.damping = max(_TIGHTEN * self.damping, 1.0)
+
+    def _visit(self, u: Array) -> Point:
+        return visit(self._problem, u)
 
     def _corrected_step(self) -> Array | None:
         """Take a step, and return the best of its corrections for what the linear model missed."""
@@ -191,10 +202,23 @@ class PosteriorSteps:
 class _ForeseenSteps(PosteriorSteps):
     """Steps that need no further Jacobian to stop, once a small one has gone as predicted."""
 
+    def _visit(self, u: Array) -> Point:
+        if self._problem.trusts_last_step and math.isinf(self._last_gain):
+            around = self.point.derive()
+            point = _point(u, around._replace(values=around.nearby(u)))
+            gain = self.point.cost - point.cost
+            # A step that gains too little would bring damping, and so would not be the last.
+            if self._is_last(gain) and gain > 0.5 * self._predicted_gain:
+                return point
+        return super()._visit(u)
+
+    def _is_last(self, gain: float) -> bool:
+        tolerance, missed = self._problem.tolerance, abs(self._predicted_gain - gain)
+        return not self.damping and _NEXT_GAIN * gain < tolerance and missed < tolerance
+
     def _convergence(self) -> Stop | None:
-        gain, tolerance = self._last_gain, self._problem.tolerance
-        missed = abs(self._predicted_gain - gain)
-        if not self.damping and _NEXT_GAIN * gain < tolerance and missed < tolerance:
+        if self._is_last(gain := self._last_gain):
+            missed = abs(self._predicted_gain - gain)
             message = f"the last step gained {gain:.2g}, as predicted to {missed:.2g}"
             return Stop(Termination.CONVERGED, message)
         return super()._convergence()
