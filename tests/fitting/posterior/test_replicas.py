@@ -15,6 +15,7 @@ from pdffit.fitting.posterior.cost import PosteriorCost
 from pdffit.fitting.records import Task
 from pdffit.likelihood.reduction import Reduction
 from pdffit.runs.prepare import prepare
+from pdffit.solver.posterior.steps import visit
 
 pytestmark = pytest.mark.long
 
@@ -111,6 +112,9 @@ def gain_left_by_jax(fitter, number):
     acting = (np.arange(around.values.size) < around.values.size - around.n_bounds) | (
         around.values < 0
     )
+    # After a trusted step, the solver's own cost is that of a tangent.
+    exact = visit(cost.posterior(fitter.tolerance, warm_up=False), result.best.parameters).cost
+    assert result.best.cost == pytest.approx(exact, abs=fitter.tolerance)
     rows = around.jacobian(result.best.parameters)[acting]
     scaling = np.linalg.inv(np.linalg.cholesky(np.eye(rows.shape[1]) + rows.T @ rows))
     with jax.enable_x64(True):
@@ -121,8 +125,6 @@ def gain_left_by_jax(fitter, number):
             return float(value), scaling @ np.array(gradient)
 
         origin = np.zeros(len(scaling))
-        assert scaled(origin)[0] == pytest.approx(result.best.cost, rel=1e-9)
-        return (
-            result.best.cost
-            - minimize(scaled, origin, jac=True, method="L-BFGS-B", options={"maxfun": 60}).fun
-        )
+        assert scaled(origin)[0] == pytest.approx(exact, rel=1e-9)
+        least = minimize(scaled, origin, jac=True, method="L-BFGS-B", options={"maxfun": 60})
+        return exact - least.fun
