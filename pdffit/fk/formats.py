@@ -96,7 +96,7 @@ def _read_table(_: None, path: Path) -> AnyTable | None:
         return None
 
 
-def _parsed(path: Path) -> AnyTable:
+def _parsed(path: Path) -> FKTable | packed.PackedTable:
     table = read_pineappl(path) if is_pineappl(path) else read_apfelgrid(path)
     return packed.pack(table) if table.hadrons == 2 else table
 

@@ -10,6 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -71,13 +72,13 @@ def _row(command: str, now: _Side, before: _Side, quick: bool) -> Sequence[str]:
     for pair in range(1 if quick else _PAIRS):
         for side in (before, now) if pair % 2 else (now, before):
             usages[side].append(side.fit(command, *["--replicas", "4"] * quick))
-    chi2 = [pdffit.load_fit(side.output).summary["chi2_per_point"] for side in usages]
-    np.testing.assert_allclose(*chi2, rtol=0.01, err_msg=f"`{command}` gives another χ².")
+    new, old = (pdffit.load_fit(side.output).summary["chi2_per_point"] for side in usages)
+    np.testing.assert_allclose(new, old, rtol=0.01, err_msg=f"`{command}` gives another χ².")
     seconds = (np.median([each.seconds for each in own]) for own in usages.values())
     ratios = Usage(*(np.array(usages[now]) / usages[before]).T)
     spreads = map(_spread, (ratios.seconds, ratios.cpu_seconds, ratios.megabytes))
     return f"`pdffit {command}`", *(f"{each:.1f}" for each in seconds), *spreads
 
 
-def _spread(ratios: np.typing.ArrayLike) -> str:
+def _spread(ratios: Any) -> str:
     return f"{np.median(ratios):.2f} ({np.min(ratios):.2f} to {np.max(ratios):.2f})"
