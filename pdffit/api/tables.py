@@ -54,16 +54,20 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class _Default(str):
+    """A default, which gives way to a dataset's own value. The same word from a caller does not."""
+
+
 @explains_system_errors
 def build_table(
     theory: PathLike | Mapping[str, Any],
     kinematics: PathLike | Mapping[str, ArrayLike],
     *,
-    observable: str | None = None,
+    observable: str | None = _Default("F2"),
     current: str | None = None,
-    lepton: str | None = None,
-    target: str | float | None = None,
-    quark: str | None = None,
+    lepton: str | None = _Default("e-"),
+    target: str | float | None = _Default("proton"),
+    quark: str | None = _Default("all"),
     hadron: str | None = None,
     tag: str | None = None,
     variable: str | None = None,
@@ -114,7 +118,9 @@ def build_table(
     card = load_theory(theory)
     kind, dataset = KINDS[card.kind], dataset_named(kinematics)
     pdf = _reference(variations, reference, card)
-    given = spelt(observable=observable, current=current, lepton=lepton, target=target, quark=quark)
+    reaction = {"observable": observable, "lepton": lepton, "target": target, "quark": quark}
+    chosen = {key: value for key, value in reaction.items() if not isinstance(value, _Default)}
+    given = spelt(current=current, **chosen)
     given |= spelt(hadron=hadron or card.hadron, tag=tag, variable=variable, sqrts=sqrts)
     blocks, has_spectrum = [*map(str, listed(quantity))], is_spectrum(given, kind)
     if "hadron" in given:

@@ -88,13 +88,23 @@ def test_each_stored_prediction_is_that_of_the_whole_tables(global_fit):
     assert errors.max() < 0.02
 
 
-def test_it_measures_the_tension_of_an_independent_prototype(global_fit):
-    tolerance, rows = global_fit.summary["tolerance"], global_fit.tension.set_index("experiment")
+def assert_tensions(fit, expected, within):
+    tolerance, rows = fit.summary["tolerance"], fit.tension.set_index("experiment")["tension"]
     assert tolerance["value"] == tolerance["measured"] == pytest.approx(2.1, abs=0.2)
+    assert len(rows) == 14 and rows[[*expected]].to_dict() == pytest.approx(expected, abs=within)
+
+
+def test_it_measures_the_tension_of_an_independent_prototype(global_tables):
+    """The prototype had its prior in the evolution basis, so this fit has too."""
+    fit = pdffit.fit({"extends": "global", "model": {"shapes": None}}, replicas=2, report=False)
     expected = {"BCDMS": 3.3, "HERA": 2.4, "LHCB": 2.3, "NMC": 2.2, "ATLAS": 1.6, "D0": 0.5}
-    assert len(rows) == 14 and rows["tension"][[*expected]].to_dict() == pytest.approx(
-        expected, abs=0.15
-    )
+    assert_tensions(fit, expected, within=0.1)
+
+
+def test_the_shipped_card_has_the_tensions_of_release_0_5(global_fit):
+    """That release measured them after the central fit's last round, and not before it."""
+    expected = {"BCDMS": 3.33, "HERA": 2.44, "LHCB": 2.36, "NMC": 2.2, "ATLAS": 1.62, "D0": 0.65}
+    assert_tensions(global_fit, expected, within=0.03)
 
 
 def test_the_light_partons_are_positive_between_the_points_of_the_table(global_fit):
