@@ -107,6 +107,7 @@ def test_the_page_on_reports_quotes_messages_that_pdffit_has():
     assert quoted and [words for words in quoted if words not in texts] == []
 
 
+@pytest.mark.long
 def test_the_python_examples_run():
     blocks = re.findall(FENCED, (DOCS / "python.md").read_text())
     code = "\n".join(text for language, text in blocks if language == "python")

@@ -57,6 +57,7 @@ def test_a_fault_in_a_kernel_is_not_hidden(cache):
         kernel("float64(none)")(triple)(None)
 
 
+@pytest.mark.long
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="The test names a CPU of x86-64.")
 def test_two_kinds_of_cpu_share_no_file():
     write("own.py", "def triple(value):\n    return 3 * value\n")

@@ -14,6 +14,7 @@ PROTON, DEUTERON = (f"SLAC_NC_NOTFIXED_{target}_EM-F2" for target in "PD")
 BASE = {"extends": "dis", "tolerance": 1, "replicas": 3, "model": {"hidden": [10]}}
 
 
+@pytest.mark.long
 def test_each_fit_is_judged_with_its_own_tables(monkeypatch):
     """The expected χ² are those of the two fits' own summaries. A warning would be an error."""
     monkeypatch.setattr(impact_page, "write_impact_page", lambda *_: None)  # Its plots are slow.

@@ -78,6 +78,7 @@ def test_one_point_gives_the_weighted_mean(values, info, count, kind, tolerance,
     assert summary["tolerance"] == (tolerance or 1)
 
 
+@pytest.mark.long
 def test_the_command_writes_a_page_and_tables_and_replaces_only_its_own_files():
     card, name = measurement(1.6), flat_set((1, 1.3, 0.6), "ErrorType: symmhessian\nSetIndex: 77")
     printed = cli("profile", card, name, "-o", "out", "--workers", 1)

@@ -26,6 +26,7 @@ def likelihood():
     return pdffit.load_likelihood(SMOOTH)
 
 
+@pytest.mark.long
 def test_a_fits_own_replicas_as_lambdas_evolve_as_the_fit_does(likelihood, smooth_fit):
     functions = [lambda x, k=k: smooth_fit.ensemble.xf(x)[k] for k in range(12)]
     mine = likelihood.evolve(functions, name="Mine")

@@ -76,6 +76,7 @@ def test_own_exponents_give_the_replicas_that_release_5eb2402_stored():
     np.testing.assert_allclose(fit.ensemble.predictions, stored.ensemble.predictions, rtol=1e-6)
 
 
+@pytest.mark.long
 def test_an_impact_study_has_one_basis():
     shutil.copy(FIXTURES / "cards_v4" / "few.yaml", ".")
     card = {"extends": "few.yaml", "without": "SLAC*", "model": {"exponents": {"g": {"beta": 3}}}}

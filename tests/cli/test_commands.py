@@ -100,6 +100,7 @@ def test_a_missing_optional_package_is_explained(monkeypatch, module, call, mess
         call()
 
 
+@pytest.mark.long
 def test_a_fit_needs_no_optional_package(tmp_path):
     for name in ("hoppet", "jax", "distributed", "yadism"):
         write(f"absent/{name}.py", "raise ImportError")

@@ -45,6 +45,7 @@ CASES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", CASES)
 def test_refused_under_a_2_gb_cap(case):
     # A shell sets the caps: `preexec_fn` would fork this process, which may have JAX's threads.

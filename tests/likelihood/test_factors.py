@@ -28,6 +28,7 @@ def card_with(parameters, **keys):
     return experiments_card(1, theory={"parameters": parameters}) | keys
 
 
+@pytest.mark.long
 def test_two_correlated_parameters_are_those_of_an_explicit_least_squares_fit():
     """The Chebyshev form makes the fit linear. NumPy solves it with all unknowns at once."""
     priors = {"a": parameter("a", value=1, step=2, error=0.5), "b": parameter("b", error=0.004)}

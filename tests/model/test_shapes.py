@@ -44,6 +44,7 @@ def test_the_light_sea_shares_one_draw():
     assert beta["sea"] == beta["sea8"] == beta["dbar-ubar"] == pytest.approx(beta["s-"] / 2)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*limit of iterations")
 @pytest.mark.parametrize(
     "keys",

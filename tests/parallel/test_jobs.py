@@ -75,6 +75,7 @@ def alive(processes):
     return alive(processes)
 
 
+@pytest.mark.long
 def test_two_workers_from_a_script_with_no_main_guard(expected):
     write(
         "script.py",
@@ -109,6 +110,7 @@ def test_a_stopped_run_leaves_no_process_and_resumes(expected, stop):
     assert contents() == expected
 
 
+@pytest.mark.long
 def test_a_killed_worker_is_replaced(expected):
     process = start("--workers", "2")
     wait_for(lambda: len(stored()) >= 2)

@@ -174,6 +174,7 @@ def test_a_card_with_no_file_finds_the_folder_that_was_named_after_it():
     assert default_folder(card) == Path("fits/fit-6b4367df")
 
 
+@pytest.mark.long
 def test_an_impact_study_of_release_45c49f3_resumes_with_the_cards_that_it_had():
     """Each of its two fits has lost a replica."""
     shutil.copytree(FIXTURES / "impact_v1", ".", dirs_exist_ok=True)
@@ -193,6 +194,7 @@ def test_an_impact_study_of_release_45c49f3_resumes_with_the_cards_that_it_had()
         assert found["datasets"][name]["after"] == pytest.approx(own["after"], abs=0.01)
 
 
+@pytest.mark.long
 def test_a_folder_of_a_shipped_card_that_has_changed_resumes_but_is_no_new_baseline():
     shutil.copytree(FIXTURES / "impact_v1" / "fits", "fits")
     with pytest.warns(pdffit.PdffitWarning, match="The shipped card has changed"):
@@ -246,6 +248,7 @@ def same_replica(folder, stored, name):
     np.testing.assert_allclose(now["predictions"], then["predictions"], rtol=1e-4)
 
 
+@pytest.mark.long
 def test_a_study_of_release_5eb2402_resumes_with_the_shipped_cards_that_it_had():
     stored, cards = FIXTURES / "study_v4", FIXTURES / "cards_v4"
     shutil.copytree(stored, ".", dirs_exist_ok=True)

@@ -27,6 +27,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.long
 def test_a_kill_at_any_moment_leaves_the_old_fit_whole_or_the_new_one_to_resume(monkeypatch):
     """A folder changes only by renames and deletions. The job ends at each of those in turn."""
     old, new = (contents(fit(card, name).folder) for card, name in ((OLD, "old"), (NEW, "new")))

@@ -84,6 +84,7 @@ def test_the_prior_does_not_saturate_an_activated_output():
     assert found.summary["chi2_per_point"] < 1.1 * free.summary["chi2_per_point"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["automatic", "numeric"])
 def test_every_kind_of_derivative_ends_at_the_same_replicas(kind):
     model = {"hidden": [100], "start": "spread", "activation": "tanh", "sum_rules": True}
