@@ -62,7 +62,10 @@ CASES = {
         },
     ),
 }
-EPOCHS = 17_000
+PATIENCE = 1700
+"""n3fit stops once this many epochs have brought no gain, so no replica takes fewer."""
+EPOCHS = {"dis": 17_000, "global": PATIENCE}
+"""NNPDF4.0's limit is that of `dis`. `global` is cut short, which gives a lower bound."""
 REPEATS = 3
 HEADER = ("Card", "Program", "Replicas", "CPU seconds", "MB", "χ²/N of a replica", "n3fit over it")
 
@@ -79,7 +82,7 @@ def run(quick: bool, folder: Path) -> Iterator[str]:
     programs, rows = Path(environment).absolute() / "bin", []
     with tempfile.TemporaryDirectory() as scratch:
         work = Path(scratch)
-        fits = {name: _prepare(name, work / name, 100 if quick else EPOCHS) for name in CASES}
+        fits = {n: _prepare(n, work / n, 100 if quick else EPOCHS[n]) for n in CASES}
         peers = {
             name: _n3fit(programs, work / name, points, folder / f"n3fit_{name}.log")
             for name, (points, _) in fits.items()
@@ -159,7 +162,8 @@ def _runcard(name: str, epochs: int) -> dict[str, Any]:
                 "clipnorm": 6.073e-6,
             },
             "positivity": {"initial": 184.8, "multiplier": None},
-            **{"epochs": epochs, "stopping_patience": 0.1, "layer_type": "dense", "dropout": 0.0},
+            **{"epochs": epochs, "stopping_patience": min(PATIENCE / epochs, 1.0)},
+            **{"layer_type": "dense", "dropout": 0.0},
             "threshold_chi2": 3.5,
         },
         "fitting": {"fitbasis": CASES[name].basis, "basis": basis},
