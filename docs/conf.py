@@ -42,3 +42,5 @@ html_theme_options = {"light_css_variables": {"code-font-size": "0.72rem"}}
 html_title = f"pdffit {release}"
 html_copy_source = False
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
