@@ -11,7 +11,7 @@ from pdffit.files.output import write_json
 from pdffit.fitting.records import Task
 from pdffit.locations import PathLike, expand
 from pdffit.pdf.partons import AnyPDF
-from pdffit.results.fit import Fit, write_tables
+from pdffit.results.fit import Fit, are_current, write_tables
 from pdffit.results.store import Store
 from pdffit.results.summary import fit_warnings, replica_warnings
 from pdffit.runs.baseline import search_for, with_projections
@@ -131,6 +131,13 @@ def _publish_fit(store: Store, report: bool, workers: int | None) -> Fit:
             from pdffit.report.fit_page import write_fit_page
 
             write_fit_page(result, workers)
+        elif (page := store.folder / "report.html").exists() and not are_current(
+            [page], page.parent
+        ):
+            inform(
+                f"{page} and its plots are out of date: they lack the newest replicas. "
+                f"Write them again with `pdffit report {store.folder}`."
+            )
     for note in prior_notes(result.ensemble):
         inform(note)
     for warning in fit_warnings(result.summary, result.ensemble):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from pdffit.errors import InputError, choices, explains_system_errors, readable
+from pdffit.errors import InputError, choices, explains_system_errors, inform, readable
 from pdffit.files.output import html_table, write_csv, write_json
 from pdffit.likelihood.goodness import Goodness
 from pdffit.locations import PathLike, expand
@@ -172,7 +172,13 @@ def fit_or_set(source: Fit | PathLike | int) -> tuple[Fit | Path, int | None]:
     if is_fit:
         if isinstance(source, str):
             warn_if_set_is_hidden(source, expand(source))
-        return load_fit(source), None
+        fit = load_fit(source)
+        if missing := fit.summary["replicas"]["missing"]:
+            inform(
+                f"{fit.folder} is an unfinished fit. Missing replicas: {missing}. Only those that "
+                "are there are used. Let its jobs end, or run the same fit again to resume it."
+            )
+        return fit, None
     whole, _, last = os.fspath(source).rpartition("/")
     if whole and last.isdecimal() and not is_there:
         found, named = fit_or_set(whole)
@@ -180,6 +186,15 @@ def fit_or_set(source: Fit | PathLike | int) -> tuple[Fit | Path, int | None]:
             raise InputError(f"{source} names the members {named} and {last}. Give only one.")
         return found, int(last)
     return find_set(source)
+
+
+def chosen_member(source: object, named: int | None, member: int | None) -> int | None:
+    """A `member` other than the default, 0, wins over the one that a name such as SET/3 has."""
+    if named is None:
+        return member
+    if member and member != named:
+        inform(f"{source} names member {named}, but member {member} was asked for, and is used.")
+    return member or named
 
 
 def member_of(found: Fit | Path, member: int) -> PDF | FitMember:
@@ -198,7 +213,7 @@ def load_pdf(name: PathLike | int | Fit, member: int = 0) -> PDF | FitMember:
         An object with `xfxQ`, `xfxQ2` and `alphasQ`, as the class `PDF` describes them.
     """
     found, named = fit_or_set(getattr(name, "name", "") if is_set(name) else name)
-    return member_of(found, member or named or 0)
+    return member_of(found, chosen_member(name, named, member) or 0)
 
 
 def write_tables(fit: Fit) -> None:
@@ -224,5 +239,10 @@ def has_current_tables(folder: Path) -> bool:
     tables = [
         folder / n for n in ("summary.json", "replicas.csv", "functions.csv", "predictions.csv")
     ]
+    return are_current(tables, folder)
+
+
+def are_current(paths: list[Path], folder: Path) -> bool:
+    """Tell whether these files exist, and were written after the folder's last replica."""
     last = max((path.stat().st_mtime_ns for path in folder.glob("replicas/*.npz")), default=0)
-    return all(path.exists() and path.stat().st_mtime_ns > last for path in tables)
+    return all(path.exists() and path.stat().st_mtime_ns > last for path in paths)

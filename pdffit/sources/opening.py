@@ -18,14 +18,14 @@ from pdffit.numerics import Array
 from pdffit.pdf.bands import UNKNOWN, ErrorType, read_error_type, with_mean
 from pdffit.pdf.flavours import PIDS, TO_EVOLUTION
 from pdffit.pdf.foreign import are_members_of_one_set, error_type_of, is_set, members_of, number_of
-from pdffit.pdf.kinds import FRAGMENTATION
+from pdffit.pdf.kinds import KINDS, UNPOLARISED
 from pdffit.pdf.lhagrid import read_info
 from pdffit.pdf.needs import Needs, check_needs, check_small_z, cut_below
 from pdffit.pdf.partons import AnyPDF, Partons, as_partons, holdings_of, name_of
 from pdffit.pdf.sets import PDF, count_members
 from pdffit.qcd import engine
 from pdffit.qcd.provenance import stated_alphas
-from pdffit.results.fit import Fit, fit_or_set, member_of
+from pdffit.results.fit import Fit, chosen_member, fit_or_set, member_of
 from pdffit.results.partons import FittedPartons
 from pdffit.sources.coupling import coupling_of
 from pdffit.sources.evolved import evolved_down
@@ -87,9 +87,9 @@ class Source(abc.ABC):
             Needs([q0], predictor.needed, x.min()),
             lambda low: predictor.of_basis(cut_below(held, xf()[0], x, low)),
         )
-        is_fragmentation = self.central.stated_theory.kind == FRAGMENTATION.name
-        if is_fragmentation and self.fitted_files and not is_own:
-            check_small_z(self.name, FRAGMENTATION.lowest_shown, x, xf()[0], predictor.of_basis)
+        kind = KINDS.get(self.central.stated_theory.kind or "", UNPOLARISED)
+        if kind.lowest_shown and self.fitted_files and not is_own:
+            check_small_z(self.name, kind.lowest_shown, x, xf()[0], predictor.of_basis)
         return xf()[:, predictor.rows]
 
     def _evolution_basis(self, x: Array, q: float) -> Array:
@@ -288,7 +288,7 @@ def open_source(
         return _ObjectSource(members_of(given), given.name, given)
     if isinstance(source, str | os.PathLike | Integral | Fit):
         found, named = fit_or_set(given)
-        if (number := member or named if named is not None else member) is None:
+        if (number := chosen_member(source, named, member)) is None:
             return FitSource(found, workers) if isinstance(found, Fit) else _SetSource(found)
         pdf = member_of(found, number)
         alone = _ObjectSource([pdf], pdf.name if named is None else f"{pdf.name}/{number}")

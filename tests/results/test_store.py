@@ -33,6 +33,34 @@ def test_more_replicas_extend_and_leave_the_others_alone(folder):
     assert "Missing replicas: 7-8." in cli("report", folder)
 
 
+def test_a_source_says_which_replicas_it_lacks(folder, caplog):
+    pdffit.load_pdf(folder)
+    assert "unfinished" not in caplog.text
+    (folder / "replicas/replica_0002.npz").unlink()
+    for use in (pdffit.load_pdf, lambda source: pdffit.predict(PAPER_TABLE, source)):
+        caplog.clear()
+        use(folder)
+        assert caplog.text.count("is an unfinished fit. Missing replicas: 2.") == 1
+
+
+def test_a_page_that_lacks_new_replicas_is_called_out_of_date(folder, caplog):
+    (folder / "report.html").write_text("The page of the replicas so far.")
+    again(folder)
+    assert "out of date" not in caplog.text
+    again(folder, replicas=5)
+    assert "out of date" in caplog.text and f"pdffit report {folder}" in caplog.text
+
+
+def test_a_member_that_overrides_the_named_one_is_noted(folder, caplog):
+    pdffit.load_pdf(f"{folder}/3")
+    pdffit.load_pdf(f"{folder}/3", member=3)
+    assert "names member" not in caplog.text
+    second = pdffit.load_pdf(folder, member=2).xfxQ(21, 0.1, q0 := pdffit.load_fit(folder).q0)
+    assert pdffit.load_pdf(f"{folder}/3", member=2).xfxQ(21, 0.1, q0) == second
+    pdffit.predict(PAPER_TABLE, f"{folder}/3", member=2)
+    assert caplog.text.count("names member 3, but member 2 was asked for") == 2
+
+
 def test_the_stored_card_resumes_its_own_folder(folder):
     assert len(pdffit.fit(folder / "card.yaml", folder, replicas=5, report=False).replicas) == 5
 
