@@ -37,7 +37,7 @@ def own_cuts(entry: DatasetCard, card: RunCard, common: Cuts) -> Cuts:
     """Return the bounds that hold for a dataset, given the `common` ones that are meant for it."""
     if entry.cuts is None:
         return common
-    if card.kind.is_time_like and entry.cuts.bounds and "z_max" in common.bounds:
+    if card.kind.process == "annihilation" and entry.cuts.bounds and "z_max" in common.bounds:
         return Cuts.model_validate({"z_max": common.bounds["z_max"]} | entry.cuts.model_dump())
     return entry.cuts
 
