@@ -26,6 +26,9 @@ from pdffit.solver.posterior import minimise
 
 _NEAR = 1e-4
 """Normalising usually changes f by less than this share, which a tangent follows to about 1e-8."""
+_MANY_POINTS = 100
+"""With this many nonlinear points, the central fit takes the replicas' brief steps. With few, it
+would save no time, and t0 would be a little less exact."""
 
 
 class PosteriorFitter:
@@ -45,7 +48,9 @@ class PosteriorFitter:
         saves = is_tuned and problem.settings.procedure.saves_jacobians
         self._replica_tuning = BRIEF_FOR_HADRONS if saves else self._tuning
         if is_tuned and problem.settings.procedure.saves_passes:
-            self._tuning = self._replica_tuning = TRUSTING_FOR_HADRONS
+            self._replica_tuning = TRUSTING_FOR_HADRONS
+            if np.count_nonzero(problem.misfit.is_nonlinear) >= _MANY_POINTS:
+                self._tuning = TRUSTING_FOR_HADRONS
         is_analytic = card.derivatives == "analytic"
         self._evaluator = None if is_analytic else Evaluator(self.model, card.derivatives)
         root = prior_root(self.model, problem.settings.seed, scales[min(scales)])
