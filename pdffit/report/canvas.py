@@ -21,7 +21,7 @@ from pdffit.files.names import SUPERSCRIPTS
 from pdffit.files.output import atomic
 from pdffit.numerics import Array
 from pdffit.report.lettering import FONT, RIGHT, Label, Placing, write_labels
-from pdffit.report.ticks import fix_ticks, name_ticks
+from pdffit.report.ticks import Panel, fix_ticks, name_ticks
 
 _STYLE: Any = {
     # Users' names stay text. Our own labels make do with Unicode, which is also faster.
@@ -91,7 +91,7 @@ def as_png(rgba: NDArray[np.uint8]) -> bytes:
 def add_panel(figure: Figure, box: Sequence[float], **keys: Any) -> Axes:
     """`box` is left, bottom, width and height, in inches."""
     shares: Any = np.divide(box, np.tile(figure.get_size_inches(), 2))
-    return figure.add_axes(shares, **keys)
+    return figure.add_axes(shares, axes_class=Panel, **keys)
 
 
 def cells(

@@ -143,15 +143,15 @@ def draw_boxes(axes: Axes, sides: Array, ends: Array, **style: Any) -> None:
 
 
 def draw_segments(axes: Axes, x: Array, y: Array, **style: Any) -> None:
-    """`x` and `y` are (2, segments)."""
+    """`x` and `y` are (2, segments). Like all marks, they leave the panel's limits as they are."""
     gaps = np.full(x.shape[1], np.nan)
     along, up = (np.vstack([each, gaps]).T.ravel() for each in (x, y))
-    axes.add_line(Line2D(along, up, solid_capstyle="butt", **style))
+    axes.add_artist(Line2D(along, up, solid_capstyle="butt", **style))
 
 
 def draw_markers(axes: Axes, x: Array, y: Array, **style: Any) -> None:
     if x.size:
-        axes.add_line(Line2D(x, y, linestyle="", **style))
+        axes.add_artist(Line2D(x, y, linestyle="", **style))
 
 
 def dot_size(spacing: float) -> float:

@@ -57,9 +57,11 @@ def write_fit_page(fit: Fit, workers: int | None) -> None:
     """The workers draw the data while HOPPET evolves the replicas."""
     path, n_charts = fit.folder / "report.html", len(fit.ensemble.definition.datasets) + _GENERAL
     with one_thread(), drawing_pool(path, n_charts, workers) as pool:
-        listed = list(_entries(fit))
-        early = {entry.chart.stem: entry.chart for entry in listed}
-        pool.add(early.values())
+        listed = []
+        for entry in _entries(fit):
+            pool.add([entry.chart])
+            listed.append(entry)
+        early = {entry.chart.stem for entry in listed}
         sections = list(_sections(fit, listed, evolved_partons(fit, workers)))
         pool.add(chart for chart in charts_of(sections) if chart.stem not in early)
         finish_page(path, f"Fit: {fit.name}", sections, pool)

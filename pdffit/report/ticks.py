@@ -1,4 +1,4 @@
-"""Draw the ticks of a finished panel as one line and plain lettering.
+"""Draw the frame and the ticks of a finished panel as one path and plain lettering.
 
 Matplotlib gives every tick three lines and two labels, and measures them all for each file that
 it writes. That was half the time of a report.
@@ -9,11 +9,12 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.lines import Line2D
-from matplotlib.markers import TICKRIGHT, TICKUP
+from matplotlib.path import Path
 from matplotlib.ticker import FixedFormatter, FixedLocator
+from matplotlib.transforms import IdentityTransform
 
 from pdffit.report.lettering import (
     BASELINE,
@@ -31,8 +32,42 @@ _PAD = 3.5
 """The gap beside a tick, in points."""
 
 
+class Panel(Axes):
+    """Axes that have no grid, and so need no objects for their ticks."""
+
+    def grid(self, *arguments: Any, **keys: Any) -> None:
+        """Matplotlib calls this on new axes, and would make their first ticks for it."""
+        for axis in (self.xaxis, self.yaxis):
+            vars(axis).update(majorTicks=[], minorTicks=[])
+
+
+class _Frame(Artist):
+    """The four sides of a panel, and its ticks at the data's `x` and `y`."""
+
+    zorder = 2.5
+
+    def __init__(self, axes: Axes, x: list[float], y: list[float]) -> None:
+        super().__init__()
+        (left, _), (bottom, _) = axes.get_xlim(), axes.get_ylim()
+        self._panel, self._count = axes, len(x)
+        self._feet = [*((each, bottom) for each in x), *((left, each) for each in y)]
+
+    def draw(self, renderer: Any) -> None:
+        feet = self._panel.transData.transform(np.reshape(self._feet, (-1, 2)))
+        is_upright = np.arange(len(feet))[:, None] < self._count
+        tips = feet + renderer.points_to_pixels(_PAD) * np.where(is_upright, (0, 1), (1, 0))
+        marks = Path(np.hstack([feet, tips]).reshape(-1, 2), [Path.MOVETO, Path.LINETO] * len(feet))
+        sides = Path.unit_rectangle().transformed(self._panel.transAxes)
+        context = renderer.new_gc()
+        context.set_linewidth(0.8)
+        context.set_joinstyle("miter")
+        renderer.draw_path(context, Path.make_compound_path(sides, marks), IdentityTransform())
+        context.restore()
+
+
 def fix_ticks(axes: Axes) -> None:
     """The panel's limits must not change afterwards."""
+    marked = []
     for axis in (axes.xaxis, axes.yaxis):
         low, high = sorted(axis.get_view_interval())
         places = np.asarray(axis.get_majorticklocs(), dtype=float)
@@ -47,6 +82,10 @@ def fix_ticks(axes: Axes) -> None:
         }
         (_draw_x if axis is axes.xaxis else _draw_y)(axes, axis, ticks)
         axis.set_visible(False)
+        marked.append([*ticks])
+    if axes.get_frame_on():
+        axes.set_frame_on(False)
+        axes.add_artist(_Frame(axes, *marked))
     write_labels(
         axes, [Label(0.5, 1, axes.get_title())], axes.transAxes, Placing(MIDDLE, BASELINE, (0, 6))
     )
@@ -61,7 +100,6 @@ def name_ticks(axis: Axis, places: Iterable[float], names: Iterable[str] = ()) -
 
 def _draw_x(axes: Axes, axis: Axis, ticks: dict[float, str]) -> None:
     keys, along = axis.get_tick_params(), axes.get_xaxis_transform()
-    _marks(axes, [*ticks], [0] * len(ticks), TICKUP, along)
     if keys.get("labelbottom", keys.get("labelleft", True)):
         labels = (Label(place, 0, text) for place, text in ticks.items())
         write_labels(axes, labels, along, Placing(MIDDLE, TOP, (0, -_PAD - 1)))
@@ -75,7 +113,6 @@ def _draw_x(axes: Axes, axis: Axis, ticks: dict[float, str]) -> None:
 
 def _draw_y(axes: Axes, axis: Axis, ticks: dict[float, str]) -> None:
     along, lowest = axes.get_yaxis_transform(), axes.get_ylim()[0]
-    _marks(axes, [0] * len(ticks), [*ticks], TICKRIGHT, along)
     labels = [Label(0, place, text) for place, text in ticks.items()]
     # A label in the corner stands higher, to keep clear of the first one of the other axis.
     corner = [label for label in labels if math.isclose(label.y, lowest, rel_tol=1e-6)]
@@ -92,8 +129,3 @@ def _draw_y(axes: Axes, axis: Axis, ticks: dict[float, str]) -> None:
 
 def _offset(axis: Axis) -> str:
     return axis.get_major_formatter().get_offset()
-
-
-def _marks(axes: Axes, x: list[Any], y: list[Any], marker: Any, transform: Any) -> None:
-    style: Any = {"linestyle": "", "color": "k", "markersize": _PAD, "markeredgewidth": 0.8}
-    axes.add_artist(Line2D(x, y, marker=marker, transform=transform, zorder=2.5, **style))

@@ -2,10 +2,20 @@
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imread
 
 from pdffit.report.canvas import Chart, cells, render
-from pdffit.report.lettering import BASELINE, LEFT, MIDDLE, RIGHT, Label, Placing, write_labels
+from pdffit.report.lettering import (
+    BASELINE,
+    LEFT,
+    MIDDLE,
+    RIGHT,
+    Label,
+    Lettering,
+    Placing,
+    write_labels,
+)
 from pdffit.report.ticks import fix_ticks
 
 
@@ -19,7 +29,24 @@ def test_our_ticks_have_matplotlibs_labels():
         ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True)
         expected |= {label.get_text() for place, label in ticks if low <= place <= high}
     fix_ticks(axes)
-    assert {label.text for each in axes.artists for label in each.labels} == expected
+    lettering = [each for each in axes.artists if isinstance(each, Lettering)]
+    assert {label.text for each in lettering for label in each.labels} == expected
+
+
+def test_our_frame_and_ticks_cover_matplotlibs_pixels():
+    figure, ((axes,),) = cells(1, (5, 4))
+    axes.set(xscale="log", xlim=(2e-3, 0.7), ylim=(3.3, -1.2), xticklabels=[], yticklabels=[])
+    axes.minorticks_off()
+    axes.tick_params(direction="in")
+
+    def dark():
+        (canvas := FigureCanvasAgg(figure)).draw()
+        return np.asarray(canvas.buffer_rgba())[..., 0] < 128
+
+    theirs = dark()
+    fix_ticks(axes)
+    # Each of the seven ticks is five pixels long, and its end may be rounded either way.
+    assert theirs.sum() > 1000 and (dark() != theirs).sum() <= 7
 
 
 @pytest.mark.parametrize(
