@@ -91,7 +91,7 @@ def _of_dataset(name: str, own: Mapping[str, Any]) -> str:
     else:
         chi2 = (
             f"{before:.2f} before the fit ({own['before_with_pdf_errors']:.2f} with the "
-            f"baseline's errors), and {after:.2f} after"
+            f"prediction's errors), and {after:.2f} after"
         )
     theory = ", with missing orders" if own.get("has_missing_orders") else ""
     return f"{name}, {points}: χ²/N = {chi2}{theory}."
