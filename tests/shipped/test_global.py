@@ -138,9 +138,12 @@ def test_its_chi2_is_its_summary_and_a_hessian_set_keeps_its_errors(global_fit):
     expected = {
         name: each["chi2_per_point"] for name, each in global_fit.summary["datasets"].items()
     }
-    assert own.to_dict() == pytest.approx(
-        expected | {"total": global_fit.summary["chi2_per_point"]}
-    )
+    # The summary has the stored predictions. Those for two hadrons may come from a tangent, within
+    # 0.02σ, which moves a dataset's χ² by up to 5e-4. The others are exact.
+    inelastic = {name: each for name, each in expected.items() if "_NC_" in name or "_CC_" in name}
+    assert len(inelastic) == 19 and own[[*inelastic]].to_dict() == pytest.approx(inelastic)
+    assert own.drop("total").to_dict() == pytest.approx(expected, rel=1e-3)
+    assert own["total"] == pytest.approx(global_fit.summary["chi2_per_point"], rel=2e-5)
     errors = found.points.query("source == 'Hessian'")["error"].to_numpy()
     # Half of the components are dropped, which took 1.5% off the median error in release 0.5.
     ratios = errors / global_fit.predictions["std"]
