@@ -1,8 +1,8 @@
 """What the benchmarks share."""
 
-import os
 import subprocess
 import sys
+import tempfile
 import time
 import timeit
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -45,15 +45,25 @@ class Usage(NamedTuple):
     cpu_seconds: float
 
 
+_LAUNCHER = """
+import os, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+with open(sys.argv[1], "w") as file:
+    print(time.perf_counter() - began, usage.ru_maxrss, usage.ru_utime + usage.ru_stime, file=file)
+sys.exit(status != 0)
+"""
+"""A process inherits its parent's peak of memory, so a small one starts the command."""
+
+
 def measure(command: Sequence[str | Path], **options: Any) -> Usage:
     """Run a whole command, which must succeed."""
-    began = time.perf_counter()
     options.setdefault("stdout", subprocess.DEVNULL)
-    process = subprocess.Popen(command, **options)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    assert process.returncode == 0, f"{command} failed"
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return Usage(time.perf_counter() - began, megabytes, usage.ru_utime + usage.ru_stime)
+    with tempfile.NamedTemporaryFile("r") as file:
+        launcher = [sys.executable, "-I", "-S", "-c", _LAUNCHER, file.name]
+        assert not subprocess.call([*launcher, *command], **options), f"{command} failed"
+        seconds, memory, cpu_seconds = map(float, file.read().split())
+    return Usage(seconds, memory / (1e6 if sys.platform == "darwin" else 1e3), cpu_seconds)
 
 
 def run_pdffit(*arguments: str | Path) -> Usage:
