@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -61,3 +64,21 @@ def test_each_stop_says_why():
         minimise(valley_problem(0.1), np.full(2, np.nan), Stopping()).stop.termination
         is Termination.FAILED
     )
+
+
+def test_a_problem_is_freed_at_once_though_the_last_step_failed():
+    """A problem holds all the whitened data, so a scan would grow by that with each variant."""
+
+    def expand(u):  # Only the start is low, which `nearby` does not know.
+        return Expansion(valley(u), 1, 1e9 * u.any(), valley, lambda _: np.eye(3, 2))
+
+    problem = Posterior(expand, 1e-10, slice(0))
+    kept = weakref.ref(problem)
+    gc.disable()
+    try:
+        result = minimise(problem, np.zeros(2), Stopping(2))
+        del problem
+        assert kept() is None
+    finally:
+        gc.enable()
+    assert result.iterations == 2 and not result.best.parameters.any()

@@ -5,7 +5,7 @@ has failed.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -100,13 +100,25 @@ class PosteriorSteps:
         self._problem, self.damping = problem, damping
         self._predicted_gain = math.inf
         """The gain that the linear model expects of the step that was last proposed."""
-        self._trials: Iterator[Point | None] | None = None
-        """These are made on demand: they refer back to this object, which delays freeing it."""
+        self._trials: list[Array] | None = None
+        """What is left to try along the last step, or None if no step has left this point yet."""
         self._move_to(visit(problem, start), math.inf, np.zeros(start.size))
 
     def propose(self) -> Point | None:
-        self._trials = self._trials or self._attempts()
-        return next(self._trials)
+        """Try a step, then shorter ones in its direction, and then a step with more damping.
+
+        If even `nearby` sees no gain, the parameters have gone too far, and damping is the remedy.
+        If only the exact cost disagrees, the direction is sound and a shorter step will do.
+        """
+        if not self._trials:
+            if self._trials is not None:
+                self._equations().drop_momentum()
+                self.damping = max(_TIGHTEN * self.damping, 1.0)
+            origin, self._trials = self.point.parameters, []
+            if (target := self._corrected_step()) is None:
+                return None
+            self._trials = [origin + share * (target - origin) for share in (1.0, *_SHORTER)]
+        return self._visit(self._trials.pop(0))
 
     def accept(self, point: Point) -> None:
         gain = self.point.cost - point.cost
@@ -152,23 +164,6 @@ class PosteriorSteps:
         return BoundedEquations(
             jacobian, values, around.n_bounds, u, self._problem.linear, momentum
         )
-
-    def _attempts(self) -> Iterator[Point | None]:
-        """Yield points to try, until one is accepted.
-
-        If even `nearby` sees no gain, the parameters have gone too far, and damping is the remedy.
-        If only the exact cost disagrees, the direction is sound and a shorter step will do.
-        """
-        origin = self.point.parameters
-        while True:
-            target = self._corrected_step()
-            if target is None:
-                yield None
-            else:
-                for share in (1.0, *_SHORTER):
-                    yield self._visit(origin + share * (target - origin))
-            self._equations().drop_momentum()
-            self.damping = max(_TIGHTEN * self.damping, 1.0)
 
     def _visit(self, u: Array) -> Point:
         return visit(self._problem, u)
