@@ -67,7 +67,8 @@ def significance(chi2: Array, counts: Array) -> Array:
 
 
 def history_figure(histories: Sequence[Array]) -> Figure:
-    figure, ((axes,),) = cells(1, (8.0, 4.0), legend_rows=1)
+    is_split = bool(np.isfinite(histories[0][-1, 1]))
+    figure, ((axes,),) = cells(1, (8.0, 4.0), legend_rows=int(is_split))
     for column, label in enumerate(("training", "validation")):
         if np.isfinite(histories[0][-1, column]):
             lines = []
@@ -80,7 +81,8 @@ def history_figure(histories: Sequence[Array]) -> Figure:
     axes.autoscale()
     logarithmic(axes)
     logarithmic(axes, "y")
-    legend_above(figure, axes)
+    if is_split:
+        legend_above(figure, axes)
     return figure
 
 

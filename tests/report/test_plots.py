@@ -12,6 +12,7 @@ from pdffit.experiment.labels import value_label
 from pdffit.pdf.bands import Band
 from pdffit.report.canvas import Chart, render
 from pdffit.report.data_plots import DataPlot, PredictionBand, data_figure
+from pdffit.report.fit_plots import history_figure
 from pdffit.report.function_plots import Curves, bands_figure
 from pdffit.report.series import Series
 
@@ -71,3 +72,11 @@ def test_a_disk_that_fills_in_a_pdf_file_gives_the_usual_error(monkeypatch):
     monkeypatch.setattr("os.replace", lambda *_: None)
     with pytest.raises(pdffit.PdffitError, match=r"a\.pdf.*No space left"):
         render(Path(), Chart("a", "", Figure))
+
+
+@pytest.mark.parametrize(
+    ("validation", "names"), [(np.nan, []), (2.0, ["training", "validation"])], ids=["all", "split"]
+)
+def test_the_history_names_its_lines_only_if_the_data_are_split(validation, names):
+    figure = history_figure([np.array([[9.0, validation], [1.0, validation]])])
+    assert [text.get_text() for legend in figure.legends for text in legend.get_texts()] == names
