@@ -24,7 +24,7 @@ def serve(job: Job | None = None) -> NoReturn:
     threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
     function, shared = job or pickle.loads(inbox.get()).open()
     gc.freeze()  # No collection need look at the imports, or copy the pages that a fork shares.
-    gc.set_threshold(2000, 5, 2)  # Figures leave large cycles behind.
+    gc.set_threshold(10_000, 5, 2)  # Figures leave large cycles behind.
     # Until glibc has seen a larger block freed, it gives the memory of each array of some
     # megabytes back to the system, and the next one pays for it in page faults.
     bytes(30 * 2**20)
