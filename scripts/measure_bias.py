@@ -70,7 +70,7 @@ def score(card: str, truth: Truth, seed: int, tolerance: float) -> dict[str, Any
 @click.option(
     "--seeds", default=3, help="The fit is repeated with the seeds 1 to this. Default: 3."
 )
-@click.option("--tolerance", default=2.11, help="Default: 2.11, which `global` measures.")
+@click.option("--tolerance", default=2.11, help="Default: 2.11, near what `global` measures.")
 @click.option("--bump", default=0.0, help="The share of the momentum to add as intrinsic charm.")
 def main(card: str, truth: str, seeds: int, tolerance: float, bump: float) -> None:
     try:

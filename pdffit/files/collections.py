@@ -31,7 +31,9 @@ def check_fetched_data(paths: Iterable[Path]) -> None:
     for name in locations.downloads():
         folder = locations.data_folder(name)
         if lacking := [path.name for path in missing if path.parent == folder]:
-            raise InputError(
-                f"The card needs data that are not in {folder} ({first_few(lacking, 2)}). Run "
-                f"`pdffit grid fetch {name}`, once."
-            )
+            fault = f"The card needs data that are not in {folder} ({first_few(lacking, 2)})"
+            raise not_fetched(fault, name)
+
+
+def not_fetched(fault: str, collection: str) -> InputError:
+    return InputError(f"{fault}. Run `pdffit grid fetch {collection}`, once.")

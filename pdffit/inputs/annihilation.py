@@ -24,7 +24,9 @@ from pdffit.qcd.dis.recipe import Locator, TableRecipe
 
 _OTHER_UNIT = re.compile(r"[kmt]ev", re.IGNORECASE)
 _OTHER_EDGE = re.compile(r"(.+?)(min|max|lo|hi|up)")
+"""An edge of one of our variables, in a spelling that is not read. It is always refused."""
 _ANY_EDGE = re.compile(r"(x?|.*[\s_])(low(er)?|high|upper|lo|hi|min|max)", re.IGNORECASE)
+"""An edge of anything. It is refused only where the spectrum has no edges, and may mean these."""
 _B_THRESHOLD = 10.56
 """Twice the mass of a B meson, in GeV."""
 

@@ -15,6 +15,7 @@ from pdffit.errors import InputError, first_few
 from pdffit.experiment.dataset import Dataset
 from pdffit.experiment.nnpdf import datasets as nnpdf
 from pdffit.experiment.nnpdf.datasets import Recipe
+from pdffit.files.collections import not_fetched
 from pdffit.fk import packed
 from pdffit.fk.cfactors import is_qcd
 from pdffit.fk.formats import read_tables
@@ -213,11 +214,7 @@ def check_fetched(card: RunCard) -> None:
     name = str(card.theory_folder)
     is_used = name in locations.collections() and any(entry.fk is None for entry in card.datasets)
     if is_used and not (folder := locations.theory_folder(name)).exists():
-        raise _not_fetched(f"The tables of the collection '{name}' are not in {folder}", name)
-
-
-def _not_fetched(fault: str, collection: str) -> InputError:
-    return InputError(f"{fault}. Run `pdffit grid fetch {collection}`, once.")
+        raise not_fetched(f"The tables of the collection '{name}' are not in {folder}", name)
 
 
 def check_present(plans: Sequence[Plan], others: Sequence[Path], folder: str | None) -> None:
@@ -230,7 +227,7 @@ def check_present(plans: Sequence[Plan], others: Sequence[Path], folder: str | N
         if lacking := [path for path in missing if path.is_relative_to(fetched)]:
             names = first_few([path.name for path in lacking])
             fault = f"{len(lacking)} files of the collection '{folder}' are not in {fetched}"
-            raise _not_fetched(f"{fault} ({names})", str(folder))
+            raise not_fetched(f"{fault} ({names})", str(folder))
     if len(missing) > 1:
         listing = "".join(f"\n  {path}" for path in missing)
         remedy = (
