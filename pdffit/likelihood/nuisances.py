@@ -29,6 +29,8 @@ from pdffit.likelihood.missing_orders import Sources
 from pdffit.numerics import Array, Indices
 
 DATA, THEORY, PDF = "data", "theory", "pdf"
+_BATCH = 400
+"""So many sources are whitened at a time. All those of `global` at once would take 100 MB."""
 
 
 class Shifted(NamedTuple):
@@ -161,11 +163,14 @@ def _data_variances(
     covariance: Covariance, of_data: Matrix, further: Matrix, posterior: Array
 ) -> Array:
     """Return the diagonal of 1 − Bᵀ(C + G·Gᵀ)⁻¹B, by Woodbury's identity."""
-    white = covariance.whiten(of_data)
-    variances = 1 - (white * white).sum(axis=0)
-    if posterior.size:
-        overlap = dense(white.T @ covariance.whiten(further))
-        variances += (overlap @ posterior * overlap).sum(axis=1)
+    variances = np.ones(of_data.shape[1])
+    white_further = covariance.whiten(further) if posterior.size else None
+    for start in range(0, variances.size, _BATCH):
+        white = covariance.whiten(of_data[:, (batch := slice(start, start + _BATCH))])
+        variances[batch] -= (white * white).sum(axis=0)
+        if white_further is not None:
+            overlap = dense(white.T @ white_further)
+            variances[batch] += (overlap @ posterior * overlap).sum(axis=1)
     return variances.clip(0.0)
 
 

@@ -28,8 +28,9 @@ def named(prefix, shifts):
 
 
 @pytest.mark.parametrize(("n_theory", "n_pdf", "tolerance"), [(0, 0, 1), (2, 0, 1), (2, 3, 2.5)])
-def test_shifts_and_errors_are_those_of_least_squares(n_theory, n_pdf, tolerance):
+def test_shifts_and_errors_are_those_of_least_squares(n_theory, n_pdf, tolerance, monkeypatch):
     """The reference fits the nuisance parameters themselves, one of which two datasets share."""
+    monkeypatch.setattr("pdffit.likelihood.nuisances._BATCH", 2)  # The three sources then need two.
     rng = np.random.default_rng(0)
     datasets, prediction = two_datasets(rng), rng.normal(size=8)
     theory, pdf = rng.normal(size=(n_theory, 8)), rng.normal(size=(n_pdf, 8))
