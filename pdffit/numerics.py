@@ -51,6 +51,8 @@ def _compile(function: Callable[..., Any], signature: str, variant: str) -> Call
     @functools.cache
     def callee(own: Any) -> Any:
         files.add(own.__code__.co_filename)
+        if own is prefetch:
+            return numba.extending.intrinsic(_prefetch_instruction)
         return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(linked(own))
 
     def linked(own: Any) -> Any:
@@ -76,6 +78,26 @@ def _compile(function: Callable[..., Any], signature: str, variant: str) -> Call
                 cached.disable_compile()
                 return cached
     return numba.njit(signature, **options)(copy)
+
+
+def prefetch(array: NDArray[Any], index: int) -> None:
+    """In a kernel, start to load this entry into the CPU's cache. It may lie past the end."""
+
+
+def _prefetch_instruction(_: Any, array: Any, index: Any) -> tuple[Any, Callable[..., None]]:
+    """Return the signature and the code of `prefetch`, for which numba has no function."""
+    import numba
+    from llvmlite import ir
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(start, [arguments[1]]), ir.IntType(8).as_pointer())
+        # LLVM's flags say that the entry is read, is needed soon, and is no instruction.
+        given = [address, *map(ir.IntType(32), (0, 3, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in given])
+        builder.call(builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind), given)
+
+    return numba.void(array, index), generate
 
 
 @kernel("void()")

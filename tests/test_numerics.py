@@ -5,10 +5,11 @@ import platform
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 
 from helpers import python, write
-from pdffit.numerics import kernel
+from pdffit.numerics import kernel, prefetch
 
 
 def triple(value):
@@ -68,3 +69,11 @@ def test_two_kinds_of_cpu_share_no_file():
         python(code, env=os.environ | settings | {"NUMBA_CACHE_DIR": f"cache{number}"})
         names.append({path.name for path in Path(f"cache{number}").rglob("*.nb?")})
     assert len(names[0]) == len(names[1]) == 2 and not names[0] & names[1]
+
+
+def test_a_prefetch_far_past_the_end_changes_nothing(cache):
+    def total(values):
+        prefetch(values, 2**40)
+        return values.sum()
+
+    assert kernel("f8(f8[::1])")(total)(np.arange(5.0)) == 10
